@@ -1,0 +1,107 @@
+import type { Address, FlowKey, Packet } from '@snf/packet';
+import type { OptionSchema, OptionValues } from './options.ts';
+
+/** What state and events are made of. */
+export type Value =
+  | null
+  | boolean
+  | number
+  | string
+  | bigint
+  | Uint8Array
+  | readonly Value[]
+  | { readonly [key: string]: Value | undefined };
+
+export type Verdict = 'forward' | 'drop';
+
+/** `idle`: the flow timed out. `end`: the input ended. */
+export type EndReason = 'idle' | 'end';
+
+// biome-ignore lint/suspicious/noExplicitAny: an NF that declares no state type may keep any value under any key.
+export type AnyState = Record<string, any>;
+
+/** One flow as one NF sees it, valid only during the call that was given it. */
+export interface Context<Config = unknown, State = AnyState> {
+  /** A value that is changed in place is saved as well. */
+  get<Key extends keyof State & string>(key: Key): State[Key] | undefined;
+  /** Saves a copy of `value`. */
+  put<Key extends keyof State & string>(key: Key, value: State[Key]): void;
+  delete(key: keyof State & string): void;
+  /** Writes a copy of `data` to the events. */
+  emit(data: unknown): void;
+  /** A number in [0, 1) that depends only on the seed, the packet and the calls before it. */
+  random(): number;
+  /** What `setup` returned, or the options when there is no `setup`. */
+  readonly config: Config;
+  /** Whether the packet travels the way that the flow's first packet did. */
+  readonly direction: 'forward' | 'reverse';
+  /** Whole epoch microseconds, never decreasing within a flow. */
+  readonly nowUs: number;
+  /** The flow's key before this NF's translation, with the sender of the first packet as its source. */
+  readonly flow: FlowKey;
+  /** The key that `translate` returned for this flow, if any. */
+  readonly translated: FlowKey | undefined;
+  /** Whether the packet came with the flow's translated key, and so takes the chain from last to first. */
+  readonly returning: boolean;
+}
+
+/** Public addresses and ports that flows share. An endpoint keeps one reservation for as long as it has flows. */
+export interface Pool {
+  readonly addresses: readonly Address[];
+  readonly firstPort: number;
+  readonly lastPort: number;
+  /** The end of the flow that needs a reservation from this pool, if either does. */
+  holder(key: FlowKey): 'src' | 'dst' | undefined;
+}
+
+export interface Reservation {
+  readonly address: Address;
+  /** The holder's own port when the protocol has none that can be translated. */
+  readonly port: number;
+}
+
+/** How long a flow may stay silent, in microseconds. */
+export interface IdleTimes {
+  readonly tcpEstablishedUs?: number;
+  /** A TCP connection that is still opening, or was closed or reset. */
+  readonly tcpTransitoryUs?: number;
+  readonly udpUs?: number;
+  readonly icmpUs?: number;
+}
+
+/** What `setup` may ask of the platform. */
+export interface SetupContext {
+  /** Tells the user something about the options, once per run. */
+  warn(message: string): void;
+}
+
+export interface Nf<Schema extends OptionSchema = OptionSchema, Config = OptionValues<Schema>, State = AnyState> {
+  readonly name: string;
+  readonly description?: string;
+  /** The version of this API that the NF was written for. Default: 1. */
+  readonly apiVersion?: 1;
+  readonly options?: Schema;
+  /** When no NF of the chain reads payloads, only headers travel to the units. Default: true. */
+  readonly readsPayload?: boolean;
+  /** Runs once per process. Throw an error to reject the options. */
+  setup?(options: OptionValues<Schema>, platform: SetupContext): Config;
+  processPacket(packet: Packet, ctx: Context<Config, State>): Verdict;
+  endFlow?(ctx: Context<Config, State>, reason: EndReason): void;
+  pools?(config: Config): readonly Pool[];
+  /**
+   * The key that a new flow will have after this NF, or undefined to leave it. It must be pure. Packets with either
+   * key then belong to the one flow.
+   */
+  translate?(key: FlowKey, reservation: Reservation | undefined, config: Config): FlowKey | undefined;
+  /** Idle times for the flows that this NF translates. */
+  idleTimes?(config: Config): IdleTimes;
+}
+
+/** Adds types to an NF, and nothing else. */
+export function defineNf<
+  const Schema extends OptionSchema = OptionSchema,
+  Config = OptionValues<Schema>,
+  State = AnyState,
+>(nf: Nf<Schema, Config, State>): Nf<Schema, Config, State> {
+  return nf;
+}
