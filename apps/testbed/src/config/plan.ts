@@ -1,0 +1,39 @@
+import type { Detector, Estimator } from '@snf/flowlet';
+import type { Assigner, LoadMeter } from '@snf/packing';
+import type { Replicator } from '@snf/replication';
+
+export interface NfSpec {
+  name: string;
+  /** A path is absolute and resolved. */
+  source: { builtin: string } | { path: string };
+  /** Validated, with files read. JSON-safe, because it is sent to units. */
+  options: Record<string, unknown>;
+}
+
+/** Each call makes a new one. */
+export interface Strategies {
+  detector(): Detector;
+  estimator(): Estimator;
+  loadMeter(): LoadMeter;
+  assigner(): Assigner;
+  replicator(): Replicator;
+}
+
+/** A validated config, as the engines get it. */
+export interface Plan {
+  nfs: NfSpec[];
+  strategies: Strategies;
+  stateTransfer: 'proactive' | 'reactive';
+  clock: 'counter' | 'none';
+  recovery: 'replay' | 'logger' | 'none';
+  loggers: number;
+  units: { capacityBps: number; min: number; max: number; spare: number; idleTimeoutUs: number };
+  /** `idleTimeoutUs` is undefined unless the user set it. */
+  flows: { max: number; idleTimeoutUs: number | undefined; maxStateBytes: number };
+  controllers: number;
+  seed: number;
+  /** The effective config as a user would write it, defaults included. Loading it gives the same plan. */
+  written: Record<string, unknown>;
+  /** Config, plug-in and option files, which no output may overwrite. */
+  inputFiles: string[];
+}

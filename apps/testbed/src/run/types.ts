@@ -1,0 +1,52 @@
+import type { CaptureBatch } from '@snf/capture';
+import type { CaptureSource } from '@snf/capture/node';
+import type { Summary } from '@snf/core';
+import type { Chain } from '@snf/runtime/chain';
+import type { Plan } from '../config/plan.ts';
+
+export interface Kill {
+  role: 'unit' | 'logger';
+  afterPackets: number;
+}
+
+/** One run, as an engine gets it. */
+export interface Job {
+  plan: Plan;
+  chain: Chain;
+  source: CaptureSource;
+  sink: Sink;
+  /** Undefined when the capture is not paced. */
+  speed: number | undefined;
+  kills: Kill[];
+  /** Once it is aborted the engine stops reading, finishes what is in flight and resolves. */
+  signal: AbortSignal;
+  /** Called about ten times a second. */
+  onProgress?(progress: Progress): void;
+}
+
+/** Where released packets and events go. `write` and `events` throw RunError. */
+export interface Sink {
+  readonly wantsEvents: boolean;
+  /** Writes `batch.output()`, then recycles the batch. */
+  write(batch: CaptureBatch): void;
+  events(lines: string): void;
+  /** Set while the engine should wait. It never rejects: the next write reports a failure. */
+  readonly blocked: Promise<void> | undefined;
+}
+
+export interface Progress {
+  packets: number;
+  /** Capture time since the first packet. */
+  timeUs: number;
+  demandBps: number;
+  units: number;
+  moves: number;
+  recoveries: number;
+}
+
+export interface Result {
+  summary: Summary;
+  firstNfError: string | undefined;
+  /** A fault in the capture, met part-way. All before it was processed and written. */
+  inputError: Error | undefined;
+}
