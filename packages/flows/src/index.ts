@@ -1,0 +1,3 @@
+export { BindingView } from './binding-view.ts';
+export type { IdleTimes, Pool, Reservation, Stage } from './types.ts';
+export { PacketFlag, Refusal } from './types.ts';

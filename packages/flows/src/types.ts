@@ -1,0 +1,54 @@
+import type { Address, FlowKey } from '@snf/packet';
+
+/** Public addresses and ports that flows share. An endpoint keeps one reservation for as long as it has flows. */
+export interface Pool {
+  readonly addresses: readonly Address[];
+  readonly firstPort: number;
+  readonly lastPort: number;
+  /** The end of the flow that needs a reservation from this pool, if either does. */
+  holder(key: FlowKey): 'src' | 'dst' | undefined;
+}
+
+export interface Reservation {
+  readonly address: Address;
+  /** The holder's own port when the protocol has none that can be translated. */
+  readonly port: number;
+}
+
+/** How long a flow may stay silent, in microseconds. */
+export interface IdleTimes {
+  readonly tcpEstablishedUs?: number;
+  /** A TCP connection that is still opening, or was closed or reset. */
+  readonly tcpTransitoryUs?: number;
+  readonly udpUs?: number;
+  readonly icmpUs?: number;
+}
+
+/** What admission needs to know of an NF that changes keys. */
+export interface Stage {
+  readonly pools: readonly Pool[];
+  /** The key that a new flow has after this stage, or undefined to leave it. It must be pure. */
+  translate(key: FlowKey, reservation: Reservation | undefined): FlowKey | undefined;
+  /** For the flows that this stage translates. */
+  readonly idleTimes: IdleTimes;
+}
+
+export const PacketFlag = {
+  /** The packet opened its flow. */
+  first: 1,
+  /** It travels against the direction of the flow's first packet. */
+  reverse: 2,
+  /** It came with the flow's translated key. */
+  returning: 4,
+} as const;
+
+export const Refusal = {
+  tableFull: -1,
+  poolEmpty: -2,
+  /** The translated key belongs to another flow. */
+  keyTaken: -3,
+  /** A `translate` or `holder` threw, or returned nonsense. */
+  translateFailed: -4,
+  /** A later fragment came before its first: show `foresee` the next packets, and try again. */
+  needsLookahead: -5,
+} as const;
