@@ -1,0 +1,10 @@
+export { firstFitAssigner } from './assigners/first-fit.ts';
+export { leastLoadedAssigner } from './assigners/least-loaded.ts';
+export { roundRobinAssigner } from './assigners/round-robin.ts';
+export { weightedAssigner } from './assigners/weighted.ts';
+export { leastLoaded } from './fit.ts';
+export { type Assigner, type Flowlet, type LoadMeter, NO_FIT, type Unit } from './interfaces.ts';
+export { MeteredUnit } from './metered-unit.ts';
+export { backlogMeter } from './meters/backlog.ts';
+export { drainWindowMeter } from './meters/drain-window.ts';
+export { Scaler } from './scaler.ts';
