@@ -1,3 +1,4 @@
+import type { IdleTimes, Pool, Reservation } from '@snf/flows';
 import type { Address, FlowKey, Packet } from '@snf/packet';
 import type { OptionSchema, OptionValues } from './options.ts';
 
@@ -43,30 +44,6 @@ export interface Context<Config = unknown, State = AnyState> {
   readonly translated: FlowKey | undefined;
   /** Whether the packet came with the flow's translated key, and so takes the chain from last to first. */
   readonly returning: boolean;
-}
-
-/** Public addresses and ports that flows share. An endpoint keeps one reservation for as long as it has flows. */
-export interface Pool {
-  readonly addresses: readonly Address[];
-  readonly firstPort: number;
-  readonly lastPort: number;
-  /** The end of the flow that needs a reservation from this pool, if either does. */
-  holder(key: FlowKey): 'src' | 'dst' | undefined;
-}
-
-export interface Reservation {
-  readonly address: Address;
-  /** The holder's own port when the protocol has none that can be translated. */
-  readonly port: number;
-}
-
-/** How long a flow may stay silent, in microseconds. */
-export interface IdleTimes {
-  readonly tcpEstablishedUs?: number;
-  /** A TCP connection that is still opening, or was closed or reset. */
-  readonly tcpTransitoryUs?: number;
-  readonly udpUs?: number;
-  readonly icmpUs?: number;
 }
 
 /** What `setup` may ask of the platform. */

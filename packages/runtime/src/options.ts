@@ -49,8 +49,7 @@ type One<Spec extends OptionSpec> = Spec extends { fields: infer Fields extends 
     : OptionTypes[Spec['type']];
 
 type OptionValue<Spec extends OptionSpec> =
-  | (Spec extends { list: true } ? One<Spec>[] : One<Spec>)
-  | (Spec extends { optional: true } ? undefined : never);
+  (Spec extends { list: true } ? One<Spec>[] : One<Spec>) | (Spec extends { optional: true } ? undefined : never);
 
 /** The options as the NF gets them: checked, converted, and with defaults filled in. */
 export type OptionValues<Schema extends OptionSchema> = { readonly [Name in keyof Schema]: OptionValue<Schema[Name]> };

@@ -1,0 +1,56 @@
+import {
+  type Context,
+  defineNf,
+  type FlowKey,
+  type IdleTimes,
+  type Nf,
+  type Packet,
+  type Pool,
+  type Reservation,
+  rewrite,
+  type Verdict,
+} from '@snf/runtime';
+import { isUnicast, type NatConfig, natConfig, natOptions } from './config.ts';
+
+/** The one inside end of a flow that is to be translated. */
+function insideEnd(key: FlowKey, config: NatConfig): 'src' | 'dst' | undefined {
+  const { srcAddress: src, dstAddress: dst } = key;
+  if (typeof src !== 'number' || typeof dst !== 'number' || !isUnicast(src) || !isUnicast(dst)) return undefined;
+  // A new flow to a public address is to no mapping, and must not take a port on its way to being dropped.
+  if (config.public.has(dst)) return undefined;
+  const srcIsInside = config.inside.has(src) && !config.public.has(src);
+  if (srcIsInside === config.inside.has(dst)) return undefined;
+  return srcIsInside ? 'src' : 'dst';
+}
+
+export const nat: Nf<typeof natOptions, NatConfig> = defineNf({
+  name: 'nat',
+  description: 'Translates inside IPv4 addresses and ports to public ones, and back.',
+  options: natOptions,
+  readsPayload: false,
+  setup: natConfig,
+
+  pools(config: NatConfig): Pool[] {
+    const { publicAddresses: addresses, firstPort, lastPort } = config;
+    return [{ addresses, firstPort, lastPort, holder: (key: FlowKey) => insideEnd(key, config) }];
+  },
+
+  translate(key: FlowKey, reservation: Reservation | undefined, config: NatConfig): FlowKey | undefined {
+    if (reservation === undefined) return undefined;
+    const { protocol, srcAddress, srcPort, dstAddress, dstPort } = key;
+    const { address, port } = reservation;
+    return insideEnd(key, config) === 'src'
+      ? { protocol, srcAddress: address, srcPort: port, dstAddress, dstPort }
+      : { protocol, srcAddress, srcPort, dstAddress: address, dstPort: port };
+  },
+
+  idleTimes: (config: NatConfig): IdleTimes => config.idleTimes,
+
+  processPacket(packet: Packet, ctx: Context<NatConfig>): Verdict {
+    if (ctx.translated === undefined) {
+      return packet.ipVersion === 4 && ctx.config.public.has(packet.dstAddress) ? 'drop' : 'forward';
+    }
+    rewrite(packet, ctx);
+    return 'forward';
+  },
+});

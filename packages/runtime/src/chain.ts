@@ -1,0 +1,162 @@
+import { PacketFlag, type Stage } from '@snf/flows';
+import type { PacketView } from '@snf/packet';
+import type { EndReason } from './api.ts';
+import { Call, NfContext } from './context.ts';
+import { framesOf, messageOf, promiseProblem } from './failure.ts';
+import { type AnyNf, type ChainLink, checkNames, setUp } from './setup.ts';
+import { StateTooLargeError } from './state/writer.ts';
+import { describe } from './values.ts';
+
+export { checkNf } from './check-nf.ts';
+export { type ChainLink, NfSetupError } from './setup.ts';
+
+export const Outcome = { forward: 0, drop: 1, error: 2, stateTooLarge: 3 } as const;
+
+interface Step {
+  readonly name: string;
+  readonly nf: AnyNf;
+  readonly context: NfContext;
+  readonly readsPayload: boolean;
+}
+
+/**
+ * Runs NFs on one packet and one flow's state. A state is only bytes, [u16 LE binding length][binding][values], and
+ * is never modified: a call that changes it leaves the new one in `nextState`.
+ */
+export class Chain {
+  readonly names: readonly string[];
+  readonly warnings: readonly string[];
+  /** One per NF, for admission. */
+  readonly stages: readonly (Stage | undefined)[];
+  readonly readsPayload: boolean;
+  readonly endsFlows: boolean;
+
+  /** The NFs that saw the last packet, counted in the order taken. */
+  ran: number = 0;
+  /** -1 when the last call left the state as it was. */
+  nextStateLength: number = -1;
+  /** Valid until the next call. */
+  nextState: DataView;
+  /** The last call's whole JSON lines. */
+  events: string = '';
+  /** Why the last call failed, if it did. */
+  error: string = '';
+
+  private readonly steps: readonly Step[];
+  private readonly returningSteps: readonly Step[];
+  private readonly call: Call;
+  private readonly maxStateBytes: number;
+
+  constructor(links: readonly ChainLink[], settings: { seed: number; maxStateBytes: number }) {
+    checkNames(links);
+    const warnings: string[] = [];
+    const ready = links.map((link) => setUp(link, warnings));
+    this.maxStateBytes = settings.maxStateBytes;
+    this.call = new Call(settings.maxStateBytes);
+    this.nextState = this.call.store.next.view;
+    this.steps = links.map(({ name, nf }, index) => ({
+      name,
+      nf,
+      context: new NfContext(this.call, index, name, ready[index].config, settings.seed),
+      readsPayload: nf.readsPayload !== false,
+    }));
+    this.returningSteps = this.steps.toReversed();
+    this.names = links.map((link) => link.name);
+    this.warnings = warnings;
+    this.stages = ready.map((one) => one.stage);
+    this.readsPayload = this.steps.some((step) => step.readsPayload);
+    this.endsFlows = links.some((link) => link.nf.endFlow !== undefined);
+  }
+
+  /** Returns an `Outcome`, and never throws. A failure undoes the packet's state and events; a drop keeps them. */
+  process(
+    packet: PacketView,
+    flags: number,
+    nowUs: number,
+    packetNumber: number,
+    state: DataView,
+    stateAt: number,
+    stateLength: number,
+  ): number {
+    const call = this.call;
+    const store = call.store;
+    const steps = flags & PacketFlag.returning ? this.returningSteps : this.steps;
+    call.begin(flags, nowUs, packetNumber, false);
+    store.begin(state, stateAt, stateLength);
+    this.nextStateLength = -1;
+    let outcome: number = Outcome.forward;
+    let ran = 0;
+    try {
+      while (ran < steps.length && outcome === Outcome.forward) {
+        const step = steps[ran++];
+        packet.payloadReadable = step.readsPayload;
+        call.randomCalls = 0;
+        const verdict: unknown = step.nf.processPacket(packet, step.context);
+        if (verdict !== 'forward' && verdict !== undefined) {
+          if (verdict !== 'drop') throw verdictProblem(verdict);
+          outcome = Outcome.drop;
+        }
+        if (store.used > store.settled) store.settle();
+      }
+      if (store.used > 0) {
+        this.nextStateLength = store.commit();
+        this.nextState = store.next.view;
+      }
+      this.events = call.log.lines;
+      this.error = '';
+    } catch (thrown) {
+      outcome = thrown instanceof StateTooLargeError ? Outcome.stateTooLarge : Outcome.error;
+      this.events = '';
+      this.error = this.report(steps[ran - 1], thrown);
+    }
+    this.ran = ran;
+    packet.payloadReadable = true;
+    packet.finish();
+    return outcome;
+  }
+
+  /** Calls every `endFlow`. One that fails loses its own events only, and `error` tells of the first. */
+  end(
+    reason: EndReason,
+    nowUs: number,
+    packetNumber: number,
+    state: DataView,
+    stateAt: number,
+    stateLength: number,
+  ): number {
+    const call = this.call;
+    call.begin(0, nowUs, packetNumber, true);
+    this.error = '';
+    for (const step of this.steps) {
+      const earlierEvents = call.log.lines;
+      call.store.begin(state, stateAt, stateLength);
+      call.randomCalls = 0;
+      try {
+        const problem = promiseProblem('endFlow', step.nf.endFlow?.(step.context, reason));
+        if (problem !== undefined) throw problem;
+      } catch (thrown) {
+        call.log.lines = earlierEvents;
+        this.error ||= this.report(step, thrown, 'in endFlow: ');
+      }
+    }
+    this.ran = this.steps.length;
+    this.nextStateLength = -1;
+    this.events = call.log.lines;
+    return this.error === '' ? Outcome.forward : Outcome.error;
+  }
+
+  private report(step: Step, thrown: unknown, prefix: string = ''): string {
+    const cause =
+      thrown instanceof StateTooLargeError
+        ? `the flow's state would pass flows.maxStateBytes (${this.maxStateBytes} bytes)`
+        : messageOf(thrown) + framesOf(thrown);
+    return `${step.name} failed on packet ${this.call.packetNumber}: ${prefix}${cause}`;
+  }
+}
+
+function verdictProblem(verdict: unknown): string {
+  return (
+    promiseProblem('processPacket', verdict) ??
+    `processPacket must return 'forward' or 'drop', not ${describe(verdict)}`
+  );
+}

@@ -1,0 +1,44 @@
+import type { FlowKey, Packet } from '@snf/packet';
+import type { Context } from './api.ts';
+
+/**
+ * Applies the flow's translation, if it has one. A packet with the original key gets the translated one, in either
+ * direction, and a returning packet gets the original back. Fragments and ICMP errors follow their flow.
+ */
+export function rewrite(packet: Packet, ctx: Pick<Context, 'flow' | 'translated' | 'direction' | 'returning'>): void {
+  const translated = ctx.translated;
+  if (translated === undefined) return;
+  const returning = ctx.returning;
+  const from = returning ? translated : ctx.flow;
+  const to = returning ? ctx.flow : translated;
+  const forward = ctx.direction === 'forward';
+  const quoted = packet.quoted;
+  if (quoted === undefined) {
+    rewriteEnds(packet, from, to, forward);
+    return;
+  }
+  rewriteEnds(quoted, from, to, !forward);
+  const oldSender = forward ? from.srcAddress : from.dstAddress;
+  const newSender = forward ? to.srcAddress : to.dstAddress;
+  const oldReceiver = forward ? from.dstAddress : from.srcAddress;
+  const newReceiver = forward ? to.dstAddress : to.srcAddress;
+  // A router on the hidden side of a translation must not show its own address either.
+  if (oldSender !== newSender && (packet.srcAddress === oldSender || !returning)) packet.srcAddress = newSender;
+  if (oldReceiver !== newReceiver && packet.dstAddress === oldReceiver) packet.dstAddress = newReceiver;
+}
+
+/** Sets only what differs. A later fragment has no ports, and ignores them. */
+function rewriteEnds(packet: Packet, from: FlowKey, to: FlowKey, forward: boolean): void {
+  const { srcAddress, srcPort, dstAddress, dstPort } = to;
+  if (forward) {
+    if (srcAddress !== from.srcAddress) packet.srcAddress = srcAddress;
+    if (srcPort !== from.srcPort) packet.srcPort = srcPort;
+    if (dstAddress !== from.dstAddress) packet.dstAddress = dstAddress;
+    if (dstPort !== from.dstPort) packet.dstPort = dstPort;
+  } else {
+    if (srcAddress !== from.srcAddress) packet.dstAddress = srcAddress;
+    if (srcPort !== from.srcPort) packet.dstPort = srcPort;
+    if (dstAddress !== from.dstAddress) packet.srcAddress = dstAddress;
+    if (dstPort !== from.dstPort) packet.srcPort = dstPort;
+  }
+}

@@ -1,0 +1,79 @@
+import type { Pool, Reservation, Stage } from '@snf/flows';
+import type { FlowKey } from '@snf/packet';
+import type { AnyState, Nf } from './api.ts';
+import { messageOf, promiseProblem } from './failure.ts';
+import { hashText } from './hash.ts';
+import { describe } from './values.ts';
+
+// biome-ignore lint/suspicious/noExplicitAny: the NFs of one chain each have their own options and config.
+export type AnyNf = Nf<any, any, AnyState>;
+
+export interface ChainLink {
+  readonly name: string;
+  readonly nf: AnyNf;
+  /** Already validated. */
+  readonly options: Record<string, unknown>;
+}
+
+/** An NF rejected its options, or cannot stand in this chain. */
+export class NfSetupError extends Error {
+  readonly nf: string;
+
+  constructor(nf: string, cause: unknown) {
+    super(`${nf}: ${messageOf(cause)}`, { cause });
+    this.nf = nf;
+  }
+}
+
+/** State is filed under a hash of the name, so two NFs must not share one. */
+export function checkNames(links: readonly ChainLink[]): void {
+  const owners = new Map<number, string>();
+  for (const { name } of links) {
+    const owner = owners.get(hashText(name));
+    if (owner !== undefined) {
+      throw new NfSetupError(name, `its name clashes with that of "${owner}" in the chain; give one another with "as"`);
+    }
+    owners.set(hashText(name), name);
+  }
+}
+
+export function setUp(link: ChainLink, warnings: string[]): { config: unknown; stage: Stage | undefined } {
+  const { name, nf, options } = link;
+  const warn = (message: string): void => void warnings.push(`${name}: ${message}`);
+  try {
+    const config: unknown = nf.setup === undefined ? options : nf.setup(options, { warn });
+    const problem = promiseProblem('setup', config);
+    if (problem !== undefined) throw new TypeError(problem);
+    return { config, stage: stageOf(nf, config) };
+  } catch (error) {
+    throw new NfSetupError(name, error);
+  }
+}
+
+function stageOf(nf: AnyNf, config: unknown): Stage | undefined {
+  if (nf.translate === undefined) return undefined;
+  const pools = nf.pools === undefined ? [] : nf.pools(config);
+  if (!Array.isArray(pools)) throw new TypeError(`pools must return an array, not ${describe(pools)}`);
+  pools.forEach(checkPool);
+  const idleTimes = nf.idleTimes?.(config) ?? {};
+  for (const [name, timeUs] of Object.entries(idleTimes)) {
+    if (timeUs !== undefined && !(typeof timeUs === 'number' && timeUs >= 0)) {
+      throw new RangeError(`idleTimes: ${name} must be a number of microseconds, not ${describe(timeUs)}`);
+    }
+  }
+  const translate = (key: FlowKey, reservation: Reservation | undefined): FlowKey | undefined =>
+    nf.translate?.(key, reservation, config);
+  return { pools, idleTimes, translate };
+}
+
+function checkPool(pool: Pool): void {
+  if (typeof pool?.holder !== 'function') throw new TypeError('a pool needs a holder function');
+  const { addresses, firstPort, lastPort } = pool;
+  if (!Array.isArray(addresses) || addresses.length === 0 || addresses.some((one) => typeof one === 'string')) {
+    throw new TypeError('a pool needs one or more addresses, as parseAddress returns them');
+  }
+  const whole = Number.isInteger(firstPort) && Number.isInteger(lastPort);
+  if (!whole || firstPort < 0 || firstPort > lastPort || lastPort > 0xffff) {
+    throw new RangeError(`a pool's ports must ascend within 0-65535, and ${firstPort}-${lastPort} does not`);
+  }
+}

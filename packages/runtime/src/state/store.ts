@@ -1,0 +1,243 @@
+import { copyBytes } from '@snf/packet';
+import { describe, explain } from '../values.ts';
+import { decode, encode } from './codec.ts';
+import { Reader } from './reader.ts';
+import { StateTooLargeError, Writer } from './writer.ts';
+
+/** An entry is [u32 NF id][u32 length of the whole entry][key][value]. */
+const ENTRY_HEADER_BYTES: number = 8;
+const ABSENT: number = -1;
+
+/** One key that was used during a call. Slots are reused. */
+class Slot {
+  nfId: number = 0;
+  key: string = '';
+  /** Its entry and value in the input state. Without one, `entryAt` is ABSENT and the two others are equal. */
+  entryAt: number = ABSENT;
+  valueAt: number = 0;
+  entryEnd: number = 0;
+  /** Whether it was put or deleted. If so its bytes are in the staging buffer, and no bytes mean deleted. */
+  staged: boolean = false;
+  stagedAt: number = 0;
+  stagedLength: number = 0;
+  /** What `get` handed out, if the NF can change it in place. */
+  lent: object | undefined = undefined;
+}
+
+/** The values of one flow during one call: reads come from the input bytes, and writes are staged until `commit`. */
+export class Store {
+  state: DataView = new DataView(new ArrayBuffer(0));
+  stateAt: number = 0;
+  readonly next: Writer = new Writer();
+  /** Slots in use. Those from `settled` on belong to the NF that is running. */
+  used: number = 0;
+  settled: number = 0;
+  private stateEnd: number = 0;
+  private staging: Writer = new Writer();
+  private stagedBytes: number = 0;
+  private growthBytes: number = 0;
+  private changed: boolean = false;
+  private resized: boolean = false;
+  private overflowed: boolean = false;
+  private readonly slots: Slot[] = [];
+  private readonly reader: Reader = new Reader();
+  private readonly keyWriter: Writer = new Writer();
+  private readonly maxStateBytes: number;
+
+  constructor(maxStateBytes: number) {
+    this.maxStateBytes = maxStateBytes;
+    this.keyWriter.limit = maxStateBytes;
+  }
+
+  begin(state: DataView, stateAt: number, stateLength: number): void {
+    this.state = state;
+    this.stateAt = stateAt;
+    this.stateEnd = stateAt + stateLength;
+    if (this.used > 0) this.discard();
+  }
+
+  discard(): void {
+    this.used = this.settled = this.stagedBytes = this.growthBytes = this.staging.length = 0;
+    this.changed = this.resized = this.overflowed = false;
+  }
+
+  get(nfId: number, key: string): unknown {
+    const slot = this.slotOf(nfId, key);
+    if (slot.lent !== undefined) return slot.lent;
+    if (slot.staged ? slot.stagedLength === 0 : slot.entryAt === ABSENT) return undefined;
+    const reader = this.reader;
+    reader.view = slot.staged ? this.staging.view : this.state;
+    reader.at = slot.staged ? slot.stagedAt : slot.valueAt;
+    const value = decode(reader);
+    if (typeof value === 'object' && value !== null) slot.lent = value;
+    return value;
+  }
+
+  /** Putting undefined deletes. */
+  put(nfId: number, key: string, value: unknown): void {
+    const slot = this.slotOf(nfId, key);
+    this.stage(slot, value);
+    slot.lent = undefined;
+  }
+
+  /** After an NF's call: saves what it changed in place, and checks the size, so that any failure is that NF's. */
+  settle(): void {
+    for (let i = this.settled; i < this.used; i++) {
+      const slot = this.slots[i];
+      if (slot.lent !== undefined) {
+        this.stage(slot, slot.lent);
+        slot.lent = undefined;
+      }
+      if (slot.staged) this.compare(slot);
+    }
+    this.settled = this.used;
+    const tooLarge = this.growthBytes > 0 && this.stateEnd - this.valuesAt() + this.growthBytes > this.maxStateBytes;
+    if (tooLarge || this.overflowed) throw new StateTooLargeError();
+  }
+
+  /** Writes the whole new state to `next` and returns its length, or -1 if it equals the input. */
+  commit(): number {
+    if (!this.changed) return -1;
+    const next = this.next;
+    next.length = 0;
+    next.limit = this.stateEnd - this.stateAt + this.growthBytes;
+    if (this.resized) this.rebuild();
+    else this.patch();
+    return next.length;
+  }
+
+  private valuesAt(): number {
+    return this.stateAt + 2 + this.state.getUint16(this.stateAt, true);
+  }
+
+  private slotOf(nfId: number, key: string): Slot {
+    for (let i = this.settled; i < this.used; i++) if (this.slots[i].key === key) return this.slots[i];
+    if (typeof key !== 'string') throw new TypeError(`a state key must be a string, not ${describe(key)}`);
+    if (this.used === this.slots.length) this.slots.push(new Slot());
+    const slot = this.slots[this.used++];
+    slot.nfId = nfId;
+    slot.key = key;
+    slot.staged = false;
+    slot.lent = undefined;
+    slot.entryAt = ABSENT;
+    slot.stagedLength = slot.valueAt = slot.entryEnd = 0;
+    this.locate(slot);
+    return slot;
+  }
+
+  private locate(slot: Slot): void {
+    const { state, reader } = this;
+    reader.view = state;
+    for (let at = this.valuesAt(); at < this.stateEnd; ) {
+      const end = at + state.getUint32(at + 4, true);
+      if (end <= at || end > this.stateEnd) throw new Error('the state of this flow is corrupt: bad entry length');
+      reader.at = at + ENTRY_HEADER_BYTES;
+      if (state.getInt32(at, true) === slot.nfId && reader.skipText(slot.key)) {
+        slot.entryAt = at;
+        slot.valueAt = reader.at;
+        slot.entryEnd = end;
+        return;
+      }
+      at = end;
+    }
+  }
+
+  private stage(slot: Slot, value: unknown): void {
+    if (this.staging.length - this.stagedBytes > this.maxStateBytes) this.compactStaging();
+    const staging = this.staging;
+    const at = staging.length;
+    const othersBytes = this.stagedBytes - slot.stagedLength;
+    staging.limit = at + this.maxStateBytes - othersBytes;
+    try {
+      if (value !== undefined) encode(staging, value, 0);
+    } catch (error) {
+      // The packet is refused even if the NF catches this, as it is when the total turns out too large.
+      if (error instanceof StateTooLargeError) this.overflowed = true;
+      staging.length = at;
+      throw explain(`save "${slot.key}"`, slot.key, error);
+    }
+    slot.staged = true;
+    slot.stagedAt = at;
+    slot.stagedLength = staging.length - at;
+    this.stagedBytes = othersBytes + slot.stagedLength;
+  }
+
+  /** Frees the bytes of values that were put and then replaced. */
+  private compactStaging(): void {
+    const fresh = new Writer();
+    fresh.limit = this.stagedBytes;
+    for (const slot of this.slots.slice(0, this.used)) {
+      const at = fresh.length;
+      append(fresh, this.staging.view, slot.stagedAt, slot.stagedLength);
+      slot.stagedAt = at;
+    }
+    this.staging = fresh;
+  }
+
+  private compare(slot: Slot): void {
+    const oldLength = slot.entryEnd - slot.valueAt;
+    if (slot.stagedLength === oldLength) {
+      this.changed ||= !sameBytes(this.state, slot.valueAt, this.staging.view, slot.stagedAt, oldLength);
+      return;
+    }
+    this.changed = this.resized = true;
+    this.growthBytes += slot.stagedLength - oldLength;
+    if (slot.stagedLength === 0) this.growthBytes -= slot.valueAt - slot.entryAt;
+    else if (slot.entryAt === ABSENT) {
+      this.keyWriter.length = 0;
+      this.keyWriter.text(slot.key);
+      this.growthBytes += ENTRY_HEADER_BYTES + this.keyWriter.length;
+    }
+  }
+
+  /** Every entry keeps its place and length. */
+  private patch(): void {
+    append(this.next, this.state, this.stateAt, this.stateEnd - this.stateAt);
+    for (let i = 0; i < this.used; i++) {
+      const slot = this.slots[i];
+      if (slot.stagedLength === 0) continue;
+      copyBytes(this.staging.view, slot.stagedAt, this.next.view, slot.valueAt - this.stateAt, slot.stagedLength);
+    }
+  }
+
+  /** The untouched entries, and then the staged ones. */
+  private rebuild(): void {
+    const { state, next } = this;
+    for (let at = this.stateAt; at < this.stateEnd; ) {
+      const replaced = this.firstReplacedFrom(at);
+      append(next, state, at, (replaced?.entryAt ?? this.stateEnd) - at);
+      at = replaced?.entryEnd ?? this.stateEnd;
+    }
+    for (let i = 0; i < this.used; i++) {
+      const slot = this.slots[i];
+      if (slot.stagedLength === 0) continue;
+      const at = next.reserve(ENTRY_HEADER_BYTES);
+      next.text(slot.key);
+      append(next, this.staging.view, slot.stagedAt, slot.stagedLength);
+      next.view.setInt32(at, slot.nfId, true);
+      next.view.setUint32(at + 4, next.length - at, true);
+    }
+  }
+
+  private firstReplacedFrom(at: number): Slot | undefined {
+    let first: Slot | undefined;
+    for (let i = 0; i < this.used; i++) {
+      const slot = this.slots[i];
+      if (slot.staged && slot.entryAt >= at && (first === undefined || slot.entryAt < first.entryAt)) first = slot;
+    }
+    return first;
+  }
+}
+
+function append(to: Writer, from: DataView, fromAt: number, length: number): void {
+  if (length === 0) return;
+  const at = to.reserve(length);
+  copyBytes(from, fromAt, to.view, at, length);
+}
+
+function sameBytes(a: DataView, aAt: number, b: DataView, bAt: number, length: number): boolean {
+  let i = 0;
+  for (; i + 4 <= length; i += 4) if (a.getInt32(aAt + i, true) !== b.getInt32(bAt + i, true)) return false;
+  for (; i < length; i++) if (a.getUint8(aAt + i) !== b.getUint8(bAt + i)) return false;
+  return true;
+}

@@ -1,0 +1,57 @@
+/** A flow's values would pass `maxStateBytes`. */
+export class StateTooLargeError extends Error {}
+
+/** A growing buffer that refuses to pass its limit before it takes the memory. */
+export class Writer {
+  bytes: Uint8Array = new Uint8Array(1024);
+  view: DataView = new DataView(this.bytes.buffer);
+  length: number = 0;
+  limit: number = 0;
+
+  /** Makes room, and returns where it starts. `bytes` and `view` may be new afterwards. */
+  reserve(sizeBytes: number): number {
+    const at = this.length;
+    const end = at + sizeBytes;
+    if (end > this.limit) throw new StateTooLargeError('the state of this flow is too large');
+    if (end > this.bytes.length) this.grow(end);
+    this.length = end;
+    return at;
+  }
+
+  byte(value: number): void {
+    const at = this.reserve(1);
+    this.bytes[at] = value;
+  }
+
+  /** Seven bits a byte, lowest first. */
+  count(value: number): void {
+    let rest = value;
+    for (; rest > 0x7f; rest >>>= 7) this.byte(rest | 0x80);
+    this.byte(rest);
+  }
+
+  /** A count of 2 × length + wide, then Latin-1 or, when wide, UTF-16: unlike UTF-8 it keeps lone surrogates. */
+  text(value: string): void {
+    const start = this.length;
+    this.count(value.length * 2);
+    const at = this.reserve(value.length);
+    const bytes = this.bytes;
+    let allBits = 0;
+    for (let i = 0; i < value.length; i++) {
+      const code = value.charCodeAt(i);
+      allBits |= code;
+      bytes[at + i] = code;
+    }
+    if (allBits <= 0xff) return;
+    bytes[start] |= 1;
+    this.reserve(value.length);
+    for (let i = 0; i < value.length; i++) this.view.setUint16(at + 2 * i, value.charCodeAt(i), true);
+  }
+
+  private grow(neededBytes: number): void {
+    const bytes = new Uint8Array(Math.max(neededBytes, Math.min(2 * this.bytes.length, this.limit)));
+    bytes.set(this.bytes.subarray(0, this.length));
+    this.bytes = bytes;
+    this.view = new DataView(bytes.buffer);
+  }
+}
