@@ -1,0 +1,141 @@
+import { MAX_BLOCK_BYTES, MAX_PACKET_BYTES, packetTooLarge, unsupportedLinkType } from './errors.ts';
+import type { Format } from './format.ts';
+import { type PcapngInterface, readInterface } from './pcapng-interface.ts';
+import type { Slab } from './slab.ts';
+
+export const Block = { section: 0x0a0d0d0a, interface: 1, obsolete: 2, simple: 3, enhanced: 6 } as const;
+const BYTE_ORDER_MAGIC: number = 0x1a2b3c4d;
+const EMPTY_BLOCK_BYTES: number = 12;
+const TRAILER_BYTES: number = 4;
+const MAX_INTERFACES: number = 65_536;
+
+function holdsPacket(type: number): boolean {
+  return type === Block.enhanced || type === Block.simple || type === Block.obsolete;
+}
+
+/** The length of a block's fixed fields, from its start. */
+function headerBytesOf(type: number): number {
+  if (type === Block.enhanced || type === Block.obsolete) return 28;
+  if (type === Block.simple) return 12;
+  if (type === Block.interface) return 16;
+  return type === Block.section ? 24 : 8;
+}
+
+export class PcapngFormat implements Format {
+  epochUs: number = 0;
+  neededBytes: number = EMPTY_BLOCK_BYTES;
+  problem: string | undefined = undefined;
+  private littleEndian: boolean = true;
+  private interfaces: PcapngInterface[] = [];
+  private hasEpoch: boolean = false;
+  private lastTimeUs: number = 0;
+
+  scan(slab: Slab, end: number): number {
+    let at = 0;
+    while (this.has(EMPTY_BLOCK_BYTES, at, end) && this.readBlock(slab, at, end)) at += this.neededBytes;
+    return at;
+  }
+
+  nameRecord(view: DataView, presentBytes: number, packets: number): string {
+    const type = presentBytes >= 4 ? view.getUint32(0, this.littleEndian) : 0;
+    if (holdsPacket(type)) return `packet ${packets + 1}`;
+    const name = type === Block.section ? 'the section header' : 'the block';
+    return packets === 0 ? `${name} before packet 1` : `${name} after packet ${packets}`;
+  }
+
+  /** True when the block is whole and valid. Its length is then in `neededBytes`. */
+  private readBlock(slab: Slab, at: number, end: number): boolean {
+    const { view } = slab;
+    const type = view.getUint32(at, this.littleEndian);
+    if (type === Block.section) {
+      this.littleEndian = view.getUint32(at + 8, true) === BYTE_ORDER_MAGIC;
+      if (view.getUint32(at + 8, this.littleEndian) !== BYTE_ORDER_MAGIC) {
+        return this.fail('is corrupt: it has no pcapng byte-order mark');
+      }
+    }
+    const length = view.getUint32(at + 4, this.littleEndian);
+    const headerBytes = headerBytesOf(type);
+    if (length > MAX_BLOCK_BYTES) {
+      return this.fail(`claims a block of ${length} bytes, over the limit of 16 MiB; the capture is probably corrupt`);
+    }
+    if (length < headerBytes + TRAILER_BYTES || (length & 3) !== 0) {
+      return this.fail(`is corrupt: its block cannot be ${length} bytes long`);
+    }
+    if (holdsPacket(type)) return this.has(headerBytes, at, end) && this.readPacket(slab, type, at, length, end);
+    if (!this.isWhole(view, at, length, end)) return false;
+    if (type === Block.section) return this.startSection(view, at);
+    return type !== Block.interface || this.addInterface(view, at, length);
+  }
+
+  /** Judges the fixed fields before it asks for the rest, so a bad length never takes memory. */
+  private readPacket(slab: Slab, type: number, at: number, length: number, end: number): boolean {
+    const { view } = slab;
+    const { littleEndian } = this;
+    let id = 0;
+    if (type === Block.enhanced) id = view.getUint32(at + 8, littleEndian);
+    else if (type === Block.obsolete) id = view.getUint16(at + 8, littleEndian);
+    if (id >= this.interfaces.length) return this.fail(`uses interface ${id}, which its section does not describe`);
+    const source = this.interfaces[id];
+    if (!source.isSupported) return this.fail(`has the ${unsupportedLinkType(source.linkType)}`);
+
+    const isSimple = type === Block.simple;
+    const offset = at + headerBytesOf(type);
+    const roomBytes = at + length - TRAILER_BYTES - offset;
+    const wire = view.getUint32(offset - 4, littleEndian);
+    const captured = isSimple
+      ? Math.min(wire, roomBytes, source.snapLength || wire)
+      : view.getUint32(offset - 8, littleEndian);
+    if (captured > MAX_PACKET_BYTES) return this.fail(packetTooLarge(captured));
+    if (captured > roomBytes) return this.fail(`is corrupt: it claims ${captured} bytes in a block of ${length}`);
+    if (!this.isWhole(view, at, length, end)) return false;
+
+    if (!isSimple) {
+      source.setUpperTicks(view.getUint32(at + 12, littleEndian));
+      const sinceBaseUs = source.sinceBaseUs(view.getUint32(at + 16, littleEndian));
+      if (!this.hasEpoch) {
+        this.epochUs = source.baseUs + Math.floor(sinceBaseUs);
+        this.hasEpoch = true;
+      }
+      this.lastTimeUs = source.baseUs - this.epochUs + sinceBaseUs;
+    }
+    const index = slab.add(at, at + length, offset, captured, wire, source.linkType);
+    slab.timesUs[index] = this.lastTimeUs;
+    return true;
+  }
+
+  private startSection(view: DataView, at: number): boolean {
+    const major = view.getUint16(at + 12, this.littleEndian);
+    const minor = view.getUint16(at + 14, this.littleEndian);
+    if (major !== 1) return this.fail(`has the unsupported pcapng version ${major}.${minor}`);
+    // The output is streamed and may omit packets, so its section length is unknown.
+    view.setBigInt64(at + 16, -1n);
+    this.interfaces = [];
+    return true;
+  }
+
+  private addInterface(view: DataView, at: number, length: number): boolean {
+    if (this.interfaces.length === MAX_INTERFACES) {
+      return this.fail(`takes its section over the limit of ${MAX_INTERFACES} interfaces`);
+    }
+    const described = readInterface(view, at + 8, at + length - TRAILER_BYTES, this.littleEndian);
+    if (described === undefined) return this.fail('is corrupt: an interface option runs past its end');
+    this.interfaces.push(described);
+    return true;
+  }
+
+  private isWhole(view: DataView, at: number, length: number, end: number): boolean {
+    if (!this.has(length, at, end)) return false;
+    const repeated = view.getUint32(at + length - TRAILER_BYTES, this.littleEndian);
+    return repeated === length || this.fail(`is corrupt: its two block lengths differ (${length} and ${repeated})`);
+  }
+
+  private has(neededBytes: number, at: number, end: number): boolean {
+    this.neededBytes = neededBytes;
+    return at + neededBytes <= end;
+  }
+
+  private fail(problem: string): false {
+    this.problem = problem;
+    return false;
+  }
+}

@@ -1,0 +1,89 @@
+import { Batch } from './batch.ts';
+import { CaptureError } from './errors.ts';
+import type { Format } from './format.ts';
+import type { CaptureBatch } from './frames.ts';
+import { describeNonCapture, formatOf, MAGIC_BYTES, SAMPLE_BYTES } from './identify.ts';
+import { BATCH_BYTES, type Slab, SlabPool } from './slab.ts';
+
+/** Turns a capture's bytes, cut anywhere, into batches. Poll until it gives nothing, then add more bytes or end it. */
+export class CaptureReader {
+  private readonly pool: SlabPool = new SlabPool();
+  /** Starts at a record boundary, `consumedBytes` into the capture. */
+  private slab: Slab = this.pool.take(0);
+  private filledBytes: number = 0;
+  private consumedBytes: number = 0;
+  private packets: number = 0;
+  private format: Format | undefined = undefined;
+
+  /** Copies in as much of the chunk as suits one batch, and returns how much that was. */
+  write(chunk: Uint8Array): number {
+    this.reserve(Math.min(this.filledBytes + chunk.length, BATCH_BYTES));
+    const length = Math.min(chunk.length, this.slab.bytes.length - this.filledBytes);
+    this.slab.bytes.set(chunk.subarray(0, length), this.filledBytes);
+    this.filledBytes += length;
+    return length;
+  }
+
+  /** Lets `read` put bytes straight into the next batch's memory, and returns its count of them. */
+  fill(read: (room: Uint8Array) => number): number {
+    this.reserve(BATCH_BYTES);
+    const length = read(this.slab.bytes.subarray(this.filledBytes));
+    this.filledBytes += length;
+    return length;
+  }
+
+  /** The whole records so far. Throws at an invalid record, but only once those before it were given. */
+  poll(): CaptureBatch | undefined {
+    const { slab, filledBytes } = this;
+    if (filledBytes >= MAGIC_BYTES) this.format ??= formatOf(slab.view);
+    const { format } = this;
+    if (format === undefined) {
+      if (filledBytes >= SAMPLE_BYTES) this.end();
+      return undefined;
+    }
+    const length = format.problem === undefined ? format.scan(slab, filledBytes) : 0;
+    if (length === 0) {
+      if (format.problem !== undefined) throw new CaptureError(`${this.place(format)} ${format.problem}`);
+      return undefined;
+    }
+    this.slab = this.pool.take(filledBytes - length);
+    this.slab.bytes.set(slab.bytes.subarray(length, filledBytes));
+    this.filledBytes -= length;
+    this.consumedBytes += length;
+    this.packets += slab.count;
+    return new Batch(slab, length, format.epochUs, this.pool);
+  }
+
+  /** Throws unless the capture may end here. */
+  end(): void {
+    const { format, filledBytes } = this;
+    if (format === undefined) throw new CaptureError(describeNonCapture(this.slab.bytes.subarray(0, filledBytes)));
+    if (filledBytes === 0) return;
+    throw new CaptureError(`truncated: ${this.place(format)} is cut off after ${filledBytes} of its bytes`);
+  }
+
+  private place(format: Format): string {
+    return `${format.nameRecord(this.slab.view, this.filledBytes, this.packets)} at byte ${this.consumedBytes}`;
+  }
+
+  private reserve(wantedBytes: number): void {
+    const sizeBytes = Math.max(wantedBytes, this.format?.neededBytes ?? 0);
+    const old = this.slab;
+    if (sizeBytes <= old.bytes.length) return;
+    this.slab = this.pool.take(sizeBytes);
+    this.slab.bytes.set(old.bytes.subarray(0, this.filledBytes));
+    this.pool.give(old);
+  }
+}
+
+/** Parses a whole, uncompressed capture. The batches hold copies, so `bytes` never changes. */
+export function parseCapture(bytes: Uint8Array): CaptureBatch[] {
+  const reader = new CaptureReader();
+  const batches: CaptureBatch[] = [];
+  for (let at = 0; at < bytes.length; ) {
+    at += reader.write(bytes.subarray(at));
+    for (let batch = reader.poll(); batch !== undefined; batch = reader.poll()) batches.push(batch);
+  }
+  reader.end();
+  return batches;
+}
