@@ -1,0 +1,71 @@
+import { sumWords, wordDelta } from './checksum.ts';
+import { OtherProtocol } from './constants.ts';
+import { fragmentOffsetOf, isFragment } from './fragment-fields.ts';
+import { ABSENT, ChecksumRule, type Layout } from './layout.ts';
+import { commit, repairSctpChecksum, repairTransportChecksum } from './repair.ts';
+
+/** The end of the captured payload; never before its start. */
+export function payloadEndAt(packet: Layout): number {
+  const endAt = Math.min(packet.capturedEndAt, packet.ipAt + packet.ipLength - packet.surplusBytes);
+  return Math.max(packet.payloadAt, endAt);
+}
+
+/** The end of what the transport checksum covers: UDP-Lite and DCCP may leave payload out. */
+export function coverageEndAt(packet: Layout): number {
+  const { view, transportAt } = packet;
+  const endAt = packet.ipAt + packet.ipLength - packet.surplusBytes;
+  if (packet.checksumAt === ABSENT) return endAt;
+  const protocol = transportProtocolOf(packet);
+  if (protocol === OtherProtocol.udpLite) {
+    const coveredBytes = view.getUint16(transportAt + 4);
+    if (coveredBytes !== 0) return Math.min(endAt, transportAt + coveredBytes);
+  } else if (protocol === OtherProtocol.dccp) {
+    const coverage = view.getUint8(transportAt + 5) & 15;
+    if (coverage !== 0) return Math.min(endAt, packet.payloadAt + (coverage - 1) * 4);
+  }
+  return endAt;
+}
+
+export function transportProtocolOf(packet: Layout): number {
+  return packet.authenticatedProtocol === ABSENT ? packet.protocol : packet.authenticatedProtocol;
+}
+
+export function writePayload(packet: Layout, offset: number, bytes: Uint8Array): void {
+  if (!ArrayBuffer.isView(bytes) || bytes.BYTES_PER_ELEMENT !== 1) {
+    throw new TypeError('writePayload takes its bytes as a Uint8Array');
+  }
+  const capturedBytes = payloadEndAt(packet) - packet.payloadAt;
+  if (!Number.isInteger(offset) || offset < 0 || offset + bytes.length > capturedBytes) {
+    throw new RangeError(
+      `cannot write ${bytes.length} bytes at offset ${offset}: the captured payload has ${capturedBytes} bytes`,
+    );
+  }
+  const at = packet.payloadAt + offset;
+  if (bytes.some((byte, i) => byte !== packet.bytes[at + i])) overwrite(packet, at, bytes);
+}
+
+/** Writes bytes after the IP headers, and repairs the checksums over them. */
+export function overwrite(packet: Layout, at: number, bytes: Uint8Array): void {
+  if (fragmentOffsetOf(packet) !== 0) {
+    throw new Error('cannot change the payload of a later fragment: its checksum is in the first fragment');
+  }
+  const isSctp = packet.checksumRules === ChecksumRule.crc32c;
+  if (isSctp && isFragment(packet)) {
+    throw new Error('cannot change a fragmented SCTP packet: its checksum depends on the length of the whole');
+  }
+  const { view, checksumAt } = packet;
+  const endAt = at + bytes.length;
+  const wordAt = at - ((at - packet.transportAt) & 1);
+  const coveredEndAt = Math.min(endAt, coverageEndAt(packet));
+  const before = sumWords(view, wordAt, endAt);
+  const coveredBefore = sumWords(view, wordAt, coveredEndAt);
+  let repairs = isSctp ? repairSctpChecksum(packet, at, bytes) : 0;
+  packet.bytes.set(bytes, at);
+  const delta = wordDelta(before, sumWords(view, wordAt, endAt));
+  // A control protocol's checksum is part of its payload, and a caller that writes it has the last word.
+  const wroteChecksum = checksumAt + 2 > at && checksumAt < endAt;
+  if (!isSctp && !wroteChecksum) {
+    repairs = repairTransportChecksum(packet, wordDelta(coveredBefore, sumWords(view, wordAt, coveredEndAt)));
+  }
+  commit(packet, packet.transportAt, Math.max(endAt, packet.headersEndAt), delta + repairs);
+}

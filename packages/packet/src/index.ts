@@ -1,0 +1,10 @@
+export { formatAddress, parseAddress } from './address.ts';
+export { AddressSet } from './address-set.ts';
+export { buildFrame, type FrameSpec } from './build-frame.ts';
+export { ParseResult, Protocol, TcpFlag } from './constants.ts';
+export { copyBytes } from './copy-bytes.ts';
+export { fragmentFrame } from './fragment-frame.ts';
+export { checksumsAreValid } from './full-checksums.ts';
+export { isSupportedLinkType, LinkType, linkTypeName } from './link-types.ts';
+export { PacketView } from './packet-view.ts';
+export type { Address, FlowKey, Packet } from './types.ts';

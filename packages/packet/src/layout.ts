@@ -1,0 +1,93 @@
+/** The offset of something that the packet does not have. */
+export const ABSENT: number = -1;
+
+/** How a transport checksum behaves. */
+export const ChecksumRule = { pseudoHeader: 1, zeroIsUnset: 2, crc32c: 4 } as const;
+
+const NO_BYTES: Uint8Array = new Uint8Array(0);
+const NO_VIEW: DataView = new DataView(NO_BYTES.buffer);
+
+/** Where a packet's parts are. The parsers fill it in; every `…At` is an absolute offset in `bytes`. */
+export class Layout {
+  bytes: Uint8Array = NO_BYTES;
+  view: DataView = NO_VIEW;
+  frameAt: number = 0;
+  wireLength: number = 0;
+  /** The bytes from the frame's start that must travel when payloads do not. */
+  headerLength: number = 0;
+  /** The range, from the frame's start, that may differ since `parse`; empty if start >= end. */
+  changedStart: number = 0;
+  changedEnd: number = 0;
+
+  ipAt: number = 0;
+  ipLength: number = 0;
+  srcAddressAt: number = 0;
+  dstAddressAt: number = 0;
+  protocol: number = 0;
+  ipPayloadAt: number = 0;
+  transportAt: number = 0;
+  payloadAt: number = 0;
+  /** The end of the captured headers. Only the payload's accessors go past it. */
+  headersEndAt: number = 0;
+  /** The end of the captured part of the IP packet. */
+  capturedEndAt: number = 0;
+  /** TCP, UDP, SCTP or an ICMP query, with the ports or identifier captured. */
+  hasPorts: boolean = false;
+  srcPortAt: number = ABSENT;
+  dstPortAt: number = ABSENT;
+  checksumAt: number = ABSENT;
+  checksumRules: number = 0;
+
+  /** True while the fields below hold their defaults, so that the fast path need not store them. */
+  isPlain: boolean = true;
+  ipVersion: 4 | 6 = 4;
+  vlanId: number = 0;
+  /** All VLAN ids of the frame as one int32, or 0. Exact for up to two tags, and a hash for more. */
+  vlanKey: number = 0;
+  fragmentHeaderAt: number = ABSENT;
+  /** Addresses in options that stand in for the IP header's own in the pseudo-header. */
+  homeAddressAt: number = ABSENT;
+  finalDestinationAt: number = ABSENT;
+  /** The protocol at `transportAt`, if an IPv4 authentication header hides it. */
+  authenticatedProtocol: number = ABSENT;
+  /** Bytes of the IP packet that follow the end of its UDP datagram. */
+  surplusBytes: number = 0;
+  /** Where an Ethernet FCS is, if it was valid when parsed. */
+  fcsAt: number = ABSENT;
+  isIcmpError: boolean = false;
+  quoted: Layout | undefined = undefined;
+
+  /** The ICMP error that quotes this packet. */
+  quotedBy: Layout | undefined = undefined;
+
+  makePlain(): void {
+    this.isPlain = true;
+    this.ipVersion = 4;
+    this.vlanId = 0;
+    this.vlanKey = 0;
+    this.fragmentHeaderAt = ABSENT;
+    this.homeAddressAt = ABSENT;
+    this.finalDestinationAt = ABSENT;
+    this.authenticatedProtocol = ABSENT;
+    this.surplusBytes = 0;
+    this.fcsAt = ABSENT;
+    this.isIcmpError = false;
+    this.quoted = undefined;
+  }
+
+  /** Forgets the last packet, before the general parsers run. */
+  clear(): void {
+    this.makePlain();
+    this.isPlain = false;
+    this.protocol = 0;
+    this.clearPorts();
+    this.checksumAt = ABSENT;
+    this.checksumRules = 0;
+  }
+
+  clearPorts(): void {
+    this.hasPorts = false;
+    this.srcPortAt = ABSENT;
+    this.dstPortAt = ABSENT;
+  }
+}

@@ -1,0 +1,59 @@
+import { OtherProtocol } from './constants.ts';
+import type { Layout } from './layout.ts';
+import { endWithoutTransport, parseTransport } from './parse-transport.ts';
+
+const Option = { end: 0, noOperation: 1, looseSourceRoute: 131, strictSourceRoute: 137 } as const;
+
+/** Parses from `ipAt`, reading nothing from `presentEndAt` on. False if the packet is malformed. */
+export function parseIpv4(packet: Layout, presentEndAt: number, wireEndAt: number): boolean {
+  const { view, ipAt } = packet;
+  if (ipAt + 20 > presentEndAt) return false;
+  const first = view.getUint8(ipAt);
+  const headerBytes = (first & 15) * 4;
+  // Segmentation offload leaves the length at 0.
+  const ipLength = view.getUint16(ipAt + 2) || wireEndAt - ipAt;
+  if (first >> 4 !== 4 || headerBytes < 20 || ipLength < headerBytes) return false;
+
+  const endAt = Math.min(presentEndAt, ipAt + ipLength);
+  const at = ipAt + headerBytes;
+  const fragmentField = view.getUint16(ipAt + 6);
+  packet.ipLength = ipLength;
+  packet.protocol = view.getUint8(ipAt + 9);
+  packet.srcAddressAt = ipAt + 12;
+  packet.dstAddressAt = ipAt + 16;
+  packet.ipPayloadAt = at;
+  if ((fragmentField & 0x1fff) !== 0 || at > endAt) return endWithoutTransport(packet, at, Math.min(at, endAt));
+
+  findSourceRoute(packet, ipAt + 20, at);
+  if (packet.protocol === OtherProtocol.authentication) return parseAuthenticated(packet, at, endAt);
+  return parseTransport(packet, packet.protocol, at, endAt, (fragmentField & 0x2000) !== 0);
+}
+
+/** The protocol stays AH, with no ports; but the checksum behind it still covers the addresses. */
+function parseAuthenticated(packet: Layout, at: number, endAt: number): boolean {
+  if (at + 2 > endAt) return endWithoutTransport(packet, at, endAt);
+  const transportAt = at + (packet.view.getUint8(at + 1) + 2) * 4;
+  if (transportAt > endAt) return endWithoutTransport(packet, at, endAt);
+  packet.authenticatedProtocol = packet.view.getUint8(at);
+  parseTransport(packet, packet.authenticatedProtocol, transportAt, endAt, true);
+  packet.clearPorts();
+  packet.isIcmpError = false;
+  return true;
+}
+
+function findSourceRoute(packet: Layout, optionsAt: number, endAt: number): void {
+  const { view } = packet;
+  let at = optionsAt;
+  while (at + 2 <= endAt) {
+    const type = view.getUint8(at);
+    if (type === Option.noOperation) {
+      at++;
+      continue;
+    }
+    const length = view.getUint8(at + 1);
+    if (type === Option.end || length < 2 || at + length > endAt) return;
+    const isRoute = type === Option.looseSourceRoute || type === Option.strictSourceRoute;
+    if (isRoute && length >= 7 && view.getUint8(at + 2) <= length) packet.finalDestinationAt = at + length - 4;
+    at += length;
+  }
+}

@@ -1,0 +1,117 @@
+import { EtherType, ParseResult } from './constants.ts';
+import type { Layout } from './layout.ts';
+import { LinkType } from './link-types.ts';
+
+const MAX_802_3_LENGTH: number = 1500;
+const SLL_PROTOCOL_LLC: number = 4;
+
+/** Sets `ipAt`, `ipVersion` and the VLAN fields, reading nothing from `endAt` on. Returns a ParseResult. */
+export function parseLink(packet: Layout, linkType: number, endAt: number): number {
+  const { view, frameAt: at } = packet;
+  switch (linkType) {
+    case LinkType.ethernet:
+      return at + 14 > endAt ? ParseResult.malformed : parseEtherType(packet, view.getUint16(at + 12), at + 14, endAt);
+    case LinkType.sll:
+      return at + 16 > endAt ? ParseResult.malformed : parseCooked(packet, view.getUint16(at + 14), at + 16, endAt);
+    case LinkType.sll2:
+      return at + 20 > endAt ? ParseResult.malformed : parseCooked(packet, view.getUint16(at), at + 20, endAt);
+    case LinkType.null:
+    case LinkType.loop:
+      return at + 4 > endAt ? ParseResult.malformed : parseLoopback(packet, at);
+    case LinkType.raw:
+    case LinkType.rawBsd:
+    case LinkType.rawOpenBsd:
+    case LinkType.ipv4:
+    case LinkType.ipv6:
+      return at >= endAt ? ParseResult.malformed : foundIp(packet, view.getUint8(at) >> 4 === 6 ? 6 : 4, at);
+    default:
+      return ParseResult.nonIp;
+  }
+}
+
+function foundIp(packet: Layout, version: 4 | 6, at: number): number {
+  packet.ipVersion = version;
+  packet.ipAt = at;
+  return ParseResult.ip;
+}
+
+function parseCooked(packet: Layout, protocol: number, at: number, endAt: number): number {
+  if (protocol <= MAX_802_3_LENGTH && protocol !== SLL_PROTOCOL_LLC) return ParseResult.nonIp;
+  return parseEtherType(packet, protocol, at, endAt);
+}
+
+/** The address family is in the writer's byte order, and each system has its own number for IPv6. */
+function parseLoopback(packet: Layout, at: number): number {
+  const bigEndian = packet.view.getUint32(at);
+  const family = bigEndian > 0xffff ? packet.view.getUint32(at, true) : bigEndian;
+  if (family === 2) return foundIp(packet, 4, at + 4);
+  const isIpv6 = family === 10 || family === 23 || family === 24 || family === 28 || family === 30;
+  return isIpv6 ? foundIp(packet, 6, at + 4) : ParseResult.nonIp;
+}
+
+function parseEtherType(packet: Layout, firstType: number, firstAt: number, endAt: number): number {
+  const { view } = packet;
+  let type = firstType;
+  let at = firstAt;
+  for (;;) {
+    switch (type) {
+      case EtherType.ipv4:
+        return foundIp(packet, 4, at);
+      case EtherType.ipv6:
+        return foundIp(packet, 6, at);
+      case EtherType.mpls:
+      case EtherType.mplsMulticast:
+        return parseMpls(packet, at, endAt);
+      case EtherType.pppoeSession:
+        return parsePpp(packet, at + 6, endAt);
+      case EtherType.vlan:
+      case EtherType.serviceVlan:
+      case EtherType.legacyServiceVlan:
+        if (at + 4 > endAt) return ParseResult.malformed;
+        addVlan(packet, view.getUint16(at) & 0xfff);
+        type = view.getUint16(at + 2);
+        at += 4;
+        break;
+      default:
+        if (type > MAX_802_3_LENGTH || at + 8 > endAt || !isSnapWithEtherType(view, at)) return ParseResult.nonIp;
+        type = view.getUint16(at + 6);
+        at += 8;
+    }
+  }
+}
+
+/** LLC's SNAP header, with the organisation code of RFC 1042 or of 802.1H. */
+function isSnapWithEtherType(view: DataView, at: number): boolean {
+  const organisation = view.getUint16(at + 4);
+  return view.getUint32(at) === 0xaaaa0300 && (organisation === 0 || organisation === 0xf8);
+}
+
+function addVlan(packet: Layout, id: number): void {
+  // A tag with id 0 carries a priority and names no VLAN.
+  if (id === 0) return;
+  const key = packet.vlanKey;
+  if (key === 0) packet.vlanId = id;
+  packet.vlanKey = key >>> 12 === 0 ? (key << 12) | id : (Math.imul(key, 0x9e3779b1) ^ id) | (1 << 31);
+}
+
+function parseMpls(packet: Layout, firstAt: number, endAt: number): number {
+  const { view } = packet;
+  for (let at = firstAt; at + 4 < endAt; at += 4) {
+    const isLastLabel = (view.getUint8(at + 2) & 1) !== 0;
+    if (!isLastLabel) continue;
+    // MPLS does not name what it carries.
+    const version = view.getUint8(at + 4) >> 4;
+    return version === 4 || version === 6 ? foundIp(packet, version, at + 4) : ParseResult.nonIp;
+  }
+  return ParseResult.malformed;
+}
+
+function parsePpp(packet: Layout, at: number, endAt: number): number {
+  if (at + 2 > endAt) return ParseResult.malformed;
+  const isCompressed = (packet.view.getUint8(at) & 1) !== 0;
+  const protocol = isCompressed ? packet.view.getUint8(at) : packet.view.getUint16(at);
+  const nextAt = at + (isCompressed ? 1 : 2);
+  if (protocol === 0x21) return foundIp(packet, 4, nextAt);
+  if (protocol === 0x57) return foundIp(packet, 6, nextAt);
+  return protocol === 0x281 || protocol === 0x283 ? parseMpls(packet, nextAt, endAt) : ParseResult.nonIp;
+}

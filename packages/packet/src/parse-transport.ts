@@ -1,0 +1,126 @@
+import { OtherProtocol, Protocol } from './constants.ts';
+import { ChecksumRule, type Layout } from './layout.ts';
+
+/** Ends a parse where no transport header can be read: in a later fragment, or where the capture was cut. */
+export function endWithoutTransport(packet: Layout, at: number, headersEndAt: number): true {
+  packet.transportAt = at;
+  packet.payloadAt = at;
+  packet.headersEndAt = headersEndAt;
+  return true;
+}
+
+/**
+ * Parses as much of the header at `at` as lies before `endAt`. False if the header is impossible, or the IP packet
+ * too short for it, unless the packet `isPart` of a longer one or is quoted.
+ */
+export function parseTransport(packet: Layout, protocol: number, at: number, endAt: number, isPart: boolean): boolean {
+  const { view } = packet;
+  const ipEndAt = packet.ipAt + packet.ipLength;
+  let headerBytes = 0;
+  let isSound = true;
+  packet.transportAt = at;
+  packet.headersEndAt = at;
+  switch (protocol) {
+    case Protocol.tcp: {
+      const statedBytes = at + 13 > endAt ? 20 : (view.getUint8(at + 12) >> 4) * 4;
+      headerBytes = Math.max(statedBytes, 20);
+      isSound = statedBytes >= 20 && at + headerBytes <= ipEndAt;
+      findPorts(packet, at, endAt);
+      findChecksum(packet, at + 16, endAt, ChecksumRule.pseudoHeader);
+      break;
+    }
+    case Protocol.udp: {
+      const statedBytes = at + 6 > endAt ? 0 : view.getUint16(at + 4);
+      if (statedBytes >= 8) packet.surplusBytes = Math.max(0, ipEndAt - at - statedBytes);
+      headerBytes = 8;
+      isSound = at + 8 <= ipEndAt;
+      findPorts(packet, at, endAt);
+      findChecksum(packet, at + 6, endAt, ChecksumRule.pseudoHeader | ChecksumRule.zeroIsUnset);
+      break;
+    }
+    case Protocol.sctp:
+      headerBytes = 12;
+      isSound = at + 12 <= ipEndAt;
+      findPorts(packet, at, endAt);
+      if (at + 12 <= endAt) findChecksum(packet, at + 8, endAt, ChecksumRule.crc32c);
+      break;
+    case Protocol.icmp:
+    case Protocol.icmpv6:
+      headerBytes = 8;
+      isSound = at + 4 <= ipEndAt;
+      if (at + 6 <= endAt) classifyIcmp(packet, protocol, at);
+      findChecksum(packet, at + 2, endAt, protocol === Protocol.icmp ? 0 : ChecksumRule.pseudoHeader);
+      break;
+    case OtherProtocol.udpLite:
+      headerBytes = 8;
+      findChecksum(packet, at + 6, endAt, ChecksumRule.pseudoHeader | ChecksumRule.zeroIsUnset);
+      break;
+    case OtherProtocol.dccp:
+      headerBytes = at + 5 > endAt ? 12 : Math.max(12, view.getUint8(at + 4) * 4);
+      findChecksum(packet, at + 6, endAt, ChecksumRule.pseudoHeader);
+      break;
+    default:
+      findOtherChecksum(packet, protocol, at, endAt);
+  }
+  packet.payloadAt = at + headerBytes;
+  packet.headersEndAt = Math.min(Math.max(packet.payloadAt, packet.headersEndAt), endAt);
+  return isSound || isPart || packet.quotedBy !== undefined;
+}
+
+function findPorts(packet: Layout, at: number, endAt: number): void {
+  if (at + 4 > endAt) return;
+  packet.hasPorts = true;
+  packet.srcPortAt = at;
+  packet.dstPortAt = at + 2;
+}
+
+function findChecksum(packet: Layout, at: number, endAt: number, rules: number): void {
+  packet.headersEndAt = at + 2;
+  if (at + 2 > endAt) return;
+  packet.checksumAt = at;
+  packet.checksumRules = rules;
+}
+
+/** Control protocols, whose whole message counts as payload, but whose checksum covers the addresses. */
+function findOtherChecksum(packet: Layout, protocol: number, at: number, endAt: number): void {
+  const isIpv6 = packet.ipVersion === 6;
+  if (protocol === OtherProtocol.hip || (protocol === OtherProtocol.mobility && isIpv6)) {
+    findChecksum(packet, at + 4, endAt, ChecksumRule.pseudoHeader);
+  } else if (protocol === OtherProtocol.ospf && isIpv6) {
+    findChecksum(packet, at + 12, endAt, ChecksumRule.pseudoHeader);
+  } else if (protocol === OtherProtocol.pim && isIpv6) {
+    findChecksum(packet, at + 2, endAt, ChecksumRule.pseudoHeader);
+  } else if (protocol === OtherProtocol.vrrp && at < endAt) {
+    const isVersion3 = packet.view.getUint8(at) >> 4 === 3;
+    findChecksum(packet, at + 6, endAt, isVersion3 ? ChecksumRule.pseudoHeader : 0);
+  }
+}
+
+function typeSet(...types: number[]): Uint8Array {
+  return Uint8Array.from({ length: 256 }, (_, type) => Number(types.includes(type)));
+}
+
+interface IcmpTypes {
+  readonly requests: Uint8Array;
+  readonly replies: Uint8Array;
+  readonly errors: Uint8Array;
+}
+
+const ICMP: IcmpTypes = {
+  requests: typeSet(8, 13, 15, 17, 42),
+  replies: typeSet(0, 14, 16, 18, 43),
+  errors: typeSet(3, 4, 5, 11, 12),
+};
+const ICMPV6: IcmpTypes = { requests: typeSet(128, 160), replies: typeSet(129, 161), errors: typeSet(1, 2, 3, 4) };
+
+function classifyIcmp(packet: Layout, protocol: number, at: number): void {
+  const types = protocol === Protocol.icmp ? ICMP : ICMPV6;
+  const type = packet.view.getUint8(at);
+  if (types.requests[type] === 1) {
+    packet.hasPorts = true;
+    packet.srcPortAt = at + 4;
+  } else if (types.replies[type] === 1) {
+    packet.hasPorts = true;
+    packet.dstPortAt = at + 4;
+  } else packet.isIcmpError = types.errors[type] === 1;
+}
