@@ -1,5 +1,5 @@
 import type { IdleTimes, Pool, Reservation } from '@snf/flows';
-import type { Address, FlowKey, Packet } from '@snf/packet';
+import type { FlowKey, Packet } from '@snf/packet';
 import type { OptionSchema, OptionValues } from './options.ts';
 
 /** What state and events are made of. */

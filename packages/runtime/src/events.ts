@@ -62,11 +62,11 @@ export class EventLog {
       this.write(object.toJSON(), depth + 1);
       return;
     }
-    const prototype: unknown = Object.getPrototypeOf(object);
-    if (prototype !== Object.prototype && prototype !== null) throw unsupported(object);
+    // Events are never read back, so an instance's fields will do. A Map or a Set would come out empty.
+    if (Object.prototype.toString.call(object) !== '[object Object]') throw unsupported(object);
     let separator = '';
     this.line += '{';
-    for (const name in object) {
+    for (const name of Object.keys(object)) {
       const member = object[name];
       if (member === undefined) continue;
       this.line += `${separator}${JSON.stringify(name)}:`;

@@ -77,7 +77,7 @@ function encodeBytes(out: Writer, value: Uint8Array): void {
 }
 
 function encodeArray(out: Writer, value: readonly unknown[], depth: number): void {
-  if (value.constructor !== Array) throw unsupported(value);
+  if (Object.getPrototypeOf(value) !== Array.prototype) throw unsupported(value);
   descend(ancestors, depth, value);
   const length = value.length;
   out.byte(Tag.array);
