@@ -1,3 +1,4 @@
+export { Admission, type AdmissionOptions } from './admission.ts';
 export { BindingView } from './binding-view.ts';
 export type { IdleTimes, Pool, Reservation, Stage } from './types.ts';
 export { PacketFlag, Refusal } from './types.ts';

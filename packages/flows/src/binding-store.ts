@@ -1,0 +1,187 @@
+import type { Address, FlowKey } from '@snf/packet';
+import type { AddressIds } from './address-ids.ts';
+import { storeAddress } from './address-words.ts';
+import { Arena, NONE } from './arena.ts';
+import { BindingAt, keyBytes, PORTS_BYTES, RESERVATION_HEADER_BYTES, STAGE_BYTES } from './binding-layout.ts';
+import { FLOW_WORDS, FlowField, KIND_BITS } from './flow-table.ts';
+import { portsOf } from './keys.ts';
+import { IPV6_KIND } from './probe.ts';
+import { Space } from './reservation-pool.ts';
+import { type Reservations, ROLE_BITS } from './reservations.ts';
+import type { Translation } from './translator.ts';
+
+/** An extra is an intermediate key with its stage, or a claim with the stage NONE. */
+const ExtraField = { next: 0, stage: 1, value: 2 } as const;
+const EXTRA_WORDS: number = 5;
+
+/**
+ * Keeps each flow's keys and claims, and writes them out as a binding. One translation with one claim fits the flow's
+ * record; the rest hangs from it as a list.
+ */
+export class BindingStore {
+  private readonly flows: Arena;
+  private readonly extras: Arena = new Arena(EXTRA_WORDS);
+  private readonly addressIds: AddressIds;
+  private readonly reservations: Reservations;
+  private readonly addressWords: Int32Array = new Int32Array(4);
+
+  constructor(flows: Arena, addressIds: AddressIds, reservations: Reservations) {
+    this.flows = flows;
+    this.addressIds = addressIds;
+    this.reservations = reservations;
+  }
+
+  /** Takes over the translation's claims. */
+  store(slot: number, tenant: number, vlanKey: number, kind: number, key: FlowKey, translation: Translation): void {
+    const { count, stages, keys, claimCount, claims } = translation;
+    const { words } = this.flows;
+    const flowAt = slot * FLOW_WORDS;
+    words[flowAt + FlowField.tenant] = tenant;
+    words[flowAt + FlowField.vlanKey] = vlanKey;
+    words[flowAt + FlowField.kind] = count === 0 ? kind : kind | ((stages[count - 1] + 1) << KIND_BITS);
+    this.storeKey(key, words, flowAt + FlowField.original);
+    this.storeKey(count === 0 ? key : keys[count - 1], words, flowAt + FlowField.final);
+    words[flowAt + FlowField.claim] = claimCount === 0 ? NONE : claims[0];
+    words[flowAt + FlowField.extras] = NONE;
+    for (let at = claimCount - 1; at > 0; at--) this.extras.set(this.prepend(slot, NONE), ExtraField.value, claims[at]);
+    for (let at = count - 2; at >= 0; at--) {
+      const extra = this.prepend(slot, stages[at]);
+      this.storeKey(keys[at], this.extras.words, extra * EXTRA_WORDS + ExtraField.value);
+    }
+  }
+
+  /** Lets go of an ended flow's reservations. Its binding can still be written. */
+  release(slot: number): void {
+    const claim = this.flows.get(slot, FlowField.claim);
+    if (claim === NONE) return;
+    this.reservations.release(claim);
+    for (let extra = this.firstExtra(slot); extra !== NONE; extra = this.next(extra)) {
+      if (this.isClaim(extra)) this.reservations.release(this.extras.get(extra, ExtraField.value));
+    }
+  }
+
+  forget(slot: number): void {
+    const { flows, extras } = this;
+    const isIpv6 = this.isIpv6(slot);
+    const claim = flows.get(slot, FlowField.claim);
+    if (claim !== NONE) this.reservations.forget(claim);
+    if (isIpv6) {
+      this.forgetIpv6Key(flows, slot, FlowField.original);
+      this.forgetIpv6Key(flows, slot, FlowField.final);
+    }
+    for (let extra = this.firstExtra(slot); extra !== NONE; ) {
+      if (this.isClaim(extra)) this.reservations.forget(extras.get(extra, ExtraField.value));
+      else if (isIpv6) this.forgetIpv6Key(extras, extra, ExtraField.value);
+      const next = this.next(extra);
+      extras.free(extra);
+      extra = next;
+    }
+  }
+
+  length(slot: number): number {
+    const addressBytes = this.isIpv6(slot) ? 16 : 4;
+    const translationBytes = STAGE_BYTES + keyBytes(addressBytes);
+    const claimBytes = RESERVATION_HEADER_BYTES + addressBytes;
+    let length = BindingAt.key + keyBytes(addressBytes);
+    if (this.lastStage(slot) !== NONE) length += translationBytes;
+    if (this.flows.get(slot, FlowField.claim) !== NONE) length += claimBytes;
+    for (let extra = this.firstExtra(slot); extra !== NONE; extra = this.next(extra)) {
+      length += this.isClaim(extra) ? claimBytes : translationBytes;
+    }
+    return length;
+  }
+
+  write(slot: number, to: DataView, start: number): void {
+    const { flows, extras } = this;
+    const isIpv6 = this.isIpv6(slot);
+    let at = this.writeKey(flows, slot, FlowField.original, isIpv6, to, start + BindingAt.key);
+    let translations = 0;
+    let extra = this.firstExtra(slot);
+    for (; extra !== NONE && !this.isClaim(extra); extra = this.next(extra), translations++) {
+      to.setUint16(at, extras.get(extra, ExtraField.stage));
+      at = this.writeKey(extras, extra, ExtraField.value, isIpv6, to, at + STAGE_BYTES);
+    }
+    if (this.lastStage(slot) !== NONE) {
+      to.setUint16(at, this.lastStage(slot));
+      at = this.writeKey(flows, slot, FlowField.final, isIpv6, to, at + STAGE_BYTES);
+      translations++;
+    }
+    let claims = 0;
+    if (flows.get(slot, FlowField.claim) !== NONE) {
+      at = this.writeClaim(flows.get(slot, FlowField.claim), to, at);
+      claims++;
+    }
+    for (; extra !== NONE; extra = this.next(extra), claims++) {
+      at = this.writeClaim(extras.get(extra, ExtraField.value), to, at);
+    }
+    to.setInt32(start + BindingAt.tenant, flows.get(slot, FlowField.tenant));
+    to.setInt32(start + BindingAt.vlanKey, flows.get(slot, FlowField.vlanKey));
+    to.setUint8(start + BindingAt.protocol, flows.get(slot, FlowField.kind) & 0xff);
+    to.setUint8(start + BindingAt.addressBytes, isIpv6 ? 16 : 4);
+    to.setUint8(start + BindingAt.translations, translations);
+    to.setUint8(start + BindingAt.reservations, claims);
+  }
+
+  private writeKey(from: Arena, id: number, field: number, isIpv6: boolean, to: DataView, at: number): number {
+    to.setInt32(at, from.get(id, field + 2));
+    const dstAt = this.addressIds.write(from.get(id, field), isIpv6, to, at + PORTS_BYTES);
+    return this.addressIds.write(from.get(id, field + 1), isIpv6, to, dstAt);
+  }
+
+  private writeClaim(claim: number, to: DataView, at: number): number {
+    const id = claim >> ROLE_BITS;
+    const pool = this.reservations.poolOf(id);
+    to.setUint16(at, pool.stage);
+    to.setUint16(at + 2, pool.indexInStage);
+    to.setUint8(at + 4, claim - (id << ROLE_BITS));
+    to.setUint8(at + 5, pool.spaceOf(id) === Space.none ? 0 : 1);
+    to.setUint16(at + 6, pool.publicPort(id));
+    return this.writeAddress(pool.publicAddress(id), to, at + RESERVATION_HEADER_BYTES);
+  }
+
+  private writeAddress(address: Address, to: DataView, at: number): number {
+    const words = typeof address === 'bigint' ? 4 : 1;
+    storeAddress(address, this.addressWords, 0);
+    for (let word = 0; word < words; word++) to.setInt32(at + word * 4, this.addressWords[word]);
+    return at + words * 4;
+  }
+
+  private storeKey(key: FlowKey, words: Int32Array, at: number): void {
+    words[at] = this.addressIds.retain(key.srcAddress);
+    words[at + 1] = this.addressIds.retain(key.dstAddress);
+    words[at + 2] = portsOf(key);
+  }
+
+  private forgetIpv6Key(from: Arena, id: number, field: number): void {
+    this.addressIds.releaseIpv6(from.get(id, field));
+    this.addressIds.releaseIpv6(from.get(id, field + 1));
+  }
+
+  private prepend(slot: number, stage: number): number {
+    const extra = this.extras.allocate();
+    this.extras.set(extra, ExtraField.next, this.firstExtra(slot));
+    this.extras.set(extra, ExtraField.stage, stage);
+    this.flows.set(slot, FlowField.extras, extra);
+    return extra;
+  }
+
+  private isIpv6(slot: number): boolean {
+    return (this.flows.get(slot, FlowField.kind) & IPV6_KIND) !== 0;
+  }
+
+  private lastStage(slot: number): number {
+    return (this.flows.get(slot, FlowField.kind) >> KIND_BITS) - 1;
+  }
+
+  private firstExtra(slot: number): number {
+    return this.flows.get(slot, FlowField.extras);
+  }
+
+  private next(extra: number): number {
+    return this.extras.get(extra, ExtraField.next);
+  }
+
+  private isClaim(extra: number): boolean {
+    return this.extras.get(extra, ExtraField.stage) === NONE;
+  }
+}

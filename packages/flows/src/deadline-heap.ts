@@ -1,0 +1,86 @@
+import { doubled } from './arena.ts';
+
+/** Slots by deadline. Ties go to the slot that was added first, so the order never depends on slot numbers. */
+export class DeadlineHeap {
+  size: number = 0;
+  /** By position. */
+  private slots: Int32Array = new Int32Array(16);
+  private deadlinesUs: Float64Array = new Float64Array(16).fill(Infinity);
+  /** By slot. */
+  private positions: Int32Array = new Int32Array(16);
+  private serials: Float64Array = new Float64Array(16);
+  private added: number = 0;
+
+  get firstSlot(): number {
+    return this.slots[0];
+  }
+
+  /** Infinity when empty. */
+  get firstDeadlineUs(): number {
+    return this.deadlinesUs[0];
+  }
+
+  /** Slots must be dense. */
+  add(slot: number, deadlineUs: number): void {
+    if (slot === this.positions.length) {
+      this.slots = doubled(this.slots);
+      this.positions = doubled(this.positions);
+      this.deadlinesUs = doubledFloats(this.deadlinesUs);
+      this.serials = doubledFloats(this.serials);
+    }
+    this.serials[slot] = this.added++;
+    this.settle(this.size++, slot, deadlineUs);
+  }
+
+  move(slot: number, deadlineUs: number): void {
+    this.settle(this.positions[slot], slot, deadlineUs);
+  }
+
+  remove(slot: number): void {
+    const last = --this.size;
+    const position = this.positions[slot];
+    if (position !== last) this.settle(position, this.slots[last], this.deadlinesUs[last]);
+    this.deadlinesUs[last] = Infinity;
+  }
+
+  newestFirst(): number[] {
+    const { serials } = this;
+    return Array.from(this.slots.subarray(0, this.size)).sort((one, other) => serials[other] - serials[one]);
+  }
+
+  /** Moves the hole at `start` up or down to where the entry belongs, and fills it. */
+  private settle(start: number, slot: number, deadlineUs: number): void {
+    const { slots, deadlinesUs, size } = this;
+    let hole = start;
+    while (hole > 0) {
+      const parent = (hole - 1) >> 1;
+      if (this.precedes(parent, slot, deadlineUs)) break;
+      this.put(hole, slots[parent], deadlinesUs[parent]);
+      hole = parent;
+    }
+    for (let child = 2 * hole + 1; hole >= start && child < size; child = 2 * hole + 1) {
+      if (child + 1 < size && this.precedes(child + 1, slots[child], deadlinesUs[child])) child++;
+      if (!this.precedes(child, slot, deadlineUs)) break;
+      this.put(hole, slots[child], deadlinesUs[child]);
+      hole = child;
+    }
+    this.put(hole, slot, deadlineUs);
+  }
+
+  private precedes(position: number, slot: number, deadlineUs: number): boolean {
+    const ownUs = this.deadlinesUs[position];
+    return ownUs < deadlineUs || (ownUs === deadlineUs && this.serials[this.slots[position]] < this.serials[slot]);
+  }
+
+  private put(position: number, slot: number, deadlineUs: number): void {
+    this.slots[position] = slot;
+    this.deadlinesUs[position] = deadlineUs;
+    this.positions[slot] = position;
+  }
+}
+
+function doubledFloats(floats: Float64Array): Float64Array {
+  const larger = new Float64Array(floats.length * 2);
+  larger.set(floats);
+  return larger;
+}

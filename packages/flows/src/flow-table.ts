@@ -1,0 +1,126 @@
+import { Arena, NONE } from './arena.ts';
+import { HashIndex, mix } from './hash-index.ts';
+
+/** A flow is 16 words, one cache line: all that a packet of a known flow reads or writes. */
+export const FLOW_WORDS: number = 16;
+export const FlowField = {
+  tenant: 0,
+  vlanKey: 1,
+  /** The kind, and above KIND_BITS the last stage that translated, plus 1. */
+  kind: 2,
+  /** Two keys of three words: source id, destination id, ports. They are equal if no stage translated. */
+  original: 3,
+  final: 6,
+  /** The TCP phase, then the FlowState bits, then from IDLE_CLASS_SHIFT the idle class. */
+  state: 9,
+  claim: 10,
+  /** The list of any further claims and intermediate keys. */
+  extras: 11,
+} as const;
+/** The last four words, as positions in `times`. */
+export const FLOW_TIMES: number = 8;
+export const FlowTime = { lastSeenUs: 6, latestPacketUs: 7 } as const;
+
+export const KIND_BITS: number = 9;
+const KIND_MASK: number = (1 << KIND_BITS) - 1;
+
+export const PHASE_MASK: number = 0xff;
+export const FlowState = {
+  /** It ends when a real mapping needs its key. */
+  yields: 0x100,
+  /** It ends when its destination turns out to have been reserved since. */
+  awaitsMapping: 0x200,
+  /** A misdirected ICMP error opened it, and any other packet ends it. */
+  provisional: 0x400,
+  hasTwoKeys: 0x800,
+  ended: 0x1000,
+} as const;
+export const IDLE_CLASS_SHIFT: number = 16;
+
+/** A match is a slot, shifted by MATCH_BITS, with these bits. */
+export const Match = { reverse: 1, final: 2 } as const;
+export const MATCH_BITS: number = 2;
+
+/** The flows' records, found by either key in either direction. */
+export class FlowTable {
+  readonly records: Arena = new Arena(FLOW_WORDS);
+  times: Float64Array = new Float64Array(this.records.words.buffer);
+  private readonly index: HashIndex = new HashIndex();
+
+  /** A match, or NONE. */
+  find(tenant: number, vlanKey: number, kind: number, src: number, dst: number, ports: number): number {
+    const { cells, mask } = this.index;
+    const { words } = this.records;
+    const hash = hashKey(tenant, vlanKey, kind, src, dst, ports);
+    for (let at = hash & mask; cells[at + 1] !== 0; at = (at + 2) & mask) {
+      if (cells[at] !== hash) continue;
+      const match = ~cells[at + 1];
+      const flowAt = (match >> MATCH_BITS) * FLOW_WORDS;
+      if (words[flowAt + FlowField.tenant] !== tenant || words[flowAt + FlowField.vlanKey] !== vlanKey) continue;
+      if ((words[flowAt + FlowField.kind] & KIND_MASK) !== kind) continue;
+      const keyAt = flowAt + (match & Match.final ? FlowField.final : FlowField.original);
+      if (words[keyAt] === src && words[keyAt + 1] === dst && words[keyAt + 2] === ports) return match;
+      if (words[keyAt] === dst && words[keyAt + 1] === src && words[keyAt + 2] === swap(ports)) {
+        return match | Match.reverse;
+      }
+    }
+    return NONE;
+  }
+
+  allocate(): number {
+    const before = this.records.words;
+    const slot = this.records.allocate();
+    if (this.records.words !== before) this.times = new Float64Array(this.records.words.buffer);
+    return slot;
+  }
+
+  /** Makes a filled record findable. */
+  file(slot: number): void {
+    const { words } = this.records;
+    const flowAt = slot * FLOW_WORDS;
+    this.index.add(this.hashAt(flowAt, FlowField.original), ~(slot << MATCH_BITS));
+    if (isOneKey(words, flowAt + FlowField.original, flowAt + FlowField.final)) return;
+    words[flowAt + FlowField.state] |= FlowState.hasTwoKeys;
+    this.index.add(this.hashAt(flowAt, FlowField.final), ~((slot << MATCH_BITS) | Match.final));
+  }
+
+  unfile(slot: number): void {
+    const flowAt = slot * FLOW_WORDS;
+    this.index.remove(this.hashAt(flowAt, FlowField.original), ~(slot << MATCH_BITS));
+    if (!this.is(slot, FlowState.hasTwoKeys)) return;
+    this.index.remove(this.hashAt(flowAt, FlowField.final), ~((slot << MATCH_BITS) | Match.final));
+  }
+
+  is(slot: number, stateBit: number): boolean {
+    return (this.records.get(slot, FlowField.state) & stateBit) !== 0;
+  }
+
+  private hashAt(flowAt: number, keyField: number): number {
+    const { words } = this.records;
+    const keyAt = flowAt + keyField;
+    const kind = words[flowAt + FlowField.kind] & KIND_MASK;
+    const tenant = words[flowAt + FlowField.tenant];
+    return hashKey(tenant, words[flowAt + FlowField.vlanKey], kind, words[keyAt], words[keyAt + 1], words[keyAt + 2]);
+  }
+}
+
+/** A sum over the two ends, so that both directions probe the same cells. */
+function hashKey(tenant: number, vlanKey: number, kind: number, src: number, dst: number, ports: number): number {
+  const scope = mix(Math.imul(tenant, 0x27d4eb2f) ^ kind, vlanKey);
+  const srcEnd = mix(Math.imul(ports >>> 16, 0x2545f491) ^ scope, src);
+  const dstEnd = mix(Math.imul(ports & 0xffff, 0x2545f491) ^ scope, dst);
+  return (srcEnd + dstEnd) | 0;
+}
+
+function swap(ports: number): number {
+  return (ports << 16) | (ports >>> 16);
+}
+
+/** Whether two keys are the same in one direction or the other. */
+function isOneKey(words: Int32Array, one: number, other: number): boolean {
+  const src = words[other];
+  const dst = words[other + 1];
+  const ports = words[other + 2];
+  if (words[one] === src && words[one + 1] === dst && words[one + 2] === ports) return true;
+  return words[one] === dst && words[one + 1] === src && words[one + 2] === swap(ports);
+}

@@ -1,0 +1,168 @@
+import { type Address, Protocol } from '@snf/packet';
+import { loadAddress, storeAddress } from './address-words.ts';
+import { Arena, NONE } from './arena.ts';
+import { PublicPorts } from './public-ports.ts';
+import { RecordIndex } from './record-index.ts';
+import type { Pool } from './types.ts';
+
+/** Which ports a reservation is from. One with `none` holds only the address that its host is paired with. */
+export const Space = { tcp: 0, udp: 1, icmp: 2, none: 3 } as const;
+
+export function spaceOf(protocol: number, hasPort: boolean): number {
+  if (!hasPort) return Space.none;
+  if (protocol === Protocol.tcp) return Space.tcp;
+  return protocol === Protocol.udp ? Space.udp : Space.icmp;
+}
+
+/**
+ * All pools share one arena of reservations, so an id alone names one. `flows` counts its live flows. `readers` also
+ * counts those that ended but were not recycled: their bindings still tell `pool` and `publicEnd`.
+ */
+export const ReservationField = { host: 0, holderEnd: 1, publicEnd: 2, pool: 3, flows: 4, readers: 5 } as const;
+export const RESERVATION_WORDS: number = 6;
+
+/** A public end is an address's index and a port in one word. */
+export const MAX_POOL_ADDRESSES: number = 1 << 16;
+
+const HostField = { tenant: 0, vlanKey: 1, address: 2 } as const;
+
+/** The reservations on one pool's addresses of one IP version. */
+export class ReservationPool {
+  readonly id: number;
+  readonly stage: number;
+  readonly indexInStage: number;
+  readonly source: Pool;
+  private readonly isIpv6: boolean;
+  private readonly addresses: readonly Address[];
+  private readonly addressIndexes: Map<Address, number>;
+  private readonly ports: readonly PublicPorts[];
+  private readonly records: Arena;
+  private readonly byHolder: RecordIndex;
+  private readonly hosts: Arena;
+  private readonly hostIndex: RecordIndex;
+  /** The two fields after a host's key. */
+  private readonly pairedField: number;
+  private readonly heldField: number;
+
+  constructor(
+    source: Pool,
+    place: { id: number; stage: number; indexInStage: number; isIpv6: boolean },
+    records: Arena,
+  ) {
+    this.id = place.id;
+    this.stage = place.stage;
+    this.indexInStage = place.indexInStage;
+    this.source = source;
+    this.isIpv6 = place.isIpv6;
+    this.addresses = [...new Set(source.addresses)].filter((address) => (typeof address === 'bigint') === place.isIpv6);
+    this.addressIndexes = new Map(this.addresses.map((address, index) => [address, index]));
+    this.ports = Array.from(
+      { length: Space.none },
+      () => new PublicPorts(this.addresses.length, source.firstPort, source.lastPort),
+    );
+    this.records = records;
+    this.byHolder = new RecordIndex(records, ReservationField.publicEnd);
+    this.pairedField = HostField.address + (place.isIpv6 ? 4 : 1);
+    this.heldField = this.pairedField + 1;
+    this.hosts = new Arena(this.heldField + 1);
+    this.hostIndex = new RecordIndex(this.hosts, this.pairedField);
+  }
+
+  has(address: Address): boolean {
+    return this.addressIndexes.has(address);
+  }
+
+  /** The reservation of a public address and port, if it belongs to this tenant and these VLANs. */
+  findPublic(tenant: number, vlanKey: number, space: number, address: Address, port: number): number {
+    const index = this.addressIndexes.get(address);
+    if (index === undefined || space === Space.none) return NONE;
+    const id = this.ports[space].ownerOf(index, port);
+    if (id === NONE) return NONE;
+    const host = this.records.get(id, ReservationField.host);
+    const { hosts } = this;
+    return hosts.get(host, HostField.tenant) === tenant && hosts.get(host, HostField.vlanKey) === vlanKey ? id : NONE;
+  }
+
+  findHeld(tenant: number, vlanKey: number, space: number, address: Address, port: number): number {
+    const host = this.findHost(tenant, vlanKey, address);
+    return host === NONE ? NONE : this.findOfHost(host, space, port);
+  }
+
+  /** The holder's reservation, new if it has none, or NONE if there is no room. The caller must `retain` it. */
+  reserve(tenant: number, vlanKey: number, space: number, address: Address, port: number, keepPort: boolean): number {
+    const { hosts, records } = this;
+    let host = this.findHost(tenant, vlanKey, address);
+    if (host === NONE) {
+      const paired = this.addressForNewHost(space);
+      if (paired === NONE) return NONE;
+      host = this.hostIndex.add();
+      hosts.set(host, this.pairedField, paired);
+    }
+    const held = this.findOfHost(host, space, port);
+    if (held !== NONE) return held;
+    const paired = hosts.get(host, this.pairedField);
+    if (space !== Space.none && !this.ports[space].hasRoom(paired)) return NONE;
+    const id = this.byHolder.add();
+    const publicPort = space === Space.none ? port : this.ports[space].take(paired, keepPort ? port : NONE, id);
+    records.set(id, ReservationField.publicEnd, (paired << 16) | publicPort);
+    records.set(id, ReservationField.pool, this.id);
+    hosts.increase(host, this.heldField, 1);
+    return id;
+  }
+
+  /** Gives the port back, after the reservation's last flow. */
+  cancel(id: number): void {
+    const { records } = this;
+    const host = records.get(id, ReservationField.host);
+    const space = this.spaceOf(id);
+    if (space !== Space.none) {
+      this.ports[space].release(records.get(id, ReservationField.publicEnd) >>> 16, this.publicPort(id));
+    }
+    this.byHolder.remove(id);
+    if (this.hosts.increase(host, this.heldField, -1) > 0) return;
+    this.hostIndex.remove(host);
+    this.hosts.free(host);
+  }
+
+  spaceOf(id: number): number {
+    return this.records.get(id, ReservationField.holderEnd) >>> 16;
+  }
+
+  publicAddress(id: number): Address {
+    return this.addresses[this.records.get(id, ReservationField.publicEnd) >>> 16];
+  }
+
+  publicPort(id: number): number {
+    return this.records.get(id, ReservationField.publicEnd) & 0xffff;
+  }
+
+  holderAddress(id: number): Address {
+    const { words, width } = this.hosts;
+    return loadAddress(words, this.records.get(id, ReservationField.host) * width + HostField.address, this.isIpv6);
+  }
+
+  holderPort(id: number): number {
+    return this.records.get(id, ReservationField.holderEnd) & 0xffff;
+  }
+
+  private addressForNewHost(space: number): number {
+    if (space !== Space.none) return this.ports[space].nextAddress();
+    // It needs no port yet, so a full address will do when there is no other.
+    return this.addresses.length === 0 ? NONE : Math.max(0, this.ports[Space.udp].nextAddress());
+  }
+
+  private findHost(tenant: number, vlanKey: number, address: Address): number {
+    const { key } = this.hostIndex;
+    key[HostField.tenant] = tenant;
+    key[HostField.vlanKey] = vlanKey;
+    storeAddress(address, key, HostField.address);
+    return this.hostIndex.find();
+  }
+
+  private findOfHost(host: number, space: number, port: number): number {
+    const { key } = this.byHolder;
+    key[ReservationField.host] = host;
+    key[ReservationField.holderEnd] = (space << 16) | port;
+    return this.byHolder.find();
+  }
+}
