@@ -50,7 +50,7 @@ export class FlowletTracker {
     }
     const records = this.records;
     const lastUs = records[at + LAST_US];
-    const nowUs = timeUs > lastUs ? timeUs : lastUs;
+    const nowUs = Math.max(timeUs, lastUs);
     const gapUs = roundToNanosecond(nowUs - lastUs);
     const flowletBytes = records[at + BYTES];
     records[at + LAST_US] = nowUs;
@@ -60,7 +60,7 @@ export class FlowletTracker {
     }
 
     const spanUs = (gapUs < this.tailUs ? nowUs : lastUs + this.tailUs) - records[at + START_US];
-    const durationUs = spanUs > SHORTEST_FLOWLET_US ? spanUs : SHORTEST_FLOWLET_US;
+    const durationUs = Math.max(spanUs, SHORTEST_FLOWLET_US);
     const measuredBps = (flowletBytes * BPS_PER_BYTE_PER_US) / durationUs;
     const demandBps = this.estimator.next(records[at + ESTIMATE_BPS], measuredBps, ++records[at + SAMPLES]);
     records[at + START_US] = nowUs;

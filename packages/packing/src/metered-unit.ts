@@ -113,7 +113,7 @@ export class MeteredUnit implements Unit {
   private backlogBytes(): number {
     if (this.modelled) return this.queuedBytes;
     const overdueBytes = this.outstandingBytes - this.bytesPerUs * this.pipelineUs;
-    return overdueBytes > this.queuedBytes ? overdueBytes : this.queuedBytes;
+    return Math.max(overdueBytes, this.queuedBytes);
   }
 
   /** Drains the modelled queue up to the clock's time. */
@@ -125,7 +125,7 @@ export class MeteredUnit implements Unit {
     const queuedBytes = this.queuedBytes;
     if (queuedBytes === 0) return;
     const possibleBytes = (nowUs - fromUs) * this.bytesPerUs;
-    const bytes = possibleBytes < queuedBytes ? possibleBytes : queuedBytes;
+    const bytes = Math.min(possibleBytes, queuedBytes);
     this.queuedBytes = queuedBytes - bytes;
     if (!this.modelled) return;
     // Bytes count from when they began to drain, so no window ever holds more than the capacity allows.

@@ -1,0 +1,57 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { flowDetector, packetDetector, timeoutDetector, timeoutSizeDetector } from '../src/index.ts';
+
+const amount = fc.nat(30_000);
+const options = fc.record({ timeoutUs: amount, sizeBytes: fc.integer({ min: 1, max: 30_000 }) }, { requiredKeys: [] });
+const detectors = { timeoutSizeDetector, timeoutDetector, flowDetector, packetDetector };
+
+describe.each(Object.entries(detectors))('the Detector contract: %s', (_name, make) => {
+  it('starts a flowlet after any gap longer than its timeout', () => {
+    fc.assert(
+      fc.property(options, amount, amount, amount, (chosen, gapUs, flowletBytes, packetBytes) => {
+        const detector = make(chosen);
+        expect(detector.timeoutUs).toBeGreaterThanOrEqual(0);
+        expect(gapUs <= detector.timeoutUs || detector.startsFlowlet(gapUs, flowletBytes, packetBytes)).toBe(true);
+      }),
+    );
+  });
+
+  it('keeps no state, and is no less ready to split after a longer gap or more bytes', () => {
+    const triple = fc.tuple(amount, amount, amount);
+    fc.assert(
+      fc.property(options, triple, triple, (chosen, input, extra) => {
+        const detector = make(chosen);
+        const starts = detector.startsFlowlet(...input);
+        const startsWithMore = detector.startsFlowlet(...input.map((value, at) => value + extra[at]));
+        expect(!starts || startsWithMore).toBe(true);
+        expect(detector.startsFlowlet(...input)).toBe(starts);
+      }),
+    );
+  });
+});
+
+describe('each detector', () => {
+  it('timeout-size splits past 500 µs or past 15 KB, not at them', () => {
+    const detector = timeoutSizeDetector();
+    expect(detector.startsFlowlet(500, 14_000, 1000)).toBe(false);
+    expect(detector.startsFlowlet(500.001, 1, 1)).toBe(true);
+    expect(detector.startsFlowlet(0, 14_000, 1001)).toBe(true);
+  });
+
+  it('timeout ignores size, and rounds its timeout to the nanosecond', () => {
+    const detector = timeoutDetector({ timeoutUs: 1.005 * 1000 });
+    expect(detector.startsFlowlet(1005, 1e12, 1500)).toBe(false);
+    expect(detector.startsFlowlet(1005.001, 1, 1)).toBe(true);
+  });
+
+  it('flow never splits, and packet always does', () => {
+    expect(flowDetector().startsFlowlet(1e15, 1e15, 1500)).toBe(false);
+    expect(packetDetector().startsFlowlet(0, 0, 0)).toBe(true);
+  });
+
+  it.each([-1, Number.NaN, '500', null])('names an option that is %s', (bad) => {
+    expect(() => timeoutDetector({ timeoutUs: bad })).toThrow(/timeoutUs must be/);
+    expect(() => timeoutSizeDetector({ sizeBytes: bad })).toThrow(/sizeBytes must be/);
+  });
+});

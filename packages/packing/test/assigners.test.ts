@@ -1,0 +1,122 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import {
+  firstFitAssigner,
+  leastLoaded,
+  leastLoadedAssigner,
+  NO_FIT,
+  roundRobinAssigner,
+  weightedAssigner,
+} from '../src/index.ts';
+
+const unitsOf = (loads) =>
+  loads.map(([loadBps, capacityBps], index) =>
+    Object.freeze({ id: 3 * index + 1, capacityBps, loadBps, utilization: loadBps / capacityBps, backlogUs: 0 }),
+  );
+const flowletOf = (fields) =>
+  Object.freeze({
+    flow: 0,
+    demandBps: 0,
+    previous: -1,
+    gapUs: 0,
+    alone: false,
+    nowUs: 0,
+    hasState: () => false,
+    ...fields,
+  });
+
+const tens = (max) => fc.nat(max).map((count) => count * 10);
+const scene = fc
+  .record({
+    loads: fc.array(fc.tuple(tens(12), fc.constantFrom(50, 100, 400)), { minLength: 1, maxLength: 8 }),
+    demandBps: tens(45),
+    previous: fc.nat(100),
+    alone: fc.nat(4).map((roll) => roll === 0),
+    holders: fc.subarray([1, 4, 7, 10, 13, 16]),
+  })
+  .map(({ loads, demandBps, previous, alone, holders }) => ({
+    units: Object.freeze(unitsOf(loads)),
+    flowlet: flowletOf({
+      demandBps,
+      alone,
+      previous: (previous % (loads.length + 1)) - 1,
+      hasState: (unit) => holders.includes(unit.id),
+    }),
+  }));
+const hasRoom = (unit, flowlet) =>
+  unit.loadBps + Math.min(flowlet.demandBps, unit.capacityBps) <= unit.capacityBps || unit.utilization < 0.05;
+
+const assigners = { weightedAssigner, firstFitAssigner, leastLoadedAssigner, roundRobinAssigner };
+
+describe.each(Object.entries(assigners))('the Assigner contract: %s', (_name, make) => {
+  it('gives an index as units come and go, NO_FIT only when none has room, and the same answers each run', () => {
+    fc.assert(
+      fc.property(fc.array(scene), (scenes) => {
+        const [assigner, again] = [make(), make()];
+        for (const { flowlet, units } of scenes) {
+          const index = assigner.assign(flowlet, units);
+          if (index === NO_FIT) expect(units.some((unit) => hasRoom(unit, flowlet))).toBe(false);
+          else expect(units[index]).toBeDefined();
+          expect(again.assign(flowlet, units)).toBe(index);
+        }
+      }),
+    );
+  });
+});
+
+describe.each([
+  ['weighted', weightedAssigner(), (unit, flowlet) => unit.utilization + 0.25 * flowlet.hasState(unit)],
+  ['weighted, alpha 0', weightedAssigner({ alpha: 0 }), (unit) => unit.utilization],
+  ['first-fit', firstFitAssigner(), () => 0],
+  ['least-loaded', leastLoadedAssigner(), (unit) => -unit.utilization],
+])('%s', (_name, assigner, score) => {
+  it('stays when alone, else takes the best unit with room, the lowest id on a tie', () => {
+    fc.assert(
+      fc.property(scene, ({ flowlet, units }) => {
+        const [best] = units
+          .filter((unit) => hasRoom(unit, flowlet))
+          .sort((a, b) => score(b, flowlet) - score(a, flowlet));
+        const expected = flowlet.alone && flowlet.previous >= 0 ? flowlet.previous : units.indexOf(best);
+        expect(assigner.assign(flowlet, units)).toBe(expected);
+      }),
+      { numRuns: 1000 },
+    );
+  });
+
+  it('gives a flowlet that is faster than any unit to one under 5% load', () => {
+    const fast = flowletOf({ demandBps: 1e12 });
+    expect(assigner.assign(fast, unitsOf([[49, 1000]]))).toBe(0);
+    expect(assigner.assign(fast, unitsOf([[50, 1000]]))).toBe(NO_FIT);
+  });
+});
+
+describe('round-robin', () => {
+  it('takes each unit in turn, however loaded', () => {
+    const assigner = roundRobinAssigner();
+    const units = unitsOf(Array(3).fill([900, 100]));
+    expect(Array.from({ length: 5 }, () => assigner.assign(flowletOf(), units))).toEqual([0, 1, 2, 0, 1]);
+  });
+
+  it('always moves a flow when there is another unit', () => {
+    const assigner = roundRobinAssigner();
+    fc.assert(
+      fc.property(scene, ({ flowlet, units }) => {
+        fc.pre(units.length > 1);
+        expect([flowlet.previous, NO_FIT]).not.toContain(assigner.assign(flowlet, units));
+      }),
+    );
+  });
+});
+
+it('leastLoaded gives the first unit of the lowest utilization', () => {
+  fc.assert(
+    fc.property(scene, ({ units }) => {
+      const utilizations = units.map((unit) => unit.utilization);
+      expect(leastLoaded(units)).toBe(utilizations.indexOf(Math.min(...utilizations)));
+    }),
+  );
+});
+
+it.each([-0.1, 1.1, Number.NaN, '0.5'])('weighted refuses an alpha of %s', (alpha) => {
+  expect(() => weightedAssigner({ alpha })).toThrow(/alpha must be/);
+});
