@@ -1,1 +1,1 @@
-export { nat } from './nat/index.ts';
+export { default as nat } from './nat/index.ts';

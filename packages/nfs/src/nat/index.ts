@@ -12,18 +12,20 @@ import {
 } from '@snf/runtime';
 import { isUnicast, type NatConfig, natConfig, natOptions } from './config.ts';
 
+function isInside(address: number, config: NatConfig): boolean {
+  return config.inside.has(address) && !config.public.has(address);
+}
+
 /** The one inside end of a flow that is to be translated. */
 function insideEnd(key: FlowKey, config: NatConfig): 'src' | 'dst' | undefined {
   const { srcAddress: src, dstAddress: dst } = key;
   if (typeof src !== 'number' || typeof dst !== 'number' || !isUnicast(src) || !isUnicast(dst)) return undefined;
-  // A new flow to a public address is to no mapping, and must not take a port on its way to being dropped.
-  if (config.public.has(dst)) return undefined;
-  const srcIsInside = config.inside.has(src) && !config.public.has(src);
-  if (srcIsInside === config.inside.has(dst)) return undefined;
+  const srcIsInside = isInside(src, config);
+  if (srcIsInside === isInside(dst, config)) return undefined;
   return srcIsInside ? 'src' : 'dst';
 }
 
-export const nat: Nf<typeof natOptions, NatConfig> = defineNf({
+const nat: Nf<typeof natOptions, NatConfig> = defineNf({
   name: 'nat',
   description: 'Translates inside IPv4 addresses and ports to public ones, and back.',
   options: natOptions,
@@ -54,3 +56,5 @@ export const nat: Nf<typeof natOptions, NatConfig> = defineNf({
     return 'forward';
   },
 });
+
+export default nat;

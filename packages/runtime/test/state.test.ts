@@ -1,0 +1,137 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { Outcome } from '../src/chain.ts';
+import { chainOf, nf, openFlow } from './flow.ts';
+
+const text = fc.oneof(fc.string(), fc.string({ unit: fc.nat(0xffff).map((code) => String.fromCharCode(code)) }));
+const { tree } = fc.letrec((tie) => ({
+  tree: fc.oneof(
+    { maxDepth: 3 },
+    fc.oneof(fc.constant(null), fc.boolean(), fc.integer(), fc.double(), fc.bigInt(), text),
+    fc.uint8Array({ size: 'medium' }),
+    fc.array(tie('tree'), { maxLength: 4 }),
+    fc.dictionary(text, tie('tree'), { maxKeys: 4 }),
+  ),
+}));
+
+describe('flow state', () => {
+  it('behaves as a map of copies, over any puts and deletes', () => {
+    const step = fc.tuple(
+      fc.constantFrom('a', 'b', 'ab', '', 'é', '鍵', '__proto__'),
+      fc.option(tree, { nil: undefined }),
+    );
+    fc.assert(
+      fc.property(fc.array(fc.array(step, { maxLength: 5 }), { maxLength: 6 }), (packets) => {
+        const flow = openFlow();
+        const model = new Map();
+        for (const steps of packets) {
+          const { error } = flow.run((ctx) => {
+            for (const [key, value] of steps) {
+              expect(ctx.get(key)).toEqual(model.get(key));
+              if (value === undefined) ctx.delete(key);
+              else ctx.put(key, value);
+              model.set(key, value);
+            }
+          });
+          expect(error).toBe('');
+        }
+        for (const [key, value] of model) expect(flow.read(key)).toEqual(value);
+        flow.run((ctx) => [...model.keys()].map(ctx.delete));
+        expect(flow.valueBytes()).toBe(0);
+      }),
+    );
+  });
+
+  it('keeps what JSON would lose', () => {
+    const flow = openFlow();
+    const odd = JSON.parse('{"z":1,"__proto__":{"x":1},"a":2}');
+    const values = [-0, Number.NaN, '\ud800', 'é'.repeat(9000), -(7n ** 300n), 2n ** 63n, undefined];
+    flow.run((ctx) => ctx.put('v', { odd, values, gone: undefined, buffer: Buffer.from('ab') }));
+    const read = flow.read('v');
+    expect(Object.keys(read)).toEqual(['odd', 'values', 'buffer']);
+    expect(Object.keys(read.odd)).toEqual(['z', '__proto__', 'a']);
+    expect(read.odd.x).toBeUndefined();
+    expect(read.values).toStrictEqual(values);
+    expect(read.buffer).toStrictEqual(Uint8Array.of(97, 98));
+  });
+
+  it('copies on put, and saves what was read and changed in place', () => {
+    const flow = openFlow();
+    flow.run((ctx) => {
+      const value = { list: [1] };
+      ctx.put('v', value);
+      value.list.push(99);
+      ctx.get('v').list.push(2);
+    });
+    expect(flow.run((ctx) => expect(ctx.get('v')).toBe(ctx.get('v'))).error).toBe('');
+    flow.run((ctx) => ctx.get('v').list.push(3));
+    expect(flow.read('v')).toEqual({ list: [1, 2, 3] });
+  });
+
+  it('reports no new state when the bytes are the same', () => {
+    const flow = openFlow();
+    expect(flow.run((ctx) => ctx.put('v', { n: Number.NaN })).nextStateLength).toBeGreaterThan(0);
+    expect(flow.run((ctx) => ctx.get('v')).nextStateLength).toBe(-1);
+    expect(flow.run((ctx) => ctx.put('v', { n: 0 * Infinity })).nextStateLength).toBe(-1);
+    expect(flow.run((ctx) => [ctx.put('w', 1), ctx.delete('w')]).nextStateLength).toBe(-1);
+  });
+
+  const cycle = { next: {} };
+  cycle.next = { back: cycle };
+  it.each([
+    [{ a: [0, new Map()] }, 'v.a[1] is an instance of Map'],
+    [{ 'b c': new Date(0) }, 'v["b c"] is an instance of Date'],
+    [() => 1, 'v is a function'],
+    [new (class Session {})(), 'v is an instance of Session'],
+    [new Uint16Array(1), 'v is an instance of Uint16Array'],
+    [cycle, 'v.next.back is part of a cycle'],
+    [JSON.parse('['.repeat(500) + ']'.repeat(500)), 'nested more than 100 deep'],
+  ])('rejects a value that it cannot keep (%#)', (value, message) => {
+    const { outcome, error } = openFlow().run((ctx) => ctx.put('v', value));
+    expect(outcome).toBe(Outcome.error);
+    expect(error).toContain('cannot save "v"');
+    expect(error).toContain(message);
+    expect(error.split('\n')[1]).toContain('state.test.ts');
+  });
+
+  it('bounds the values of a flow to the byte', () => {
+    const put = (ctx) => ctx.put('v', new Uint8Array(500));
+    const sized = openFlow();
+    sized.run(put);
+    const maxStateBytes = sized.valueBytes();
+    expect(openFlow().run(put, { maxStateBytes }).outcome).toBe(Outcome.forward);
+    expect(openFlow().run(put, { maxStateBytes: maxStateBytes - 1 }).outcome).toBe(Outcome.stateTooLarge);
+    expect(sized.run((ctx) => [ctx.emit(1), ctx.put('w', 1)], { maxStateBytes })).toMatchObject({
+      outcome: Outcome.stateTooLarge,
+      nextStateLength: -1,
+      events: '',
+    });
+  });
+
+  it('refuses a value that would expand without bound, even if the NF catches the error', () => {
+    let value = [0];
+    for (let i = 0; i < 60; i++) value = [value, value];
+    const body = (ctx) => expect(() => ctx.put('v', value)).toThrow();
+    expect(openFlow().run(body, { maxStateBytes: 5000 }).outcome).toBe(Outcome.stateTooLarge);
+  });
+
+  it('does not count values that were replaced', () => {
+    const flow = openFlow();
+    const body = (ctx) => {
+      ctx.put('first', 'kept');
+      for (let i = 0; i < 200; i++) ctx.put('v', new Uint8Array(300).fill(i));
+    };
+    expect(flow.run(body, { maxStateBytes: 400 }).outcome).toBe(Outcome.forward);
+    expect([flow.read('first'), flow.read('v')[299]]).toEqual(['kept', 199]);
+  });
+
+  it('files values under the name of their NF, whatever its place', () => {
+    const adder = (name, step) =>
+      nf((_, ctx) => void [ctx.put('n', (ctx.get('n') ?? 0) + step), ctx.emit(ctx.get('n'))], { name });
+    const flow = openFlow();
+    flow.send(chainOf([adder('a', 1), adder('b', 10)]));
+    const reordered = chainOf([adder('b', 10), adder('a', 1)]);
+    flow.send(reordered);
+    expect(reordered.events).toBe('{"nf":"b","packet":2,"data":20}\n{"nf":"a","packet":2,"data":2}\n');
+  });
+});
