@@ -3,6 +3,8 @@ import { describe } from './values.ts';
 /** The frames of the runtime's own functions, by name: a bundle has no paths to go by. */
 const CHAIN_FRAME: RegExp = /^\s+at _?Chain\d*\./;
 const HELPER_FRAME: RegExp = /^\s+at (explain\d* |_?(Store|EventLog|NfContext|PacketView)\d*\.|.*\(node:)/;
+const PACKET_FRAME: RegExp =
+  /^\s+at (\w+\.)?([gs]et ((src|dst)(Ip|Address|Port)|payload|ipPayload|ttl|tos)|writePayload) /;
 
 /** The message of whatever was thrown. Never throws itself. */
 export function messageOf(thrown: unknown): string {
@@ -23,7 +25,8 @@ export function framesOf(thrown: unknown): string {
     let frames = '';
     for (const line of String(thrown.stack).split('\n')) {
       if (CHAIN_FRAME.test(line)) break;
-      if (/^\s+at /.test(line) && !HELPER_FRAME.test(line)) frames += `\n${line}`;
+      if (PACKET_FRAME.test(line)) frames = '';
+      else if (/^\s+at /.test(line) && !HELPER_FRAME.test(line)) frames += `\n${line}`;
     }
     return frames;
   } catch {

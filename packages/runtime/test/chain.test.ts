@@ -54,7 +54,7 @@ describe('a chain', () => {
     const read = (packet) => void packet.payload;
     const chain = chainOf([nf(read), nf(read, { name: 'blind', readsPayload: false })]);
     openFlow().send(chain);
-    expect(chain.error).toMatch(/^blind failed.*readsPayload: false/);
+    expect(chain.error).toMatch(/^blind failed.*readsPayload: false\n[^\n]*chain\.test\.ts/);
   });
 
   it('ends a flow in every NF, though one fails', () => {
