@@ -45,7 +45,7 @@ export class Slab {
     this.recordEnds[index] = end;
     this.offsets[index] = offset;
     this.capturedLengths[index] = captured;
-    this.wireLengths[index] = wire > captured ? wire : captured;
+    this.wireLengths[index] = Math.max(wire, captured);
     this.linkTypes[index] = linkType;
     return index;
   }
