@@ -1,6 +1,7 @@
 import { formatAddress, parseAddress, readIpv6 } from './address.ts';
 import { Protocol } from './constants.ts';
 import { setAddress, setPort, setTos, setTtl } from './edit-headers.ts';
+import { setPlainAddress, setPlainPort } from './edit-plain.ts';
 import { fragmentOffsetOf, ipFlagsOf, isFragment } from './fragment-fields.ts';
 import { ABSENT, Layout } from './layout.ts';
 import type { Address } from './types.ts';
@@ -12,7 +13,9 @@ export class HeaderFields extends Layout {
   }
 
   set srcAddress(address: Address) {
-    setAddress(this, this.srcAddressAt, this.homeAddressAt, address);
+    if (this.isPlain && typeof address === 'number' && address >>> 0 === address) {
+      setPlainAddress(this, this.srcAddressAt, address | 0);
+    } else setAddress(this, this.srcAddressAt, this.homeAddressAt, address);
   }
 
   get dstAddress(): Address {
@@ -20,7 +23,9 @@ export class HeaderFields extends Layout {
   }
 
   set dstAddress(address: Address) {
-    setAddress(this, this.dstAddressAt, this.finalDestinationAt, address);
+    if (this.isPlain && typeof address === 'number' && address >>> 0 === address) {
+      setPlainAddress(this, this.dstAddressAt, address | 0);
+    } else setAddress(this, this.dstAddressAt, this.finalDestinationAt, address);
   }
 
   get srcIp(): string {
@@ -44,7 +49,8 @@ export class HeaderFields extends Layout {
   }
 
   set srcPort(port: number) {
-    setPort(this, this.srcPortAt, port);
+    if (this.isPlain && typeof port === 'number' && (port & 0xffff) === port) setPlainPort(this, this.srcPortAt, port);
+    else setPort(this, this.srcPortAt, port);
   }
 
   get dstPort(): number {
@@ -52,7 +58,8 @@ export class HeaderFields extends Layout {
   }
 
   set dstPort(port: number) {
-    setPort(this, this.dstPortAt, port);
+    if (this.isPlain && typeof port === 'number' && (port & 0xffff) === port) setPlainPort(this, this.dstPortAt, port);
+    else setPort(this, this.dstPortAt, port);
   }
 
   get ttl(): number {

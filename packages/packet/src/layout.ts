@@ -38,8 +38,8 @@ export class Layout {
   checksumAt: number = ABSENT;
   checksumRules: number = 0;
 
-  /** True while the fields below hold their defaults, so that the fast path need not store them. */
-  isPlain: boolean = true;
+  /** True after the fast path: the fields below hold their defaults, and it need not store them again. */
+  isPlain: boolean = false;
   ipVersion: 4 | 6 = 4;
   vlanId: number = 0;
   /** All VLAN ids of the frame as one int32, or 0. Exact for up to two tags, and a hash for more. */

@@ -36,6 +36,6 @@ export function parsePlain(packet: Layout, view: DataView, at: number, captured:
   packet.dstPortAt = at + 36;
   packet.hasPorts = true;
   packet.payloadAt = packet.headersEndAt = at + headerLength;
-  packet.capturedEndAt = at + (captured < frameLength ? captured : frameLength);
+  packet.capturedEndAt = at + Math.min(captured, frameLength);
   return true;
 }

@@ -1,0 +1,85 @@
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { PacketView, ParseResult } from '../src/index.ts';
+import { SHAPES, viewOf } from './frames.ts';
+
+const FIELDS = `ipVersion protocol srcIp dstIp srcPort dstPort wireLength ipLength payloadLength ttl tos ipId ipFlags
+  fragmentOffset isFragment tcpFlags tcpSeq tcpAck tcpWindow icmpType icmpCode icmpId icmpSeq vlanId vlanKey hasPorts
+  headerLength`.split(/\s+/);
+
+const read = (packet) => packet && [FIELDS.map((field) => packet[field]), packet.ipOptions.join(), read(packet.quoted)];
+
+function rewrite(packet) {
+  const address = packet.ipVersion === 4 ? 0xcb007101 : 1n << 100n;
+  Object.assign(packet, { srcAddress: address, dstAddress: address, ttl: 3, tos: 4 });
+  const isSctp = packet.protocol === 132 || packet.protocol === 51;
+  if (!(isSctp && packet.isFragment)) Object.assign(packet, { srcPort: 1, dstPort: 2 });
+  if (packet.quoted) rewrite(packet.quoted);
+}
+
+const mutation = fc.tuple(
+  fc.nat(130),
+  fc.oneof(fc.nat(255), fc.constantFrom(0, 1, 6, 17, 43, 44, 51, 58, 60, 0x45, 0x46)),
+);
+const damagedFrame = fc
+  .tuple(
+    fc.nat(SHAPES.length - 1),
+    fc.array(mutation, { maxLength: 6 }),
+    fc.option(fc.nat(130), { freq: 2 }),
+    fc.boolean(),
+  )
+  .map(([shape, mutations, cut, keepsWireLength]) => {
+    const [linkType, whole] = SHAPES[shape];
+    const frame = whole.slice(0, cut ?? whole.length);
+    for (const [at, byte] of mutations) frame[at] = byte;
+    return { linkType, frame, wireLength: keepsWireLength ? whole.length : frame.length };
+  });
+
+const RUNS = { numRuns: 10_000 };
+
+// Each view ends where its frame does, so that any access past it throws.
+it('gives the same fields and changes from the headers alone, and from a used view', () => {
+  const used = new PacketView();
+  fc.assert(
+    fc.property(damagedFrame, ({ linkType, frame, wireLength }) => {
+      const whole = frame.slice();
+      const fresh = new PacketView();
+      const result = fresh.parse(whole, viewOf(whole), 0, frame.length, wireLength, linkType);
+      expect(fresh.headerLength).toBeLessThanOrEqual(frame.length);
+      const headers = new Uint8Array(3 + fresh.headerLength);
+      headers.set(frame.subarray(0, fresh.headerLength), 3);
+      expect(used.parse(headers, viewOf(headers), 3, frame.length, wireLength, linkType, fresh.headerLength)).toBe(
+        result,
+      );
+      if (result !== ParseResult.ip) return;
+      for (const packet of [fresh, used]) {
+        rewrite(packet);
+        packet.finish();
+      }
+      const patched = frame.slice();
+      patched.set(headers.subarray(3 + used.changedStart, 3 + used.changedEnd), used.changedStart);
+      expect(used.changedEnd).toBeLessThanOrEqual(used.headerLength);
+      expect(`${headers.subarray(0, 3)} ${patched}`).toBe(`0,0,0 ${whole}`);
+      expect(JSON.stringify(read(used))).toBe(JSON.stringify(read(fresh)));
+    }),
+    RUNS,
+  );
+});
+
+it('keeps payload access inside the frame', () => {
+  fc.assert(
+    fc.property(damagedFrame, ({ linkType, frame, wireLength }) => {
+      const bytes = new Uint8Array(frame.length + 64);
+      bytes.set(frame, 32);
+      const outer = new PacketView();
+      if (outer.parse(bytes, viewOf(bytes), 32, frame.length, wireLength, linkType) !== ParseResult.ip) return true;
+      for (const packet of outer.quoted ? [outer.quoted, outer] : [outer]) {
+        if (!packet.isFragment) packet.writePayload(0, new Uint8Array(packet.payload.length).fill(1));
+        for (const part of [packet.payload, packet.ipPayload, packet.ipOptions]) part.fill(2);
+      }
+      outer.finish();
+      return outer.changedEnd <= frame.length && bytes.fill(0, 32, -32).every((byte) => byte === 0);
+    }),
+    RUNS,
+  );
+});
