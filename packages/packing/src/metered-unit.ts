@@ -1,6 +1,6 @@
 import { checkOption, checkPositive } from './check.ts';
 import type { LoadMeter, Unit } from './interfaces.ts';
-import { BPS_PER_BYTE_PER_US, DEFAULT_BUCKET_US, DEFAULT_BUCKETS } from './meters/window.ts';
+import { BPS_PER_BYTE_PER_US, DEFAULT_BUCKET_US, DEFAULT_BUCKETS, WindowMeter } from './meters/window.ts';
 
 interface Clock {
   readonly nowUs: number;
@@ -33,7 +33,17 @@ export class MeteredUnit implements Unit {
   /** The modelled queue, as it was at `settledUs`. */
   private queuedBytes: number = 0;
   private settledUs: number;
+  private stepEndUs: number = -Infinity;
   private outstandingBytes: number = 0;
+  /** What is outstanding beyond the pipeline: the least that the backlog can be. */
+  private overdueBytes: number = 0;
+  // An assigner reads every unit for every flowlet. Until its bucket ends, a window meter is linear in the bytes, so
+  // a read extends the last reading and writes nothing. Any other meter is asked each time, and its slopes are 0.
+  private readonly linearMeter: WindowMeter | undefined;
+  private readonly bpsPerModelledByte: number;
+  private readonly bpsPerBacklogByte: number;
+  private readingBps: number = 0;
+  private readingEndUs: number = -Infinity;
 
   constructor(id: number, capacityBps: number, meter: LoadMeter, clock: Clock, completions?: Completions) {
     this.id = id;
@@ -46,6 +56,9 @@ export class MeteredUnit implements Unit {
     checkOption('pipelineUs', this.pipelineUs, this.pipelineUs >= 0, 'a number of at least 0');
     checkPositive("the meter's bucketUs", this.stepUs);
     checkPositive("the meter's windowUs", this.memoryUs);
+    this.linearMeter = meter instanceof WindowMeter ? meter : undefined;
+    this.bpsPerModelledByte = this.modelled ? (this.linearMeter?.bpsPerDrainedByte ?? 0) : 0;
+    this.bpsPerBacklogByte = this.linearMeter?.bpsPerBacklogByte ?? 0;
     this.settledUs = clock.nowUs;
     this.lastSentUs = clock.nowUs;
     this.capacityBps = capacityBps;
@@ -62,6 +75,7 @@ export class MeteredUnit implements Unit {
     this.inverseCapacity = 1 / capacityBps;
     this.bytesPerUs = capacityBps / BPS_PER_BYTE_PER_US;
     this.usPerByte = BPS_PER_BYTE_PER_US / capacityBps;
+    this.setOutstanding(this.outstandingBytes);
   }
 
   /** The latest time that the unit has seen on its clock. */
@@ -71,8 +85,11 @@ export class MeteredUnit implements Unit {
   }
 
   get loadBps(): number {
-    this.settle();
-    return this.meter.loadBps(this.backlogBytes(), this.settledUs);
+    const nowUs = this.clock.nowUs;
+    if (nowUs >= this.readingEndUs) this.readMeter();
+    const drainedBytes = Math.min(Math.max(nowUs - this.settledUs, 0) * this.bytesPerUs, this.queuedBytes);
+    const backlogBytes = Math.max(this.queuedBytes - drainedBytes, this.overdueBytes);
+    return this.readingBps + drainedBytes * this.bpsPerModelledByte + backlogBytes * this.bpsPerBacklogByte;
   }
 
   get utilization(): number {
@@ -93,7 +110,7 @@ export class MeteredUnit implements Unit {
   sent(bytes: number): void {
     this.settle();
     this.queuedBytes += bytes;
-    if (!this.modelled) this.outstandingBytes += bytes;
+    if (!this.modelled) this.setOutstanding(this.outstandingBytes + bytes);
     this.lastSentUs = this.settledUs;
   }
 
@@ -101,19 +118,30 @@ export class MeteredUnit implements Unit {
   drained(bytes: number): void {
     if (this.modelled) return;
     this.settle();
-    this.outstandingBytes = bytes < this.outstandingBytes ? this.outstandingBytes - bytes : 0;
+    this.setOutstanding(Math.max(this.outstandingBytes - bytes, 0));
+    this.readingEndUs = -Infinity;
     this.meter.drained(bytes, this.settledUs);
   }
 
   /** Stops waiting for the completions of all that was sent so far. */
   forgetOutstanding(): void {
-    this.outstandingBytes = 0;
+    this.setOutstanding(0);
+  }
+
+  private setOutstanding(bytes: number): void {
+    this.outstandingBytes = bytes;
+    this.overdueBytes = Math.max(bytes - this.bytesPerUs * this.pipelineUs, 0);
   }
 
   private backlogBytes(): number {
-    if (this.modelled) return this.queuedBytes;
-    const overdueBytes = this.outstandingBytes - this.bytesPerUs * this.pipelineUs;
-    return Math.max(overdueBytes, this.queuedBytes);
+    return Math.max(this.queuedBytes, this.overdueBytes);
+  }
+
+  private readMeter(): void {
+    this.settle();
+    const linear = this.linearMeter;
+    this.readingBps = this.meter.loadBps(linear === undefined ? this.backlogBytes() : 0, this.settledUs);
+    if (linear !== undefined) this.readingEndUs = linear.openEndUs;
   }
 
   /** Drains the modelled queue up to the clock's time. */
@@ -122,26 +150,32 @@ export class MeteredUnit implements Unit {
     const nowUs = this.clock.nowUs;
     if (nowUs <= fromUs) return;
     this.settledUs = nowUs;
+    // The clock may yet step back to before the reading's end.
+    if (nowUs >= this.readingEndUs) this.readingEndUs = -Infinity;
     const queuedBytes = this.queuedBytes;
     if (queuedBytes === 0) return;
     const possibleBytes = (nowUs - fromUs) * this.bytesPerUs;
     const bytes = Math.min(possibleBytes, queuedBytes);
     this.queuedBytes = queuedBytes - bytes;
     if (!this.modelled) return;
-    // Bytes count from when they began to drain, so no window ever holds more than the capacity allows.
-    if (bytes <= this.stepUs * this.bytesPerUs) this.meter.drained(bytes, fromUs);
+    this.readingBps += bytes * this.bpsPerModelledByte;
+    if (nowUs <= this.stepEndUs) this.meter.drained(bytes, fromUs);
     else this.reportInSteps(bytes, fromUs);
   }
 
+  /** Gives each bucket what drained during it, however seldom the unit is read. All that is forgotten is one step. */
   private reportInSteps(bytes: number, fromUs: number): void {
-    const forgottenUs = Math.max(0, this.settledUs - this.memoryUs - fromUs);
-    const forgottenBytes = Math.min(bytes, forgottenUs * this.bytesPerUs);
-    if (forgottenBytes > 0) this.meter.drained(forgottenBytes, fromUs);
-    const stepBytes = this.stepUs * this.bytesPerUs;
-    let atUs = fromUs + forgottenUs;
-    for (let leftBytes = bytes - forgottenBytes; leftBytes > 0; leftBytes -= stepBytes) {
-      this.meter.drained(Math.min(leftBytes, stepBytes), Math.min(atUs, this.settledUs));
-      atUs += this.stepUs;
+    const { stepUs, settledUs } = this;
+    const firstStep = Math.floor(Math.max(fromUs, settledUs - this.memoryUs) / stepUs);
+    let startUs = fromUs;
+    let reportedBytes = 0;
+    for (let steps = 1; reportedBytes < bytes; steps++) {
+      const endUs = Math.max((firstStep + steps) * stepUs, startUs);
+      const drainedBytes = endUs >= settledUs ? bytes : Math.min(bytes, (endUs - fromUs) * this.bytesPerUs);
+      this.meter.drained(drainedBytes - reportedBytes, startUs);
+      reportedBytes = drainedBytes;
+      startUs = endUs;
     }
+    this.stepEndUs = startUs;
   }
 }

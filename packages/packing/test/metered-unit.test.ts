@@ -6,7 +6,7 @@ import { backlogMeter, drainWindowMeter, MeteredUnit } from '../src/index.ts';
 const CAPACITY_BPS = 8e6;
 
 describe('a modelled unit', () => {
-  it('agrees, to within a bucket, with a twin that drains every microsecond, and never exceeds its capacity', () => {
+  it('agrees with a twin that drains every microsecond, and never exceeds its capacity', () => {
     const window = { buckets: 20, bucketUs: 10 };
     const step = fc.record({ waitUs: fc.oneof(fc.nat(15), fc.nat(500)), bytes: fc.oneof(fc.nat(15), fc.nat(700)) });
     fc.assert(
@@ -24,7 +24,7 @@ describe('a modelled unit', () => {
           queuedBytes += bytes;
           expect(unit.backlogUs).toBe(queuedBytes);
           expect(unit.loadBps).toBeLessThanOrEqual(CAPACITY_BPS);
-          expect(Math.abs(unit.loadBps - twin.loadBps(0, clock.nowUs))).toBeLessThanOrEqual(CAPACITY_BPS / 20);
+          expect(unit.loadBps).toBeCloseTo(twin.loadBps(0, clock.nowUs), 2);
         }
       }),
     );
@@ -38,7 +38,7 @@ describe('a modelled unit', () => {
     unit.sent(2e14);
     clock.nowUs = 1e14;
     expect(unit.backlogUs).toBe(1e14);
-    expect(reports.length).toBe(201);
+    expect(reports.length).toBeLessThanOrEqual(201);
     expect(reports.reduce((sum, bytes) => sum + bytes)).toBe(1e14);
   });
 
@@ -80,4 +80,39 @@ describe('a unit with completions', () => {
     clock.nowUs = 4000;
     expect(unit.backlogUs).toBe(700);
   });
+});
+
+it('reads a built-in meter as it would read the same meter behind a wrapper, which gets no short cut', () => {
+  const step = fc.record({
+    waitUs: fc.oneof(fc.integer({ min: -30, max: 40 }), fc.nat(900)),
+    action: fc.constantFrom('sent', 'sent', 'drained', 'forgetOutstanding', 'resize', 'none'),
+    bytes: fc.integer({ min: 1, max: 300 }),
+  });
+  const makeMeter = fc.constantFrom(backlogMeter, drainWindowMeter);
+  const completions = fc.constantFrom(undefined, { pipelineUs: 50 });
+  fc.assert(
+    fc.property(makeMeter, completions, fc.array(step, { size: 'medium' }), (make, completions, steps) => {
+      const clock = { nowUs: 0 };
+      const window = { buckets: 5, bucketUs: 100 };
+      const hidden = make(window);
+      const wrapper = {
+        bucketUs: 100,
+        windowUs: 500,
+        drained: (bytes, nowUs) => hidden.drained(bytes, nowUs),
+        loadBps: (bytes, nowUs) => hidden.loadBps(bytes, nowUs),
+      };
+      const units = [make(window), wrapper].map((meter) => new MeteredUnit(0, CAPACITY_BPS, meter, clock, completions));
+      for (const { waitUs, action, bytes } of steps) {
+        // Both units see each time before the clock may step back.
+        if (waitUs < 0) expect(units[0].nowUs).toBe(units[1].nowUs);
+        clock.nowUs += waitUs;
+        for (const unit of units) {
+          if (action === 'resize') unit.capacityBps = CAPACITY_BPS * 2 ** ((bytes % 3) - 1);
+          else if (action !== 'none') unit[action](bytes);
+        }
+        expect(units[0].loadBps).toBeCloseTo(units[1].loadBps, 2);
+      }
+    }),
+    { numRuns: 300 },
+  );
 });

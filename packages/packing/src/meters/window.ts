@@ -18,10 +18,11 @@ export class WindowMeter implements LoadMeter {
   readonly bucketUs: number;
   readonly windowUs: number;
   private readonly buckets: number;
-  private readonly bpsPerDrainedByte: number;
-  private readonly bpsPerBacklogByte: number;
+  readonly bpsPerDrainedByte: number;
+  readonly bpsPerBacklogByte: number;
   private openBucket: number = -Infinity;
-  private openEndUs: number = -Infinity;
+  /** Until this time nothing leaves the window. */
+  openEndUs: number = -Infinity;
   private openBytes: number = 0;
   // The closed buckets that hold something: a ring, oldest first.
   private readonly ringBuckets: Float64Array;
