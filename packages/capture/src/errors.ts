@@ -14,5 +14,5 @@ export function packetTooLarge(capturedLength: number): string {
 
 export function unsupportedLinkType(linkType: number): string {
   const name = linkTypeName(linkType);
-  return `unsupported link type ${name.includes(String(linkType)) ? name : `${name} (${linkType})`}`;
+  return `unsupported link type ${name.startsWith('link type') ? linkType : `${name} (${linkType})`}`;
 }

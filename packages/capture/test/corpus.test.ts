@@ -8,7 +8,7 @@ const corpus = process.env.SNF_CORPUS;
 const entries = corpus ? JSON.parse(readFileSync(`${corpus}/captures.json`, 'utf8')) : [];
 
 function timeNs(frame) {
-  if (frame === undefined) return null;
+  if (frame === undefined) return undefined;
   const wholeUs = Math.floor(frame.timeUs);
   return String(BigInt(frame.epochUs + wholeUs) * 1000n + BigInt(Math.round((frame.timeUs - wholeUs) * 1000)));
 }
