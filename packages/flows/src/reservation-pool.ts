@@ -88,7 +88,7 @@ export class ReservationPool {
     return host === NONE ? NONE : this.findOfHost(host, space, port);
   }
 
-  /** The holder's reservation, new if it has none, or NONE if there is no room. The caller must `retain` it. */
+  /** The holder's reservation, new if it has none, or NONE if there is no room. The caller must claim it. */
   reserve(tenant: number, vlanKey: number, space: number, address: Address, port: number, keepPort: boolean): number {
     const { hosts, records } = this;
     let host = this.findHost(tenant, vlanKey, address);
