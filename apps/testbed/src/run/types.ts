@@ -50,3 +50,14 @@ export interface Result {
   /** A fault in the capture, met part-way. All before it was processed and written. */
   inputError: Error | undefined;
 }
+
+/** What `snf run` runs, and how it shows the run's progress. */
+export interface Workload {
+  /** Settings that the user's config and flags override. */
+  readonly base?: Record<string, unknown>;
+  readonly speed?: number;
+  open(plan: Plan): Promise<CaptureSource>;
+  show(progress: Progress): void;
+  /** Tidies the terminal. */
+  end(): void;
+}

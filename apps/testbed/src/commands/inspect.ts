@@ -1,0 +1,50 @@
+import { UsageError } from '../errors.ts';
+import { fractionRead, openInput } from '../run/open-input.ts';
+import { claimStdout } from '../run/sink.ts';
+import { type Survey, survey } from '../run/survey.ts';
+import { formatBytes, formatCount, formatDuration, formatRate, table } from '../terminal/format.ts';
+import { ProgressBar } from '../terminal/progress-bar.ts';
+import { print } from '../terminal/streams.ts';
+import { nonZero } from '../terminal/summary.ts';
+import type { ConfigFlags } from './flags.ts';
+import { prepare } from './prepare.ts';
+
+function formatSurvey({
+  packets,
+  bytes,
+  bypassed,
+  flows,
+  flowlets,
+  rateBps,
+  packetsPerSecond,
+  ...rest
+}: Survey): string {
+  const flowless = nonZero({ 'not IP': bypassed.nonIp, malformed: bypassed.malformed, refused: packets.refused });
+  const rate = (kind: 'mean' | 'peak'): string =>
+    `${formatRate(rateBps[kind])}, ${formatCount(packetsPerSecond[kind])} packets/s`;
+  return table([
+    ['Packets', `${formatCount(packets.in)}${flowless.length > 0 ? ` (${flowless.join(', ')})` : ''}`],
+    ['Bytes', `${formatBytes(bytes.in)} on the wire, ${formatBytes(bytes.captured)} captured`],
+    ['Link', rest.linkTypes.join(', ') || 'none seen'],
+    ['Flows', formatCount(flows)],
+    ['Flowlets', `${formatCount(flowlets)}${flows > 0 ? ` (${(flowlets / flows).toFixed(1)} per flow)` : ''}`],
+    ['Duration', formatDuration(rest.durationUs)],
+    ['Mean rate', rate('mean')],
+    ['Peak rate', `${rate('peak')} (over 100 ms)`],
+  ]);
+}
+
+export async function inspect(capture: string, flags: ConfigFlags & { json?: boolean }): Promise<number> {
+  claimStdout(flags);
+  const { plan, chain } = await prepare(flags);
+  const source = await openInput(capture);
+  const bar = new ProgressBar();
+  const { found, inputError } = await survey({ plan, chain, source }, (packets) =>
+    bar.update(fractionRead(source), packets),
+  );
+  bar.clear();
+  source.close();
+  await print(flags.json ? `${JSON.stringify(found)}\n` : formatSurvey(found));
+  if (inputError) throw new UsageError(inputError.message);
+  return 0;
+}

@@ -1,0 +1,17 @@
+import type { Chain } from '@snf/runtime/chain';
+import { loadPlan } from '../config/load.ts';
+import type { Plan } from '../config/plan.ts';
+import { loadChain } from '../plugins/load-chain.ts';
+import { printWarning } from '../terminal/streams.ts';
+import type { ConfigFlags } from './flags.ts';
+
+/** The plan and the chain that the flags describe. The chain's warnings are shown here, and not by units. */
+export async function prepare(
+  flags: ConfigFlags,
+  base?: Record<string, unknown>,
+): Promise<{ plan: Plan; chain: Chain }> {
+  const plan = await loadPlan({ configPath: flags.config, nf: flags.nf, sets: flags.set ?? [], base });
+  const chain = await loadChain(plan.nfs, { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes });
+  for (const warning of chain.warnings) printWarning(warning);
+  return { plan, chain };
+}

@@ -1,0 +1,105 @@
+// Every command's flags. A command's code is imported only when it runs.
+import { Command, Option } from 'commander';
+import manifest from '../../package.json' with { type: 'json' };
+import { parseCount, parseRateBps, parseSizeBytes } from '../config/quantity.ts';
+import { printError } from '../terminal/streams.ts';
+import { parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
+
+type Exit = (status: number) => void;
+
+function examples(...lines: string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}
+
+function addRun(program: Command, exit: Exit): void {
+  withConfigFlags(program.command('run'))
+    .description('run a chain of NFs over a capture, or the demo')
+    .argument('[CAPTURE]', 'pcap or pcapng, plain or gzipped; - is standard input; none runs the demo')
+    .addOption(
+      new Option('--engine <NAME>', 'real processes, or one process').choices(['cluster', 'inline']).default('cluster'),
+    )
+    .option('--speed <N>', 'pace the capture at N times its recorded speed', parsing(parseSpeed))
+    .option('-o, --output <FILE>', 'the released packets; - is standard output; .gz compresses')
+    .option('--events <FILE>', 'what the NFs emitted, as JSON lines')
+    .option('--kill <ROLE@N>', 'kill a busy unit or logger after N packets (repeatable)', repeatable(parseKill))
+    .option('--json', 'print the summary as JSON')
+    .addHelpText(
+      'after',
+      examples(
+        'snf run',
+        'snf run trace.pcap --nf nat --set nf.nat.inside=10.0.0.0/24 -o out.pcap',
+        'snf run trace.pcap --nf ./my-nf.ts --events events.jsonl',
+        'snf run trace.pcap -c snf.yaml --set assigner=round-robin --speed 1 --json',
+      ),
+    )
+    .action(async (capture, flags) => exit(await (await import('./run.ts')).run(capture, flags)));
+}
+
+function addInspect(program: Command, exit: Exit): void {
+  withConfigFlags(program.command('inspect'))
+    .description("count a capture's packets, flows and flowlets, and measure its rates")
+    .argument('<CAPTURE>', 'pcap or pcapng, plain or gzipped; - is standard input')
+    .option('--json', 'print JSON')
+    .addHelpText(
+      'after',
+      examples('snf inspect trace.pcap', 'snf inspect trace.pcap --set detector.timeout=2ms --json'),
+    )
+    .action(async (capture, flags) => exit(await (await import('./inspect.ts')).inspect(capture, flags)));
+}
+
+function addGen(program: Command, exit: Exit): void {
+  program
+    .command('gen')
+    .description('write a seeded synthetic workload')
+    .requiredOption('-o, --output <FILE>', 'the pcap file; - is standard output; .gz compresses')
+    .option('--packets <N>', 'packets, such as 5000 or 2M (default: 100k)', parsing(parseCount))
+    .option('--flows <N>', 'flows (default: one for every 32 packets)', parsing(parseCount))
+    .option('--rate <RATE>', 'the mean rate on the wire (default: 1Gbps)', parsing(parseRateBps))
+    .option('--size <BYTES>', 'the length of every frame (default: mixed)', (text: string) =>
+      text === 'mixed' ? text : parsing(parseSizeBytes)(text),
+    )
+    .option('--seed <N>', 'the same seed gives the same file (default: 1)', parsing(parseCount))
+    .addOption(
+      new Option('--pattern <NAME>', 'heavy-tailed flows that send in bursts, or a random flow for each packet')
+        .choices(['bursty', 'uniform'])
+        .default('bursty'),
+    )
+    .addOption(
+      new Option('--shape <NAME>', 'a constant rate, or one that rises and falls')
+        .choices(['steady', 'wave'])
+        .default('steady'),
+    )
+    .option('--json', 'print the summary as JSON')
+    .addHelpText(
+      'after',
+      examples(
+        'snf gen -o load.pcap --packets 2M --flows 100k --size 64',
+        'snf gen -o - --rate 3Gbps --shape wave | snf run - --nf nat',
+      ),
+    )
+    .action(async (flags) => exit(await (await import('./gen.ts')).gen(flags)));
+}
+
+function addList(program: Command, exit: Exit): void {
+  program
+    .command('list')
+    .description('show the NFs, strategies and settings, with their options and defaults')
+    .option('--json', 'print JSON')
+    .action(async (flags) => exit(await (await import('./list.ts')).list(flags)));
+}
+
+export function createProgram(exit: Exit): Command {
+  const program = new Command('snf')
+    .description('Runs stateful network functions on as few compute units as the traffic needs.')
+    .version(manifest.version)
+    .exitOverride()
+    .configureOutput({ outputError: (text) => printError(text.replace(/^error: /, '')) })
+    .addHelpText(
+      'after',
+      `${examples('snf run', 'snf run trace.pcap --nf nat -o out.pcap', 'snf inspect trace.pcap', 'snf run --help')}
+
+Exit status: 0 done; 1 the run failed or lost something; 2 bad usage, config or input.`,
+    );
+  for (const add of [addRun, addInspect, addGen, addList]) add(program, exit);
+  return program;
+}

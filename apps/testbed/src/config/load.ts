@@ -1,0 +1,115 @@
+import { resolve } from 'node:path';
+import type { OptionValues } from '@snf/runtime';
+import { SLOTS } from '../plugins/strategy-registry.ts';
+import { loadEntries, type NfEntry, overrideOption, resolveEntries, selectEntries } from './nf-entries.ts';
+import { assign, flagValue, type Override, parseOverride } from './overrides.ts';
+import type { Plan } from './plan.ts';
+import { type Entries, fault, type Origin, type Setting, settingOf } from './setting.ts';
+import { SETTINGS } from './settings-schema.ts';
+import { resolveStrategies } from './strategies.ts';
+import { unknownName } from './suggest.ts';
+import { validate } from './validate.ts';
+
+export interface PlanInput {
+  configPath?: string;
+  /** The value of `--nf`. */
+  nf?: string;
+  /** The values of `--set`, in the order in which they were typed. */
+  sets: string[];
+  /** Settings that the config file and the flags both override. */
+  base?: Record<string, unknown>;
+}
+
+const NOWHERE: Origin = { place: '', folder: '.' };
+const TOP_LEVEL_KEYS: readonly string[] = ['nf', ...SLOTS, ...Object.keys(SETTINGS)];
+
+async function readLayers({ base = {}, configPath }: PlanInput): Promise<Entries> {
+  const config: Entries = new Map(Object.entries(base).map(([key, value]) => [key, settingOf(value, NOWHERE)]));
+  if (configPath === undefined) return config;
+  const { readConfigFile } = await import('./yaml.ts');
+  for (const [key, setting] of readConfigFile(configPath)) {
+    const below = config.get(key)?.content;
+    const { content, origin } = setting;
+    const merges = Object.hasOwn(SETTINGS, key) && below instanceof Map && content instanceof Map;
+    config.set(key, merges ? { origin, content: new Map([...below, ...content]) } : setting);
+  }
+  return config;
+}
+
+function applyOverride(config: Entries, { key, value }: Override): void {
+  const path = key.split('.');
+  const present = config.get(path[0]);
+  if (path.length > 1 && SLOTS.some((slot) => slot === path[0]) && typeof present?.content === 'string') {
+    config.set(path[0], { origin: present.origin, content: new Map([['use', present]]) });
+  }
+  assign(config, path, value);
+}
+
+async function applyFlags(config: Entries, { nf, sets }: PlanInput): Promise<NfEntry[]> {
+  const configured = config.get('nf');
+  let entries = nf === undefined ? undefined : await selectEntries(await flagValue(nf, `--nf ${nf}`), configured);
+  for (const assignment of sets) {
+    const override = await parseOverride(assignment);
+    if (override.key === 'nf') {
+      entries = await loadEntries(override.value);
+    } else if (override.key.startsWith('nf.')) {
+      entries ??= await loadEntries(configured);
+      overrideOption(entries, override);
+    } else {
+      applyOverride(config, override);
+    }
+  }
+  return entries ?? loadEntries(configured);
+}
+
+/** The default maximum follows a larger minimum; a maximum that the user gave does not. */
+function reconcileUnits(config: Entries, min: number, max: number): number {
+  if (min <= max) return max;
+  const units = config.get('units')?.content;
+  const given = units instanceof Map ? units.get('max') : undefined;
+  if (given && given.content !== null)
+    throw fault(given, 'units.max', `${max} is less than units.min, which is ${min}`);
+  return min;
+}
+
+export async function loadPlan(input: PlanInput): Promise<Plan> {
+  const config = await readLayers(input);
+  const entries = await applyFlags(config, input);
+  for (const [key, setting] of config) {
+    if (!TOP_LEVEL_KEYS.includes(key)) throw fault(setting, '', unknownName('key', key, TOP_LEVEL_KEYS));
+  }
+
+  const own: Setting = { origin: NOWHERE, content: new Map([...config].filter(([key]) => key in SETTINGS)) };
+  const { values, written } = validate(SETTINGS, own, '');
+  const { units, flows, ...scalars } = values as OptionValues<typeof SETTINGS>;
+  const max = reconcileUnits(config, units.min, units.max);
+  const loggers = config.get('loggers');
+  if (loggers && scalars.loggers === 0 && scalars.recovery !== 'none') {
+    throw fault(
+      loggers,
+      'loggers',
+      `recovery: ${scalars.recovery} needs at least 1; to run without, set recovery to none`,
+    );
+  }
+  const nfs = resolveEntries(entries);
+  const slots = await resolveStrategies(config, scalars.seed);
+
+  return {
+    ...scalars,
+    nfs: nfs.map(({ spec }) => spec),
+    strategies: slots.strategies,
+    units: { capacityBps: units.capacity, min: units.min, max, spare: units.spare, idleTimeoutUs: units.idleTimeout },
+    flows: { max: flows.max, idleTimeoutUs: flows.idleTimeout, maxStateBytes: flows.maxStateBytes },
+    written: {
+      nf: nfs.map((nf) => nf.written),
+      ...slots.written,
+      ...written,
+      units: { ...(written.units as Record<string, unknown>), max },
+    },
+    inputFiles: [
+      ...(input.configPath === undefined ? [] : [resolve(input.configPath)]),
+      ...nfs.flatMap(({ files }) => files),
+      ...slots.files,
+    ],
+  };
+}

@@ -1,0 +1,57 @@
+import type { OptionSchema } from '@snf/runtime';
+
+/** The top-level keys that are not plug-ins. */
+export const SETTINGS = {
+  stateTransfer: {
+    type: 'string',
+    choices: ['proactive', 'reactive'],
+    default: 'proactive',
+    description: 'Push state ahead of packets, or only pull it.',
+  },
+  clock: {
+    type: 'string',
+    choices: ['counter', 'none'],
+    default: 'counter',
+    description: 'What keeps a unit from using stale state.',
+  },
+  recovery: {
+    type: 'string',
+    choices: ['replay', 'logger', 'none'],
+    default: 'replay',
+    description: 'What survives a crash: every packet, the state only, or nothing.',
+  },
+  loggers: {
+    type: 'integer',
+    default: 1,
+    min: 0,
+    max: 8,
+    description: 'Loggers per unit; none run with recovery: none.',
+  },
+  units: {
+    type: 'object',
+    default: {},
+    fields: {
+      capacity: { type: 'rate', default: '1Gbps', min: 1, description: 'The traffic that one unit takes.' },
+      min: { type: 'integer', default: 1, min: 1, max: 256, description: 'Units that always run.' },
+      max: { type: 'integer', default: 8, min: 1, max: 256, description: 'The most units at once.' },
+      spare: { type: 'integer', default: 1, min: 0, max: 256, description: 'Units that are started ahead of need.' },
+      idleTimeout: { type: 'duration', default: '1s', description: 'A unit that is idle for this long is retired.' },
+    },
+  },
+  flows: {
+    type: 'object',
+    default: {},
+    fields: {
+      max: { type: 'integer', default: 1_000_000, min: 1, max: 2 ** 25, description: 'The most live flows.' },
+      idleTimeout: {
+        type: 'duration',
+        optional: true,
+        min: 1,
+        description: "A flow that is silent for this long ends. Unset: its NF's idle time, or else 300s.",
+      },
+      maxStateBytes: { type: 'size', default: '1MB', min: 1, max: 64e6, description: 'The most state of one flow.' },
+    },
+  },
+  controllers: { type: 'integer', default: 1, min: 1, max: 1, description: 'Controllers that share the traffic.' },
+  seed: { type: 'integer', default: 1, min: 0, max: 2 ** 32 - 1, description: 'Decides every random choice.' },
+} as const satisfies OptionSchema;

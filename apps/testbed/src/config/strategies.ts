@@ -1,0 +1,53 @@
+import { dirname } from 'node:path';
+import { loadStrategy } from '../plugins/load-strategy.ts';
+import { locatePlugin } from '../plugins/locate.ts';
+import { BUILTIN_STRATEGIES, type Slot, type StrategyContext, type StrategyOf } from '../plugins/strategy-registry.ts';
+import { blaming, choiceOf } from './choice.ts';
+import type { Strategies } from './plan.ts';
+import { type Entries, type Setting, settingOf } from './setting.ts';
+import { validate } from './validate.ts';
+
+export interface ResolvedStrategies {
+  strategies: Strategies;
+  written: Record<string, unknown>;
+  files: string[];
+}
+
+export async function resolveStrategies(config: Entries, seed: number): Promise<ResolvedStrategies> {
+  const written: Record<string, unknown> = {};
+  const files: string[] = [];
+
+  async function resolveSlot<S extends Slot>(slot: S, context: StrategyContext): Promise<() => StrategyOf<S>> {
+    const builtins = BUILTIN_STRATEGIES[slot];
+    const names = builtins.map(({ name }) => name);
+    const choice = choiceOf(config.get(slot) ?? settingOf(null, { place: '', folder: '.' }), slot, names[0]);
+    const { origin } = choice.at;
+    const source = await blaming(choice, slot, () => locatePlugin(choice.use, origin.folder, slot, names));
+    const path = 'path' in source ? source.path : undefined;
+    const definition = path
+      ? await blaming(choice, slot, () => loadStrategy(slot, path))
+      : builtins[names.indexOf(choice.use)];
+
+    const given: Setting = { origin, content: choice.options };
+    const anyOption = Object.fromEntries([...choice.options.keys()].map((name) => [name, { type: 'any' } as const]));
+    const options = validate(definition.options ?? anyOption, given, slot, path && dirname(path));
+    written[slot] = { use: path ?? choice.use, ...options.written };
+    files.push(...(path ? [path] : []), ...options.files);
+
+    const create = (): StrategyOf<S> => definition.create(options.values, context);
+    // A factory refuses bad options by throwing, which is a fault of the config and not of a run.
+    await blaming(choice, slot, create);
+    return create;
+  }
+
+  const detector = await resolveSlot('detector', { seed, flowletTimeoutUs: Number.POSITIVE_INFINITY });
+  const context: StrategyContext = { seed, flowletTimeoutUs: detector().timeoutUs };
+  const strategies: Strategies = {
+    detector,
+    estimator: await resolveSlot('estimator', context),
+    loadMeter: await resolveSlot('loadMeter', context),
+    assigner: await resolveSlot('assigner', context),
+    replicator: await resolveSlot('replicator', context),
+  };
+  return { strategies, written, files };
+}

@@ -1,0 +1,143 @@
+// The one place where an OptionSchema becomes a zod schema.
+import type { OptionFile, OptionSchema, OptionSpec } from '@snf/runtime';
+import * as z from 'zod/mini';
+import { causeOf } from '../errors.ts';
+import { formatBytes, formatDuration, formatRate } from '../terminal/format.ts';
+import { parseCount, parseDurationUs, parseNumber, parseRateBps, parseSizeBytes } from './quantity.ts';
+import { fault, isMapping, type Setting } from './setting.ts';
+import { unknownName } from './suggest.ts';
+import { readTextFile } from './text-file.ts';
+import { type WriteContext, writtenOptions } from './written.ts';
+
+export interface Validated {
+  /** Converted, with files read. */
+  values: Record<string, unknown>;
+  /** As a user would write them, defaults included. */
+  written: Record<string, unknown>;
+  files: string[];
+}
+
+type TypedPaths = WriteContext['typedPaths'];
+
+function kindOf(value: unknown): string {
+  if (value === null) return 'nothing';
+  return Array.isArray(value) ? 'a list' : isMapping(value) ? 'a mapping' : JSON.stringify(value);
+}
+
+/** One value, converted from its text by a function that throws the cause of a refusal. */
+function scalar(expected: string, convert: (text: string) => unknown): z.ZodMiniType {
+  return z.transform((input: unknown, context) => {
+    try {
+      if (input === undefined) throw new Error(`missing; give ${expected}`);
+      if (typeof input === 'object') throw new Error(`expected ${expected}, not ${kindOf(input)}`);
+      return convert(String(input));
+    } catch (error) {
+      context.issues.push({ code: 'custom', input, message: causeOf(error) });
+      return z.NEVER;
+    }
+  });
+}
+
+function bounded(
+  { min, max }: OptionSpec,
+  expected: string,
+  parse: (text: string) => number,
+  format: (value: number) => string = String,
+): z.ZodMiniType {
+  return scalar(expected, (text) => {
+    const value = parse(text);
+    if (min !== undefined && value < min) throw new Error(`must be at least ${format(min)}, not ${text}`);
+    if (max !== undefined && value > max) throw new Error(`must be at most ${format(max)}, not ${text}`);
+    return value;
+  });
+}
+
+function parseBoolean(text: string): boolean {
+  if (/^(true|yes|on|1)$/i.test(text)) return true;
+  if (/^(false|no|off|0)$/i.test(text)) return false;
+  throw new Error(`expected true or false, not "${text}"`);
+}
+
+function choose(text: string, choices: readonly string[] | undefined): string {
+  if (choices && !choices.includes(text)) throw new Error(unknownName('value', text, choices));
+  return text;
+}
+
+function readOptionFile(absolutePath: string, typedPaths: TypedPaths): OptionFile {
+  const path = typedPaths.get(absolutePath) ?? absolutePath;
+  try {
+    return { path, text: readTextFile(absolutePath) };
+  } catch (error) {
+    throw new Error(`cannot read ${absolutePath}: ${causeOf(error)}`);
+  }
+}
+
+function notMapping(input: unknown): string {
+  return input === undefined ? 'missing; give a mapping' : `expected a mapping, not ${kindOf(input)}`;
+}
+
+function oneValue(spec: OptionSpec, typedPaths: TypedPaths): z.ZodMiniType {
+  if (spec.fields) return objectOf(spec.fields, typedPaths);
+  switch (spec.type) {
+    case 'string':
+      return scalar(spec.choices ? `one of ${spec.choices.join(', ')}` : 'text', (text) => choose(text, spec.choices));
+    case 'number':
+      return bounded(spec, 'a number', parseNumber);
+    case 'integer':
+      return bounded(spec, 'a whole number', parseCount);
+    case 'duration':
+      return bounded(spec, 'a duration such as 500us', parseDurationUs, formatDuration);
+    case 'size':
+      return bounded(spec, 'a size such as 15KB', parseSizeBytes, formatBytes);
+    case 'rate':
+      return bounded(spec, 'a rate such as 1Gbps', parseRateBps, formatRate);
+    case 'boolean':
+      return scalar('true or false', parseBoolean);
+    case 'file':
+      return scalar('the path of a file', (path) => readOptionFile(path, typedPaths));
+    case 'map':
+    case 'object':
+      return z.custom(isMapping, { error: ({ input }) => notMapping(input) });
+    case 'any':
+      return z.custom((input) => input !== undefined, { error: 'missing; give a value' });
+  }
+}
+
+function objectOf(schema: OptionSchema, typedPaths: TypedPaths): z.ZodMiniType<Record<string, unknown>> {
+  const shape: Record<string, z.ZodMiniType> = {};
+  for (const [name, spec] of Object.entries(schema)) {
+    const one = oneValue(spec, typedPaths);
+    const whole = spec.list ? z.array(one, { error: 'missing; give one value or a list' }) : one;
+    shape[name] = spec.optional ? z.optional(whole) : whole;
+  }
+  return z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys'
+        ? unknownName('key', issue.keys[0], Object.keys(schema))
+        : notMapping(issue.input),
+  });
+}
+
+/** The deepest setting that was written on the way along `path`. */
+function settingAt(root: Setting, path: readonly PropertyKey[]): Setting {
+  let setting = root;
+  for (const step of path) {
+    const { content } = setting;
+    if (content instanceof Map && typeof step === 'string') setting = content.get(step) ?? setting;
+    else if (Array.isArray(content)) setting = content[Number(step)] ?? setting;
+  }
+  return setting;
+}
+
+/** Checks the mapping that stands at `key`. Paths among the defaults are relative to `defaultsFolder`. */
+export function validate(schema: OptionSchema, options: Setting, key: string, defaultsFolder = '.'): Validated {
+  const typedPaths: TypedPaths = new Map();
+  const written = writtenOptions(schema, options, key, { typedPaths, defaultsFolder });
+  const result = z.safeParse(objectOf(schema, typedPaths), written);
+  if (result.success) return { values: result.data, written, files: [...typedPaths.keys()] };
+  // A misspelt key also makes the right one missing, so it is the cause to tell.
+  const issue = result.error.issues.find(({ code }) => code === 'unrecognized_keys') ?? result.error.issues[0];
+  const path = issue.code === 'unrecognized_keys' ? [...issue.path, issue.keys[0]] : issue.path;
+  const names = [key, ...issue.path].filter((step) => typeof step === 'string' && step !== '');
+  throw fault(settingAt(options, path), names.join('.'), issue.message);
+}

@@ -1,0 +1,72 @@
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Jiti } from 'jiti';
+
+let loader: Promise<Jiti> | undefined;
+
+async function createLoader(): Promise<Jiti> {
+  const [{ createJiti }, runtime, packing, flowlet, replication] = await Promise.all([
+    import('jiti'),
+    import('@snf/runtime'),
+    import('@snf/packing'),
+    import('@snf/flowlet'),
+    import('@snf/replication'),
+  ]);
+  return createJiti(import.meta.url, {
+    // The default is a folder in /tmp, where another user could plant code.
+    fsCache: join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'snf', 'jiti'),
+    // Otherwise every use of an import goes through a Proxy, packet after packet.
+    interopDefault: false,
+    virtualModules: {
+      '@snf/runtime': { ...runtime },
+      '@snf/packing': { ...packing },
+      '@snf/flowlet': { ...flowlet },
+      '@snf/replication': { ...replication },
+    },
+  });
+}
+
+function getLoader(): Promise<Jiti> {
+  loader ??= createLoader();
+  return loader;
+}
+
+/** The message of what a user's code threw, and the frames of its stack that are in the user's files. */
+export function describeThrown(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  const ownFolder = dirname(fileURLToPath(import.meta.url));
+  const isUsers = (line: string): boolean =>
+    /^\s+at .*:\d+:\d+\)?$/.test(line) &&
+    !/[ (]node:|node_modules\/jiti\//.test(line) &&
+    !line.includes(`${ownFolder}/`);
+  const message = error.message.split('\nRequire stack:')[0].replace(/\s*\n\s*/g, ' ');
+  return [message.trim(), ...(error.stack ?? '').split('\n').filter(isUsers).slice(0, 5)].join('\n');
+}
+
+/** The default export of a user's .ts, .js or .mjs file, which must be an object written for this API. */
+export async function importPlugin(path: string, expected: string): Promise<Record<string, unknown>> {
+  let module: { default?: unknown; __esModule?: boolean; [Symbol.toStringTag]?: string };
+  try {
+    module = await (await getLoader()).import(path);
+  } catch (error) {
+    throw new Error(`cannot load ${path}: ${describeThrown(error)}`);
+  }
+  const isEsModule = module?.__esModule || module?.[Symbol.toStringTag] === 'Module';
+  const exported = isEsModule ? module.default : module;
+  // Node wraps compiled CommonJS once more.
+  const wrapper = exported as typeof module | undefined;
+  const plugin = wrapper?.__esModule ? wrapper.default : exported;
+  if (typeof plugin !== 'object' || plugin === null) throw new Error(`${path} must default-export ${expected}`);
+  const { apiVersion = 1 } = plugin as { apiVersion?: unknown };
+  if (apiVersion !== 1) {
+    throw new Error(`${path} states apiVersion ${JSON.stringify(apiVersion)}, and this snf supports apiVersion 1`);
+  }
+  return plugin as Record<string, unknown>;
+}
+
+/** The entry file of an installed package, as seen from `folder`. */
+export async function resolvePackage(name: string, folder: string): Promise<string | undefined> {
+  const url = (await getLoader()).esmResolve(name, { parentURL: join(folder, 'index.js'), try: true });
+  return url?.startsWith('file:') ? fileURLToPath(url) : undefined;
+}

@@ -1,0 +1,27 @@
+// Units run this too: keep zod, yaml and commander out of its imports.
+import { Chain, type ChainLink, NfSetupError } from '@snf/runtime/chain';
+import type { NfSpec } from '../config/plan.ts';
+import { causeOf, UsageError } from '../errors.ts';
+import { loadNf } from './load-nf.ts';
+
+export async function loadChain(
+  nfs: readonly NfSpec[],
+  settings: { seed: number; maxStateBytes: number },
+): Promise<Chain> {
+  const links: ChainLink[] = [];
+  for (const { name, source, options } of nfs) {
+    try {
+      links.push({ name, nf: await loadNf(source), options });
+    } catch (error) {
+      throw new UsageError(`nf.${name}: ${causeOf(error)}`);
+    }
+  }
+  try {
+    return new Chain(links, settings);
+  } catch (error) {
+    if (!(error instanceof NfSetupError)) throw error;
+    const isUsers = nfs.some(({ name, source }) => name === error.nf && 'path' in source);
+    const describe = isUsers ? (await import('./import-file.ts')).describeThrown : causeOf;
+    throw new UsageError(`nf.${error.nf}: ${describe(error.cause ?? error)}`);
+  }
+}

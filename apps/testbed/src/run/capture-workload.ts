@@ -1,0 +1,20 @@
+import type { CaptureSource } from '@snf/capture/node';
+import { counted } from '../terminal/format.ts';
+import { ProgressBar } from '../terminal/progress-bar.ts';
+import { fractionRead, openInput } from './open-input.ts';
+import type { Workload } from './types.ts';
+
+export function captureWorkload(path: string): Workload {
+  const bar = new ProgressBar();
+  let source: CaptureSource | undefined;
+  return {
+    async open(): Promise<CaptureSource> {
+      source = await openInput(path);
+      return source;
+    },
+    show({ packets, units, moves }): void {
+      bar.update(source && fractionRead(source), packets, `${counted(units, 'unit')}  ${counted(moves, 'move')}`);
+    },
+    end: () => bar.clear(),
+  };
+}

@@ -1,0 +1,24 @@
+import { printError } from '../terminal/streams.ts';
+
+const SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM'];
+/** Under npm one Ctrl-C arrives twice: from the terminal, and passed on by npm. */
+const ECHO_MS: number = 100;
+
+/** Is aborted, with the signal's name as the reason, by SIGINT or SIGTERM. A second signal ends the process. */
+export function watchInterrupts(): AbortSignal {
+  const controller = new AbortController();
+  let firstMs = 0;
+  function onSignal(signal: NodeJS.Signals): void {
+    if (!controller.signal.aborted) {
+      firstMs = performance.now();
+      printError(`${signal}: finishing the packets in flight; send it again to stop at once`);
+      controller.abort(signal);
+    } else if (performance.now() - firstMs > ECHO_MS) {
+      // process.exit would wait for a thread that is stuck reading a pipe.
+      for (const name of SIGNALS) process.removeAllListeners(name);
+      process.kill(process.pid, signal);
+    }
+  }
+  for (const name of SIGNALS) process.on(name, onSignal);
+  return controller.signal;
+}

@@ -1,0 +1,48 @@
+import type { Summary } from '@snf/core';
+import { counted, formatBytes, formatCount, formatDuration, table } from './format.ts';
+
+/** `3 dropped, 1 lost`, without the counts that are zero. */
+export function nonZero(counts: Readonly<Record<string, number>>): string[] {
+  return Object.entries(counts).flatMap(([name, count]) => (count > 0 ? [`${formatCount(count)} ${name}`] : []));
+}
+
+function twoDecimals(value: number): number {
+  return Number(value.toFixed(2));
+}
+
+function latencyLine({ latencyUs }: Summary): string {
+  if (!latencyUs) return '';
+  const { p50, p75, p99, kind } = latencyUs;
+  return `p50 ${formatDuration(p50)}, p75 ${formatDuration(p75)}, p99 ${formatDuration(p99)} (${kind})`;
+}
+
+function timeLine({ seconds, packets, engine }: Summary): string {
+  const speed = seconds.processing > 0 ? `, at ${formatCount(packets.in / seconds.processing)} packets/s` : '';
+  return `${formatDuration(seconds.total * 1e6)}; ${formatDuration(seconds.processing * 1e6)} processing${speed} (${engine})`;
+}
+
+export function formatSummary(summary: Summary): string {
+  const { packets, bytes, units, state, bypassed } = summary;
+  const { dropped, refused, nfErrors, lost } = packets;
+  const missing = nonZero({ dropped, refused, 'failed in an NF': nfErrors, lost });
+  const rows: string[][] = [
+    ['Packets', [`${formatCount(packets.in)} in`, `${formatCount(packets.out)} out`, ...missing].join(', ')],
+    ['Causes', nonZero(packets.causes).join(', ')],
+    ['Bypassed', nonZero({ 'not IP': bypassed.nonIp, malformed: bypassed.malformed }).join(', ')],
+    ['Bytes', `${formatBytes(bytes.in)} in, ${formatBytes(bytes.out)} out`],
+    ['Flows', `${formatCount(summary.flows)}, in ${counted(summary.flowlets, 'flowlet')}`],
+    ['Chain', summary.usage.map((use) => `${use.nf} (${counted(use.packets, 'packet')})`).join(', ') || 'no NF'],
+    ['Units', `peak ${units.peak}, mean ${twoDecimals(units.mean)}, ideal ${twoDecimals(units.ideal)}`],
+    [
+      'State',
+      `${counted(state.moves, 'move')}: ${formatCount(state.ready)} ready, ${formatCount(state.pulled)} pulled`,
+    ],
+    ['Latency', latencyLine(summary)],
+    ...summary.recoveries.map(({ role, detectUs, restoreUs, replayed }) => [
+      'Recovery',
+      `${role}: detected in ${formatDuration(detectUs)}, restored in ${formatDuration(restoreUs)}, ${counted(replayed, 'packet')} replayed`,
+    ]),
+    ['Time', timeLine(summary)],
+  ];
+  return table(rows.filter(([, text]) => text !== ''));
+}
