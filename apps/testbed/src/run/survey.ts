@@ -1,13 +1,12 @@
 import { type CaptureBatch, CaptureError } from '@snf/capture';
 import type { CaptureSource } from '@snf/capture/node';
-import { EPOCH_US, Fate, Intake, type Processor, type Summary, WorkKind } from '@snf/core';
-import { FlowletTracker } from '@snf/flowlet';
-import { PacketFlag } from '@snf/flows';
+import { InlineProcessor, Intake, type Summary } from '@snf/core';
 import { linkTypeName } from '@snf/packet';
-import type { Chain } from '@snf/runtime/chain';
+import { Chain } from '@snf/runtime/chain';
 import type { Plan } from '../config/plan.ts';
 
 const WINDOW: number = 4096;
+const EPOCH_US: number = 100_000;
 
 /** What `snf inspect` reports. */
 export interface Survey {
@@ -74,16 +73,11 @@ export async function survey(
   onProgress: (packets: number) => void,
 ): Promise<{ found: Survey; inputError: Error | undefined }> {
   const meter = new FrameMeter();
-  const tracker = new FlowletTracker(plan.strategies.detector(), plan.strategies.estimator());
   const destination = { write: (batch: CaptureBatch): void => batch.recycle(), events: (): void => {} };
   const intake = new Intake<CaptureBatch>({ chain, settings: plan, destination, window: WINDOW });
-  const processor: Processor = {
-    hasRoom: true,
-    submit({ kind, flow, flags, wireLength }, tag, timeUs): void {
-      if (kind === WorkKind.packet) tracker.observe(flow, (flags & PacketFlag.first) !== 0, timeUs, wireLength);
-      intake.ledger.finish(tag, Fate.forward, 0, 0, 0);
-    },
-  };
+  // The real chain still shapes admission, since a translated key joins its flow.
+  const noNfs = new Chain([], { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes });
+  const processor = new InlineProcessor(noNfs, plan.strategies, intake.admission, intake.ledger);
 
   let inputError: Error | undefined;
   while (!intake.isDone) {
@@ -104,7 +98,7 @@ export async function survey(
     intake.ledger.settle();
   }
 
-  const { packets, bytes, bypassed, flows } = intake.summary('inspect');
+  const { packets, bytes, bypassed, flows, flowlets } = intake.summary('inspect');
   const found: Survey = {
     schema: 1,
     packets: { in: packets.in, refused: packets.refused },
@@ -112,7 +106,7 @@ export async function survey(
     bypassed,
     linkTypes: [...meter.linkTypes].map(linkTypeName),
     flows,
-    flowlets: tracker.flowlets,
+    flowlets,
     durationUs: meter.durationUs,
     rateBps: meter.perSecond(8 * bytes.in, 8 * meter.peakEpochBytes),
     packetsPerSecond: meter.perSecond(packets.in, meter.peakEpochPackets),
