@@ -24,7 +24,7 @@ test.each([
   ['run text.pcap', /text.pcap: .*not a/],
   ['run in.pcap -c gone.yaml', /gone.yaml: cannot read/],
   ['run in.pcap --set assigner=frist-fit', /did you mean "first-fit"/],
-  ['run in.pcap --nf nat --set nf.nat.inside=10.0.0.0/33', /nf.nat: inside: .*10.0.0.0\/33/],
+  ['run in.pcap --nf nat --set nf.nat.inside=10.0.0.0/33', /--set nf.nat.inside=\S+ nf.nat: inside: .*10.0.0.0\/33/],
   ['run in.pcap --events nowhere/e.jsonl', /--events nowhere\/e.jsonl: .*no such file/],
   ['gen --packets 5 --flows 6', /6 flows/],
 ])('snf %s exits 2, names the cause and writes nothing', async (line, cause) => {

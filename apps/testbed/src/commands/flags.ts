@@ -38,7 +38,7 @@ export function withConfigFlags(command: Command): Command {
 }
 
 export function parseSpeed(text: string): number {
-  const speed = parseNumber(text.replace(/x$/, ''));
+  const speed = parseNumber(text.replace(/(?<=\d)x$/, ''));
   if (speed <= 0) throw new Error('it must be above 0');
   return speed;
 }

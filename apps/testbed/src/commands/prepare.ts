@@ -11,7 +11,7 @@ export async function prepare(
   base?: Record<string, unknown>,
 ): Promise<{ plan: Plan; chain: Chain }> {
   const plan = await loadPlan({ configPath: flags.config, nf: flags.nf, sets: flags.set ?? [], base });
-  const chain = await loadChain(plan.nfs, { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes });
+  const chain = await loadChain(plan.nfs, { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes }, plan.places);
   for (const warning of chain.warnings) printWarning(warning);
   return { plan, chain };
 }

@@ -111,5 +111,6 @@ export async function loadPlan(input: PlanInput): Promise<Plan> {
       ...nfs.flatMap(({ files }) => files),
       ...slots.files,
     ],
+    places: new Map(nfs.flatMap(({ places }) => places)),
   };
 }

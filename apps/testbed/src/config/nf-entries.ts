@@ -83,6 +83,7 @@ export interface ResolvedNf {
   spec: NfSpec;
   written: Record<string, unknown>;
   files: string[];
+  places: [key: string, place: string][];
 }
 
 function resolveEntry(entry: NfEntry): ResolvedNf {
@@ -99,6 +100,10 @@ function resolveEntry(entry: NfEntry): ResolvedNf {
     spec: { name, source, options: JSON.parse(JSON.stringify(values)) },
     written: { use: path ?? entry.use, ...(name === nf.name ? {} : { as: name }), ...written },
     files: path ? [path, ...files] : files,
+    places: [
+      [`nf.${name}`, at.origin.place],
+      ...[...entry.options].map(([key, { origin }]): [string, string] => [`nf.${name}.${key}`, origin.place]),
+    ],
   };
 }
 

@@ -36,4 +36,6 @@ export interface Plan {
   written: Record<string, unknown>;
   /** Config, plug-in and option files, which no output may overwrite. */
   inputFiles: string[];
+  /** Where each `nf.NAME` and `nf.NAME.OPTION` was written, for errors that only an NF's setup finds. */
+  places?: ReadonlyMap<string, string>;
 }

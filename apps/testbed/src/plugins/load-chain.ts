@@ -1,12 +1,13 @@
 // Units run this too: keep zod, yaml and commander out of its imports.
 import { Chain, type ChainLink, NfSetupError } from '@snf/runtime/chain';
-import type { NfSpec } from '../config/plan.ts';
+import type { NfSpec, Plan } from '../config/plan.ts';
 import { causeOf, UsageError } from '../errors.ts';
 import { loadNf } from './load-nf.ts';
 
 export async function loadChain(
   nfs: readonly NfSpec[],
   settings: { seed: number; maxStateBytes: number },
+  places?: Plan['places'],
 ): Promise<Chain> {
   const links: ChainLink[] = [];
   for (const { name, source, options } of nfs) {
@@ -22,6 +23,9 @@ export async function loadChain(
     if (!(error instanceof NfSetupError)) throw error;
     const isUsers = nfs.some(({ name, source }) => name === error.nf && 'path' in source);
     const describe = isUsers ? (await import('./import-file.ts')).describeThrown : causeOf;
-    throw new UsageError(`nf.${error.nf}: ${describe(error.cause ?? error)}`);
+    const [key, cause] = [`nf.${error.nf}`, describe(error.cause ?? error)];
+    // A cause that starts with an option's name is shown at that option.
+    const place = places?.get(`${key}.${cause.split(':')[0]}`) ?? places?.get(key);
+    throw new UsageError(`${place ? `${place}: ` : ''}${key}: ${cause}`);
   }
 }

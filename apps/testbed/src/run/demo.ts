@@ -7,7 +7,7 @@ import type { Progress, Workload } from './types.ts';
 
 const PACKETS: number = 38_000;
 const FLOWS: number = 600;
-const MEAN_BPS: number = 38e6;
+const MEAN_BPS: number = 48e6;
 /** A wave peaks at 1.8 times its mean. */
 const FULL_BAR_BPS: number = 2 * MEAN_BPS;
 const LOAD_COLUMNS: number = 24;
@@ -16,7 +16,7 @@ const LINE_US: number = 500_000;
 
 const BASE: Record<string, unknown> = {
   nf: 'nat',
-  units: { capacity: '20Mbps', idleTimeout: '300ms' },
+  units: { capacity: '25Mbps', idleTimeout: '300ms' },
   // Units this slow need longer to clear a burst: the default horizon suits gigabits.
   loadMeter: { use: 'backlog', horizon: '100ms' },
 };
