@@ -1,0 +1,137 @@
+import { FlowletTracker } from '@snf/flowlet';
+import { PacketFlag } from '@snf/flows';
+import { type Assigner, type Flowlet, leastLoaded, NO_FIT, Scaler, type Unit } from '@snf/packing';
+import { ReplicaSets, type Replicator } from '@snf/replication';
+import { pushIdleUs, type Settings } from '../settings.ts';
+import type { Work } from '../wire/work.ts';
+import type { Seat } from './seat.ts';
+import type { Seating } from './seating.ts';
+
+const SCALING_INTERVAL_US: number = 1000;
+
+/** The flowlet that is being assigned; there is one instance. */
+class NewFlowlet implements Flowlet {
+  flow: number = 0;
+  demandBps: number = 0;
+  previous: number = -1;
+  gapUs: number = 0;
+  alone: boolean = false;
+  nowUs: number = 0;
+  wasPushed: boolean = false;
+  readonly replicas: ReplicaSets = new ReplicaSets();
+
+  hasState(unit: Unit): boolean {
+    const seat = unit as Seat;
+    return seat.rank === this.previous || (this.wasPushed && this.replicas.has(this.flow, seat.index));
+  }
+}
+
+/** Composes the strategies: which unit gets each flowlet, where its state is copied, and how many units there are. */
+export class Placement {
+  /** Whether the packet last placed began a flowlet. */
+  startedFlowlet: boolean = false;
+
+  private readonly seating: Seating;
+  private readonly clock: { readonly nowUs: number };
+  private readonly tracker: FlowletTracker;
+  private readonly assigner: Assigner;
+  private readonly replicator: Replicator;
+  private readonly scaler: Scaler;
+  private readonly timeoutUs: number;
+  private readonly pushIdleUs: number;
+  private readonly flowlet: NewFlowlet = new NewFlowlet();
+  private readonly chosen: Int32Array;
+  private hasReplicas: boolean = false;
+  private nextScalingUs: number = 0;
+
+  constructor(settings: Settings, seating: Seating, clock: { readonly nowUs: number }) {
+    const { strategies, units } = settings;
+    const detector = strategies.detector();
+    this.seating = seating;
+    this.clock = clock;
+    this.tracker = new FlowletTracker(detector, strategies.estimator());
+    this.assigner = strategies.assigner();
+    this.replicator = strategies.replicator();
+    this.scaler = new Scaler(units);
+    this.timeoutUs = detector.timeoutUs;
+    this.pushIdleUs = pushIdleUs(settings);
+    this.chosen = new Int32Array(units.max);
+  }
+
+  /** Where each flow's state should be pushed; undefined while there is nowhere to push it. */
+  get replicas(): ReplicaSets | undefined {
+    return this.pushIdleUs !== Infinity && this.seating.active.length > 1 ? this.flowlet.replicas : undefined;
+  }
+
+  /** In traffic time. */
+  get deadlineUs(): number {
+    return Math.max(this.nextScalingUs, this.scaler.nextIdleUs(this.seating.active));
+  }
+
+  /** `last` got the flow's previous packet. */
+  place(work: Work, timeUs: number, last: Seat | undefined): Seat {
+    const { flow, wireLength } = work;
+    this.scaleIfDue();
+    this.startedFlowlet = this.tracker.observe(flow, (work.flags & PacketFlag.first) !== 0, timeUs, wireLength);
+    const seat = !this.startedFlowlet && last !== undefined && last.rank >= 0 ? last : this.assign(flow, last);
+    seat.runBytes = seat.runFlow === flow ? seat.runBytes + wireLength : wireLength;
+    seat.runFlow = flow;
+    return seat;
+  }
+
+  /** For work that is no new flowlet: it stays where its flow is, if that unit still takes packets. */
+  keep(last: Seat | undefined): Seat {
+    const { active } = this.seating;
+    return last !== undefined && last.rank >= 0 ? last : active[leastLoaded(active)];
+  }
+
+  scaleIfDue(): void {
+    if (this.clock.nowUs >= this.nextScalingUs) this.scale();
+  }
+
+  scale(): void {
+    const { scaler, seating } = this;
+    const { nowUs } = this.clock;
+    this.nextScalingUs = nowUs + SCALING_INTERVAL_US;
+    while (seating.wanted === 0 && scaler.wantsMore(seating.active)) seating.activate();
+    for (let idle = scaler.idleUnit(seating.active, nowUs); idle >= 0; idle = scaler.idleUnit(seating.active, nowUs)) {
+      seating.retire(seating.active[idle]);
+    }
+  }
+
+  private assign(flow: number, last: Seat | undefined): Seat {
+    const { flowlet, tracker, seating } = this;
+    flowlet.flow = flow;
+    flowlet.demandBps = tracker.demandBps;
+    flowlet.gapUs = tracker.gapUs;
+    flowlet.nowUs = this.clock.nowUs;
+    flowlet.previous = last === undefined ? -1 : last.rank;
+    flowlet.wasPushed = last !== undefined && tracker.gapUs > this.pushIdleUs;
+    flowlet.alone =
+      last !== undefined &&
+      last.runFlow === flow &&
+      last.rank >= 0 &&
+      last.runBytes >= tracker.previousBytes &&
+      tracker.gapUs <= this.timeoutUs;
+    const rank = this.assigner.assign(flowlet, seating.active);
+    const seat = rank === NO_FIT ? this.overflow() : seating.active[rank];
+    this.chooseReplicas(flow, seat);
+    return seat;
+  }
+
+  private overflow(): Seat {
+    const { seating } = this;
+    const added = seating.wanted === 0 && this.scaler.mayAdd(seating.active) ? seating.activate() : undefined;
+    return added ?? seating.active[leastLoaded(seating.active)];
+  }
+
+  private chooseReplicas(flow: number, holder: Seat): void {
+    const { replicas, chosen } = this;
+    if (this.hasReplicas) this.flowlet.replicas.clear(flow);
+    if (replicas === undefined) return;
+    this.hasReplicas = true;
+    const { active } = this.seating;
+    const count = this.replicator.choose(active, holder.rank, chosen);
+    for (let index = 0; index < count; index++) replicas.add(flow, active[chosen[index]].index);
+  }
+}

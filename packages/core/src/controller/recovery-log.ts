@@ -1,0 +1,44 @@
+import type { Recovery } from '../front/summary.ts';
+import type { Failure, NodeId } from '../wire/control.ts';
+import type { Seating } from './seating.ts';
+
+/** A service that runs for months keeps only its latest recoveries. */
+const MAX_RECORDS: number = 10_000;
+
+interface OpenRecovery {
+  readonly record: Recovery;
+  readonly unit: NodeId;
+  readonly sinceUs: number;
+}
+
+/** Times each recovery, for the summary. */
+export class RecoveryLog {
+  readonly records: Recovery[] = [];
+  private open: OpenRecovery[] = [];
+
+  get isOpen(): boolean {
+    return this.open.length > 0;
+  }
+
+  begin({ role, unit, detectUs }: Failure, nowUs: number): void {
+    const record: Recovery = { role, detectUs: Math.round(detectUs), restoreUs: 0, replayed: 0 };
+    if (this.records.push(record) > MAX_RECORDS) this.records.shift();
+    this.open.push({ record, unit, sinceUs: nowUs });
+  }
+
+  /** One replay can serve several deaths; the latest gets the count. */
+  countReplayed(packets: number): void {
+    const latest = this.open.findLast(({ record }) => record.role === 'unit');
+    if (latest !== undefined) latest.record.replayed += packets;
+  }
+
+  /** Closes the recoveries that are over. */
+  update(seating: Seating, loggersPerUnit: number, isReplaying: boolean, nowUs: number): void {
+    this.open = this.open.filter(({ record, unit, sinceUs }) => {
+      record.restoreUs = Math.round(nowUs - sinceUs);
+      const seat = seating.seatOf(unit);
+      if (record.role === 'unit' || seat === undefined) return isReplaying;
+      return seat.loggers.length < loggersPerUnit || seat.loggers.some(({ id }) => seat.latecomers.has(id));
+    });
+  }
+}

@@ -1,0 +1,55 @@
+export interface PacketCounts {
+  in: number;
+  out: number;
+  /** By an NF. */
+  dropped: number;
+  /** By a limit. */
+  refused: number;
+  nfErrors: number;
+  lost: number;
+  /** Splits the four counts above by name. */
+  causes: Record<string, number>;
+}
+
+export interface NfUsage {
+  nf: string;
+  packets: number;
+  bytes: number;
+}
+
+export interface Latency {
+  kind: 'measured' | 'modelled';
+  p50: number;
+  p75: number;
+  p99: number;
+}
+
+export interface Recovery {
+  role: 'unit' | 'logger';
+  /** From the fault, or the last sign of life before it, to the verdict. */
+  detectUs: number;
+  /** From the verdict until the replayed packets were released, or the new logger had caught up. */
+  restoreUs: number;
+  replayed: number;
+}
+
+/** What a run came to. */
+export interface Summary {
+  schema: 1;
+  engine: string;
+  packets: PacketCounts;
+  bytes: { in: number; out: number };
+  /** Frames that no NF saw. They pass unchanged, and count in `packets.out`. */
+  bypassed: { nonIp: number; malformed: number };
+  flows: number;
+  /** Flows that started afresh because every copy of their state was lost. */
+  flowsReset: number;
+  flowlets: number;
+  usage: NfUsage[];
+  /** Over the 100 ms epochs that had traffic. */
+  units: { peak: number; mean: number; ideal: number };
+  state: { moves: number; ready: number; pulled: number };
+  latencyUs: Latency | null;
+  recoveries: Recovery[];
+  seconds: { total: number; processing: number };
+}

@@ -1,0 +1,17 @@
+export { Controller } from './controller/controller.ts';
+export { pickVictim } from './controller/victim.ts';
+export { Fleet, HEARTBEAT_US, type Launcher, type WorkerRole } from './fleet.ts';
+export { InlineProcessor } from './front/inline.ts';
+export type { Destination } from './front/ledger.ts';
+export type { Processor, Results } from './front/processor.ts';
+export type { Recovery, Summary } from './front/summary.ts';
+export { EPOCH_US, type Epoch } from './front/timeline.ts';
+export { Intake } from './intake.ts';
+export { Logger } from './logger.ts';
+export { loggersPerUnit, type Settings, type WorkerSettings, workerSettings } from './settings.ts';
+export { Unit } from './unit/unit.ts';
+export type { Control, NodeId } from './wire/control.ts';
+export { FRAME_HEADER_BYTES, FrameReader, frameBody, writeFrameHeader } from './wire/framing.ts';
+export { controlMessage, FLEET, Message, MessageType, type Role, type Send, WireError } from './wire/message.ts';
+export { Fate } from './wire/output.ts';
+export { Work, WorkKind } from './wire/work.ts';

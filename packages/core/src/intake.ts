@@ -1,0 +1,256 @@
+import type { Frames } from '@snf/capture';
+import { Admission, Refusal } from '@snf/flows';
+import { PacketView, ParseResult } from '@snf/packet';
+import type { Chain } from '@snf/runtime/chain';
+import { type Destination, Ledger } from './front/ledger.ts';
+import type { Processor } from './front/processor.ts';
+import type { Summary } from './front/summary.ts';
+import { Tally } from './front/tally.ts';
+import { Timeline } from './front/timeline.ts';
+import type { Settings } from './settings.ts';
+import { Work, WorkKind } from './wire/work.ts';
+
+/** How far admission looks for the first fragment of a datagram whose fragments came out of order. */
+const LOOKAHEAD_PACKETS: number = 128;
+
+export interface IntakeOptions<Batch extends Frames> {
+  readonly chain: Chain;
+  readonly settings: Pick<Settings, 'flows' | 'units'>;
+  readonly destination: Destination<Batch>;
+  /** How many packets may be in flight. A power of two. */
+  readonly window: number;
+  /** Traffic time is the capture's time divided by this. Default: 1. */
+  readonly speed?: number;
+  /** Measured latency starts at admission; modelled latency at a packet's own time, even if it had to wait. */
+  readonly latency?: 'measured' | 'modelled';
+}
+
+/** The stage that all engines share: it admits frames in input order, and accounts for every one of them. */
+export class Intake<Batch extends Frames> {
+  readonly admission: Admission;
+  readonly tally: Tally;
+  readonly timeline: Timeline;
+  readonly ledger: Ledger<Batch>;
+  /** The running maximum of traffic time. */
+  timeUs: number = 0;
+
+  private readonly options: IntakeOptions<Batch>;
+  private readonly speed: number;
+  private readonly packet: PacketView = new PacketView();
+  private readonly work: Work = new Work();
+  private readonly queue: Batch[] = [];
+  private index: number = 0;
+  private epochUs: number = 0;
+  private inputEnded: boolean = false;
+  private flowsEnded: boolean = false;
+  private awaitsLookahead: boolean = false;
+
+  constructor(options: IntakeOptions<Batch>) {
+    const { chain, settings } = options;
+    this.options = options;
+    this.speed = options.speed ?? 1;
+    const { max, idleTimeoutUs } = settings.flows;
+    this.admission = new Admission({ maxFlows: max, idleTimeoutUs, stages: chain.stages });
+    this.tally = new Tally(chain.names);
+    this.timeline = new Timeline(settings.units.capacityBps);
+    this.ledger = new Ledger({
+      window: options.window,
+      destination: options.destination,
+      tally: this.tally,
+      timeline: this.timeline,
+      timesLatency: options.latency !== undefined,
+      recycle: (flow: number): void => this.admission.recycle(flow),
+    });
+  }
+
+  get needsInput(): boolean {
+    return !this.inputEnded && (this.queue.length === 0 || this.awaitsLookahead);
+  }
+
+  /** The traffic time of the next packet, or Infinity when there is none to admit. */
+  get nextUs(): number {
+    if (this.queue.length === 0 || this.awaitsLookahead) return Infinity;
+    const batch = this.queue[0];
+    return this.index < batch.count ? Math.max(this.timeUs, batch.timesUs[this.index] / this.speed) : this.timeUs;
+  }
+
+  /** The input is over, and flows are left to end. */
+  get isEndingFlows(): boolean {
+    return this.inputEnded && this.queue.length === 0 && !this.flowsEnded;
+  }
+
+  get isDone(): boolean {
+    return this.flowsEnded && this.ledger.isEmpty;
+  }
+
+  push(batch: Batch): void {
+    this.queue.push(batch);
+    this.awaitsLookahead = false;
+  }
+
+  end(): void {
+    this.inputEnded = true;
+    this.awaitsLookahead = false;
+  }
+
+  /** Ends the input here: the packets not yet admitted are left out, as if they had never been read. */
+  stop(): void {
+    const [batch] = this.queue.splice(0);
+    if (batch !== undefined) {
+      batch.omitted.fill(1, this.index, batch.count);
+      this.ledger.seal(batch);
+    }
+    this.end();
+  }
+
+  /** Admits the packets up to traffic time `untilUs`, while there is room and fewer than `limit` have come in. */
+  admit(processor: Processor, untilUs: number = Infinity, limit: number = Infinity): void {
+    while (this.queue.length > 0) {
+      const batch = this.queue[0];
+      if (!this.admitFrom(batch, processor, untilUs, limit)) return;
+      this.ledger.seal(batch);
+      this.queue.shift();
+      this.index = 0;
+    }
+    if (this.isEndingFlows) this.endAllFlows(processor);
+  }
+
+  summary(engine: string): Summary {
+    const { tally, ledger } = this;
+    const kind = this.options.latency;
+    this.timeline.close();
+    const [p50, p75, p99] = [0.5, 0.75, 0.99].map((share) => ledger.latency.quantile(share));
+    const causes = Object.fromEntries(Object.entries(tally.packets.causes).sort(([a], [b]) => (a < b ? -1 : 1)));
+    return {
+      schema: 1,
+      engine,
+      packets: { ...tally.packets, causes },
+      bytes: { ...tally.bytes },
+      bypassed: { ...tally.bypassed },
+      flows: this.admission.flowsSeen,
+      flowsReset: 0,
+      flowlets: tally.flowlets,
+      usage: tally.usage(),
+      units: this.timeline.summary(),
+      state: { ...tally.state },
+      latencyUs: kind === undefined ? null : { kind, p50, p75, p99 },
+      recoveries: [],
+      seconds: { total: 0, processing: 0 },
+    };
+  }
+
+  /** Returns whether the batch is used up. */
+  private admitFrom(batch: Batch, processor: Processor, untilUs: number, limit: number): boolean {
+    const { admission, ledger, tally } = this;
+    if (batch.count > 0) this.epochUs = batch.epochUs;
+    while (this.index < batch.count) {
+      const captureUs = batch.timesUs[this.index];
+      const timeUs = Math.max(this.timeUs, captureUs / this.speed);
+      if (timeUs > untilUs || tally.packets.in >= limit || !ledger.hasRoom || !processor.hasRoom) return false;
+      this.timeUs = timeUs;
+      admission.advance(captureUs);
+      const expired = admission.pollExpired();
+      if (expired >= 0) this.endFlow(processor, WorkKind.endIdle, expired);
+      else if (this.admitFrame(batch, this.index, processor)) {
+        tally.packets.in++;
+        tally.bytes.in += batch.wireLengths[this.index++];
+      } else return false;
+    }
+    return true;
+  }
+
+  /** Returns false when the frame must wait for more input. */
+  private admitFrame(batch: Batch, index: number, processor: Processor): boolean {
+    const { admission, packet, work } = this;
+    const parsed = this.parse(batch, index);
+    if (parsed !== ParseResult.ip) {
+      this.bypass(batch, index, parsed);
+      return true;
+    }
+    let flow = admission.admit(packet, batch.timesUs[index], 0, false);
+    if (flow === Refusal.needsLookahead) {
+      if (!this.lookAhead()) return false;
+      this.parse(batch, index);
+      flow = admission.admit(packet, batch.timesUs[index], 0, true);
+    }
+    if (flow < 0) {
+      this.refuse(batch, index, flow);
+      return true;
+    }
+    work.kind = WorkKind.packet;
+    work.flags = admission.flags;
+    work.flow = flow;
+    work.nowUs = this.epochUs + Math.floor(admission.flowTimeUs);
+    work.number = this.tally.packets.in + 1;
+    work.wireLength = batch.wireLengths[index];
+    work.capturedLength = batch.capturedLengths[index];
+    work.carriedLength = this.options.chain.readsPayload ? work.capturedLength : packet.headerLength;
+    work.linkType = batch.linkTypes[index];
+    work.view = batch.view;
+    work.frameAt = batch.offsets[index];
+    const admittedUs = this.options.latency === 'modelled' ? this.timeUs : this.ledger.nowUs;
+    const tag = this.ledger.open(work, batch, index, this.timeUs, admittedUs);
+    processor.submit(work, tag, admission.flowTimeUs / this.speed, packet);
+    return true;
+  }
+
+  private parse(batch: Batch, index: number): number {
+    const { bytes, view, offsets, capturedLengths, wireLengths, linkTypes } = batch;
+    return this.packet.parse(bytes, view, offsets[index], capturedLengths[index], wireLengths[index], linkTypes[index]);
+  }
+
+  /** Always the same packets, however the input was cut into batches. Returns false until they have all been read. */
+  private lookAhead(): boolean {
+    const queued = this.queue.reduce((sum, batch) => sum + batch.count, -this.index - 1);
+    this.awaitsLookahead = queued < LOOKAHEAD_PACKETS && !this.inputEnded;
+    if (this.awaitsLookahead) return false;
+    let left = LOOKAHEAD_PACKETS;
+    let index = this.index + 1;
+    for (const batch of this.queue) {
+      for (; index < batch.count && left > 0; index++, left--) {
+        if (this.parse(batch, index) === ParseResult.ip) this.admission.foresee(this.packet, 0);
+      }
+      index = 0;
+    }
+    return true;
+  }
+
+  private bypass(batch: Batch, index: number, parsed: number): void {
+    this.tally.bypassed[parsed === ParseResult.nonIp ? 'nonIp' : 'malformed']++;
+    this.tally.countOut(batch.wireLengths[index]);
+    this.options.destination.release?.(batch, index);
+  }
+
+  private refuse(batch: Batch, index: number, refusal: number): void {
+    const { tally, admission } = this;
+    const nf = this.options.chain.names[admission.failedStage];
+    batch.omitted[index] = 1;
+    if (refusal === Refusal.tableFull) tally.countLoss('refused', 'flowTableFull');
+    else if (refusal === Refusal.poolEmpty) tally.countLoss('refused', `${nf}.poolEmpty`);
+    else if (refusal === Refusal.keyTaken) tally.countLoss('refused', `${nf}.keyTaken`);
+    else {
+      tally.countLoss('nfErrors', `${nf}.error`);
+      const cause = admission.error instanceof Error ? admission.error.stack : String(admission.error);
+      tally.firstNfError ??= `${nf} failed to translate the flow of packet ${tally.packets.in + 1}: ${cause}`;
+    }
+  }
+
+  private endAllFlows(processor: Processor): void {
+    while (this.options.chain.endsFlows) {
+      if (!this.ledger.hasRoom || !processor.hasRoom) return;
+      const flow = this.admission.pollAny();
+      if (flow < 0) break;
+      this.endFlow(processor, WorkKind.endInput, flow);
+    }
+    this.flowsEnded = true;
+  }
+
+  /** Its events bear the number of the last packet before it. */
+  private endFlow(processor: Processor, kind: number, flow: number): void {
+    const { work } = this;
+    work.setPseudo(kind, flow, 0);
+    work.nowUs = this.epochUs + Math.floor(this.admission.flowTimeUs);
+    work.number = this.tally.packets.in;
+    processor.submit(work, this.ledger.open(work, undefined, 0, this.timeUs, 0), this.timeUs, this.packet);
+  }
+}

@@ -1,0 +1,67 @@
+import type { Detector, Estimator } from '@snf/flowlet';
+import type { Assigner, LoadMeter } from '@snf/packing';
+import type { Replicator } from '@snf/replication';
+
+/** Each call makes a new strategy. */
+export interface Strategies {
+  detector(): Detector;
+  estimator(): Estimator;
+  loadMeter(): LoadMeter;
+  assigner(): Assigner;
+  replicator(): Replicator;
+}
+
+export interface UnitLimits {
+  readonly capacityBps: number;
+  readonly min: number;
+  readonly max: number;
+  readonly spare: number;
+  readonly idleTimeoutUs: number;
+}
+
+export interface FlowLimits {
+  readonly max: number;
+  readonly idleTimeoutUs: number | undefined;
+  readonly maxStateBytes: number;
+}
+
+/** The part of a config that roles act on. */
+export interface Settings {
+  readonly strategies: Strategies;
+  readonly stateTransfer: 'proactive' | 'reactive';
+  readonly clock: 'counter' | 'none';
+  readonly recovery: 'replay' | 'logger' | 'none';
+  readonly loggers: number;
+  readonly units: UnitLimits;
+  readonly flows: FlowLimits;
+  readonly seed: number;
+}
+
+/** What units and loggers need to know. It is plain data, so it can be sent to them. */
+export interface WorkerSettings {
+  readonly clock: Settings['clock'];
+  readonly loggers: number;
+  /** How long a flow is idle before its state is pushed. */
+  readonly pushIdleUs: number;
+  readonly sendsEvents: boolean;
+}
+
+export function loggersPerUnit(settings: Settings): number {
+  return settings.recovery === 'none' ? 0 : settings.loggers;
+}
+
+/** Half the flowlet timeout; Infinity when state is never pushed. */
+export function pushIdleUs(settings: Settings): number {
+  return settings.stateTransfer === 'proactive' ? settings.strategies.detector().timeoutUs / 2 : Infinity;
+}
+
+export function workerSettings(settings: Settings, sendsEvents: boolean): WorkerSettings {
+  const idleUs = pushIdleUs(settings);
+  return {
+    clock: settings.clock,
+    loggers: loggersPerUnit(settings),
+    // JSON has no Infinity, and a unit that is given no replicas to push to never looks at this.
+    pushIdleUs: Number.isFinite(idleUs) ? idleUs : 0,
+    sendsEvents,
+  };
+}

@@ -1,0 +1,66 @@
+import type { StateStore } from '@snf/ft';
+import { PacketView } from '@snf/packet';
+import type { Chain } from '@snf/runtime/chain';
+import { runWork } from '../run-work.ts';
+import { Fate, Output } from '../wire/output.ts';
+import { type Work, WorkFlag, WorkKind } from '../wire/work.ts';
+
+/** Lets a host act in the middle of a long batch. It returns how many packets may pass before the next call. */
+export type Pulse = () => number;
+
+/** Runs work records through the chain, for all of a unit's lanes. */
+export class Executor {
+  chain: Chain;
+  /** What the last record came to. */
+  readonly output: Output = new Output();
+  private readonly packet: PacketView = new PacketView();
+  private readonly sendsEvents: boolean;
+  private readonly pulse: Pulse;
+  private untilPulse: number = 1;
+
+  constructor(chain: Chain, sendsEvents: boolean, pulse: Pulse) {
+    this.chain = chain;
+    this.sendsEvents = sendsEvents;
+    this.pulse = pulse;
+  }
+
+  /** Changes the frame in place. Returns whether the flow's state changed. */
+  execute(work: Work, bytes: Uint8Array, store: StateStore): boolean {
+    const { output, packet, chain } = this;
+    if (--this.untilPulse <= 0) this.untilPulse = this.pulse();
+    output.ticket = work.ticket;
+    output.patchLength = 0;
+    let changed = false;
+    if ((work.flags & WorkFlag.skipped) !== 0) {
+      output.fate = Fate.forward;
+      output.ran = 0;
+      output.events = '';
+      output.error = '';
+    } else {
+      const isPacket = work.kind === WorkKind.packet;
+      if (isPacket) {
+        const { view, frameAt, capturedLength, wireLength, linkType, carriedLength } = work;
+        packet.parse(bytes, view, frameAt, capturedLength, wireLength, linkType, carriedLength);
+      }
+      output.fate = runWork(chain, store, work, packet);
+      output.ran = chain.ran;
+      output.events = this.sendsEvents ? chain.events : '';
+      output.error = output.fate === Fate.error ? chain.error : '';
+      changed = chain.nextStateLength >= 0;
+      if (isPacket && output.fate === Fate.forward) this.notePatch(work);
+    }
+    store.setClock(work.flow, work.clock);
+    if (work.kind === WorkKind.packet) return changed;
+    store.delete(work.flow);
+    return true;
+  }
+
+  private notePatch(work: Work): void {
+    const { output, packet } = this;
+    if (packet.changedStart >= packet.changedEnd) return;
+    output.view = work.view;
+    output.patchAt = work.frameAt + packet.changedStart;
+    output.patchOffset = packet.changedStart;
+    output.patchLength = Math.min(packet.changedEnd, work.carriedLength) - packet.changedStart;
+  }
+}

@@ -1,0 +1,160 @@
+import type { StateStore } from '@snf/ft';
+import { PullQueue, PushSchedule, ReplicaCache, ReplicaSets } from '@snf/replication';
+import type { NodeId, ViewSeat } from '../wire/control.ts';
+import { CLOCK_ONLY, type Delta, writeDelta, writeState } from '../wire/delta.ts';
+import { type Message, MessageType, type Send } from '../wire/message.ts';
+import type { Work } from '../wire/work.ts';
+import { PeerOutbox } from './peer-outbox.ts';
+import type { UnitLog } from './unit-log.ts';
+
+const REPLICA_CACHE_BYTES: number = 64 * 2 ** 20;
+const NOBODY: NodeId = -1;
+
+interface HeldStates {
+  readonly sequence: number;
+  readonly to: NodeId;
+  readonly message: Message;
+}
+
+/** Moves state between a unit and its peers. State leaves only once it is logged, or a peer could build on sand. */
+export class StateExchange {
+  private readonly store: StateStore;
+  private readonly log: UnitLog;
+  private readonly send: Send;
+  private readonly schedule: PushSchedule;
+  private readonly requests: PullQueue = new PullQueue();
+  private readonly cache: ReplicaCache = new ReplicaCache({ maxBytes: REPLICA_CACHE_BYTES });
+  private readonly targets: ReplicaSets = new ReplicaSets();
+  private readonly pulls: PeerOutbox;
+  private readonly loggedStates: PeerOutbox;
+  private readonly unloggedStates: PeerOutbox;
+  private readonly held: HeldStates[] = [];
+  /** By seat: the live unit, and who answers pulls. */
+  private units: NodeId[] = [];
+  private sources: NodeId[] = [];
+
+  constructor(lane: number, store: StateStore, log: UnitLog, pushIdleUs: number, send: Send) {
+    this.store = store;
+    this.log = log;
+    this.send = send;
+    this.schedule = new PushSchedule({ idleUs: pushIdleUs });
+    this.pulls = new PeerOutbox(MessageType.pull, lane);
+    this.loggedStates = new PeerOutbox(MessageType.states, lane);
+    this.unloggedStates = new PeerOutbox(MessageType.states, lane);
+  }
+
+  /** In traffic time. */
+  get nextPushUs(): number {
+    return this.schedule.nextDueUs;
+  }
+
+  isReplica(flow: number): boolean {
+    return this.cache.has(flow);
+  }
+
+  /** Call it with nothing gathered. */
+  setSeats(seats: readonly ViewSeat[]): void {
+    const length = Math.max(0, ...seats.map((seat) => seat.index + 1));
+    this.units = new Array(length).fill(NOBODY);
+    this.sources = new Array(length).fill(NOBODY);
+    for (const { index, unit, alive, loggers } of seats) {
+      if (alive) this.units[index] = unit.id;
+      this.sources[index] = alive ? unit.id : (loggers[0]?.id ?? NOBODY);
+    }
+    this.clearOutboxes();
+  }
+
+  /** At a barrier: whatever is still needed will be asked for again. */
+  reset(): void {
+    this.schedule.clear();
+    this.requests.clear();
+    this.held.length = 0;
+    this.clearOutboxes();
+  }
+
+  pull(flow: number, clock: number, seat: number): void {
+    const source = this.sources[seat] ?? NOBODY;
+    if (source !== NOBODY) writeDelta(this.pulls.to(source), flow, clock, CLOCK_ONLY);
+  }
+
+  /** The packet with that clock may still be on its way here; the answer then waits for it. */
+  handlePull(flow: number, clock: number, requester: NodeId): void {
+    if (this.store.clock(flow) < clock) this.requests.add(flow, clock, requester);
+    else if (this.store.has(flow)) this.offer(flow, requester);
+  }
+
+  /** Returns whether the state was newer than what the unit had. */
+  handleState(delta: Delta, view: DataView): boolean {
+    const { store, cache } = this;
+    const { flow, clock } = delta;
+    const known = store.clock(flow);
+    if (clock < known || (clock === known && store.has(flow)) || delta.length < 0) return false;
+    store.set(flow, clock, view, delta.stateAt, delta.length);
+    cache.add(flow, delta.length);
+    return true;
+  }
+
+  /** Call it once new replicas have had the chance to be used. */
+  evict(): void {
+    for (let flow = this.cache.pollEvicted(); flow >= 0; flow = this.cache.pollEvicted()) this.store.delete(flow);
+  }
+
+  /** The unit's copy is now its own, and no longer a replica that may be evicted. */
+  claim(flow: number): void {
+    this.cache.remove(flow);
+  }
+
+  /** After a packet: answers the pulls that waited for it, and plans the push. */
+  handleProcessed(work: Work, trafficUs: number): void {
+    const { flow, clock } = work;
+    if (this.requests.size > 0) {
+      for (let to = this.requests.pollReady(flow, clock); to >= 0; to = this.requests.pollReady(flow, clock)) {
+        this.offer(flow, to);
+      }
+    }
+    if (work.replicaWords === 0) return;
+    this.targets.clear(flow);
+    for (let word = 0; word < work.replicaWords; word++) {
+      this.targets.setWord(flow, word, work.view.getInt32(work.replicasAt + word * 4, true));
+    }
+    this.schedule.touch(flow, clock, trafficUs);
+  }
+
+  pushIdleFlows(trafficUs: number): void {
+    const { schedule, store, targets } = this;
+    for (let flow = schedule.pollDue(trafficUs); flow >= 0; flow = schedule.pollDue(trafficUs)) {
+      if (store.clock(flow) !== schedule.clock || !store.has(flow)) continue;
+      for (let word = 0; word < targets.words; word++) {
+        for (let bits = targets.word(flow, word); bits !== 0; bits &= bits - 1) {
+          const unit = this.units[word * 32 + 31 - Math.clz32(bits & -bits)] ?? NOBODY;
+          if (unit !== NOBODY) this.offer(flow, unit);
+        }
+      }
+    }
+  }
+
+  /** Call it after the log's flush. */
+  flush(epoch: number): void {
+    const { held, log } = this;
+    this.pulls.flush(epoch, this.send);
+    this.loggedStates.flush(epoch, this.send);
+    if (!this.unloggedStates.isEmpty) {
+      this.unloggedStates.flush(epoch, (to, message) => held.push({ sequence: log.lastSequence, to, message }));
+    }
+    while (held.length > 0 && held[0].sequence <= log.loggedSequence) {
+      const { to, message } = held.shift() as HeldStates;
+      this.send(to, message);
+    }
+  }
+
+  private offer(flow: number, to: NodeId): void {
+    const outbox = this.log.isLogged(flow) ? this.loggedStates : this.unloggedStates;
+    writeState(outbox.to(to), this.store, flow, this.store.clock(flow));
+  }
+
+  private clearOutboxes(): void {
+    this.pulls.clear();
+    this.loggedStates.clear();
+    this.unloggedStates.clear();
+  }
+}

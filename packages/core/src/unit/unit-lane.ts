@@ -1,0 +1,179 @@
+import { counterClock, Gate, NO_STATE, noClock } from '@snf/clocks';
+import { StateStore } from '@snf/ft';
+import type { WorkerSettings } from '../settings.ts';
+import type { Control, NodeId, View } from '../wire/control.ts';
+import { Delta } from '../wire/delta.ts';
+import { controlMessage, FLEET, type Message, MessageType, type Send } from '../wire/message.ts';
+import { Note } from '../wire/output.ts';
+import { Work, WorkFlag, WorkKind } from '../wire/work.ts';
+import type { Executor } from './executor.ts';
+import { StateExchange } from './state-exchange.ts';
+import { UnitLog } from './unit-log.ts';
+
+/** One controller's flows at one unit. */
+export class UnitLane {
+  private readonly self: NodeId;
+  private readonly lane: number;
+  private readonly settings: WorkerSettings;
+  private readonly executor: Executor;
+  private readonly send: Send;
+  private readonly store: StateStore = new StateStore();
+  private readonly gate: Gate<Message>;
+  private readonly log: UnitLog;
+  private readonly exchange: StateExchange;
+  private readonly work: Work = new Work();
+  private readonly delta: Delta = new Delta();
+  private controller: NodeId | undefined = undefined;
+  private epoch: number = 0;
+  private viewEpoch: number = 0;
+  /** Timers are too coarse for T/2, so time comes with each batch, and runs on with the local clock in silence. */
+  private trafficUs: number = 0;
+  private trafficAheadUs: number = 0;
+
+  constructor(self: NodeId, lane: number, settings: WorkerSettings, executor: Executor, send: Send) {
+    this.self = self;
+    this.lane = lane;
+    this.settings = settings;
+    this.executor = executor;
+    this.send = send;
+    this.gate = new Gate(settings.clock === 'counter' ? counterClock() : noClock());
+    this.log = new UnitLog(lane, this.store, send);
+    this.exchange = new StateExchange(lane, this.store, this.log, settings.pushIdleUs, send);
+  }
+
+  get deadlineUs(): number {
+    return this.exchange.nextPushUs - this.trafficAheadUs;
+  }
+
+  handle(from: NodeId, message: Message, nowUs: number): void {
+    if (message.type === MessageType.logged) {
+      this.log.handleLogged(from, message.sequence);
+      return;
+    }
+    if (message.epoch > this.epoch) this.enterEpoch(message.epoch);
+    if (message.type === MessageType.work) this.trafficAheadUs = message.mark - nowUs;
+    this.advance(nowUs);
+    if (message.type === MessageType.work) this.handleWork(message);
+    else if (message.control?.kind === 'view') this.handleView(from, message.control, message.epoch, nowUs);
+    else if (message.epoch < this.epoch) return;
+    else if (message.type === MessageType.states) this.handleStates(message);
+    else if (message.type === MessageType.pull) this.handlePulls(from, message);
+  }
+
+  handleLinkDown(peer: NodeId): void {
+    if (this.log.isLogger(peer)) this.send(FLEET, controlMessage({ kind: 'suspicion', node: peer }));
+    else if (peer !== this.controller) this.tell({ kind: 'stalled', peer });
+  }
+
+  flush(nowUs: number): void {
+    if (!this.log.isEmpty) this.log.flush(this.epoch);
+    this.advance(nowUs);
+    this.exchange.pushIdleFlows(this.trafficUs);
+    this.exchange.flush(this.epoch);
+  }
+
+  private advance(nowUs: number): void {
+    // The slack keeps rounding from leaving a push undue at its own deadline.
+    this.trafficUs = Math.max(this.trafficUs, nowUs + this.trafficAheadUs + (nowUs >= this.deadlineUs ? 0.5 : 0));
+  }
+
+  /** The controller will replay whatever has not been processed by now. */
+  private enterEpoch(epoch: number): void {
+    if (!this.log.isEmpty) this.log.flush(this.epoch);
+    this.epoch = epoch;
+    this.gate.clear();
+    this.exchange.reset();
+  }
+
+  private handleView(from: NodeId, view: View, epoch: number, nowUs: number): void {
+    const isFirst = this.controller === undefined;
+    this.controller = from;
+    this.flush(nowUs);
+    this.exchange.setSeats(view.seats);
+    if (this.settings.loggers === 0) this.log.bypassLoggers(from);
+    const own = view.seats.find((seat) => seat.unit.id === this.self);
+    const added = this.log.setLoggers(own?.loggers.map((logger) => logger.id) ?? []);
+    if (!isFirst) {
+      for (const logger of added) this.log.sendSnapshot(logger, epoch, (flow) => !this.exchange.isReplica(flow));
+    }
+    // A batch of the new epoch tells egress that all earlier outputs have come.
+    if (isFirst || epoch > this.viewEpoch) this.log.flush(epoch);
+    this.viewEpoch = epoch;
+  }
+
+  private handleWork(message: Message): void {
+    const { work, store } = this;
+    const { view, end } = message;
+    const isCurrent = message.epoch === this.epoch;
+    this.log.handleReleased(message.sequence);
+    for (let at = message.start; at < end; ) {
+      const next = work.read(view, at, end);
+      const { flow, clock } = work;
+      if (work.kind === WorkKind.forget) this.forget(flow, clock);
+      else if (isCurrent) {
+        if ((work.flags & WorkFlag.opens) !== 0) store.set(flow, clock - 1, view, work.stateAt, work.stateLength);
+        if (this.gate.admits(this.stateClock(flow), clock)) this.process(message, 0);
+        else {
+          this.gate.park(flow, clock, message, at);
+          if ((work.flags & WorkFlag.moved) !== 0) this.exchange.pull(flow, clock - 1, work.peer);
+        }
+      }
+      at = next;
+    }
+  }
+
+  private handleStates(message: Message): void {
+    const { delta } = this;
+    for (let at = message.start; at < message.end; ) {
+      at = delta.read(message.view, at, message.end);
+      if (this.exchange.handleState(delta, message.view) && this.gate.size > 0) this.unpark(delta.flow);
+    }
+    this.exchange.evict();
+  }
+
+  private handlePulls(from: NodeId, message: Message): void {
+    const { delta } = this;
+    for (let at = message.start; at < message.end; ) {
+      at = delta.read(message.view, at, message.end);
+      this.exchange.handlePull(delta.flow, delta.clock, from);
+    }
+  }
+
+  private stateClock(flow: number): number {
+    return this.store.has(flow) ? this.store.clock(flow) : NO_STATE;
+  }
+
+  private unpark(flow: number): void {
+    for (;;) {
+      const message = this.gate.poll(flow, this.stateClock(flow));
+      if (message === undefined) return;
+      this.work.read(message.view, this.gate.offset, message.end);
+      this.process(message, Note.waited);
+    }
+  }
+
+  private process(message: Message, notes: number): void {
+    const { work, executor } = this;
+    const arrives = (work.flags & (WorkFlag.opens | WorkFlag.moved)) !== 0;
+    if (arrives) this.exchange.claim(work.flow);
+    const isSuspect = (work.flags & WorkFlag.suspect) !== 0;
+    if (isSuspect) this.tell({ kind: 'attempt', ticket: work.ticket });
+    const changed = executor.execute(work, message.bytes, this.store);
+    executor.output.notes = notes;
+    this.log.record(work.flow, executor.output, changed || arrives);
+    if (!work.endsFlow) this.exchange.handleProcessed(work, this.trafficUs);
+    // Cleared at once, before another controller's packet can kill this unit.
+    if (isSuspect) this.log.flush(this.epoch);
+  }
+
+  private tell(control: Control): void {
+    if (this.controller !== undefined) this.send(this.controller, controlMessage(control, this.lane, this.epoch));
+  }
+
+  private forget(flow: number, clock: number): void {
+    this.log.forget(flow, clock);
+    if (this.store.clock(flow) > clock) return;
+    this.exchange.claim(flow);
+    this.store.delete(flow);
+  }
+}

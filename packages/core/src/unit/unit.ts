@@ -1,0 +1,53 @@
+import type { Chain } from '@snf/runtime/chain';
+import type { WorkerSettings } from '../settings.ts';
+import type { NodeId } from '../wire/control.ts';
+import type { Message, Role, Send } from '../wire/message.ts';
+import { Executor, type Pulse } from './executor.ts';
+import { UnitLane } from './unit-lane.ts';
+
+export interface UnitOptions {
+  readonly id: NodeId;
+  readonly chain: Chain;
+  readonly settings: WorkerSettings;
+  readonly send: Send;
+  readonly pulse?: Pulse;
+}
+
+/** Runs the chain on the packets that controllers send, each only on current state. It rewrites them in place. */
+export class Unit implements Role {
+  private readonly options: UnitOptions;
+  private readonly executor: Executor;
+  private readonly byLane: (UnitLane | undefined)[] = [];
+  private readonly lanes: UnitLane[] = [];
+
+  constructor(options: UnitOptions) {
+    this.options = options;
+    this.executor = new Executor(options.chain, options.settings.sendsEvents, options.pulse ?? (() => 2 ** 30));
+  }
+
+  get deadlineUs(): number {
+    let earliestUs = Infinity;
+    for (const lane of this.lanes) earliestUs = Math.min(earliestUs, lane.deadlineUs);
+    return earliestUs;
+  }
+
+  handle(from: NodeId, message: Message, nowUs: number): void {
+    (this.byLane[message.lane] ?? this.openLane(message.lane)).handle(from, message, nowUs);
+  }
+
+  handleLinkDown(peer: NodeId): void {
+    for (const lane of this.lanes) lane.handleLinkDown(peer);
+  }
+
+  flush(nowUs: number): void {
+    for (const lane of this.lanes) lane.flush(nowUs);
+  }
+
+  private openLane(index: number): UnitLane {
+    const { id, settings, send } = this.options;
+    const lane = new UnitLane(id, index, settings, this.executor, send);
+    this.byLane[index] = lane;
+    this.lanes.push(lane);
+    return lane;
+  }
+}

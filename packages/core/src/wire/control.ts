@@ -1,0 +1,93 @@
+/** Names one process for its whole life. Ids are never reused, so to ignore an id is to fence that process. */
+export type NodeId = number;
+
+export interface Member {
+  readonly id: NodeId;
+  /** Where the process listens; only the transport reads it. */
+  readonly address: string;
+}
+
+export interface RosterUnit extends Member {
+  /** `leaving`: it will be stopped, unless a controller turns out to use it. */
+  readonly status: 'ready' | 'leaving' | 'dead';
+  readonly loggers: readonly Member[];
+}
+
+export interface Failure {
+  readonly role: 'unit' | 'logger';
+  readonly node: NodeId;
+  readonly unit: NodeId;
+  readonly detectUs: number;
+}
+
+/** Fleet to controllers: the units that exist. */
+export interface Roster {
+  readonly kind: 'roster';
+  readonly version: number;
+  readonly units: readonly RosterUnit[];
+  /** The deaths since the roster before. */
+  readonly failures: readonly Failure[];
+}
+
+/** Controller to fleet: the units that it has packets or state on, and how many more it would take. */
+export interface Usage {
+  readonly kind: 'usage';
+  readonly version: number;
+  readonly using: readonly NodeId[];
+  readonly wanted: number;
+}
+
+/** To the fleet: a link to this process broke. */
+export interface Suspicion {
+  readonly kind: 'suspicion';
+  readonly node: NodeId;
+}
+
+/** A seat is a controller's small number for a unit, which packet records use in place of its id. */
+export interface ViewSeat {
+  readonly index: number;
+  readonly unit: Member;
+  readonly alive: boolean;
+  readonly loggers: readonly Member[];
+}
+
+/**
+ * Controller to units and loggers, in order with its packets. A new epoch is a barrier: a unit discards its parked
+ * packets, and says so through its log. The state of a dead unit is pulled from its first logger.
+ */
+export interface View {
+  readonly kind: 'view';
+  readonly seats: readonly ViewSeat[];
+}
+
+/** Logger to controller: it has stopped listening to its dead unit, and sent on all that it had. */
+export interface Fenced {
+  readonly kind: 'fenced';
+  readonly caughtUp: boolean;
+}
+
+/** Logger to controller: a logger that joined late now holds all of its unit's state. */
+export interface CaughtUp {
+  readonly kind: 'caughtUp';
+}
+
+/** Unit to controller: a link to a peer broke, so pulls may have been lost. */
+export interface Stalled {
+  readonly kind: 'stalled';
+  readonly peer: NodeId;
+}
+
+/** Unit to controller: it is about to run a suspect. If it dies now, that packet killed it. */
+export interface Attempt {
+  readonly kind: 'attempt';
+  readonly ticket: number;
+}
+
+/** Between the programs that host roles, such as a heartbeat. No role reads it. */
+export interface HostNote {
+  readonly kind: 'host';
+  readonly note: unknown;
+}
+
+/** The messages that are rare enough to travel as JSON. */
+export type Control = Roster | Usage | Suspicion | View | Fenced | CaughtUp | Stalled | Attempt | HostNote;

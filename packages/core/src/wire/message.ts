@@ -1,0 +1,86 @@
+import type { Control, NodeId } from './control.ts';
+
+export const MessageType = {
+  control: 0,
+  /** Controller to unit: work records. `sequence`: the unit's last released log batch. `mark`: traffic time. */
+  work: 1,
+  /** Unit to logger: output records for `mark` bytes, then deltas. `sequence` numbers it. */
+  log: 2,
+  /** Logger to unit: it holds batch `sequence`. */
+  logged: 3,
+  /** Logger to controller: a log batch, whose deltas are left off unless another logger could need them. */
+  outputs: 4,
+  /** Unit to a new logger: deltas that hold all its state, in several parts. */
+  snapshot: 5,
+  /** The snapshot is whole as of batch `sequence`, and the batches after `mark` follow again. */
+  snapshotEnd: 6,
+  /** Unit to the holder of a flow: deltas with no bytes, each naming the clock that is needed. */
+  pull: 7,
+  /** To a unit: deltas with pushed or pulled state. */
+  states: 8,
+} as const;
+
+const NO_BYTES: Uint8Array = new Uint8Array(0);
+const NO_VIEW: DataView = new DataView(NO_BYTES.buffer);
+
+/** Everything that roles say to each other. Once sent, neither it nor its bytes change. */
+export class Message {
+  readonly type: number;
+  /** The controller that it belongs to. Units and loggers keep each controller's flows apart. */
+  readonly lane: number;
+  /** How many barriers the lane has had. */
+  readonly epoch: number;
+  sequence: number = 0;
+  mark: number = 0;
+  /** The records lie from `start` to `end` of `bytes`; `view` covers the same bytes. */
+  bytes: Uint8Array = NO_BYTES;
+  view: DataView = NO_VIEW;
+  start: number = 0;
+  end: number = 0;
+  control: Control | undefined = undefined;
+
+  constructor(type: number, lane: number, epoch: number) {
+    this.type = type;
+    this.lane = lane;
+    this.epoch = epoch;
+  }
+
+  /** The same batch as another type of message, without copying its bytes. */
+  as(type: number, end: number = this.end): Message {
+    const message = new Message(type, this.lane, this.epoch);
+    message.sequence = this.sequence;
+    message.mark = this.mark;
+    message.bytes = this.bytes;
+    message.view = this.view;
+    message.start = this.start;
+    message.end = end;
+    return message;
+  }
+}
+
+export function controlMessage(control: Control, lane: number = 0, epoch: number = 0): Message {
+  const message = new Message(MessageType.control, lane, epoch);
+  message.control = control;
+  return message;
+}
+
+/** Messages to one process arrive in order, or the link is reported down. */
+export type Send = (to: NodeId, message: Message) => void;
+
+/** The fleet's id: it starts processes, and says which are dead. */
+export const FLEET: NodeId = 0;
+
+/** A state machine with no I/O: the testbed drives it with sockets, and the simulator with a virtual network. */
+export interface Role {
+  handle(from: NodeId, message: Message, nowUs: number): void;
+  handleLinkDown(peer: NodeId, nowUs: number): void;
+  /** Sends what has gathered. Call it when input runs dry, and at `deadlineUs`. */
+  flush(nowUs: number): void;
+  readonly deadlineUs: number;
+}
+
+/** Bytes that no role of this version would have sent. */
+export class WireError extends Error {}
+
+/** Flow ids index arrays, so a wild one must not reach them. */
+export const MAX_FLOW_ID: number = 2 ** 27;

@@ -1,0 +1,49 @@
+import { Message } from './message.ts';
+
+const FIRST_SLAB_BYTES: number = 2048;
+const SLAB_BYTES: number = 256 * 1024;
+
+/** Gathers records into messages, which it cuts from slabs so that a small message costs no buffer of its own. */
+export class Writer {
+  bytes: Uint8Array = new Uint8Array(FIRST_SLAB_BYTES);
+  view: DataView = new DataView(this.bytes.buffer);
+  private start: number = 0;
+  private end: number = 0;
+
+  /** The bytes gathered since the last `take`. */
+  get length(): number {
+    return this.end - this.start;
+  }
+
+  /** Returns where to write a record of this size. It may replace `bytes` and `view`. */
+  reserve(sizeBytes: number): number {
+    if (this.end + sizeBytes > this.bytes.length) this.moveToNewSlab(sizeBytes);
+    const at = this.end;
+    this.end = at + sizeBytes;
+    return at;
+  }
+
+  take(type: number, lane: number, epoch: number): Message {
+    const message = new Message(type, lane, epoch);
+    message.bytes = this.bytes;
+    message.view = this.view;
+    message.start = this.start;
+    message.end = this.end;
+    this.start = this.end;
+    return message;
+  }
+
+  discard(): void {
+    this.start = this.end;
+  }
+
+  private moveToNewSlab(sizeBytes: number): void {
+    const length = this.length;
+    const slab = new Uint8Array(Math.max(Math.min(this.bytes.length * 2, SLAB_BYTES), (length + sizeBytes) * 2));
+    slab.set(this.bytes.subarray(this.start, this.end));
+    this.bytes = slab;
+    this.view = new DataView(slab.buffer);
+    this.start = 0;
+    this.end = length;
+  }
+}
