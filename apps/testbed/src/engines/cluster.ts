@@ -1,0 +1,124 @@
+import { Controller, FLEET, type Message, type NodeId, pickVictim, workerSettings } from '@snf/core';
+import { Mesh, type MeshListener } from '../cluster/mesh.ts';
+import { Supervisor } from '../cluster/supervisor.ts';
+import type { Job, Kill, Result } from '../run/types.ts';
+import { type Backend, Feed, WINDOW_PACKETS } from './feed.ts';
+
+/** What a round trip through three busy processes can take without any unit being behind. */
+export const PIPELINE_US: number = 20_000;
+
+/** One controller in this process, with its units and loggers in others. */
+class ClusterBackend implements Backend, MeshListener {
+  readonly processor: Controller;
+  readonly supervisor: Supervisor;
+  private readonly feed: Feed;
+  private readonly mesh: Mesh;
+  private readonly killed: Set<NodeId> = new Set();
+
+  constructor(job: Job, feed: Feed) {
+    const { plan } = job;
+    this.feed = feed;
+    // Neither role may be entered while it is sending, so their messages to each other wait for a microtask.
+    this.supervisor = new Supervisor({
+      plan,
+      settings: workerSettings(plan, job.sink.wantsEvents),
+      send: (_, message) => queueMicrotask(() => this.deliver(message)),
+      onFailure: (error) => feed.fail(error),
+    });
+    const id = this.supervisor.newId();
+    this.supervisor.fleet.addController(id);
+    this.mesh = new Mesh(id, this.supervisor.secret, this);
+    const tellFleet = (message: Message): void => {
+      this.supervisor.handle(id, message);
+      this.supervisor.idle();
+    };
+    this.processor = new Controller({
+      lane: 0,
+      settings: plan,
+      window: WINDOW_PACKETS,
+      bindings: feed.intake.admission,
+      results: feed.intake.ledger,
+      send: (to, message) => (to === FLEET ? queueMicrotask(() => tellFleet(message)) : this.mesh.send(to, message)),
+      completions: job.speed === undefined ? undefined : { pipelineUs: PIPELINE_US },
+    });
+  }
+
+  get isReady(): boolean {
+    return this.processor.isReady;
+  }
+
+  get isSettled(): boolean {
+    return !this.processor.isRecovering && this.recoveries >= this.killed.size;
+  }
+
+  get deadlineUs(): number {
+    return this.processor.deadlineUs;
+  }
+
+  get units(): number {
+    return this.processor.units.length;
+  }
+
+  get recoveries(): number {
+    return this.processor.recoveries.length;
+  }
+
+  flush(nowUs: number): void {
+    this.processor.flush(nowUs);
+  }
+
+  /** One fault at a time: a unit that dies together with its logger is another experiment. */
+  kill(role: Kill['role']): boolean {
+    const victim = this.isSettled ? pickVictim(this.processor, role) : undefined;
+    if (victim === undefined) return false;
+    this.killed.add(victim);
+    this.supervisor.kill(victim);
+    return true;
+  }
+
+  handle(from: NodeId, message: Message): void {
+    this.guarded(() => this.processor.handle(from, message, this.feed.tick()));
+  }
+
+  handleLinkDown(peer: NodeId): void {
+    this.processor.handleLinkDown(peer);
+  }
+
+  idle(): void {
+    this.feed.wake();
+  }
+
+  async close(): Promise<void> {
+    const gone = this.supervisor.close();
+    this.mesh.close();
+    await gone;
+  }
+
+  private deliver(message: Message): void {
+    this.handle(FLEET, message);
+    this.idle();
+  }
+
+  /** A user's strategy can throw in here. */
+  private guarded(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      this.feed.fail(error);
+    }
+  }
+}
+
+export async function runCluster(job: Job): Promise<Result> {
+  const feed = new Feed(job);
+  const backend = new ClusterBackend(job, feed);
+  try {
+    await backend.supervisor.start();
+    const result = await feed.run('cluster', backend);
+    result.summary.recoveries = backend.processor.recoveries;
+    result.summary.flowsReset = backend.processor.flowsReset;
+    return result;
+  } finally {
+    await backend.close();
+  }
+}
