@@ -16,8 +16,9 @@ const LINE_US: number = 500_000;
 
 const BASE: Record<string, unknown> = {
   nf: 'nat',
-  units: { capacity: '25Mbps', idleTimeout: '300ms' },
-  // Units this slow need longer to clear a burst: the default horizon suits gigabits.
+  units: { capacity: '35Mbps', idleTimeout: '200ms' },
+  // The default times suit gigabits. To units this slow, every 15 KB burst would look like more than they can take.
+  detector: { use: 'timeout', timeout: '20ms' },
   loadMeter: { use: 'backlog', horizon: '100ms' },
 };
 
