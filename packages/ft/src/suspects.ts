@@ -15,7 +15,7 @@ export class Suspects {
   /** The packet was in flight at a unit that died. `wasRunning`: it was sent alone, and the unit had begun on it. */
   blame(ticket: number, wasRunning: boolean): void {
     this.deaths[ticket] = Math.min(this.deaths[ticket] + 1, DEATHS_BEFORE_ISOLATION);
-    if (wasRunning) this.kills[ticket]++;
+    if (wasRunning) this.kills[ticket] = Math.min(this.kills[ticket] + 1, KILLS_BEFORE_CONVICTION);
   }
 
   /** Whether it must be replayed with nothing else in flight. */
