@@ -1,0 +1,135 @@
+import { ewmaEstimator, timeoutDetector } from '@snf/flowlet';
+import { LinkType } from '@snf/packet';
+import { defineNf } from '@snf/runtime';
+import { Chain } from '@snf/runtime/chain';
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { InlineProcessor } from '../src/front/inline.ts';
+import { Intake } from '../src/intake.ts';
+
+const IDLE_US = 1_000_000;
+const FRAME_BYTES = 50;
+const FRAGMENT_FIELDS = { whole: 0, head: 0x2000, tail: 2 };
+
+const counter = defineNf({
+  name: 'counter',
+  processPacket(_, context) {
+    const count = (context.get('count') ?? 0) + 1;
+    context.put('count', count);
+    context.emit(count);
+    return count % 3 === 0 ? 'drop' : 'forward';
+  },
+  endFlow: (context, reason) => context.emit(`${reason} after ${context.get('count')}`),
+});
+
+function frame({ kind, port }) {
+  const bytes = Buffer.alloc(FRAME_BYTES);
+  bytes.writeUInt16BE(kind === 'arp' ? 0x0806 : 0x0800, 12);
+  bytes.set([0x45, 0, 0, 36, 0, port, 0, 0, 64, 17, 0, 0, 10, 0, 0, 1, 192, 0, 2, 1], 14);
+  bytes.writeUInt16BE(FRAGMENT_FIELDS[kind] ?? 0, 20);
+  if (kind !== 'tail') bytes.set([4, port, 0, 53, 0, kind === 'head' ? 32 : 16], 34);
+  return bytes;
+}
+
+function batchOf(packets) {
+  const bytes = Uint8Array.from(Buffer.concat(packets.map(frame)));
+  const count = packets.length;
+  return {
+    bytes,
+    view: new DataView(bytes.buffer),
+    count,
+    offsets: Int32Array.from(packets, (_, index) => index * FRAME_BYTES),
+    capturedLengths: new Int32Array(count).fill(FRAME_BYTES),
+    wireLengths: new Uint32Array(count).fill(FRAME_BYTES),
+    linkTypes: new Uint16Array(count).fill(LinkType.ethernet),
+    timesUs: Float64Array.from(packets, (packet) => packet.timeUs),
+    epochUs: 1e15,
+    omitted: new Uint8Array(count),
+  };
+}
+
+function run(packets, { sizes = [packets.length], window = 1024, maxFlows = 1000 } = {}) {
+  const chain = new Chain([{ name: 'counter', nf: counter, options: {} }], { seed: 1, maxStateBytes: 1000 });
+  const result = { omitted: [], events: '' };
+  const intake = new Intake({
+    chain,
+    window,
+    settings: { flows: { max: maxFlows, idleTimeoutUs: IDLE_US }, units: { capacityBps: 1e9 } },
+    destination: {
+      write: (batch) => result.omitted.push(...batch.omitted),
+      events(lines) {
+        result.events += lines;
+      },
+    },
+  });
+  const strategies = { detector: timeoutDetector, estimator: ewmaEstimator };
+  const processor = new InlineProcessor(chain, strategies, intake.admission, intake.ledger);
+  const left = [...packets];
+  for (let turn = 0, batches = 0; !intake.isDone; turn++) {
+    if (turn > 100_000) throw new Error('the intake is stuck');
+    if (intake.needsInput && left.length === 0) intake.end();
+    else if (intake.needsInput) intake.push(batchOf(left.splice(0, sizes[batches++ % sizes.length])));
+    intake.admit(processor);
+    intake.ledger.settle();
+  }
+  return { ...result, summary: intake.summary('inline') };
+}
+
+const emitted = ({ events }) =>
+  events
+    .trimEnd()
+    .split('\n')
+    .map((line) => JSON.parse(line).data);
+
+const traffic = fc
+  .array(
+    fc.record({
+      kind: fc.constantFrom('whole', 'whole', 'head', 'tail', 'arp'),
+      port: fc.nat(12),
+      gapUs: fc.oneof({ weight: 12, arbitrary: fc.integer({ min: -500, max: 50_000 }) }, fc.constant(2 * IDLE_US)),
+    }),
+    { maxLength: 300, size: 'max' },
+  )
+  .map((packets) => {
+    let timeUs = 0;
+    return packets.map(({ gapUs, ...packet }) => {
+      timeUs += gapUs;
+      return { ...packet, timeUs };
+    });
+  });
+const cuts = fc.array(fc.oneof(fc.nat(3), fc.nat(200))).map((sizes) => [...sizes, 1]);
+
+it.each([1000, 4])('batches and the window do not change the result, with room for %d flows', (maxFlows) => {
+  fc.assert(
+    fc.property(traffic, cuts, fc.constantFrom(1, 8, 1024), (packets, sizes, window) => {
+      const whole = run(packets, { maxFlows });
+      expect(run(packets, { sizes, window, maxFlows })).toEqual(whole);
+      const { out, dropped, refused, nfErrors } = whole.summary.packets;
+      expect([out + dropped + refused, whole.omitted.length, nfErrors]).toEqual([packets.length, packets.length, 0]);
+      expect(whole.omitted.filter((omitted) => !omitted)).toHaveLength(out);
+    }),
+    { numRuns: 40 },
+  );
+});
+
+it.each([
+  [128, 1],
+  [129, 2],
+])('a fragment %d packets ahead of its head makes %d flow(s), however the input is cut', (distance, flows) => {
+  const kinds = ['tail', ...new Array(distance - 1).fill('arp'), 'head', 'arp'];
+  const packets = kinds.map((kind, timeUs) => ({ kind, port: 1, timeUs }));
+  for (const size of [1, 128, 129, 1000]) expect(run(packets, { sizes: [size] }).summary.flows).toBe(flows);
+});
+
+it('an idle flow ends before the next packet, which starts afresh', () => {
+  const result = run([0, 1, 2, 5 * IDLE_US].map((timeUs) => ({ kind: 'whole', port: 1, timeUs })));
+  expect(emitted(result)).toEqual([
+    1,
+    2,
+    3,
+    expect.stringMatching(/^idle after 3/),
+    1,
+    expect.stringMatching(/after 1$/),
+  ]);
+  expect(result.omitted).toEqual([0, 0, 1, 0]);
+});
