@@ -1,0 +1,74 @@
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { onTestFinished } from 'vitest';
+
+export interface Child {
+  pid: number;
+  /** 'unit' for a command line that holds snf-unit, and so on. */
+  role: string | undefined;
+  /** Its id in the run, which follows the role. */
+  id: number;
+  /** Tells the process from a later one with the same pid. */
+  startTicks: string;
+}
+
+/** Any file under /proc can vanish while it is read. */
+function unlessGone<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (['ENOENT', 'ESRCH'].includes((error as NodeJS.ErrnoException).code ?? '')) return undefined;
+    throw error;
+  }
+}
+
+function statOf(pid: number) {
+  const text = unlessGone(() => readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  const fields = text?.slice(text.lastIndexOf(')') + 2).split(' ');
+  return fields && { state: fields[0], parent: Number(fields[1]), startTicks: fields[19] };
+}
+
+/** The living children of a process: all of them, or those of one role. */
+export function childrenOf(parent: number, role?: string): Child[] {
+  const pids = readdirSync('/proc').map(Number).filter(Number.isInteger);
+  const children = pids.flatMap((pid) => {
+    const stat = statOf(pid);
+    if (stat?.parent !== parent || stat.state === 'Z') return [];
+    const commandLine = unlessGone(() => readFileSync(`/proc/${pid}/cmdline`, 'utf8'));
+    const match = commandLine?.match(/\0snf-([a-z]+)\0(\d*)/);
+    return [{ pid, role: match?.[1], id: Number(match?.[2]), startTicks: stat.startTicks }];
+  });
+  return children.filter((child) => role === undefined || child.role === role);
+}
+
+/** A zombie counts as dead: in a container, nobody may be there to reap it. */
+export function isAlive({ pid, startTicks }: Child): boolean {
+  const stat = statOf(pid);
+  return stat?.startTicks === startTicks && stat.state !== 'Z' && stat.state !== 'X';
+}
+
+export function isStopped(pid: number): boolean {
+  return statOf(pid)?.state === 'T';
+}
+
+/** Keeps a failing test from leaving these behind. */
+export function killAfterTest(children: Child[]): void {
+  onTestFinished(() => {
+    for (const child of children.filter(isAlive)) unlessGone(() => process.kill(child.pid, 'SIGKILL'));
+  });
+}
+
+/** Where a process listens for TCP. An IPv6 host stays in the kernel's hex. */
+export function listenersOf(pid: number): { host: string; port: number }[] {
+  const descriptors = unlessGone(() => readdirSync(`/proc/${pid}/fd`)) ?? [];
+  const held = new Set(descriptors.map((fd) => unlessGone(() => readlinkSync(`/proc/${pid}/fd/${fd}`))));
+  const LISTEN = '0A';
+  return ['tcp', 'tcp6']
+    .flatMap((table) => unlessGone(() => readFileSync(`/proc/${pid}/net/${table}`, 'utf8').split('\n')) ?? [])
+    .map((line) => line.trim().split(/\s+/))
+    .filter((fields) => fields[3] === LISTEN && held.has(`socket:[${fields[9]}]`))
+    .map((fields) => {
+      const [hex, port] = fields[1].split(':');
+      const host = hex.length === 8 ? new Uint8Array(Uint32Array.of(Number(`0x${hex}`)).buffer).join('.') : hex;
+      return { host, port: Number(`0x${port}`) };
+    });
+}
