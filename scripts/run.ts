@@ -28,7 +28,8 @@ try {
     conditions: ['snf-source'],
     plugins: [librariesStayExternal],
   });
-  process.exitCode = spawnSync(process.execPath, [...process.execArgv, outfile, ...args], { stdio: 'inherit' }).status ?? 1;
+  process.exitCode =
+    spawnSync(process.execPath, [...process.execArgv, outfile, ...args], { stdio: 'inherit' }).status ?? 1;
 } finally {
   rmSync(folder, { recursive: true, force: true });
 }

@@ -3,3 +3,4 @@ export { counterClock } from './counter-clock.ts';
 export { Gate } from './gate.ts';
 export { noClock } from './no-clock.ts';
 export { Stamper } from './stamper.ts';
+export { StateVersions } from './state-versions.ts';

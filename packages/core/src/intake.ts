@@ -7,6 +7,7 @@ import type { Processor } from './front/processor.ts';
 import type { Summary } from './front/summary.ts';
 import { Tally } from './front/tally.ts';
 import { Timeline } from './front/timeline.ts';
+import { PREFETCH_FROM_FLOWS, PREFETCH_GROUP } from './prefetch.ts';
 import type { Settings } from './settings.ts';
 import { Work, WorkKind } from './wire/work.ts';
 
@@ -39,7 +40,9 @@ export class Intake<Batch extends Frames> {
   private readonly packet: PacketView = new PacketView();
   private readonly work: Work = new Work();
   private readonly queue: Batch[] = [];
+  private readonly hints: Int32Array = new Int32Array(PREFETCH_GROUP);
   private index: number = 0;
+  private prefetchedUpTo: number = 0;
   private epochUs: number = 0;
   private inputEnded: boolean = false;
   private flowsEnded: boolean = false;
@@ -111,6 +114,7 @@ export class Intake<Batch extends Frames> {
       this.ledger.seal(batch);
       this.queue.shift();
       this.index = 0;
+      this.prefetchedUpTo = 0;
     }
     if (this.isEndingFlows) this.endAllFlows(processor);
   }
@@ -147,6 +151,7 @@ export class Intake<Batch extends Frames> {
       const captureUs = batch.timesUs[this.index];
       const timeUs = Math.max(this.timeUs, captureUs / this.speed);
       if (timeUs > untilUs || tally.packets.in >= limit || !ledger.hasRoom || !processor.hasRoom) return false;
+      if (this.index >= this.prefetchedUpTo) this.prefetch(batch, processor);
       this.timeUs = timeUs;
       admission.advance(captureUs);
       const expired = admission.pollExpired();
@@ -157,6 +162,18 @@ export class Intake<Batch extends Frames> {
       } else return false;
     }
     return true;
+  }
+
+  private prefetch(batch: Batch, processor: Processor): void {
+    const { admission, hints } = this;
+    this.prefetchedUpTo = Math.min(this.index + PREFETCH_GROUP, batch.count);
+    if (admission.liveFlows < PREFETCH_FROM_FLOWS) return;
+    let count = 0;
+    for (let index = this.index; index < this.prefetchedUpTo; index++) {
+      if (this.parse(batch, index) === ParseResult.ip) hints[count++] = admission.hintOf(this.packet, 0);
+    }
+    admission.prefetch(hints, count);
+    processor.prefetch(hints, count);
   }
 
   /** Returns false when the frame must wait for more input. */
@@ -186,7 +203,7 @@ export class Intake<Batch extends Frames> {
     work.capturedLength = batch.capturedLengths[index];
     work.carriedLength = this.options.chain.readsPayload ? work.capturedLength : packet.headerLength;
     work.linkType = batch.linkTypes[index];
-    work.view = batch.view;
+    work.setView(batch.view);
     work.frameAt = batch.offsets[index];
     const admittedUs = this.options.latency === 'modelled' ? this.timeUs : this.ledger.nowUs;
     const tag = this.ledger.open(work, batch, index, this.timeUs, admittedUs);

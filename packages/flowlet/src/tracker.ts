@@ -26,6 +26,8 @@ export class FlowletTracker {
   /** How long a flowlet is taken to last after its last packet, unless the next one starts sooner. */
   private readonly tailUs: number;
   private records: Float64Array = new Float64Array(1024 * FIELDS);
+  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  protected prefetched: number = 0;
   private newFlows: number = 0;
   private measured: number = 0;
   private measuredSumBps: number = 0;
@@ -72,6 +74,17 @@ export class FlowletTracker {
     this.gapUs = gapUs;
     this.previousBytes = flowletBytes;
     return true;
+  }
+
+  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  prefetch(flows: Int32Array, count: number): void {
+    const { records } = this;
+    let sum = 0;
+    for (let index = 0; index < count; index++) {
+      const at = flows[index] * FIELDS;
+      if (at + SAMPLES < records.length) sum += records[at] + records[at + SAMPLES];
+    }
+    this.prefetched = sum;
   }
 
   private startFlow(at: number, timeUs: number, packetBytes: number): void {

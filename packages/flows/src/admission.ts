@@ -1,7 +1,7 @@
 import { type FlowKey, type PacketView, Protocol } from '@snf/packet';
 import { AddressIds } from './address-ids.ts';
 import { NONE } from './arena.ts';
-import { FLOW_TIMES, FLOW_WORDS, FlowField, FlowState, FlowTime, MATCH_BITS, Match } from './flow-table.ts';
+import { FLOW_TIMES, FLOW_WORDS, FlowField, FlowState, FlowTime, hashKey, MATCH_BITS, Match } from './flow-table.ts';
 import { FragmentTable } from './fragment-table.ts';
 import { IdleClasses } from './idle-classes.ts';
 import { portsOf } from './keys.ts';
@@ -119,6 +119,22 @@ export class Admission {
     if (!packet.isFragment || packet.fragmentOffset !== 0) return;
     // A datagram that is still arriving keeps its id from a later one that reuses it.
     if (!this.fragments.recall(packet, tenant, this.latestUs, this.probe)) this.probeFragment(packet, tenant, true);
+  }
+
+  /** A hint for `prefetch`. It need only be right for most packets. */
+  hintOf(packet: PacketView, tenant: number): number {
+    const { view } = packet;
+    const ports = (packet.srcPort << 16) | packet.dstPort;
+    const src = view.getInt32(packet.srcAddressAt);
+    return hashKey(tenant | 0, packet.vlanKey | 0, packet.protocol, src, view.getInt32(packet.dstAddressAt), ports);
+  }
+
+  /**
+   * Loads the memory of packets that are about to be admitted side by side, which is several times faster than one
+   * cache miss after another. It replaces each hint by a guess at the packet's slot, and decides nothing.
+   */
+  prefetch(hints: Int32Array, count: number): void {
+    this.flows.table.prefetch(hints, count);
   }
 
   bindingLength(slot: number): number {

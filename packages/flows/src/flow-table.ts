@@ -45,6 +45,8 @@ export const MATCH_BITS: number = 2;
 export class FlowTable {
   readonly records: Arena = new Arena(FLOW_WORDS);
   times: Float64Array = new Float64Array(this.records.words.buffer);
+  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  protected prefetched: number = 0;
   private readonly index: HashIndex = new HashIndex();
 
   /** A match, or NONE. */
@@ -65,6 +67,25 @@ export class FlowTable {
       }
     }
     return NONE;
+  }
+
+  /** Replaces each hash by the slot that it most likely leads to, or 0, and loads that record on the way. */
+  prefetch(hashes: Int32Array, count: number): void {
+    const { cells, mask } = this.index;
+    const { words } = this.records;
+    let sum = 0;
+    for (let index = 0; index < count; index++) sum ^= cells[hashes[index] & mask];
+    for (let index = 0; index < count; index++) {
+      const hash = hashes[index];
+      let at = hash & mask;
+      while (cells[at + 1] !== 0 && cells[at] !== hash) at = (at + 2) & mask;
+      hashes[index] = cells[at + 1] === 0 ? 0 : ~cells[at + 1] >> MATCH_BITS;
+    }
+    // A record is a cache line long, but need not start at one.
+    for (let index = 0; index < count; index++) {
+      sum ^= words[hashes[index] * FLOW_WORDS] ^ words[hashes[index] * FLOW_WORDS + FLOW_WORDS - 1];
+    }
+    this.prefetched = sum;
   }
 
   allocate(): number {
@@ -105,7 +126,14 @@ export class FlowTable {
 }
 
 /** A sum over the two ends, so that both directions probe the same cells. */
-function hashKey(tenant: number, vlanKey: number, kind: number, src: number, dst: number, ports: number): number {
+export function hashKey(
+  tenant: number,
+  vlanKey: number,
+  kind: number,
+  src: number,
+  dst: number,
+  ports: number,
+): number {
   const scope = mix(Math.imul(tenant, 0x27d4eb2f) ^ kind, vlanKey);
   const srcEnd = mix(Math.imul(ports >>> 16, 0x2545f491) ^ scope, src);
   const dstEnd = mix(Math.imul(ports & 0xffff, 0x2545f491) ^ scope, dst);

@@ -17,7 +17,11 @@ export class ReplayBuffer {
   private readonly blocked: Uint8Array;
   private readonly flows: Int32Array;
   private readonly successors: Int32Array;
+  /** Counts packets, and wraps; `latest` holds the count at each flow's last packet. */
+  private added: number = 0;
   private latest: Int32Array = new Int32Array(256);
+  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  protected prefetched: number = 0;
   private next: number = 0;
 
   constructor(capacity: number) {
@@ -40,16 +44,29 @@ export class ReplayBuffer {
     const ticket = this.next;
     this.next = ticket + 1 === this.capacity ? 0 : ticket + 1;
     // `latest` is never cleared, which would cost a cache miss at each release, so check what it points to.
-    const previous = this.latest[flow];
-    const follows = this.states[previous] !== FREE && this.flows[previous] === flow;
+    const age = (this.added - this.latest[flow]) | 0;
+    const previous = age <= ticket ? ticket - age : ticket - age + this.capacity;
+    const follows = age > 0 && age < this.capacity && this.states[previous] !== FREE && this.flows[previous] === flow;
     if (follows) this.successors[previous] = ticket;
     this.blocked[ticket] = follows ? 1 : 0;
-    this.latest[flow] = ticket;
+    this.latest[flow] = this.added;
+    this.added = (this.added + 1) | 0;
     this.states[ticket] = PENDING;
     this.flows[ticket] = flow;
     this.successors[ticket] = NONE;
     this.size++;
     return ticket;
+  }
+
+  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  prefetch(flows: Int32Array, count: number): void {
+    const { latest } = this;
+    let sum = 0;
+    for (let index = 0; index < count; index++) {
+      const at = flows[index];
+      if (at < latest.length) sum += latest[at];
+    }
+    this.prefetched = sum;
   }
 
   flowOf(ticket: number): number {
@@ -58,6 +75,11 @@ export class ReplayBuffer {
 
   isPending(ticket: number): boolean {
     return this.states[ticket] === PENDING;
+  }
+
+  /** Whether an earlier packet of its flow is unreleased. */
+  isBlocked(ticket: number): boolean {
+    return this.blocked[ticket] !== 0;
   }
 
   /** Notes that a packet's output has come. Returns the ticket to `release` now, or -1. A duplicate gives -1. */

@@ -8,6 +8,8 @@ const LENGTH: number = 3;
 /** Each flow's state as bytes, with the clock that it was left at. Flow ids are small whole numbers. */
 export class StateStore {
   private readonly arena: Arena = new Arena();
+  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  protected prefetched: number = 0;
   private clocks: Float64Array = new Float64Array(512);
   private words: Int32Array = new Int32Array(this.clocks.buffer);
 
@@ -64,6 +66,22 @@ export class StateStore {
     this.arena.free(this.words[entry + BLOCK], this.words[entry + LENGTH]);
     this.words[entry + BLOCK] = 0;
     this.words[entry + LENGTH] = 0;
+  }
+
+  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  prefetch(flows: Int32Array, count: number): void {
+    const { words, view, limit } = this;
+    let sum = 0;
+    for (let index = 0; index < count; index++) {
+      if (flows[index] < limit) sum ^= words[flows[index] * WORDS + BLOCK];
+    }
+    for (let index = 0; index < count; index++) {
+      const flow = flows[index];
+      if (flow >= limit) continue;
+      const at = this.offset(flow);
+      sum ^= view.getUint8(at) ^ view.getUint8(at + (Math.min(this.length(flow), 128) >>> 4) * 15);
+    }
+    this.prefetched = sum;
   }
 
   private grow(flow: number): void {

@@ -12,6 +12,8 @@ const END: number = 0;
 /** Decides which replicas to evict, oldest first. The caller keeps the bytes. Flows are dense integers from 0. */
 export class ReplicaCache {
   private readonly maxBytes: number;
+  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  protected prefetched: number = 0;
   private totalBytes: number = 0;
   /** A replica's size + 1, so that 0 means absent. */
   private sizes: Float64Array = new Float64Array(1024);
@@ -55,6 +57,17 @@ export class ReplicaCache {
     this.older[this.newer[node]] = this.older[node];
     this.totalBytes -= this.sizes[node] - 1;
     this.sizes[node] = 0;
+  }
+
+  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  prefetch(flows: Int32Array, count: number): void {
+    const { sizes } = this;
+    let sum = 0;
+    for (let index = 0; index < count; index++) {
+      const at = flows[index] + 1;
+      if (at < sizes.length) sum += sizes[at];
+    }
+    this.prefetched = sum;
   }
 
   /** Removes and gives the oldest flow while the cache is over its limit, else -1. */

@@ -1,6 +1,8 @@
 /** Which units hold each flow's replicas: a bit set per flow. Flows and units are dense integers from 0. */
 export class ReplicaSets {
   private bits: Int32Array = new Int32Array(1024);
+  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  protected prefetched: number = 0;
   private flows: number = 1024;
   private wordsPerFlow: number = 1;
 
@@ -31,6 +33,17 @@ export class ReplicaSets {
   setWord(flow: number, index: number, bits: number): void {
     if (flow >= this.flows || index >= this.wordsPerFlow) this.grow(flow, index);
     this.bits[flow * this.wordsPerFlow + index] = bits;
+  }
+
+  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  prefetch(flows: Int32Array, count: number): void {
+    const { bits } = this;
+    let sum = 0;
+    for (let index = 0; index < count; index++) {
+      const at = flows[index] * this.wordsPerFlow;
+      if (at < bits.length) sum += bits[at];
+    }
+    this.prefetched = sum;
   }
 
   private grow(flow: number, index: number): void {

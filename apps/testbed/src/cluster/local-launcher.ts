@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
+import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { NodeId } from '@snf/core';
 import { TICKET_VARIABLE, type Ticket } from './host-notes.ts';
@@ -13,17 +14,21 @@ const WORKER_PATH: string = fileURLToPath(new URL('./worker.js', import.meta.url
  */
 function deathSignalPrefix(): string[] {
   const setpriv = ['/usr/bin/setpriv', '/bin/setpriv'].find((path) => existsSync(path));
-  const isUtilLinux = process.platform === 'linux' && setpriv !== undefined && !existsSync('/bin/busybox');
+  // BusyBox has a setpriv too, without this option.
+  const isUtilLinux = setpriv !== undefined && basename(realpathSync(setpriv)) === 'setpriv';
   return isUtilLinux ? [setpriv, '--pdeathsig', 'KILL'] : [];
 }
 
 /** Starts workers as child processes. */
 export class LocalLauncher {
   private readonly onExit: (id: NodeId) => void;
+  private readonly nodeFlags: string[];
   private readonly prefix: string[] = deathSignalPrefix();
   private readonly children: Map<NodeId, { child: ChildProcess; gone: Promise<void> }> = new Map();
 
-  constructor(onExit: (id: NodeId) => void) {
+  constructor(isPaced: boolean, onExit: (id: NodeId) => void) {
+    // With more processes than cores, a compiler thread waits while slow code runs. Only a paced run minds the pauses.
+    this.nodeFlags = [...process.execArgv, ...(isPaced ? [] : ['--no-concurrent-recompilation'])];
     this.onExit = onExit;
     process.on('exit', this.stopAll);
   }
@@ -33,7 +38,7 @@ export class LocalLauncher {
     const [command, ...args] = [
       ...this.prefix,
       process.execPath,
-      ...process.execArgv,
+      ...this.nodeFlags,
       WORKER_PATH,
       `snf-${role}`,
       `${id}`,
@@ -42,7 +47,8 @@ export class LocalLauncher {
       // Out of the terminal's process group, so that Ctrl-C reaches only snf, which then drains them.
       detached: true,
       stdio: ['ignore', 2, 2],
-      env: { ...process.env, [TICKET_VARIABLE]: JSON.stringify(ticket) },
+      // Workers check no certificates, and loading extra ones would triple their start-up.
+      env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, [TICKET_VARIABLE]: JSON.stringify(ticket) },
     });
     const gone = new Promise<void>((resolve) => child.on('exit', () => resolve()).on('error', () => resolve()));
     this.children.set(id, { child, gone });

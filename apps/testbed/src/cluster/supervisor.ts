@@ -20,6 +20,7 @@ import { Mesh, type MeshListener } from './mesh.ts';
 export interface SupervisorOptions {
   readonly plan: Plan;
   readonly settings: WorkerSettings;
+  readonly isPaced: boolean;
   /** Carries the fleet's messages to the controllers. */
   readonly send: Send;
   /** The run cannot go on. */
@@ -33,7 +34,7 @@ export class Supervisor implements MeshListener {
 
   private readonly options: SupervisorOptions;
   private readonly mesh: Mesh;
-  private readonly launcher: LocalLauncher = new LocalLauncher((id) => this.handleExit(id));
+  private readonly launcher: LocalLauncher;
   private readonly roles: Map<NodeId, WorkerRole> = new Map();
   private readonly alarm: Alarm = new Alarm(() => this.idle());
   private watch: NodeJS.Timeout | undefined = undefined;
@@ -44,6 +45,7 @@ export class Supervisor implements MeshListener {
 
   constructor(options: SupervisorOptions) {
     this.options = options;
+    this.launcher = new LocalLauncher(options.isPaced, (id) => this.handleExit(id));
     this.mesh = new Mesh(FLEET, this.secret, this);
     this.fleet = new Fleet({
       limits: options.plan.units,

@@ -12,6 +12,7 @@ export class WorkerHost implements MeshListener {
   private readonly mesh: Mesh;
   private readonly alarm: Alarm = new Alarm(() => this.idle());
   private role: Role | undefined = undefined;
+  private pendingFlush: NodeJS.Immediate | undefined = undefined;
   private beatUs: number = 0;
   private pulseUs: number = 0;
   private packetsPerPulse: number = 1;
@@ -37,7 +38,13 @@ export class WorkerHost implements MeshListener {
     this.role?.handleLinkDown(peer, monotonicUs());
   }
 
+  /** One flush for all that a turn of the event loop has read. */
   idle(): void {
+    this.pendingFlush ??= setImmediate(() => this.flush());
+  }
+
+  private flush(): void {
+    this.pendingFlush = undefined;
     if (this.role === undefined) return;
     const nowUs = monotonicUs();
     this.role.flush(nowUs);

@@ -22,6 +22,7 @@ class ClusterBackend implements Backend, MeshListener {
     this.supervisor = new Supervisor({
       plan,
       settings: workerSettings(plan, job.sink.wantsEvents),
+      isPaced: job.speed !== undefined,
       send: (_, message) => queueMicrotask(() => this.deliver(message)),
       onFailure: (error) => feed.fail(error),
     });

@@ -3,7 +3,7 @@ import { Intake, type Processor } from '@snf/core';
 import { Alarm, monotonicUs } from '../cluster/clock.ts';
 import type { Job, Kill, Result } from '../run/types.ts';
 
-export const WINDOW_PACKETS: number = 2 ** 15;
+export const WINDOW_PACKETS: number = 2 ** 14;
 /** Bounds the memory of large packets, as the window bounds that of small ones. */
 const MAX_HELD_BATCHES: number = 64;
 /** While input keeps coming, partial batches still go after this many packets, or they would hold up the window. */

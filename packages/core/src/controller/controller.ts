@@ -94,6 +94,11 @@ export class Controller implements Role, Processor {
     return this.options.completions === undefined ? Infinity : this.placement.deadlineUs;
   }
 
+  prefetch(flows: Int32Array, count: number): void {
+    this.placement.prefetch(flows, count);
+    this.flights.prefetch(flows, count);
+  }
+
   submit(work: Work, tag: number, timeUs: number): void {
     const { flights, placement, clock } = this;
     if (timeUs > clock.nowUs) clock.nowUs = timeUs;

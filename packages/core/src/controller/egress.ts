@@ -1,7 +1,7 @@
 import type { Results } from '../front/processor.ts';
 import type { NodeId } from '../wire/control.ts';
 import { type Message, WireError } from '../wire/message.ts';
-import { Fate, Output } from '../wire/output.ts';
+import { Fate, Note, Output } from '../wire/output.ts';
 import { type Flights, NO_TAG, Trait, UNDECIDED } from './flights.ts';
 import { NO_SEAT } from './flow-seats.ts';
 import type { Seat } from './seat.ts';
@@ -47,6 +47,7 @@ export class Egress {
   abandon(ticket: number): void {
     this.flights.fates[ticket] = Fate.lost;
     this.flights.rans[ticket] = 0;
+    this.flights.notes[ticket] |= Note.changedState;
     this.arrive(ticket);
   }
 
@@ -78,6 +79,8 @@ export class Egress {
     seat.inFlight--;
     seat.drained(flights.wireLengths[ticket]);
     if ((notes & Trait.rehomes) !== 0) this.rehome(ticket, seat);
+    if ((notes & Note.changedState) !== 0)
+      flights.versions.changed(flights.buffer.flowOf(ticket), flights.clocks[ticket]);
     if ((notes & Trait.replayed) !== 0) this.replayed--;
     const tag = flights.tags[ticket];
     if (tag === NO_TAG) this.untagged--;

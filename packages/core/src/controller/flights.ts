@@ -1,4 +1,4 @@
-import { Stamper } from '@snf/clocks';
+import { Stamper, StateVersions } from '@snf/clocks';
 import { ReplayBuffer } from '@snf/ft';
 import type { ReplicaSets } from '@snf/replication';
 import { MessageType, type Send } from '../wire/message.ts';
@@ -30,6 +30,7 @@ export interface FlightsOptions {
 export class Flights {
   readonly buffer: ReplayBuffer;
   readonly stamper: Stamper = new Stamper();
+  readonly versions: StateVersions = new StateVersions();
   readonly flowSeats: FlowSeats = new FlowSeats();
   readonly tags: Int32Array;
   readonly seats: Int16Array;
@@ -60,6 +61,12 @@ export class Flights {
     this.recordsAt = new Int32Array(window);
   }
 
+  prefetch(flows: Int32Array, count: number): void {
+    this.buffer.prefetch(flows, count);
+    this.stamper.prefetch(flows, count);
+    this.flowSeats.prefetch(flows, count);
+  }
+
   /** The seat that the flow's latest packet went to. */
   lastSeat(flow: number): Seat | undefined {
     const index = this.flowSeats.last(flow);
@@ -82,9 +89,12 @@ export class Flights {
   dispatch(work: Work, seat: Seat, replicas: ReplicaSets | undefined): void {
     const { flow, ticket, endsFlow } = work;
     const last = this.flowSeats.last(flow);
+    work.unchangedFor = 0;
     if (last !== seat.index) {
       work.flags |= last === NO_SEAT ? WorkFlag.opens : WorkFlag.moved;
       work.peer = last;
+      if (last !== NO_SEAT && !this.buffer.isBlocked(ticket))
+        work.unchangedFor = this.versions.unchangedFor(flow, work.clock);
       this.notes[ticket] |= Trait.rehomes;
       this.flowSeats.setLast(flow, seat.index);
     }

@@ -4,6 +4,8 @@ export const NO_SEAT: number = -1;
 
 /** Where each flow is, as seat indexes. They are stored plus one, so that a zeroed array means nowhere. */
 export class FlowSeats {
+  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  protected prefetched: number = 0;
   private seats: Uint16Array = new Uint16Array(512);
 
   /** Every flow id in use is below this. */
@@ -19,6 +21,17 @@ export class FlowSeats {
   /** The seat that processed the flow's latest released packet: it and its loggers keep that state. */
   home(flow: number): number {
     return this.seats[flow * 2 + 1] - 1;
+  }
+
+  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  prefetch(flows: Int32Array, count: number): void {
+    const { seats } = this;
+    let sum = 0;
+    for (let index = 0; index < count; index++) {
+      const at = flows[index] * 2;
+      if (at < seats.length) sum += seats[at];
+    }
+    this.prefetched = sum;
   }
 
   setLast(flow: number, seat: number): void {

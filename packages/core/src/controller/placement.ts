@@ -68,6 +68,11 @@ export class Placement {
     return Math.max(this.nextScalingUs, this.scaler.nextIdleUs(this.seating.active));
   }
 
+  prefetch(flows: Int32Array, count: number): void {
+    this.tracker.prefetch(flows, count);
+    this.replicas?.prefetch(flows, count);
+  }
+
   /** `last` got the flow's previous packet. */
   place(work: Work, timeUs: number, last: Seat | undefined): Seat {
     const { flow, wireLength } = work;

@@ -28,6 +28,11 @@ export class InlineProcessor implements Processor {
     this.tracker = new FlowletTracker(strategies.detector(), strategies.estimator());
   }
 
+  prefetch(flows: Int32Array, count: number): void {
+    this.tracker.prefetch(flows, count);
+    this.store.prefetch(flows, count);
+  }
+
   submit(work: Work, tag: number, timeUs: number, packet: PacketView): void {
     const { chain } = this;
     const isFirst = (work.flags & PacketFlag.first) !== 0;

@@ -31,7 +31,15 @@ export interface LedgerOptions<Batch extends Frames> {
   recycle(flow: number): void;
 }
 
+interface Sealed<Batch> {
+  readonly batch: Batch;
+  readonly id: number;
+  /** How many tags had been given out when its last packet was admitted. */
+  readonly opened: number;
+}
+
 const OPEN: number = 255;
+const NO_BATCH: number = 0;
 
 /** Puts results back in input order, counts each packet once, and hands on batches when they are whole. */
 export class Ledger<Batch extends Frames> implements Results {
@@ -41,7 +49,11 @@ export class Ledger<Batch extends Frames> implements Results {
 
   private readonly options: LedgerOptions<Batch>;
   private readonly mask: number;
-  private readonly batches: (Batch | undefined)[];
+  /** Batches by id, and each tag's batch as an id: storing a reference for every packet would cost far more. */
+  private readonly batches: (Batch | undefined)[] = [undefined];
+  private readonly freeIds: number[] = [];
+  private readonly batchIds: Int32Array;
+  private openId: number = NO_BATCH;
   /** A packet's index in its batch; for the end of a flow, the complement of the flow. */
   private readonly indexes: Int32Array;
   private readonly returning: Uint8Array;
@@ -52,7 +64,7 @@ export class Ledger<Batch extends Frames> implements Results {
   private readonly timesUs: Float64Array;
   private readonly admittedUs: Float64Array;
   private readonly texts: Map<number, { events: string; error: string }> = new Map();
-  private readonly sealed: { batch: Batch; opened: number }[] = [];
+  private readonly sealed: Sealed<Batch>[] = [];
   private opened: number = 0;
   private settled: number = 0;
 
@@ -60,7 +72,7 @@ export class Ledger<Batch extends Frames> implements Results {
     const { window } = options;
     this.options = options;
     this.mask = window - 1;
-    this.batches = new Array(window).fill(undefined);
+    this.batchIds = new Int32Array(window);
     this.indexes = new Int32Array(window);
     this.returning = new Uint8Array(window);
     this.fates = new Uint8Array(window);
@@ -87,7 +99,11 @@ export class Ledger<Batch extends Frames> implements Results {
   /** Returns the tag that the work's result must bear. */
   open(work: Work, batch: Batch | undefined, index: number, timeUs: number, admittedUs: number): number {
     const tag = this.opened++ & this.mask;
-    this.batches[tag] = batch;
+    if (batch !== undefined && this.openId === NO_BATCH) {
+      this.openId = this.freeIds.pop() ?? this.batches.length;
+      this.batches[this.openId] = batch;
+    }
+    this.batchIds[tag] = batch === undefined ? NO_BATCH : this.openId;
     this.indexes[tag] = work.kind === WorkKind.packet ? index : ~work.flow;
     this.returning[tag] = work.flags & PacketFlag.returning;
     this.fates[tag] = OPEN;
@@ -98,13 +114,14 @@ export class Ledger<Batch extends Frames> implements Results {
 
   /** All of the batch's packets have been admitted. */
   seal(batch: Batch): void {
-    this.sealed.push({ batch, opened: this.opened });
+    this.sealed.push({ batch, id: this.openId, opened: this.opened });
+    this.openId = NO_BATCH;
   }
 
   apply(tag: number, output: Output): void {
     if (output.events !== '' || output.error !== '') this.note(tag, output.events, output.error);
     if (output.patchLength === 0) return;
-    const batch = this.batches[tag];
+    const batch = this.batches[this.batchIds[tag]];
     const index = this.indexes[tag];
     if (batch === undefined || output.patchOffset + output.patchLength > batch.capturedLengths[index]) {
       throw new WireError('an output lies outside its packet');
@@ -121,7 +138,7 @@ export class Ledger<Batch extends Frames> implements Results {
     this.rans[tag] = ran;
     this.notes[tag] = notes;
     this.units[tag] = unit;
-    const batch = this.batches[tag];
+    const batch = this.batches[this.batchIds[tag]];
     if (batch === undefined || fate !== Fate.forward) return;
     if (this.options.timesLatency) this.latency.record(this.nowUs - this.admittedUs[tag]);
     this.options.destination.release?.(batch, this.indexes[tag]);
@@ -133,7 +150,10 @@ export class Ledger<Batch extends Frames> implements Results {
     for (;;) {
       this.settleUpTo(sealed.length > 0 ? sealed[0].opened : this.opened);
       if (sealed.length === 0 || this.settled < sealed[0].opened) return;
-      this.options.destination.write((sealed.shift() as { batch: Batch }).batch);
+      const { batch, id } = sealed.shift() as Sealed<Batch>;
+      this.batches[id] = undefined;
+      if (id !== NO_BATCH) this.freeIds.push(id);
+      this.options.destination.write(batch);
     }
   }
 
@@ -146,13 +166,12 @@ export class Ledger<Batch extends Frames> implements Results {
       const fate = this.fates[tag];
       if (fate === OPEN) break;
       if (this.texts.size > 0) events += this.takeText(tag);
-      const batch = this.batches[tag];
+      const batch = this.batches[this.batchIds[tag]];
       const index = this.indexes[tag];
       if (batch === undefined) {
         this.options.recycle(~index);
         continue;
       }
-      this.batches[tag] = undefined;
       const wireLength = batch.wireLengths[index];
       if (fate !== Fate.forward) batch.omitted[index] = 1;
       tally.countFate(fate, this.rans[tag], this.returning[tag] !== 0, this.notes[tag], wireLength);

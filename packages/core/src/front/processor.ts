@@ -6,6 +6,8 @@ import type { Work } from '../wire/work.ts';
 /** Takes admitted work and reports to `Results`: a controller, or the inline engine. */
 export interface Processor {
   readonly hasRoom: boolean;
+  /** These flows are likely to come next. */
+  prefetch(flows: Int32Array, count: number): void;
   /** `timeUs` is traffic time, never decreasing within the flow. `packet` is the work's frame, parsed. */
   submit(work: Work, tag: number, timeUs: number, packet: PacketView): void;
 }

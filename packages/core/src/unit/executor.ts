@@ -58,7 +58,7 @@ export class Executor {
   private notePatch(work: Work): void {
     const { output, packet } = this;
     if (packet.changedStart >= packet.changedEnd) return;
-    output.view = work.view;
+    if (output.view !== work.view) output.view = work.view;
     output.patchAt = work.frameAt + packet.changedStart;
     output.patchOffset = packet.changedStart;
     output.patchLength = Math.min(packet.changedEnd, work.carriedLength) - packet.changedStart;

@@ -24,7 +24,9 @@ export class StateExchange {
   private readonly schedule: PushSchedule;
   private readonly requests: PullQueue = new PullQueue();
   private readonly cache: ReplicaCache = new ReplicaCache({ maxBytes: REPLICA_CACHE_BYTES });
+  /** Where each flow's state is to be pushed, and where it has been since it last changed. */
   private readonly targets: ReplicaSets = new ReplicaSets();
+  private readonly pushed: ReplicaSets = new ReplicaSets();
   private readonly pulls: PeerOutbox;
   private readonly loggedStates: PeerOutbox;
   private readonly unloggedStates: PeerOutbox;
@@ -46,6 +48,15 @@ export class StateExchange {
   /** In traffic time. */
   get nextPushUs(): number {
     return this.schedule.nextDueUs;
+  }
+
+  prefetchTargets(flows: Int32Array, count: number): void {
+    this.pushed.prefetch(flows, count);
+  }
+
+  prefetchReplicas(flows: Int32Array, count: number): void {
+    this.store.prefetch(flows, count);
+    this.cache.prefetch(flows, count);
   }
 
   isReplica(flow: number): boolean {
@@ -105,27 +116,31 @@ export class StateExchange {
   }
 
   /** After a packet: answers the pulls that waited for it, and plans the push. */
-  handleProcessed(work: Work, trafficUs: number): void {
+  handleProcessed(work: Work, isNew: boolean, trafficUs: number): void {
     const { flow, clock } = work;
     if (this.requests.size > 0) {
       for (let to = this.requests.pollReady(flow, clock); to >= 0; to = this.requests.pollReady(flow, clock)) {
         this.offer(flow, to);
       }
     }
-    if (work.replicaWords === 0) return;
+    if (isNew) this.pushed.clear(flow);
+    let lacking = 0;
+    for (let word = 0; word < work.replicaWords; word++)
+      lacking |= work.replicaWord(word) & ~this.pushed.word(flow, word);
+    if (lacking === 0) return;
     this.targets.clear(flow);
-    for (let word = 0; word < work.replicaWords; word++) {
-      this.targets.setWord(flow, word, work.view.getInt32(work.replicasAt + word * 4, true));
-    }
+    for (let word = 0; word < work.replicaWords; word++) this.targets.setWord(flow, word, work.replicaWord(word));
     this.schedule.touch(flow, clock, trafficUs);
   }
 
   pushIdleFlows(trafficUs: number): void {
-    const { schedule, store, targets } = this;
+    const { schedule, store, targets, pushed } = this;
     for (let flow = schedule.pollDue(trafficUs); flow >= 0; flow = schedule.pollDue(trafficUs)) {
       if (store.clock(flow) !== schedule.clock || !store.has(flow)) continue;
       for (let word = 0; word < targets.words; word++) {
-        for (let bits = targets.word(flow, word); bits !== 0; bits &= bits - 1) {
+        const lacking = targets.word(flow, word) & ~pushed.word(flow, word);
+        pushed.setWord(flow, word, pushed.word(flow, word) | lacking);
+        for (let bits = lacking; bits !== 0; bits &= bits - 1) {
           const unit = this.units[word * 32 + 31 - Math.clz32(bits & -bits)] ?? NOBODY;
           if (unit !== NOBODY) this.offer(flow, unit);
         }

@@ -1,11 +1,12 @@
 import { counterClock, Gate, NO_STATE, noClock } from '@snf/clocks';
 import { StateStore } from '@snf/ft';
+import { PREFETCH_GROUP } from '../prefetch.ts';
 import type { WorkerSettings } from '../settings.ts';
 import type { Control, NodeId, View } from '../wire/control.ts';
-import { Delta } from '../wire/delta.ts';
+import { Delta, peekDeltaFlows } from '../wire/delta.ts';
 import { controlMessage, FLEET, type Message, MessageType, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
-import { Work, WorkFlag, WorkKind } from '../wire/work.ts';
+import { peekWorkFlows, Work, WorkFlag, WorkKind } from '../wire/work.ts';
 import type { Executor } from './executor.ts';
 import { StateExchange } from './state-exchange.ts';
 import { UnitLog } from './unit-log.ts';
@@ -23,6 +24,7 @@ export class UnitLane {
   private readonly exchange: StateExchange;
   private readonly work: Work = new Work();
   private readonly delta: Delta = new Delta();
+  private readonly nextFlows: Int32Array = new Int32Array(PREFETCH_GROUP);
   private controller: NodeId | undefined = undefined;
   private epoch: number = 0;
   private viewEpoch: number = 0;
@@ -106,12 +108,14 @@ export class UnitLane {
     const { view, end } = message;
     const isCurrent = message.epoch === this.epoch;
     this.log.handleReleased(message.sequence);
-    for (let at = message.start; at < end; ) {
+    for (let at = message.start, prefetched = 0; at < end; prefetched--) {
+      if (prefetched <= 0) prefetched = this.prefetchWork(view, at, end);
       const next = work.read(view, at, end);
       const { flow, clock } = work;
       if (work.kind === WorkKind.forget) this.forget(flow, clock);
       else if (isCurrent) {
         if ((work.flags & WorkFlag.opens) !== 0) store.set(flow, clock - 1, view, work.stateAt, work.stateLength);
+        else if (work.unchangedFor > 0) this.renewReplica(flow, clock - 1, work.unchangedFor);
         if (this.gate.admits(this.stateClock(flow), clock)) this.process(message, 0);
         else {
           this.gate.park(flow, clock, message, at);
@@ -122,9 +126,21 @@ export class UnitLane {
     }
   }
 
+  private prefetchWork(view: DataView, at: number, end: number): number {
+    const count = peekWorkFlows(view, at, end, this.nextFlows);
+    this.store.prefetch(this.nextFlows, count);
+    this.log.prefetch(this.nextFlows, count);
+    this.exchange.prefetchTargets(this.nextFlows, count);
+    return count;
+  }
+
   private handleStates(message: Message): void {
     const { delta } = this;
-    for (let at = message.start; at < message.end; ) {
+    for (let at = message.start, prefetched = 0; at < message.end; prefetched--) {
+      if (prefetched <= 0) {
+        prefetched = peekDeltaFlows(message.view, at, message.end, this.nextFlows);
+        this.exchange.prefetchReplicas(this.nextFlows, prefetched);
+      }
       at = delta.read(message.view, at, message.end);
       if (this.exchange.handleState(delta, message.view) && this.gate.size > 0) this.unpark(delta.flow);
     }
@@ -137,6 +153,11 @@ export class UnitLane {
       at = delta.read(message.view, at, message.end);
       this.exchange.handlePull(delta.flow, delta.clock, from);
     }
+  }
+
+  private renewReplica(flow: number, clock: number, unchangedFor: number): void {
+    const stateClock = this.stateClock(flow);
+    if (stateClock >= clock - unchangedFor && stateClock < clock) this.store.setClock(flow, clock);
   }
 
   private stateClock(flow: number): number {
@@ -158,10 +179,10 @@ export class UnitLane {
     if (arrives) this.exchange.claim(work.flow);
     const isSuspect = (work.flags & WorkFlag.suspect) !== 0;
     if (isSuspect) this.tell({ kind: 'attempt', ticket: work.ticket });
-    const changed = executor.execute(work, message.bytes, this.store);
-    executor.output.notes = notes;
+    const changed = executor.execute(work, message.bytes, this.store) || (work.flags & WorkFlag.opens) !== 0;
+    executor.output.notes = changed ? notes | Note.changedState : notes;
     this.log.record(work.flow, executor.output, changed || arrives);
-    if (!work.endsFlow) this.exchange.handleProcessed(work, this.trafficUs);
+    if (!work.endsFlow) this.exchange.handleProcessed(work, changed || arrives, this.trafficUs);
     // Cleared at once, before another controller's packet can kill this unit.
     if (isSuspect) this.log.flush(this.epoch);
   }

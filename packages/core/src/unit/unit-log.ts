@@ -19,6 +19,8 @@ export class UnitLog {
   private loggers: readonly NodeId[] = [];
   /** With no loggers at all, outputs go straight to this controller. */
   private unlogged: NodeId | undefined = undefined;
+  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  protected prefetched: number = 0;
   private openSequence: number = 1;
   /** Per flow, the batch with its latest output; negative when that batch is open and has a delta for it. */
   private sequences: Float64Array = new Float64Array(256);
@@ -47,6 +49,17 @@ export class UnitLog {
   /** Whether every logger holds the flow's present state, so that it may leave the unit. */
   isLogged(flow: number): boolean {
     return flow >= this.sequences.length || Math.abs(this.sequences[flow]) <= this.loggedSequence;
+  }
+
+  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  prefetch(flows: Int32Array, count: number): void {
+    const { sequences } = this;
+    let sum = 0;
+    for (let index = 0; index < count; index++) {
+      const at = flows[index];
+      if (at < sequences.length) sum += sequences[at];
+    }
+    this.prefetched = sum;
   }
 
   record(flow: number, output: Output, needsDelta: boolean): void {

@@ -48,3 +48,13 @@ export class Delta {
     return next;
   }
 }
+
+/** Lists the flows of the next deltas, as many as fit, and returns how many. It checks nothing. */
+export function peekDeltaFlows(from: DataView, start: number, end: number, flows: Int32Array): number {
+  let count = 0;
+  for (let at = start; count < flows.length && at + HEADER_BYTES <= end; ) {
+    flows[count++] = from.getInt32(at + FLOW, true) & (MAX_FLOW_ID - 1);
+    at += HEADER_BYTES + Math.max(0, from.getInt32(at + LENGTH, true));
+  }
+  return count;
+}

@@ -7,7 +7,7 @@ import type { Writer } from './writer.ts';
 export const Fate = { ...Outcome, lost: 4, killedUnit: 5 } as const;
 
 /** What became of a packet on its way, for the summary. */
-export const Note = { startedFlowlet: 1, moved: 2, waited: 4 } as const;
+export const Note = { startedFlowlet: 1, moved: 2, waited: 4, changedState: 8 } as const;
 
 const TICKET: number = 0;
 const FATE: number = 4;
@@ -58,7 +58,7 @@ export class Output {
   read(message: Message, at: number, end: number): number {
     if (at + HEADER_BYTES > end) throw new WireError('an output record is cut short');
     const from = message.view;
-    this.view = from;
+    if (this.view !== from) this.view = from;
     this.ticket = from.getUint32(at + TICKET, true);
     this.fate = from.getUint8(at + FATE);
     this.ran = from.getUint8(at + RAN);

@@ -36,10 +36,11 @@ const LINK_TYPE: number = 44;
 const PEER: number = 46;
 const KIND: number = 48;
 const FLAGS: number = 49;
-const REPLICA_WORDS: number = 50;
+const UNCHANGED_FOR: number = 50;
+const REPLICA_WORDS: number = 54;
 /** The binding follows its length directly, because together they are a new flow's state. */
-const BINDING_LENGTH: number = 51;
-const HEADER_BYTES: number = 53;
+const BINDING_LENGTH: number = 55;
+const HEADER_BYTES: number = 57;
 
 /** Gives each flow's binding: its keys and reservations. */
 export interface Bindings {
@@ -67,6 +68,8 @@ export class Work {
   ticket: number = 0;
   clock: number = 0;
   peer: number = 0;
+  /** How many of the flow's latest packets left its state as it was: a replica that much older is still current. */
+  unchangedFor: number = 0;
 
   // Set by `read` alone.
   stateAt: number = 0;
@@ -76,6 +79,16 @@ export class Work {
 
   get endsFlow(): boolean {
     return this.kind === WorkKind.endIdle || this.kind === WorkKind.endInput;
+  }
+
+  /** After `read`: 32 of the seats that the flow's state should be pushed to. */
+  replicaWord(index: number): number {
+    return this.view.getInt32(this.replicasAt + index * 4, true);
+  }
+
+  /** Storing a reference costs a write barrier, and most records share their predecessor's bytes. */
+  setView(view: DataView): void {
+    if (this.view !== view) this.view = view;
   }
 
   /** Makes this a pseudo-packet, which has no frame. */
@@ -106,6 +119,7 @@ export class Work {
     to.setUint16(at + PEER, this.peer, true);
     to.setUint8(at + KIND, this.kind);
     to.setUint8(at + FLAGS, this.flags);
+    to.setUint32(at + UNCHANGED_FOR, this.unchangedFor, true);
     to.setUint8(at + REPLICA_WORDS, words);
     to.setUint16(at + BINDING_LENGTH, bindingLength, true);
     if (bindingLength > 0) bindings.writeBinding(this.flow, to, at + HEADER_BYTES);
@@ -120,7 +134,7 @@ export class Work {
   /** Loads the record at `at`, and returns where the next one starts. */
   read(from: DataView, at: number, end: number): number {
     if (at + HEADER_BYTES > end) throw new WireError('a work record is cut short');
-    this.view = from;
+    this.setView(from);
     this.ticket = from.getUint32(at + TICKET, true);
     this.flow = from.getInt32(at + FLOW, true);
     this.clock = from.getFloat64(at + CLOCK, true);
@@ -133,6 +147,7 @@ export class Work {
     this.peer = from.getUint16(at + PEER, true);
     this.kind = from.getUint8(at + KIND);
     this.flags = from.getUint8(at + FLAGS);
+    this.unchangedFor = from.getUint32(at + UNCHANGED_FOR, true);
     this.replicaWords = from.getUint8(at + REPLICA_WORDS);
     this.stateAt = at + BINDING_LENGTH;
     this.stateLength = 2 + from.getUint16(at + BINDING_LENGTH, true);
@@ -142,4 +157,15 @@ export class Work {
     if (next > end || this.flow >>> 0 >= MAX_FLOW_ID) throw new WireError('a work record is malformed');
     return next;
   }
+}
+
+/** Lists the flows of the next records, as many as fit, and returns how many. It checks nothing. */
+export function peekWorkFlows(from: DataView, start: number, end: number, flows: Int32Array): number {
+  let count = 0;
+  for (let at = start; count < flows.length && at + HEADER_BYTES <= end; ) {
+    flows[count++] = from.getInt32(at + FLOW, true) & (MAX_FLOW_ID - 1);
+    const extraBytes = from.getUint16(at + BINDING_LENGTH, true) + from.getUint8(at + REPLICA_WORDS) * 4;
+    at += HEADER_BYTES + extraBytes + from.getUint32(at + CARRIED_LENGTH, true);
+  }
+  return count;
 }
