@@ -1,5 +1,5 @@
 export { Controller } from './controller/controller.ts';
-export { pickVictim } from './controller/victim.ts';
+export { type Kill, Kills } from './kills.ts';
 export { Fleet, HEARTBEAT_US, type Launcher, type WorkerRole } from './fleet.ts';
 export { InlineProcessor } from './front/inline.ts';
 export type { Destination } from './front/ledger.ts';
@@ -13,5 +13,6 @@ export { Unit } from './unit/unit.ts';
 export type { Control, NodeId } from './wire/control.ts';
 export { FRAME_HEADER_BYTES, FrameReader, frameBody, writeFrameHeader } from './wire/framing.ts';
 export { controlMessage, FLEET, Message, MessageType, type Role, type Send, WireError } from './wire/message.ts';
-export { Fate } from './wire/output.ts';
-export { Work, WorkKind } from './wire/work.ts';
+export { Delta } from './wire/delta.ts';
+export { Fate, Output } from './wire/output.ts';
+export { Work, WorkFlag, WorkKind } from './wire/work.ts';

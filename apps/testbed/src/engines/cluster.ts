@@ -1,7 +1,7 @@
-import { Controller, FLEET, type Message, type NodeId, pickVictim, workerSettings } from '@snf/core';
+import { Controller, FLEET, type Message, type NodeId, Kills, WireError, workerSettings } from '@snf/core';
 import { Mesh, type MeshListener } from '../cluster/mesh.ts';
 import { Supervisor } from '../cluster/supervisor.ts';
-import type { Job, Kill, Result } from '../run/types.ts';
+import type { Job, Result } from '../run/types.ts';
 import { type Backend, Feed, WINDOW_PACKETS } from './feed.ts';
 
 /** What a round trip through three busy processes can take without any unit being behind. */
@@ -13,11 +13,12 @@ class ClusterBackend implements Backend, MeshListener {
   readonly supervisor: Supervisor;
   private readonly feed: Feed;
   private readonly mesh: Mesh;
-  private readonly killed: Set<NodeId> = new Set();
+  private readonly kills: Kills;
 
   constructor(job: Job, feed: Feed) {
     const { plan } = job;
     this.feed = feed;
+    this.kills = new Kills(job.kills);
     // Neither role may be entered while it is sending, so their messages to each other wait for a microtask.
     this.supervisor = new Supervisor({
       plan,
@@ -49,7 +50,11 @@ class ClusterBackend implements Backend, MeshListener {
   }
 
   get isSettled(): boolean {
-    return !this.processor.isRecovering && this.recoveries >= this.killed.size;
+    return this.kills.isSettled(this.processor);
+  }
+
+  get limit(): number {
+    return this.kills.limit;
   }
 
   get deadlineUs(): number {
@@ -68,13 +73,11 @@ class ClusterBackend implements Backend, MeshListener {
     this.processor.flush(nowUs);
   }
 
-  /** One fault at a time: a unit that dies together with its logger is another experiment. */
-  kill(role: Kill['role']): boolean {
-    const victim = this.isSettled ? pickVictim(this.processor, role) : undefined;
-    if (victim === undefined) return false;
-    this.killed.add(victim);
+  killIfDue(admittedPackets: number): void {
+    const victim = this.kills.poll(this.processor, admittedPackets);
+    if (victim === undefined) return;
+    this.flush(this.feed.tick());
     this.supervisor.kill(victim);
-    return true;
   }
 
   handle(from: NodeId, message: Message): void {
@@ -105,6 +108,7 @@ class ClusterBackend implements Backend, MeshListener {
     try {
       action();
     } catch (error) {
+      if (error instanceof WireError) throw error;
       this.feed.fail(error);
     }
   }

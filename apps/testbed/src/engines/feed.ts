@@ -1,7 +1,7 @@
 import { type CaptureBatch, CaptureError } from '@snf/capture';
 import { Intake, type Processor } from '@snf/core';
 import { Alarm, monotonicUs } from '../cluster/clock.ts';
-import type { Job, Kill, Result } from '../run/types.ts';
+import type { Job, Result } from '../run/types.ts';
 
 export const WINDOW_PACKETS: number = 2 ** 14;
 /** Bounds the memory of large packets, as the window bounds that of small ones. */
@@ -20,15 +20,15 @@ export interface Backend {
   readonly units: number;
   readonly recoveries: number;
   flush(nowUs: number): void;
-  /** Returns false when there is nothing to kill just now. */
-  kill(role: Kill['role']): boolean;
+  /** How many packets may be admitted before a process is to be killed. */
+  readonly limit: number;
+  killIfDue(admittedPackets: number): void;
 }
 
 /** Feeds a capture to a backend in real time, paced or as fast as it goes, and writes what comes out. */
 export class Feed {
   readonly intake: Intake<CaptureBatch>;
   private readonly job: Job;
-  private readonly kills: Kill[];
   private readonly alarm: Alarm = new Alarm(() => this.wake());
   private resume: (() => void) | undefined = undefined;
   private originUs: number | undefined = undefined;
@@ -41,7 +41,6 @@ export class Feed {
 
   constructor(job: Job) {
     this.job = job;
-    this.kills = job.kills.toSorted((a, b) => a.afterPackets - b.afterPackets);
     this.intake = new Intake({
       chain: job.chain,
       settings: job.plan,
@@ -83,21 +82,17 @@ export class Feed {
 
   /** Returns whether the run is over. */
   private step(backend: Backend): boolean {
-    const { intake, job, kills } = this;
+    const { intake, job } = this;
     if (this.failure !== undefined) throw this.failure.error;
     if (job.signal.aborted) intake.stop();
     if (backend.isReady && intake.nextUs !== Infinity) this.originUs ??= monotonicUs();
     const nowUs = this.tick();
     intake.ledger.settle();
     if (backend.isReady && job.sink.blocked === undefined) {
-      intake.admit(backend.processor, job.speed === undefined ? Infinity : nowUs, kills[0]?.afterPackets);
+      intake.admit(backend.processor, job.speed === undefined ? Infinity : nowUs, backend.limit);
       intake.ledger.settle();
     }
-    while (backend.isReady && kills.length > 0 && intake.tally.packets.in >= kills[0].afterPackets) {
-      backend.flush(nowUs);
-      if (!backend.kill(kills[0].role)) break;
-      kills.shift();
-    }
+    if (backend.isReady) backend.killIfDue(intake.tally.packets.in);
     if (nowUs >= this.progressUs) this.showProgress(backend, nowUs);
     if (job.signal.aborted && !backend.isReady) return true;
     return intake.isDone && backend.isSettled;
@@ -122,7 +117,7 @@ export class Feed {
     const { blocked } = job.sink;
     void blocked?.then(this.wake);
     const canAdmit = backend.isReady && blocked === undefined && backend.processor.hasRoom && intake.ledger.hasRoom;
-    const isKilling = intake.tally.packets.in >= (this.kills[0]?.afterPackets ?? Infinity);
+    const isKilling = intake.tally.packets.in >= backend.limit;
     const nextUs = canAdmit && !isKilling ? intake.nextUs : Infinity;
     const nowUs = this.tick();
     const isDue = job.speed === undefined ? nextUs !== Infinity : nextUs <= nowUs;

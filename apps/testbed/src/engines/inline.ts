@@ -14,6 +14,7 @@ export function runInline(job: Job): Promise<Result> {
     units: 1,
     recoveries: 0,
     flush: (): void => {},
-    kill: (): boolean => false,
+    limit: Infinity,
+    killIfDue: (): void => {},
   });
 }

@@ -1,13 +1,10 @@
 import type { CaptureBatch } from '@snf/capture';
 import type { CaptureSource } from '@snf/capture/node';
-import type { Summary } from '@snf/core';
+import type { Kill, Summary } from '@snf/core';
 import type { Chain } from '@snf/runtime/chain';
 import type { Plan } from '../config/plan.ts';
 
-export interface Kill {
-  role: 'unit' | 'logger';
-  afterPackets: number;
-}
+export type { Kill };
 
 /** One run, as an engine gets it. */
 export interface Job {

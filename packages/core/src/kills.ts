@@ -1,0 +1,38 @@
+import type { Controller } from './controller/controller.ts';
+import type { NodeId } from './wire/control.ts';
+
+export interface Kill {
+  readonly role: 'unit' | 'logger';
+  readonly afterPackets: number;
+}
+
+/** Faults on purpose. They come one at a time: a unit that dies together with its logger is another experiment. */
+export class Kills {
+  private readonly waiting: Kill[];
+  private done: number = 0;
+
+  constructor(kills: readonly Kill[]) {
+    this.waiting = kills.toSorted((a, b) => a.afterPackets - b.afterPackets);
+  }
+
+  /** Admit no more packets than this before the next `poll`. */
+  get limit(): number {
+    return this.waiting.length === 0 ? Infinity : this.waiting[0].afterPackets;
+  }
+
+  /** Whether every kill so far has been noticed and recovered from. */
+  isSettled(controller: Controller): boolean {
+    return !controller.isRecovering && controller.recoveries.length >= this.done;
+  }
+
+  /** The process to kill now, if any: the unit with the most work in flight, or a logger of that unit. */
+  poll(controller: Controller, admittedPackets: number): NodeId | undefined {
+    if (admittedPackets < this.limit || !this.isSettled(controller)) return undefined;
+    const [seat] = controller.units.toSorted((a, b) => b.inFlight - a.inFlight || b.homed - a.homed);
+    const victim = this.waiting[0].role === 'unit' ? seat?.id : seat?.loggers[0]?.id;
+    if (victim === undefined) return undefined;
+    this.waiting.shift();
+    this.done++;
+    return victim;
+  }
+}
