@@ -77,6 +77,11 @@ export class Intake<Batch extends Frames> {
     return this.index < batch.count ? Math.max(this.timeUs, batch.timesUs[this.index] / this.speed) : this.timeUs;
   }
 
+  /** False when the queue's first batch only waits to be sealed. */
+  get nextIsPacket(): boolean {
+    return this.queue.length > 0 && this.index < this.queue[0].count;
+  }
+
   /** The input is over, and flows are left to end. */
   get isEndingFlows(): boolean {
     return this.inputEnded && this.queue.length === 0 && !this.flowsEnded;

@@ -16,7 +16,9 @@ function addRun(program: Command, exit: Exit): void {
     .description('run a chain of NFs over a capture, or the demo')
     .argument('[CAPTURE]', 'pcap or pcapng, plain or gzipped; - is standard input; none runs the demo')
     .addOption(
-      new Option('--engine <NAME>', 'real processes, or one process').choices(['cluster', 'inline']).default('cluster'),
+      new Option('--engine <NAME>', 'real processes, the simulator, or one process')
+        .choices(['cluster', 'sim', 'inline'])
+        .default('cluster'),
     )
     .option('--speed <N>', 'pace the capture at N times its recorded speed', parsing(parseSpeed))
     .option('-o, --output <FILE>', 'the released packets; - is standard output; .gz compresses')

@@ -35,7 +35,12 @@ export async function run(capture: string | undefined, flags: RunFlags): Promise
   const workload =
     capture === undefined ? (await import('../run/demo.ts')).demoWorkload(stream) : captureWorkload(capture);
   const { plan, chain } = await prepare(flags, workload.base);
-  if (plan.clock === 'none') throw new UsageError(`clock: "none" corrupts state, so the ${engine} engine refuses it`);
+  if (plan.clock === 'none' && engine !== 'sim') {
+    throw new UsageError('clock: "none" corrupts state, so only --engine sim takes it');
+  }
+  if (plan.recovery === 'none' && kills.some(({ role }) => role === 'logger')) {
+    throw new UsageError('--kill: with recovery: none there is no logger to kill');
+  }
 
   const source = await workload.open(plan);
   const sink = await openSink(flags, capture === undefined ? plan.inputFiles : [capture, ...plan.inputFiles]);

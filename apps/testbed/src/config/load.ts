@@ -81,7 +81,7 @@ export async function loadPlan(input: PlanInput): Promise<Plan> {
 
   const own: Setting = { origin: NOWHERE, content: new Map([...config].filter(([key]) => key in SETTINGS)) };
   const { values, written } = validate(SETTINGS, own, '');
-  const { units, flows, ...scalars } = values as OptionValues<typeof SETTINGS>;
+  const { units, flows, sim, ...scalars } = values as OptionValues<typeof SETTINGS>;
   const max = reconcileUnits(config, units.min, units.max);
   const loggers = config.get('loggers');
   if (loggers && scalars.loggers === 0 && scalars.recovery !== 'none') {
@@ -100,6 +100,7 @@ export async function loadPlan(input: PlanInput): Promise<Plan> {
     strategies: slots.strategies,
     units: { capacityBps: units.capacity, min: units.min, max, spare: units.spare, idleTimeoutUs: units.idleTimeout },
     flows: { max: flows.max, idleTimeoutUs: flows.idleTimeout, maxStateBytes: flows.maxStateBytes },
+    sim: { hopUs: sim.hop, startupUs: sim.startup },
     written: {
       nf: nfs.map((nf) => nf.written),
       ...slots.written,

@@ -53,5 +53,17 @@ export const SETTINGS = {
     },
   },
   controllers: { type: 'integer', default: 1, min: 1, max: 1, description: 'Controllers that share the traffic.' },
+  sim: {
+    type: 'object',
+    default: {},
+    fields: {
+      hop: { type: 'duration', default: '65us', description: 'In the simulator, the way from one process to another.' },
+      startup: {
+        type: 'duration',
+        default: '0s',
+        description: 'In the simulator, the time that a process takes to start.',
+      },
+    },
+  },
   seed: { type: 'integer', default: 1, min: 0, max: 2 ** 32 - 1, description: 'Decides every random choice.' },
 } as const satisfies OptionSchema;

@@ -94,6 +94,11 @@ export class Controller implements Role, Processor {
     return this.options.completions === undefined ? Infinity : this.placement.deadlineUs;
   }
 
+  /** Moves traffic time on, when that is the host's time. */
+  advance(nowUs: number): void {
+    if (this.options.completions !== undefined && nowUs > this.clock.nowUs) this.clock.nowUs = nowUs;
+  }
+
   prefetch(flows: Int32Array, count: number): void {
     this.placement.prefetch(flows, count);
     this.flights.prefetch(flows, count);
@@ -136,11 +141,9 @@ export class Controller implements Role, Processor {
   }
 
   flush(nowUs: number): void {
-    const { clock, seating } = this;
-    if (this.options.completions !== undefined) {
-      clock.nowUs = Math.max(clock.nowUs, nowUs);
-      if (this.hasStarted) this.placement.scaleIfDue();
-    }
+    const { seating } = this;
+    this.advance(nowUs);
+    if (this.hasStarted) this.placement.scaleIfDue();
     if (seating.all.length > seating.active.length) this.emptySeats();
     seating.publishView();
     this.flights.flush();

@@ -1,6 +1,6 @@
 import { copyBytes } from '@snf/packet';
 import type { ReplicaSets } from '@snf/replication';
-import { MAX_FLOW_ID, WireError } from './message.ts';
+import { MAX_FLOW_ID, type Message, WireError } from './message.ts';
 import type { Writer } from './writer.ts';
 
 export const WorkKind = {
@@ -164,8 +164,19 @@ export function peekWorkFlows(from: DataView, start: number, end: number, flows:
   let count = 0;
   for (let at = start; count < flows.length && at + HEADER_BYTES <= end; ) {
     flows[count++] = from.getInt32(at + FLOW, true) & (MAX_FLOW_ID - 1);
-    const extraBytes = from.getUint16(at + BINDING_LENGTH, true) + from.getUint8(at + REPLICA_WORDS) * 4;
-    at += HEADER_BYTES + extraBytes + from.getUint32(at + CARRIED_LENGTH, true);
+    at += recordBytes(from, at);
   }
   return count;
+}
+
+/** The size on the wire of the packets that a work message stands for. */
+export function wireBytesOf({ view, start, end }: Message): number {
+  let sum = 0;
+  for (let at = start; at < end; at += recordBytes(view, at)) sum += view.getUint32(at + WIRE_LENGTH, true);
+  return sum;
+}
+
+function recordBytes(from: DataView, at: number): number {
+  const extraBytes = from.getUint16(at + BINDING_LENGTH, true) + from.getUint8(at + REPLICA_WORDS) * 4;
+  return HEADER_BYTES + extraBytes + from.getUint32(at + CARRIED_LENGTH, true);
 }

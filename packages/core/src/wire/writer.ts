@@ -1,3 +1,4 @@
+import { copyBytes } from '@snf/packet';
 import { Message } from './message.ts';
 
 const FIRST_SLAB_BYTES: number = 2048;
@@ -33,8 +34,15 @@ export class Writer {
     return message;
   }
 
-  discard(): void {
-    this.start = this.end;
+  /** The same message in bytes of its own. */
+  copy(message: Message): Message {
+    const length = message.end - message.start;
+    const at = this.reserve(length);
+    copyBytes(message.view, message.start, this.view, at, length);
+    const copy = this.take(message.type, message.lane, message.epoch);
+    copy.sequence = message.sequence;
+    copy.mark = message.mark;
+    return copy;
   }
 
   private moveToNewSlab(sizeBytes: number): void {

@@ -1,0 +1,2 @@
+export { runInline } from './oracle.ts';
+export { Simulation } from './simulation.ts';

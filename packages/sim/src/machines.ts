@@ -1,0 +1,140 @@
+import {
+  FLEET,
+  Fleet,
+  HEARTBEAT_US,
+  Logger,
+  type NodeId,
+  type Role,
+  type Send,
+  type Settings,
+  Unit,
+  type WorkerRole,
+  type WorkerSettings,
+} from '@snf/core';
+import type { Chain } from '@snf/runtime/chain';
+import type { Agenda } from './agenda.ts';
+import type { Network } from './network.ts';
+import { Node, type NodeKind } from './node.ts';
+
+/** How long a fenced process runs on after it wakes, to do what harm it can. */
+const ZOMBIE_US: number = 5000;
+
+export interface MachinesOptions {
+  readonly settings: Settings;
+  readonly workerSettings: WorkerSettings;
+  readonly hopUs: number;
+  /** How long a process takes to start, once traffic flows. */
+  readonly startupUs: number;
+  /** NFs keep their state in the flows' bytes, so units can share one chain. */
+  chainFor(unit: NodeId): Chain;
+}
+
+/** The simulated processes: the fleet starts and stops them, and faults crash and freeze them. */
+export class Machines {
+  readonly fleet: Fleet;
+  /** The first units are up before the first packet. */
+  isBooting: boolean = true;
+
+  private readonly agenda: Agenda;
+  private readonly network: Network;
+  private readonly options: MachinesOptions;
+  private readonly fleetNode: Node;
+  private readonly cancelled: Set<NodeId> = new Set();
+  private lastId: NodeId = FLEET;
+  private isWatching: boolean = false;
+
+  constructor(agenda: Agenda, network: Network, options: MachinesOptions) {
+    this.agenda = agenda;
+    this.network = network;
+    this.options = options;
+    this.fleet = new Fleet({
+      limits: options.settings.units,
+      loggers: options.workerSettings.loggers,
+      launcher: { start: (id, role, unit) => this.start(id, role, unit), stop: (id) => this.stop(id) },
+      send: this.senderOf(FLEET),
+      newId: () => this.newId(),
+    });
+    this.fleetNode = this.add(FLEET, 'fleet', FLEET, this.fleet);
+    agenda.at(0, () => this.fleetNode.flush());
+  }
+
+  newId(): NodeId {
+    return ++this.lastId;
+  }
+
+  senderOf(id: NodeId): Send {
+    return (to, message) => this.network.send(id, to, message);
+  }
+
+  add(id: NodeId, kind: NodeKind, unit: NodeId, role: Role): Node {
+    const node = new Node(id, kind, unit, role, this.agenda);
+    this.network.add(node);
+    return node;
+  }
+
+  /** The processes of a kind that run and have not been declared dead. */
+  running(kind: NodeKind): Node[] {
+    return this.network.nodes.filter(
+      (node): node is Node => node?.kind === kind && node.state !== 'dead' && !node.isFenced,
+    );
+  }
+
+  /** As SIGKILL does. Of what it had sent, each link still delivers what arrives within `lingerUs()`. */
+  crash(node: Node, lingerUs: () => number = () => this.options.hopUs): void {
+    const { agenda, fleet } = this;
+    if (node.state === 'dead') return;
+    node.state = 'dead';
+    fleet.noteFault(node.id, agenda.nowUs);
+    this.network.disconnect(node, lingerUs);
+    agenda.at(agenda.nowUs + this.options.hopUs, () =>
+      this.fleetNode.act(() => fleet.handleExit(node.id, agenda.nowUs)),
+    );
+  }
+
+  /** As SIGSTOP and SIGCONT do, except that fencing does not kill it: it wakes whatever became of it. */
+  freeze(node: Node, durationUs: number): void {
+    const { agenda } = this;
+    if (node.state !== 'up') return;
+    if (!this.isWatching) this.watch();
+    node.state = 'frozen';
+    if (durationUs === Infinity) return;
+    agenda.at(agenda.nowUs + durationUs, () => {
+      node.thaw();
+      if (node.isFenced) agenda.at(agenda.nowUs + ZOMBIE_US, () => this.crash(node));
+    });
+  }
+
+  private start(id: NodeId, kind: WorkerRole, unit: NodeId): void {
+    const { agenda, options } = this;
+    agenda.at(agenda.nowUs + (this.isBooting ? 0 : options.startupUs), () => {
+      if (this.cancelled.delete(id)) return;
+      const common = { id, settings: options.workerSettings, send: this.senderOf(id) };
+      this.add(
+        id,
+        kind,
+        unit,
+        kind === 'unit' ? new Unit({ ...common, chain: options.chainFor(id) }) : new Logger(common),
+      );
+      this.fleetNode.act(() => this.fleet.handleReady(id, `${id}`, agenda.nowUs));
+    });
+  }
+
+  /** Even a running process takes a moment to stop. */
+  private stop(id: NodeId): void {
+    const node = this.network.nodes[id];
+    if (node === undefined) this.cancelled.add(id);
+    else node.isFenced = true;
+    if (node?.state !== 'up') return;
+    this.agenda.at(this.agenda.nowUs + 4 * this.options.hopUs, () => this.crash(node));
+  }
+
+  /** Heartbeats are simulated only while some process is silent, so that years of idle time cost nothing. */
+  private watch(): void {
+    const { agenda, fleet } = this;
+    const workers = [...this.running('unit'), ...this.running('logger')];
+    for (const node of workers) if (node.state === 'up') fleet.heard(node.id, agenda.nowUs);
+    this.fleetNode.act(() => fleet.checkHeartbeats(agenda.nowUs));
+    this.isWatching = !this.isWatching || workers.some((node) => node.state === 'frozen');
+    if (this.isWatching) agenda.at(agenda.nowUs + HEARTBEAT_US, () => this.watch());
+  }
+}

@@ -1,0 +1,37 @@
+import { type CaptureBatch, parseCapture } from '@snf/capture';
+import { type Destination, InlineProcessor, Intake, type Settings, type Summary } from '@snf/core';
+import type { Chain } from '@snf/runtime/chain';
+
+/** All that a run gave. */
+export interface Transcript {
+  readonly output: Uint8Array[];
+  events: string;
+}
+
+export function recorder(): Transcript & { destination: Destination<CaptureBatch> } {
+  const transcript = {
+    output: [] as Uint8Array[],
+    events: '',
+    destination: {
+      write: (batch: CaptureBatch): void => void transcript.output.push(batch.output()),
+      events: (lines: string): void => {
+        transcript.events += lines;
+      },
+    },
+  };
+  return transcript;
+}
+
+/** What one process makes of a capture. */
+export function runInline(capture: Uint8Array, chain: Chain, settings: Settings): Transcript & { summary: Summary } {
+  const transcript = recorder();
+  const intake = new Intake({ chain, settings, destination: transcript.destination, window: 1024 });
+  const processor = new InlineProcessor(chain, settings.strategies, intake.admission, intake.ledger);
+  for (const batch of parseCapture(capture)) intake.push(batch);
+  intake.end();
+  while (!intake.isDone) {
+    intake.admit(processor);
+    intake.ledger.settle();
+  }
+  return { output: transcript.output, events: transcript.events, summary: intake.summary('inline') };
+}

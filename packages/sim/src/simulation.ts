@@ -1,0 +1,135 @@
+import type { Frames } from '@snf/capture';
+import {
+  Controller,
+  type Destination,
+  Intake,
+  type Kill,
+  Kills,
+  type NodeId,
+  type Settings,
+  type Summary,
+  workerSettings,
+} from '@snf/core';
+import type { Chain } from '@snf/runtime/chain';
+import { Agenda } from './agenda.ts';
+import { Machines } from './machines.ts';
+import { Network } from './network.ts';
+import type { Node } from './node.ts';
+import type { Observer } from './observer.ts';
+
+/** Controller to unit to logger to egress. */
+const HOPS_PER_PACKET: number = 3;
+/** A gap in which the controller is not worth waking. */
+const SHORT_GAP_US: number = 1000;
+
+export interface SimulationOptions<Batch extends Frames> {
+  readonly settings: Settings;
+  readonly chain: Chain;
+  readonly destination: Destination<Batch>;
+  readonly sendsEvents: boolean;
+  /** One way between any two processes. */
+  readonly hopUs: number;
+  /** How long a process takes to start, once traffic flows. */
+  readonly startupUs: number;
+  /** How many packets may be in flight. A power of two. */
+  readonly window: number;
+  readonly speed?: number;
+  readonly kills?: readonly Kill[];
+  readonly observers?: readonly Observer[];
+  /** A chain of its own for a unit. Default: all share `chain`. */
+  chainFor?(unit: NodeId): Chain;
+}
+
+/** Why `run` returned. `stuck` means that packets are unfinished and nothing is left to happen. */
+export type Pause = 'needsInput' | 'done' | 'stuck';
+
+/** Runs the real roles and NFs on a virtual clock. The same input and options give the same run. */
+export class Simulation<Batch extends Frames> {
+  readonly agenda: Agenda = new Agenda();
+  readonly network: Network;
+  readonly machines: Machines;
+  readonly intake: Intake<Batch>;
+  readonly controller: Controller;
+  readonly controllerNode: Node;
+  private readonly kills: Kills;
+
+  constructor(options: SimulationOptions<Batch>) {
+    const { settings, chain, destination, hopUs, startupUs, window, speed, observers = [] } = options;
+    const { agenda } = this;
+    this.kills = new Kills(options.kills ?? []);
+    this.network = new Network(agenda, { hopUs, capacityBps: settings.units.capacityBps, observers });
+    this.machines = new Machines(agenda, this.network, {
+      settings,
+      workerSettings: workerSettings(settings, options.sendsEvents),
+      hopUs,
+      startupUs,
+      chainFor: options.chainFor ?? (() => chain),
+    });
+    this.intake = new Intake({ chain, settings, destination, window, speed, latency: 'modelled' });
+    const id = this.machines.newId();
+    this.controller = new Controller({
+      lane: 0,
+      settings,
+      window,
+      bindings: this.intake.admission,
+      results: this.intake.ledger,
+      send: this.machines.senderOf(id),
+      completions: { pipelineUs: HOPS_PER_PACKET * hopUs },
+    });
+    this.controllerNode = this.machines.add(id, 'controller', id, this.controller);
+    this.machines.fleet.addController(id);
+  }
+
+  /** Runs until `intake` needs its next batch or its end, or all is done. It gives up at `untilUs`. */
+  run(untilUs: number = Infinity): Pause {
+    const { agenda, intake, controller, kills } = this;
+    for (;;) {
+      intake.ledger.settle();
+      if (intake.needsInput) return 'needsInput';
+      if (intake.isDone && kills.isSettled(controller)) return 'done';
+      if (intake.tally.packets.in >= kills.limit) this.killIfDue();
+      const admitUs = this.nextAdmissionUs();
+      const nextUs = Math.min(admitUs, agenda.nextUs);
+      if (nextUs === Infinity || nextUs > untilUs) return 'stuck';
+      if (nextUs - agenda.nowUs > SHORT_GAP_US && this.wakeControllerBefore(nextUs)) continue;
+      intake.ledger.nowUs = nextUs;
+      if (agenda.nextUs <= admitUs) agenda.take().happen();
+      else this.admit(admitUs);
+    }
+  }
+
+  summary(): Summary {
+    const { recoveries, flowsReset } = this.controller;
+    return { ...this.intake.summary('sim'), recoveries, flowsReset };
+  }
+
+  private nextAdmissionUs(): number {
+    const { intake } = this;
+    if (!this.controller.hasRoom || !intake.ledger.hasRoom) return Infinity;
+    if (intake.isEndingFlows) return this.agenda.nowUs;
+    return intake.nextIsPacket && intake.tally.packets.in >= this.kills.limit
+      ? Infinity
+      : Math.max(this.agenda.nowUs, intake.nextUs);
+  }
+
+  private admit(nowUs: number): void {
+    this.machines.isBooting = false;
+    this.agenda.nowUs = nowUs;
+    this.controller.advance(nowUs);
+    this.intake.admit(this.controller, nowUs, this.kills.limit);
+    this.controllerNode.flush();
+  }
+
+  private wakeControllerBefore(nextUs: number): boolean {
+    const { deadlineUs } = this.controller;
+    if (deadlineUs >= nextUs) return false;
+    this.agenda.nowUs = Math.max(this.agenda.nowUs, deadlineUs);
+    this.controllerNode.flush();
+    return true;
+  }
+
+  private killIfDue(): void {
+    const victim = this.kills.poll(this.controller, this.intake.tally.packets.in);
+    if (victim !== undefined) this.machines.crash(this.network.nodes[victim] as Node);
+  }
+}

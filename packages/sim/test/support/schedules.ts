@@ -1,0 +1,155 @@
+import * as flowlet from '@snf/flowlet';
+import * as packing from '@snf/packing';
+import * as replication from '@snf/replication';
+import fc from 'fast-check';
+import { Trial } from '../../src/trial.ts';
+import { Saboteur } from './faults.ts';
+import { makeCapture, makeChain, makeSettings } from './fixtures.ts';
+
+const DETECTORS = {
+  'timeout-size': () => flowlet.timeoutSizeDetector({ timeoutUs: 200, sizeBytes: 1500 }),
+  timeout: () => flowlet.timeoutDetector({ timeoutUs: 100 }),
+  eager: () => flowlet.timeoutSizeDetector({ timeoutUs: 20, sizeBytes: 100 }),
+  flow: flowlet.flowDetector,
+  packet: flowlet.packetDetector,
+};
+const ESTIMATORS = { ewma: flowlet.ewmaEstimator, mean: flowlet.meanEstimator, last: flowlet.lastEstimator };
+const METERS = {
+  backlog: () => packing.backlogMeter({ buckets: 4 }),
+  'drain-window': () => packing.drainWindowMeter({ buckets: 4 }),
+};
+const ASSIGNERS = {
+  'round-robin': packing.roundRobinAssigner,
+  weighted: packing.weightedAssigner,
+  'first-fit': packing.firstFitAssigner,
+  'least-loaded': packing.leastLoadedAssigner,
+};
+const REPLICATORS = {
+  'weighted-random': () => replication.weightedRandomReplicator({ k: 1 }),
+  'first-k': () => replication.firstKReplicator({ k: 2 }),
+  'least-loaded': () => replication.leastLoadedReplicator({ k: 1 }),
+  broadcast: replication.broadcastReplicator,
+};
+
+const nameIn = <Table extends object>(table: Table) => fc.constantFrom(...(Object.keys(table) as (keyof Table)[]));
+
+const packet = fc.record({
+  flow: fc.nat(11),
+  gapUs: fc.oneof(
+    { arbitrary: fc.nat(60), weight: 6 },
+    { arbitrary: fc.nat(600), weight: 3 },
+    { arbitrary: fc.nat(4000), weight: 1 },
+  ),
+  payloadBytes: fc.constantFrom(0, 200, 1000),
+  isReply: fc.boolean(),
+});
+
+const fault = fc.record({
+  kind: fc.constantFrom('crash', 'crash', 'crash', 'freeze', 'stall', 'break', 'break' as const),
+  // The short waits put a fault into the recovery from the one before.
+  afterMessages: fc.oneof(fc.nat(25), fc.nat(300)),
+  pick: fc.noBias(fc.nat(2 ** 20)),
+  spanUs: fc.nat(1500),
+});
+
+/** A workload, strategies, a network and faults. Idle times are short, so that scale-in and expiry race the rest. */
+export const schedules = fc.record({
+  packets: fc.array(packet, { minLength: 20, maxLength: 160, size: 'max' }),
+  flows: fc.integer({ min: 1, max: 12 }),
+  faults: fc.array(fault, { minLength: 1, maxLength: 6, size: 'max' }),
+  detector: nameIn(DETECTORS),
+  estimator: nameIn(ESTIMATORS),
+  loadMeter: nameIn(METERS),
+  assigner: nameIn(ASSIGNERS),
+  replicator: nameIn(REPLICATORS),
+  stateTransfer: fc.constantFrom('proactive', 'proactive', 'reactive' as const),
+  loggers: fc.constantFrom(1, 2),
+  minUnits: fc.integer({ min: 1, max: 3 }),
+  moreUnits: fc.nat(3),
+  spare: fc.nat(1),
+  capacityBps: fc.constantFrom(2e7, 1e8, 1e9),
+  unitIdleUs: fc.constantFrom(100, 1000, 1e6),
+  flowIdleUs: fc.constantFrom(150, 400, 3000, 300e6),
+  maxFlows: fc.constantFrom(1000, 1000, 5),
+  ports: fc.constantFrom('1024-65535', '5000-5003'),
+  window: fc.constantFrom(4, 32, 1024),
+  startupUs: fc.constantFrom(0, 300, 100_000),
+  jitterUs: fc.constantFrom(0, 100, 1500),
+  jitterSeed: fc.noBias(fc.nat()),
+});
+
+export type Schedule = typeof schedules extends fc.Arbitrary<infer Value> ? Value : never;
+
+/** `spares`: keep within the faults that the promise covers. */
+export function runSchedule(schedule: Schedule, overrides: Parameters<typeof makeSettings>[0] = {}, spares = true) {
+  let atUs = 0;
+  const packets = schedule.packets.map((one) => {
+    atUs += one.gapUs;
+    return { ...one, flow: one.flow % schedule.flows, atUs };
+  });
+  const { minUnits: min, moreUnits, spare, capacityBps, stateTransfer, loggers, window, startupUs } = schedule;
+  const settings = makeSettings({
+    strategies: {
+      detector: DETECTORS[schedule.detector],
+      estimator: ESTIMATORS[schedule.estimator],
+      loadMeter: METERS[schedule.loadMeter],
+      assigner: ASSIGNERS[schedule.assigner],
+      replicator: REPLICATORS[schedule.replicator],
+    },
+    stateTransfer,
+    loggers,
+    units: { min, max: min + moreUnits, spare, capacityBps, idleTimeoutUs: schedule.unitIdleUs },
+    flows: { max: schedule.maxFlows, idleTimeoutUs: schedule.flowIdleUs },
+    ...overrides,
+  });
+  const saboteur = new Saboteur(schedule.faults, spares);
+  const chain = makeChain(schedule.ports);
+  const trial = new Trial({ capture: makeCapture(packets), chain, settings, window, startupUs, observers: [saboteur] });
+  saboteur.simulation = trial.simulation;
+  let state = schedule.jitterSeed | 1;
+  trial.simulation.network.delayUs = () => {
+    state = (Math.imul(state, 1664525) + 1013904223) | 0;
+    // Mostly short, now and then long: that reorders messages across links.
+    return ((state >>> 8) / 2 ** 24) ** 4 * schedule.jitterUs;
+  };
+  return { ...trial.judge(), struck: saboteur.struck, zombieMessages: trial.fenced.attempts };
+}
+
+type Outcome = ReturnType<typeof runSchedule>;
+
+/** What must hold of a schedule. Each returns the run and its violations. */
+export const properties: Record<string, (schedule: Schedule) => Outcome> = {
+  /** Faults that leave a copy of all state change nothing. */
+  survivable: (schedule) => runSchedule(schedule),
+
+  /** Any faults, in any recovery mode: every packet still ends once, in order, and no loss goes unreported. */
+  lossy(schedule) {
+    const recovery = (['replay', 'logger', 'none'] as const)[schedule.jitterSeed % 3];
+    const outcome = runSchedule(schedule, { recovery }, false);
+    const { packets, flowsReset } = outcome.summary;
+    const excused = packets.lost + flowsReset > 0 ? ['I1', 'output'] : [];
+    return { ...outcome, violations: outcome.violations.filter(({ invariant }) => !excused.includes(invariant)) };
+  },
+};
+
+/** Throws, with the command that replays the smallest failure that was found. */
+export function checkSchedules(
+  name: string,
+  seed: number,
+  numRuns: number,
+  path = '',
+  seen?: (outcome: Outcome) => void,
+) {
+  const property = fc.property(schedules, (schedule) => {
+    const outcome = properties[name](schedule);
+    seen?.(outcome);
+    const found = outcome.violations.map(({ invariant, detail }) => `${invariant}: ${detail}`);
+    if (found.length > 0) throw new Error(`${found.join('; ')} (after: ${outcome.struck.join(', ')})`);
+  });
+  const details = fc.check(property, { seed, numRuns, ...(path === '' ? {} : { path, endOnFailure: true }) });
+  if (!details.failed) return;
+  const replay = `npm run soak -- --replay ${name}/${seed}/${details.counterexamplePath}`;
+  throw new Error(`${(details.errorInstance as Error).message}\nReplay it with: ${replay}`, {
+    cause: details.errorInstance,
+  });
+}
