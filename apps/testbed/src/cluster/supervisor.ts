@@ -14,6 +14,7 @@ import { RunError } from '../errors.ts';
 import { Alarm, monotonicUs } from './clock.ts';
 import { SECRET_BYTES } from './handshake.ts';
 import { noteMessage, noteOf } from './host-notes.ts';
+import { LaunchQueue } from './launch-queue.ts';
 import { LocalLauncher } from './local-launcher.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
 
@@ -23,6 +24,8 @@ export interface SupervisorOptions {
   readonly isPaced: boolean;
   /** Carries the fleet's messages to the controllers. */
   readonly send: Send;
+  /** Whether living units are taking over a dead one's packets. */
+  isTakingOver(): boolean;
   /** The run cannot go on. */
   onFailure(error: RunError): void;
 }
@@ -35,6 +38,7 @@ export class Supervisor implements MeshListener {
   private readonly options: SupervisorOptions;
   private readonly mesh: Mesh;
   private readonly launcher: LocalLauncher;
+  private readonly launches: LaunchQueue;
   private readonly roles: Map<NodeId, WorkerRole> = new Map();
   private readonly alarm: Alarm = new Alarm(() => this.idle());
   private watch: NodeJS.Timeout | undefined = undefined;
@@ -46,13 +50,14 @@ export class Supervisor implements MeshListener {
   constructor(options: SupervisorOptions) {
     this.options = options;
     this.launcher = new LocalLauncher(options.isPaced, (id) => this.handleExit(id));
+    this.launches = new LaunchQueue((id, role) => this.launch(id, role), options.isTakingOver);
     this.mesh = new Mesh(FLEET, this.secret, this);
     this.fleet = new Fleet({
       limits: options.plan.units,
       loggers: options.settings.loggers,
       send: options.send,
       newId: () => this.newId(),
-      launcher: { start: (id, role) => this.launch(id, role), stop: (id) => this.launcher.stop(id) },
+      launcher: { start: (id, role, unit) => this.launches.add(id, role, unit), stop: (id) => this.stop(id) },
     });
   }
 
@@ -102,6 +107,7 @@ export class Supervisor implements MeshListener {
     this.isClosed = true;
     clearInterval(this.watch);
     this.alarm.cancel();
+    this.launches.close();
     const gone = this.launcher.close();
     this.mesh.close();
     await gone;
@@ -110,6 +116,11 @@ export class Supervisor implements MeshListener {
   private launch(id: NodeId, role: WorkerRole): void {
     this.roles.set(id, role);
     this.launcher.start(role, { id, supervisor: this.address, secret: this.secret.toString('hex') });
+  }
+
+  private stop(id: NodeId): void {
+    this.launches.cancel(id);
+    this.launcher.stop(id);
   }
 
   private setUp(id: NodeId): void {

@@ -4,7 +4,8 @@ import { Alarm, monotonicUs } from './clock.ts';
 import { type HostNote, noteMessage, noteOf, type Ticket } from './host-notes.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
 
-const MAX_PACKETS_PER_PULSE: number = 256;
+/** An NF can turn slow at any packet, and this many must then still fit within the silence limit. */
+const MAX_PACKETS_PER_PULSE: number = 16;
 
 /** Drives one unit or logger with sockets and timers. */
 export class WorkerHost implements MeshListener {

@@ -1,4 +1,4 @@
-import { Controller, FLEET, type Message, type NodeId, Kills, WireError, workerSettings } from '@snf/core';
+import { Controller, FLEET, Kills, type Message, type NodeId, WireError, workerSettings } from '@snf/core';
 import { Mesh, type MeshListener } from '../cluster/mesh.ts';
 import { Supervisor } from '../cluster/supervisor.ts';
 import type { Job, Result } from '../run/types.ts';
@@ -25,6 +25,7 @@ class ClusterBackend implements Backend, MeshListener {
       settings: workerSettings(plan, job.sink.wantsEvents),
       isPaced: job.speed !== undefined,
       send: (_, message) => queueMicrotask(() => this.deliver(message)),
+      isTakingOver: () => this.processor.isRecovering && this.units > 0,
       onFailure: (error) => feed.fail(error),
     });
     const id = this.supervisor.newId();

@@ -1,9 +1,12 @@
 import { generateWorkload } from '@snf/capture';
 import { type CaptureSource, sourceOf } from '@snf/capture/node';
 import type { Plan } from '../config/plan.ts';
+import { runInline } from '../engines/inline.ts';
+import { RunError } from '../errors.ts';
 import { bar, formatCount, formatDuration, formatRate } from '../terminal/format.ts';
 import { paint, print, type Stream } from '../terminal/streams.ts';
-import type { Progress, Workload } from './types.ts';
+import { Fingerprint } from './fingerprint.ts';
+import type { Job, Kill, Progress, Result, Workload } from './types.ts';
 
 const PACKETS: number = 38_000;
 const FLOWS: number = 600;
@@ -13,6 +16,10 @@ const FULL_BAR_BPS: number = 2 * MEAN_BPS;
 const LOAD_COLUMNS: number = 24;
 const MAX_UNIT_COLUMNS: number = 16;
 const LINE_US: number = 500_000;
+
+/** Near the top of the wave. */
+const KILL: Kill = { role: 'unit', afterPackets: PACKETS / 2 };
+const SHOWN_HASH_DIGITS: number = 12;
 
 const BASE: Record<string, unknown> = {
   nf: 'nat',
@@ -32,7 +39,31 @@ function heading({ nfs, units }: Plan, unitColumns: number, stream: Stream): str
   );
 }
 
-/** A wave of generated traffic, shown as one line for every half second. */
+function openWave({ seed }: Plan): CaptureSource {
+  const options = { packets: PACKETS, flows: FLOWS, rateBps: MEAN_BPS, seed, shape: 'wave' } as const;
+  return sourceOf('the demo', generateWorkload(options));
+}
+
+/** The user's own kills replace the demo's, and settings that cannot survive one get none. */
+function killsFor({ kills, plan }: Job): Kill[] {
+  return kills.length === 0 && plan.recovery === 'replay' && plan.loggers > 0 ? [KILL] : kills;
+}
+
+/** Runs the wave again in this process. Returns what to say if that gives the same hash, and throws if not. */
+async function checkAgainstInline(job: Job, hash: string): Promise<string> {
+  const sink = new Fingerprint();
+  const source = openWave(job.plan);
+  await runInline({ ...job, source, sink, speed: undefined, kills: [], onProgress: undefined });
+  if (job.signal.aborted) throw new RunError(`interrupted by ${job.signal.reason} while checking the output`);
+  const expected = sink.digest();
+  const [shown, shownExpected] = [hash, expected].map((digits) => digits.slice(0, SHOWN_HASH_DIGITS));
+  if (hash !== expected) {
+    throw new RunError(`the output (hash ${shown}) differs from the inline engine's (${shownExpected}); see snf check`);
+  }
+  return `Checked: nothing was lost. The output is the same as from one process with no fault (hash ${shown}).`;
+}
+
+/** A wave of generated traffic, shown as one line for every half second, with a unit killed on the way. */
 export function demoWorkload(stream: Stream): Workload {
   const write = (text: string): void => void print(text, stream).catch(() => {});
   let unitColumns = 0;
@@ -40,18 +71,41 @@ export function demoWorkload(stream: Stream): Workload {
   let nextLineUs = LINE_US;
   let demandSumBps = 0;
   let samples = 0;
+  let unshownKills: Kill[] = [];
+  let shownRecoveries = 0;
+  let check: (() => Promise<string>) | undefined;
   return {
     base: BASE,
     speed: 1,
     async open(plan: Plan): Promise<CaptureSource> {
       unitColumns = Math.min(plan.units.max, MAX_UNIT_COLUMNS);
       pendingHeading = heading(plan, unitColumns, stream);
-      const options = { packets: PACKETS, flows: FLOWS, rateBps: MEAN_BPS, seed: plan.seed, shape: 'wave' } as const;
-      return sourceOf('the demo', generateWorkload(options));
+      return openWave(plan);
     },
-    show({ timeUs, demandBps, units, moves }: Progress): void {
+    async run(job: Job, engineName: string, engine: (job: Job) => Promise<Result>): Promise<Result> {
+      if (engineName === 'inline') return engine(job);
+      const sink = new Fingerprint(job.sink);
+      const kills = killsFor(job);
+      unshownKills = kills.toSorted((a, b) => a.afterPackets - b.afterPackets);
+      const result = await engine({ ...job, sink, kills });
+      const { packets, flowsReset } = result.summary;
+      const hasFailed = job.signal.aborted || packets.lost + packets.nfErrors + flowsReset > 0;
+      if (!hasFailed) check = () => checkAgainstInline(job, sink.digest());
+      return result;
+    },
+    async conclude(): Promise<void> {
+      if (check) await print(`\n${paint('green', await check(), stream)}\n`, stream);
+    },
+    show({ packets, timeUs, demandBps, units, moves, recoveries }: Progress): void {
       if (pendingHeading !== '') write(pendingHeading);
       pendingHeading = '';
+      for (; shownRecoveries < recoveries; shownRecoveries++) {
+        const kill = unshownKills[0]?.afterPackets <= packets ? unshownKills.shift() : undefined;
+        const news = kill
+          ? `killed a busy ${kill.role} after ${formatCount(kill.afterPackets)} packets`
+          : 'a process died';
+        write(`${paint('red', `        ${news}`, stream)}\n`);
+      }
       demandSumBps += demandBps;
       samples++;
       if (timeUs < nextLineUs) return;

@@ -54,6 +54,10 @@ export interface Workload {
   readonly base?: Record<string, unknown>;
   readonly speed?: number;
   open(plan: Plan): Promise<CaptureSource>;
+  /** Runs the job through `engine`, with whatever the workload adds to it. */
+  run?(job: Job, engineName: string, engine: (job: Job) => Promise<Result>): Promise<Result>;
+  /** Has the last word, after the summary. Throws RunError. */
+  conclude?(): Promise<void>;
   show(progress: Progress): void;
   /** Tidies the terminal. */
   end(): void;
