@@ -15,6 +15,7 @@ import { cases as runtime } from './micro/runtime.ts';
 import { runMicro } from './micro.ts';
 import type { MicroCase } from './micro-case.ts';
 import { raceNat } from './peers/nat.ts';
+import { benchRecovery } from './recovery.ts';
 
 const MICRO: Record<string, MicroCase[]> = {
   capture,
@@ -31,7 +32,11 @@ const MICRO: Record<string, MicroCase[]> = {
 };
 
 /** Each part gets an empty folder, which is removed after it. */
-const PARTS: Record<string, (folder: string) => void | Promise<void>> = { micro: () => runMicro(MICRO), nat: raceNat };
+const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
+  micro: () => runMicro(MICRO),
+  nat: raceNat,
+  recovery: benchRecovery,
+};
 
 function hardware(): string {
   const machine = `${cpus()[0]?.model}, ${availableParallelism()} cores, ${(totalmem() / 2 ** 30).toFixed(0)} GiB`;
