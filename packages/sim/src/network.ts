@@ -85,7 +85,9 @@ export class Network {
       to.busyUntilUs = atUs;
     }
     link.lastArrivalUs = atUs;
-    this.agenda.add(new Delivery(this, link, message, atUs));
+    const delivery = new Delivery(this, link, message, atUs);
+    if (message.type === MessageType.work || isLocal) this.agenda.add(delivery);
+    else this.agenda.append(delivery);
   }
 
   deliver(from: Node, to: Node, message: Message): void {

@@ -15,9 +15,12 @@ export class Node {
   isFenced: boolean = false;
   /** When a unit will have served the packets that are on their way to it. */
   busyUntilUs: number = 0;
+  /** It sends what it has gathered no more often than this. */
+  batchUs: number = 0;
 
   private readonly agenda: Agenda;
   private readonly missed: (() => void)[] = [];
+  private flushedUs: number = -Infinity;
   private alarmUs: number = Infinity;
 
   constructor(id: NodeId, kind: NodeKind, unit: NodeId, role: Role, agenda: Agenda) {
@@ -26,6 +29,11 @@ export class Node {
     this.unit = unit;
     this.role = role;
     this.agenda = agenda;
+  }
+
+  /** Whether it is holding back what it gathers, and has set an alarm to send it. */
+  get isGathering(): boolean {
+    return this.alarmUs === this.flushedUs + this.batchUs;
   }
 
   /** Does it now, or when the node thaws, or never. */
@@ -39,13 +47,15 @@ export class Node {
 
   flush(): void {
     if (this.state !== 'up') return;
-    this.role.flush(this.agenda.nowUs);
+    const { nowUs } = this.agenda;
+    if (nowUs < this.flushedUs + this.batchUs) {
+      this.wakeAt(this.flushedUs + this.batchUs);
+      return;
+    }
+    this.flushedUs = nowUs;
+    this.role.flush(nowUs);
     // A controller's deadline takes a look at every unit, and only matters in silence: the simulation asks then.
-    if (this.kind === 'controller') return;
-    const { deadlineUs } = this.role;
-    if (deadlineUs >= this.alarmUs) return;
-    this.alarmUs = deadlineUs;
-    this.agenda.at(deadlineUs, this.ring);
+    if (this.kind !== 'controller') this.wakeAt(this.role.deadlineUs);
   }
 
   thaw(): void {
@@ -53,6 +63,12 @@ export class Node {
     this.state = 'up';
     for (const action of this.missed.splice(0)) this.act(action);
     this.flush();
+  }
+
+  private wakeAt(atUs: number): void {
+    if (atUs >= this.alarmUs) return;
+    this.alarmUs = atUs;
+    this.agenda.at(atUs, this.ring);
   }
 
   private readonly ring = (): void => {

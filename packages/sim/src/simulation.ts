@@ -31,6 +31,8 @@ export interface SimulationOptions<Batch extends Frames> {
   readonly hopUs: number;
   /** How long a process takes to start, once traffic flows. */
   readonly startupUs: number;
+  /** The controller sends what it has gathered no more often than this. Default: 0. */
+  readonly batchUs?: number;
   /** How many packets may be in flight. A power of two. */
   readonly window: number;
   readonly speed?: number;
@@ -77,6 +79,7 @@ export class Simulation<Batch extends Frames> {
       completions: { pipelineUs: HOPS_PER_PACKET * hopUs },
     });
     this.controllerNode = this.machines.add(id, 'controller', id, this.controller);
+    this.controllerNode.batchUs = options.batchUs ?? 0;
     this.machines.fleet.addController(id);
   }
 
@@ -92,8 +95,7 @@ export class Simulation<Batch extends Frames> {
       const nextUs = Math.min(admitUs, agenda.nextUs);
       if (nextUs === Infinity || nextUs > untilUs) return 'stuck';
       if (nextUs - agenda.nowUs > SHORT_GAP_US && this.wakeControllerBefore(nextUs)) continue;
-      intake.ledger.nowUs = nextUs;
-      if (agenda.nextUs <= admitUs) agenda.take().happen();
+      if (agenda.nextUs <= admitUs) this.passTime(admitUs);
       else this.admit(admitUs);
     }
   }
@@ -101,6 +103,16 @@ export class Simulation<Batch extends Frames> {
   summary(): Summary {
     const { recoveries, flowsReset } = this.controller;
     return { ...this.intake.summary('sim'), recoveries, flowsReset };
+  }
+
+  /** Lets the next appointment happen, and those that follow closely, while a packet is known not to be due. */
+  private passTime(admitUs: number): void {
+    const { agenda } = this;
+    const untilUs = admitUs === Infinity ? -Infinity : Math.min(admitUs, agenda.nextUs + SHORT_GAP_US);
+    do {
+      this.intake.ledger.nowUs = agenda.nextUs;
+      agenda.take().happen();
+    } while (agenda.nextUs <= untilUs);
   }
 
   private nextAdmissionUs(): number {
@@ -116,13 +128,16 @@ export class Simulation<Batch extends Frames> {
     this.machines.isBooting = false;
     this.agenda.nowUs = nowUs;
     this.controller.advance(nowUs);
-    this.intake.admit(this.controller, nowUs, this.kills.limit);
+    // While the controller only gathers, nothing can come between the packets before the next appointment.
+    const untilUs = this.controllerNode.isGathering ? Math.max(nowUs, this.agenda.nextUs) : nowUs;
+    this.intake.admit(this.controller, untilUs, this.kills.limit);
+    this.agenda.nowUs = Math.max(nowUs, this.intake.timeUs);
     this.controllerNode.flush();
   }
 
   private wakeControllerBefore(nextUs: number): boolean {
     const { deadlineUs } = this.controller;
-    if (deadlineUs >= nextUs) return false;
+    if (deadlineUs >= nextUs || this.controllerNode.isGathering) return false;
     this.agenda.nowUs = Math.max(this.agenda.nowUs, deadlineUs);
     this.controllerNode.flush();
     return true;

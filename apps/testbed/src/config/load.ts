@@ -100,7 +100,7 @@ export async function loadPlan(input: PlanInput): Promise<Plan> {
     strategies: slots.strategies,
     units: { capacityBps: units.capacity, min: units.min, max, spare: units.spare, idleTimeoutUs: units.idleTimeout },
     flows: { max: flows.max, idleTimeoutUs: flows.idleTimeout, maxStateBytes: flows.maxStateBytes },
-    sim: { hopUs: sim.hop, startupUs: sim.startup },
+    sim: { hopUs: sim.hop, batchUs: sim.batch, startupUs: sim.startup },
     written: {
       nf: nfs.map((nf) => nf.written),
       ...slots.written,

@@ -31,7 +31,7 @@ export interface Plan {
   /** `idleTimeoutUs` is undefined unless the user set it. */
   flows: { max: number; idleTimeoutUs: number | undefined; maxStateBytes: number };
   controllers: number;
-  sim: { hopUs: number; startupUs: number };
+  sim: { hopUs: number; batchUs: number; startupUs: number };
   seed: number;
   /** The effective config as a user would write it, defaults included. Loading it gives the same plan. */
   written: Record<string, unknown>;

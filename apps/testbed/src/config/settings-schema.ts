@@ -58,6 +58,11 @@ export const SETTINGS = {
     default: {},
     fields: {
       hop: { type: 'duration', default: '65us', description: 'In the simulator, the way from one process to another.' },
+      batch: {
+        type: 'duration',
+        default: '50us',
+        description: 'In the simulator, a busy controller sends what it has gathered this often.',
+      },
       startup: {
         type: 'duration',
         default: '0s',

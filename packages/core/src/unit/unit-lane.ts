@@ -11,6 +11,11 @@ import type { Executor } from './executor.ts';
 import { StateExchange } from './state-exchange.ts';
 import { UnitLog } from './unit-log.ts';
 
+/** A message this short has too few records for their cache misses to overlap. */
+function skippedPrefetch({ start, end }: Message): number {
+  return end - start < 512 ? PREFETCH_GROUP : 0;
+}
+
 /** One controller's flows at one unit. */
 export class UnitLane {
   private readonly self: NodeId;
@@ -108,7 +113,7 @@ export class UnitLane {
     const { view, end } = message;
     const isCurrent = message.epoch === this.epoch;
     this.log.handleReleased(message.sequence);
-    for (let at = message.start, prefetched = 0; at < end; prefetched--) {
+    for (let at = message.start, prefetched = skippedPrefetch(message); at < end; prefetched--) {
       if (prefetched <= 0) prefetched = this.prefetchWork(view, at, end);
       const next = work.read(view, at, end);
       const { flow, clock } = work;
@@ -136,7 +141,7 @@ export class UnitLane {
 
   private handleStates(message: Message): void {
     const { delta } = this;
-    for (let at = message.start, prefetched = 0; at < message.end; prefetched--) {
+    for (let at = message.start, prefetched = skippedPrefetch(message); at < message.end; prefetched--) {
       if (prefetched <= 0) {
         prefetched = peekDeltaFlows(message.view, at, message.end, this.nextFlows);
         this.exchange.prefetchReplicas(this.nextFlows, prefetched);
