@@ -16,6 +16,7 @@ import { runMicro } from './micro.ts';
 import type { MicroCase } from './micro-case.ts';
 import { raceNat } from './peers/nat.ts';
 import { benchRecovery } from './recovery.ts';
+import { benchSim } from './sim.ts';
 
 const MICRO: Record<string, MicroCase[]> = {
   capture,
@@ -36,6 +37,7 @@ const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
   micro: () => runMicro(MICRO),
   nat: raceNat,
   recovery: benchRecovery,
+  sim: benchSim,
 };
 
 function hardware(): string {

@@ -98,8 +98,7 @@ describe('state management', () => {
     expect(script.timeUs('sent A>B states') - script.timeUs('A runs 3')).toBeCloseTo(250, -1);
   });
 
-  // A known defect: until its first packet a unit takes its own clock for traffic time, and never steps back.
-  it.fails("a unit's very first push is on time too", () => {
+  it("a unit's very first push is on time too", () => {
     const script = routed('AB', oneFlow(0, 1000), pushing);
     summaryOf(script);
     expect(script.timeUs('sent A>B states') - script.timeUs('A runs 1')).toBeCloseTo(250, -1);

@@ -33,7 +33,7 @@ export class UnitLane {
   private controller: NodeId | undefined = undefined;
   private epoch: number = 0;
   private viewEpoch: number = 0;
-  /** Timers are too coarse for T/2, so time comes with each batch, and runs on with the local clock in silence. */
+  /** Idleness goes by the local clock, or by the time that batches carry when a capture runs faster than that. */
   private trafficUs: number = 0;
   private trafficAheadUs: number = 0;
 
@@ -58,7 +58,7 @@ export class UnitLane {
       return;
     }
     if (message.epoch > this.epoch) this.enterEpoch(message.epoch);
-    if (message.type === MessageType.work) this.trafficAheadUs = message.mark - nowUs;
+    if (message.type === MessageType.work) this.trafficAheadUs = Math.max(this.trafficAheadUs, message.mark - nowUs);
     this.advance(nowUs);
     if (message.type === MessageType.work) this.handleWork(message);
     else if (message.control?.kind === 'view') this.handleView(from, message.control, message.epoch, nowUs);
@@ -81,7 +81,7 @@ export class UnitLane {
 
   private advance(nowUs: number): void {
     // The slack keeps rounding from leaving a push undue at its own deadline.
-    this.trafficUs = Math.max(this.trafficUs, nowUs + this.trafficAheadUs + (nowUs >= this.deadlineUs ? 0.5 : 0));
+    this.trafficUs = nowUs + this.trafficAheadUs + (nowUs >= this.deadlineUs ? 0.5 : 0);
   }
 
   /** The controller will replay whatever has not been processed by now. */
