@@ -49,7 +49,7 @@ export async function run(capture: string | undefined, flags: RunFlags): Promise
   const job: Job = { plan, chain, source, sink, speed, kills, signal, onProgress: workload.show };
   let result: Result;
   try {
-    result = await runEngine(engine, job);
+    result = await (workload.run?.(job, engine, (each) => runEngine(engine, each)) ?? runEngine(engine, job));
   } catch (error) {
     // What was released is still worth having, but this error is the one to tell.
     await sink.close().catch(() => {});
@@ -64,6 +64,7 @@ export async function run(capture: string | undefined, flags: RunFlags): Promise
   else await print(formatSummary(result.summary), stream);
   const failures = failuresOf(result, signal);
   for (const failure of failures) printError(failure);
+  await workload.conclude?.();
   if (result.inputError) throw new UsageError(result.inputError.message);
   return failures.length > 0 ? 1 : 0;
 }

@@ -175,9 +175,10 @@ export class Controller implements Role, Processor {
     if (barrier.isUp && barrier.poll()) recoveryLog.countReplayed(replay.plan());
     seating.publishView();
     if (!barrier.isUp && replay.isActive) replay.pump();
-    this.isOpen = this.hasStarted && !barrier.isUp && !replay.isActive && seating.active.length > 0;
-    if (!recoveryLog.isOpen) return;
     const isReplaying = barrier.isUp || this.egress.replayed > 0 || seating.active.length === 0;
+    // New work waits for the replay's outputs too, or a cold spare would serve the backlog ahead of them.
+    this.isOpen = this.hasStarted && !isReplaying && !replay.isActive;
+    if (!recoveryLog.isOpen) return;
     recoveryLog.update(seating, loggersPerUnit(this.options.settings), isReplaying, nowUs);
   }
 
