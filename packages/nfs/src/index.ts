@@ -1,1 +1,4 @@
+export { default as lb } from './lb/index.ts';
 export { default as nat } from './nat/index.ts';
+export { default as policer } from './policer/index.ts';
+export { default as whitelist } from './whitelist/index.ts';

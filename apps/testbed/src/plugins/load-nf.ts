@@ -7,6 +7,9 @@ export type AnyNf = ChainLink['nf'];
 /** Each is imported on demand, so that a process parses only the NFs that it runs. */
 export const BUILTIN_NFS: Readonly<Record<string, () => Promise<{ default: AnyNf }>>> = {
   nat: () => import('@snf/nfs/nat'),
+  lb: () => import('@snf/nfs/lb'),
+  whitelist: () => import('@snf/nfs/whitelist'),
+  policer: () => import('@snf/nfs/policer'),
 };
 
 export async function loadNf(source: NfSpec['source']): Promise<AnyNf> {

@@ -5,15 +5,24 @@ import {
   type OptionSchema,
   type OptionValues,
   parseAddress,
+  type SetupContext,
 } from '@snf/runtime';
+import { naming, PRIVATE_IPV4, parsePorts } from '../options.ts';
 
 const SHORTEST_PUBLIC_PREFIX: number = 24;
+
+const SHORTEST_TIMEOUTS = [
+  { option: 'tcpEstablishedTimeout', seconds: 7440, rfc: 5382 },
+  { option: 'tcpTransitoryTimeout', seconds: 240, rfc: 5382 },
+  { option: 'udpTimeout', seconds: 120, rfc: 4787 },
+  { option: 'icmpTimeout', seconds: 60, rfc: 5508 },
+] as const;
 
 export const natOptions = {
   inside: {
     type: 'string',
     list: true,
-    default: ['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16'],
+    default: PRIVATE_IPV4,
     description: 'The addresses behind the NAT, as CIDRs.',
   },
   public: {
@@ -26,15 +35,17 @@ export const natOptions = {
   tcpEstablishedTimeout: {
     type: 'duration',
     default: '7440s',
+    min: 1,
     description: 'The idle time of an open TCP connection (RFC 5382).',
   },
   tcpTransitoryTimeout: {
     type: 'duration',
     default: '240s',
+    min: 1,
     description: 'The idle time of a TCP connection that is opening or closed (RFC 5382).',
   },
-  udpTimeout: { type: 'duration', default: '300s', description: 'The idle time of a UDP flow (RFC 4787).' },
-  icmpTimeout: { type: 'duration', default: '60s', description: 'The idle time of an ICMP query (RFC 5508).' },
+  udpTimeout: { type: 'duration', default: '300s', min: 1, description: 'The idle time of a UDP flow (RFC 4787).' },
+  icmpTimeout: { type: 'duration', default: '60s', min: 1, description: 'The idle time of an ICMP query (RFC 5508).' },
 } as const satisfies OptionSchema;
 
 export interface NatConfig {
@@ -46,7 +57,10 @@ export interface NatConfig {
   readonly idleTimes: IdleTimes;
 }
 
-export function natConfig(options: OptionValues<typeof natOptions>): NatConfig {
+export function natConfig(options: OptionValues<typeof natOptions>, platform: SetupContext): NatConfig {
+  for (const { option, seconds, rfc } of SHORTEST_TIMEOUTS) {
+    if (options[option] < seconds * 1e6) platform.warn(`${option} is below the ${seconds}s that RFC ${rfc} asks for`);
+  }
   const publicAddresses = naming('public', () => parsePublic(options.public));
   const [firstPort, lastPort] = naming('ports', () => parsePorts(options.ports));
   return {
@@ -69,14 +83,6 @@ export function isUnicast(address: number): boolean {
   return address !== 0 && address >>> 28 !== 0xe && address !== 0xffff_ffff;
 }
 
-function naming<Result>(option: string, parse: () => Result): Result {
-  try {
-    return parse();
-  } catch (error) {
-    throw new Error(`${option}: ${(error as Error).message}`, { cause: error });
-  }
-}
-
 function parsePublic(entries: readonly string[]): number[] {
   if (entries.length === 0) throw new Error('at least one address is needed');
   const addresses = [...new Set(entries.flatMap(expand))];
@@ -94,13 +100,4 @@ function expand(entry: string): number[] {
   }
   const length = 2 ** (32 - Number(prefix));
   return Array.from({ length }, (_, index) => address - (address % length) + index);
-}
-
-function parsePorts(ports: unknown): [number, number] {
-  const text = typeof ports === 'string' || typeof ports === 'number' ? String(ports) : '';
-  const match = /^\s*(\d+)\s*(?:-\s*(\d+)\s*)?$/.exec(text);
-  const first = Number(match?.[1]);
-  const last = Number(match?.[2] ?? first);
-  if (first >= 1 && first <= last && last <= 0xffff) return [first, last];
-  throw new Error(`${JSON.stringify(ports)} is not a port or an ascending range within 1-65535`);
 }
