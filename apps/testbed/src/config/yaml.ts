@@ -7,6 +7,12 @@ import { readTextFile } from './text-file.ts';
 
 const MAX_DEPTH: number = 32;
 
+/** A string, which is group 1, or a comment as editors allow it in JSON. */
+const JSON_STRING_OR_COMMENT: RegExp =
+  /("(?:[^"\\\n]|\\.)*"?|'[^'\n]*')|(?<![a-zA-Z:./_-])(?:\/\/[^\n]*|\/\*[\s\S]*?(?:\*\/|$))/g;
+/** A line's indentation, list dashes and key: all that stands before its value. */
+const LINE_START: RegExp = /^[ \u00a0-]*(?:[\w.-]+:[ \u00a0]+)?/gm;
+
 type OriginAt = (offset: number) => Origin;
 
 function offsetOf(node: unknown, otherwise: number): number {
@@ -80,6 +86,13 @@ export function parseYaml(text: string, originAt: OriginAt, lineCounter?: LineCo
   }
 }
 
+/** Undoes what editors and web pages add. Every line keeps its number, and values stay as written. */
+function tidy(text: string, isJson: boolean): string {
+  const spaced = text.replace(/\r\n?/g, '\n').replace(LINE_START, (start) => start.replaceAll('\u00a0', ' '));
+  if (!isJson) return spaced;
+  return spaced.replace(JSON_STRING_OR_COMMENT, (match, string?: string) => string ?? match.replace(/[^\n]/g, ' '));
+}
+
 export function readConfigFile(path: string): Entries {
   let text: string;
   try {
@@ -91,7 +104,7 @@ export function readConfigFile(path: string): Entries {
   const lines = new LineCounter();
   const folder = dirname(resolve(path));
   const originAt: OriginAt = (offset) => ({ place: `${path}:${Math.max(1, lines.linePos(offset).line)}`, folder });
-  const { content, origin } = parseYaml(text.replace(/\r\n?/g, '\n'), originAt, lines);
+  const { content, origin } = parseYaml(tidy(text, /\.jsonc?$/i.test(path)), originAt, lines);
   if (content === null) return new Map();
   if (content instanceof Map) return content;
   throw new UsageError(`${origin.place}: a config is a mapping of keys to values, such as "nf: nat"`);
