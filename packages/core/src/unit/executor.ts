@@ -2,6 +2,7 @@ import type { StateStore } from '@snf/ft';
 import { PacketView } from '@snf/packet';
 import type { Chain } from '@snf/runtime/chain';
 import { runWork } from '../run-work.ts';
+import type { WorkerSettings } from '../settings.ts';
 import { Fate, Output } from '../wire/output.ts';
 import { type Work, WorkFlag, WorkKind } from '../wire/work.ts';
 
@@ -14,13 +15,13 @@ export class Executor {
   /** What the last record came to. */
   readonly output: Output = new Output();
   private readonly packet: PacketView = new PacketView();
-  private readonly sendsEvents: boolean;
+  private readonly settings: WorkerSettings;
   private readonly pulse: Pulse;
   private untilPulse: number = 1;
 
-  constructor(chain: Chain, sendsEvents: boolean, pulse: Pulse) {
+  constructor(chain: Chain, settings: WorkerSettings, pulse: Pulse) {
     this.chain = chain;
-    this.sendsEvents = sendsEvents;
+    this.settings = settings;
     this.pulse = pulse;
   }
 
@@ -44,14 +45,15 @@ export class Executor {
       }
       output.fate = runWork(chain, store, work, packet);
       output.ran = chain.ran;
-      output.events = this.sendsEvents ? chain.events : '';
+      output.events = this.settings.sendsEvents ? chain.events : '';
       output.error = output.fate === Fate.error ? chain.error : '';
       changed = chain.nextStateLength >= 0;
       if (isPacket && output.fate === Fate.forward) this.notePatch(work);
     }
     store.setClock(work.flow, work.clock);
     if (work.kind === WorkKind.packet) return changed;
-    store.delete(work.flow);
+    // Without clocks a flow's end can overtake a packet that has yet to pull the state.
+    if (this.settings.clock === 'counter') store.delete(work.flow);
     return true;
   }
 

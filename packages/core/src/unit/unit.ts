@@ -22,7 +22,7 @@ export class Unit implements Role {
 
   constructor(options: UnitOptions) {
     this.options = options;
-    this.executor = new Executor(options.chain, options.settings.sendsEvents, options.pulse ?? (() => 2 ** 30));
+    this.executor = new Executor(options.chain, options.settings, options.pulse ?? (() => 2 ** 30));
   }
 
   get deadlineUs(): number {
