@@ -73,7 +73,7 @@ function portTraits(packet: PacketView): number {
   return isIcmpRequest(packet.icmpType) ? Trait.srcPort : Trait.dstPort;
 }
 
-/** Echo, timestamp, information and address mask requests, and ICMPv6's echo request. */
+/** Echo, timestamp, information and address mask requests, ICMPv6's echo request, and both extended echoes. */
 function isIcmpRequest(type: number): boolean {
-  return type === 8 || type === 13 || type === 15 || type === 17 || type === 128;
+  return type === 8 || type === 13 || type === 15 || type === 17 || type === 42 || type === 128 || type === 160;
 }
