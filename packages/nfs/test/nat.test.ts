@@ -2,30 +2,9 @@ import { Refusal } from '@snf/flows';
 import { buildFrame, fragmentFrame, TcpFlag } from '@snf/packet';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { nat } from '../src/index.ts';
+import { errorAbout, frame, icmp, ip, sourceOf } from './frames.ts';
+import { HOST, link, natWith, PUBLIC, SECOND_US, SERVER } from './nat-support.ts';
 import { parsed, pipeline } from './pipeline.ts';
-
-const SECOND_US = 1e6;
-const [HOST, PUBLIC, SERVER] = ['10.0.0.1:40000', '203.0.113.1:5000', '198.51.100.7:80'];
-
-function link(options = {}, name = 'nat') {
-  const defaults = Object.entries(nat.options).map(([key, spec]) => [
-    key,
-    spec.type === 'duration' ? Number.parseInt(spec.default, 10) * SECOND_US : spec.default,
-  ]);
-  return { name, nf: nat, options: { ...Object.fromEntries(defaults), ports: '5000-5009', ...options } };
-}
-const natWith = (options = {}) => pipeline(link(options));
-const ip = (end) => end.split(':')[0];
-const port = (end) => Number(end.split(':')[1]);
-
-// Results are compared with frames built from scratch, which checks every checksum and every untouched byte.
-const frame = (src, dst, more = {}) =>
-  buildFrame({ src: ip(src), srcPort: port(src), dst: ip(dst), dstPort: port(dst), protocol: 'udp', ipId: 1, ...more });
-const icmp = (src, dst, more) => buildFrame({ src: ip(src), dst: ip(dst), protocol: 'icmp', ipId: 1, ...more });
-const errorAbout = (cause, src, dst, quotedBytes) =>
-  icmp(src, dst, { icmpType: 11, payload: cause.slice(14, 14 + quotedBytes) });
-const sourceOf = (out) => `${parsed(out).srcIp}:${parsed(out).srcPort}`;
 
 describe('nat', () => {
   it('translates a request out and its reply back', () => {

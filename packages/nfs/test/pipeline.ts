@@ -1,4 +1,4 @@
-import { Admission } from '@snf/flows';
+import { Admission, Refusal } from '@snf/flows';
 import { LinkType, PacketView } from '@snf/packet';
 import { Chain, Outcome } from '@snf/runtime/chain';
 
@@ -9,13 +9,18 @@ export function parsed(frame) {
   return packet;
 }
 
+const SETTINGS = { seed: 1, maxStateBytes: 1_000_000 };
+
 /** Admission and a chain in one process. The function returned gives the frame that leaves, 'drop' or a Refusal. */
 export function pipeline(...links) {
-  const chain = new Chain(links, { seed: 1, maxStateBytes: 1_000_000 });
-  const admission = new Admission({ maxFlows: 1000, stages: chain.stages });
+  let chain = new Chain(links, SETTINGS);
+  const stages = chain.stages.map(
+    (stage, at) => stage && { ...stage, translate: (key, reservation) => chain.stages[at].translate(key, reservation) },
+  );
+  const admission = new Admission({ maxFlows: 1000, stages });
   const states = new Map();
   let packets = 0;
-  return (input, timeUs = 0) => {
+  const send = (input, timeUs = 0, upcoming = []) => {
     const frame = input.slice();
     const packet = parsed(frame);
     admission.advance(timeUs);
@@ -23,7 +28,11 @@ export function pipeline(...links) {
       states.delete(slot);
       admission.recycle(slot);
     }
-    const slot = admission.admit(packet, timeUs, 0, true);
+    let slot = admission.admit(packet, timeUs, 0, false);
+    if (slot === Refusal.needsLookahead) {
+      for (const later of upcoming) admission.foresee(parsed(later), 0);
+      slot = admission.admit(packet, timeUs, 0, true);
+    }
     if (slot < 0) return slot;
     if (!states.has(slot)) {
       const fresh = new DataView(new ArrayBuffer(2 + admission.bindingLength(slot)));
@@ -39,4 +48,13 @@ export function pipeline(...links) {
     }
     return outcome === Outcome.drop ? 'drop' : frame;
   };
+  return Object.assign(send, {
+    /** Sends frames at one time, with each able to look ahead to the rest. */
+    all: (frames) => frames.map((frame, at) => send(frame, 0, frames.slice(at + 1))),
+    /** Changes the options under the live flows. */
+    reconfigure(...changed) {
+      chain = new Chain(changed, SETTINGS);
+    },
+    warnings: chain.warnings,
+  });
 }

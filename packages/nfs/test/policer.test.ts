@@ -1,0 +1,90 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import policer from '../src/policer/index.ts';
+import { frame, icmp } from './frames.ts';
+import { pipeline } from './pipeline.ts';
+
+const EPOCH_US = 1.8e15;
+const [HOST, SERVER] = ['10.0.0.1:40000', '198.51.100.7:53'];
+const start = (rate, burst, classes = []) =>
+  pipeline({ name: 'policer', nf: policer, options: { rate, burst, classes } });
+const sized = (bytes, src = HOST, dst = SERVER) => frame(src, dst, { payload: new Uint8Array(bytes - 42) });
+const passes = (send, input, timeUs = 0) => send(input, EPOCH_US + timeUs) !== 'drop';
+
+describe('policer', () => {
+  it('starts each flow with one full bucket for both directions', () => {
+    const send = start(8, 200);
+    const inputs = [sized(100), sized(100, SERVER, HOST), sized(100), sized(200, '10.0.0.2:1')];
+    expect(inputs.map((input) => passes(send, input))).toEqual([true, true, false, true]);
+  });
+
+  it('earns a packet at the very microsecond, however often it is asked', () => {
+    const send = start(3, 100);
+    const dueUs = Math.ceil(800e6 / 3);
+    expect(passes(send, sized(100))).toBe(true);
+    for (let timeUs = 1; timeUs < dueUs; timeUs += 999_983) expect(passes(send, sized(100), timeUs)).toBe(false);
+    expect([dueUs - 1, dueUs].map((timeUs) => passes(send, sized(100), timeUs))).toEqual([false, true]);
+  });
+
+  it('earns nothing when time runs backwards', () => {
+    const send = start(8e6, 100);
+    expect([1000, 0, 1000, 1100].map((timeUs) => passes(send, sized(100), timeUs))).toEqual([true, false, false, true]);
+  });
+
+  it('passes jittered packets that are under the limit', () => {
+    const send = start(4e6, 1000);
+    const times = Array.from({ length: 1000 }, (_, at) => at * 500 + ((at * 7919) % 450));
+    expect(times.filter((timeUs) => !passes(send, sized(200), timeUs))).toEqual([]);
+  });
+
+  it('agrees with a bucket in bigints', () => {
+    const packets = fc.array(fc.tuple(fc.nat(3000), fc.integer({ min: 60, max: 1500 })), { size: 'medium' });
+    const rates = fc.oneof(fc.integer({ min: 1, max: 1e7 }), fc.constant(4e14));
+    fc.assert(
+      fc.property(rates, fc.integer({ min: 1, max: 5000 }), packets, (rate, burst, gapsAndSizes) => {
+        const [send, full] = [start(rate, burst), BigInt(burst) * 8_000_000n];
+        let [tokens, timeUs] = [full, 0];
+        for (const [gapUs, bytes] of gapsAndSizes) {
+          timeUs += gapUs;
+          tokens += BigInt(gapUs) * BigInt(rate);
+          if (tokens > full) tokens = full;
+          const left = tokens - BigInt(bytes) * 8_000_000n;
+          expect(passes(send, sized(bytes), timeUs)).toBe(left >= 0n);
+          if (left >= 0n) tokens = left;
+        }
+      }),
+    );
+  });
+
+  it.each([
+    [1, frame(HOST, SERVER)],
+    [1, frame(SERVER, HOST)],
+    [2, frame(HOST, SERVER, { protocol: 'tcp' })],
+    [3, frame('10.0.0.1:8001', '192.0.2.1:1')],
+    [5, frame('10.0.0.1:1', '192.0.2.1:8001')],
+    [4, frame('[fd00::1]:1', '[2001:db8::1]:2')],
+    [5, icmp(HOST, SERVER, { icmpType: 8, icmpId: 53 })],
+  ])('gives flow %# the limit of its first matching class', (count, input) => {
+    const send = start(8, 5 * input.length, [
+      { port: ['53'], protocol: 'UDP', burst: input.length },
+      { port: ['53'], burst: 2 * input.length },
+      { address: ['10.0.0.0/8'], port: ['443', '8000-8999'], burst: 3 * input.length },
+      { address: ['2001:db8::/32'], burst: 4 * input.length },
+    ]);
+    expect(Array.from({ length: 9 }).filter(() => passes(send, input)).length).toBe(count);
+  });
+
+  it("refills at a class's own rate", () => {
+    const send = start(8, 100, [{ protocol: '17', rate: 8e6 }]);
+    expect([0, 99, 100].map((timeUs) => passes(send, sized(100), timeUs))).toEqual([true, false, true]);
+  });
+
+  it.each([
+    [{ port: ['70000'] }, '"70000" is not a port'],
+    [{ address: ['lan'] }, '"lan" is not an IP address'],
+    [{ protocol: 'quic' }, '"quic" is not a protocol'],
+    [{ protocol: 'icmp', port: ['1'] }, 'the protocol icmp has no ports'],
+  ])('rejects the class %j', (entry, message) => {
+    expect(() => start(8, 100, [{}, entry])).toThrow(`policer: classes: entry 2: ${message}`);
+  });
+});
