@@ -1,11 +1,17 @@
 // Bundles the snf command from source. Chunks are split so that each process parses only what it runs.
 import { rmSync } from 'node:fs';
 import { build } from 'esbuild';
+import { API_ENTRIES } from './api-entries.ts';
 
 const outdir: string = process.argv[2] ?? 'dist';
 rmSync(outdir, { recursive: true, force: true });
 await build({
-  entryPoints: { cli: 'apps/testbed/src/cli.ts', worker: 'apps/testbed/src/worker.ts' },
+  entryPoints: {
+    cli: 'apps/testbed/src/cli.ts',
+    worker: 'apps/testbed/src/worker.ts',
+    'check-worker': 'apps/testbed/src/check/worker.ts',
+    'test-runner': 'apps/testbed/src/init/test-runner.ts',
+  },
   outdir,
   bundle: true,
   splitting: true,
@@ -19,5 +25,18 @@ await build({
   banner: {
     js: "import { createRequire as snfCreateRequire } from 'node:module'; const require = snfCreateRequire(import.meta.url);",
   },
+  logLevel: 'warning',
+});
+
+// The API is bundled apart, so that it does not cut the command into more chunks.
+await build({
+  entryPoints: Object.entries(API_ENTRIES).map(([name, { source }]) => ({ in: source, out: name })),
+  outdir: `${outdir}/api`,
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  platform: 'neutral',
+  target: 'node20',
+  conditions: ['snf-source'],
   logLevel: 'warning',
 });

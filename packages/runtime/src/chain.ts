@@ -9,6 +9,7 @@ import { describe } from './values.ts';
 
 export { checkNf } from './check-nf.ts';
 export { type ChainLink, NfSetupError } from './setup.ts';
+export { readState } from './state/read-state.ts';
 
 export const Outcome = { forward: 0, drop: 1, error: 2, stateTooLarge: 3 } as const;
 

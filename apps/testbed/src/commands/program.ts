@@ -82,6 +82,24 @@ function addGen(program: Command, exit: Exit): void {
     .action(async (flags) => exit(await (await import('./gen.ts')).gen(flags)));
 }
 
+function addCheck(program: Command, exit: Exit): void {
+  withConfigFlags(program.command('check'))
+    .description('tell whether a chain gives the same result when its state moves after every packet')
+    .argument('[CAPTURE]', 'pcap or pcapng, plain or gzipped; - is standard input; none uses a small workload')
+    .option('--json', 'print JSON')
+    .addHelpText('after', examples('snf check --nf ./my-nf.ts', 'snf check trace.pcap -c snf.yaml --json'))
+    .action(async (capture, flags) => exit(await (await import('./check.ts')).check(capture, flags)));
+}
+
+function addInit(program: Command, exit: Exit): void {
+  program
+    .command('init')
+    .description('write a starter NF with its test and config; files that exist are kept')
+    .argument('[DIR]', 'the folder, made if need be', '.')
+    .addHelpText('after', examples('snf init my-nf'))
+    .action(async (folder) => exit(await (await import('./init.ts')).init(folder)));
+}
+
 function addList(program: Command, exit: Exit): void {
   program
     .command('list')
@@ -102,6 +120,6 @@ export function createProgram(exit: Exit): Command {
 
 Exit status: 0 done; 1 the run failed or lost something; 2 bad usage, config or input.`,
     );
-  for (const add of [addRun, addInspect, addGen, addList]) add(program, exit);
+  for (const add of [addRun, addInspect, addGen, addCheck, addInit, addList]) add(program, exit);
   return program;
 }

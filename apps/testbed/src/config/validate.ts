@@ -1,5 +1,6 @@
 // The one place where an OptionSchema becomes a zod schema.
 import type { OptionFile, OptionSchema, OptionSpec } from '@snf/runtime';
+import { parseBoolean } from '@snf/runtime/quantity';
 import * as z from 'zod/mini';
 import { causeOf } from '../errors.ts';
 import { formatBytes, formatDuration, formatRate } from '../terminal/format.ts';
@@ -50,12 +51,6 @@ function bounded(
     if (max !== undefined && value > max) throw new Error(`must be at most ${format(max)}, not ${text}`);
     return value;
   });
-}
-
-function parseBoolean(text: string): boolean {
-  if (/^(true|yes|on|1)$/i.test(text)) return true;
-  if (/^(false|no|off|0)$/i.test(text)) return false;
-  throw new Error(`expected true or false, not "${text}"`);
 }
 
 function choose(text: string, choices: readonly string[] | undefined): string {

@@ -5,7 +5,8 @@ import type { Jiti } from 'jiti';
 
 let loader: Promise<Jiti> | undefined;
 
-async function createLoader(): Promise<Jiti> {
+/** Loads users' files, in which our API resolves with nothing installed. `more` adds modules by their names. */
+export async function createLoader(more: Record<string, object> = {}): Promise<Jiti> {
   const [{ createJiti }, runtime, packing, flowlet, replication] = await Promise.all([
     import('jiti'),
     import('@snf/runtime'),
@@ -13,17 +14,16 @@ async function createLoader(): Promise<Jiti> {
     import('@snf/flowlet'),
     import('@snf/replication'),
   ]);
+  const virtualModules = { ...more };
+  for (const [name, module] of Object.entries({ runtime, packing, flowlet, replication })) {
+    virtualModules[`@snf/${name}`] = virtualModules[`snf/${name}`] = { ...module };
+  }
   return createJiti(import.meta.url, {
     // The default is a folder in /tmp, where another user could plant code.
     fsCache: join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'snf', 'jiti'),
     // Otherwise every use of an import goes through a Proxy, packet after packet.
     interopDefault: false,
-    virtualModules: {
-      '@snf/runtime': { ...runtime },
-      '@snf/packing': { ...packing },
-      '@snf/flowlet': { ...flowlet },
-      '@snf/replication': { ...replication },
-    },
+    virtualModules,
   });
 }
 

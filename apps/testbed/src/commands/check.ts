@@ -1,0 +1,68 @@
+import { existsSync } from 'node:fs';
+import { generateWorkload } from '@snf/capture';
+import { type CaptureSource, sourceOf } from '@snf/capture/node';
+import { watchChance } from '../check/chance.ts';
+import { compareRuns, type Finding } from '../check/compare-runs.ts';
+import type { Difference } from '../check/difference.ts';
+import { UsageError } from '../errors.ts';
+import { fractionRead, openInput } from '../run/open-input.ts';
+import { claimStdout } from '../run/sink.ts';
+import { counted, table } from '../terminal/format.ts';
+import { ProgressBar } from '../terminal/progress-bar.ts';
+import { print, printError, printWarning } from '../terminal/streams.ts';
+import type { ConfigFlags } from './flags.ts';
+import { prepare } from './prepare.ts';
+
+const STARTER_CONFIG: string = 'snf.yaml';
+
+const CAUSES: Readonly<Record<Difference['cause'], string>> = {
+  'hidden-state':
+    'state outside ctx (a module variable, a global or a change to ctx.config), since two inline runs agree. Keep it with ctx.put.',
+  random: 'Math.random. Use ctx.random().',
+  clock: 'the wall clock. Use ctx.nowUs.',
+  chance:
+    'Math.random, the wall clock or another outside input, perhaps read in setup or on loading, since two inline runs differ. Use ctx.random() and ctx.nowUs.',
+};
+
+function formatDifference({ packet, flow, what, run, expected, actual, cause, in: member }: Difference): string {
+  const where = member === 'endFlow' ? `the end of a flow, after packet ${packet}` : `packet ${packet}`;
+  const rows = [
+    ['flow', flow],
+    ['inline', expected],
+    [run === 'moved' ? 'state moved' : 'inline again', actual],
+  ];
+  return `Different ${what} at ${where}\n${table(rows, '  ')}Likely cause: ${CAUSES[cause]}\n`;
+}
+
+function formatFinding({ same, packets, flows, moves, difference }: Finding): string {
+  if (difference) return formatDifference(difference);
+  const counts = `${counted(packets.in, 'packet')}, ${counted(flows, 'flow')}, ${counted(moves, 'move')}`;
+  return same ? `Same result when state moves after every packet (${counts}).\n` : '';
+}
+
+async function openSource(capture: string | undefined, seed: number): Promise<CaptureSource> {
+  if (capture !== undefined) return openInput(capture);
+  return sourceOf('the workload', generateWorkload({ packets: 5000, flows: 100, seed }));
+}
+
+export async function check(capture: string | undefined, flags: ConfigFlags & { json?: boolean }): Promise<number> {
+  claimStdout(flags);
+  const watch = watchChance(0);
+  // With no chain named, a starter's folder has the one that is meant.
+  const usesStarter = flags.nf === undefined && flags.config === undefined && existsSync(STARTER_CONFIG);
+  const { plan, chain } = await prepare(usesStarter ? { ...flags, config: STARTER_CONFIG } : flags);
+  if (plan.nfs.length === 0) throw new UsageError('there is no NF to check; name one with --nf or -c');
+  const source = await openSource(capture, plan.seed);
+  const bar = new ProgressBar();
+  const { found, inputError } = await compareRuns({ plan, chain, source, watch }, (packets) =>
+    bar.update(fractionRead(source), packets),
+  ).finally(() => {
+    bar.clear();
+    source.close();
+  });
+  await print(flags.json ? `${JSON.stringify(found)}\n` : formatFinding(found));
+  if (found.nfError) printError(found.nfError);
+  if (inputError) throw new UsageError(inputError.message);
+  if (found.same && found.moves === 0) printWarning('no flow has a second packet, so no state moved');
+  return found.same ? 0 : 1;
+}
