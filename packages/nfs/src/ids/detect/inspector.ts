@@ -1,0 +1,158 @@
+import type { Context } from '@snf/runtime';
+import { FlowFlag, type FlowState, peerOf, type Side, SideFlag, SideWord, sideAt } from '../flow/state.ts';
+import { type Datagram, type Rule, Situation } from '../rules/rule.ts';
+import { SCAN_STATE_WORDS, type Scanner } from '../scan/scanner.ts';
+import { BUFFERS } from './buffers.ts';
+import { Candidates } from './candidates.ts';
+import { eveAlert } from './eve.ts';
+import { Matcher } from './matcher.ts';
+import type { Plan, RuleSet } from './rule-set.ts';
+import { StreamWindow } from './stream-window.ts';
+
+/** Under the runtime's limit for one packet's events, which would undo the verdict too. */
+const MAX_ALERT_BYTES: number = 900_000;
+const RECORD_BYTES: number = 600;
+const MAX_JSON_BYTES_PER_CHAR: number = 6;
+
+/** Evaluates rules and carries out their actions. A round is `nominate…` calls, then `evaluate`. */
+export class Inspector {
+  drops: boolean = false;
+  private passes: boolean = false;
+  private alertBytes: number = 0;
+  private readonly rules: RuleSet;
+  private readonly flow: FlowState;
+  private readonly candidates: Candidates;
+  private readonly matcher: Matcher = new Matcher();
+  private readonly window: StreamWindow = new StreamWindow();
+  private readonly freshScan: Int32Array = new Int32Array(SCAN_STATE_WORDS);
+  /** What this round inspects: a packet; a chunk of a stream; bytes that stream rules see outside any stream. */
+  private hasPacket: boolean = false;
+  private hasChunk: boolean = false;
+  private loose: Uint8Array | undefined = undefined;
+  private windowSide: Side | undefined = undefined;
+
+  constructor(rules: RuleSet, flow: FlowState) {
+    this.rules = rules;
+    this.flow = flow;
+    this.candidates = new Candidates(rules.plans.length);
+  }
+
+  beginPacket(): void {
+    this.drops = this.passes = false;
+    this.alertBytes = 0;
+    this.endRound();
+  }
+
+  nominatePacket(payload: Uint8Array | undefined): void {
+    this.hasPacket = true;
+    if (payload !== undefined) this.scanAlone(this.rules.packetScanner, payload);
+  }
+
+  nominateLoose(bytes: Uint8Array): void {
+    this.loose = bytes;
+    this.scanAlone(this.rules.streamScanner, bytes);
+  }
+
+  /** Call it first in a round, while the only candidates are the chunk's. */
+  nominateChunk(ctx: Context, sender: Datagram, side: Side, chunk: Uint8Array): void {
+    const { flow, rules, candidates, window } = this;
+    this.hasChunk = true;
+    rules.streamScanner.scan(chunk, flow.words, sideAt(side) + SideWord.scan, candidates);
+    if (rules.historyHeaders.length === 0) return;
+    if (!flow.sideHas(side, SideFlag.historyDecided)) {
+      const isNeeded = rules.historyHeaders.some((header) => header.matches(sender));
+      flow.setSide(side, SideFlag.historyDecided | (isNeeded ? SideFlag.keepsHistory : 0));
+    }
+    if (flow.sideHas(side, SideFlag.keepsHistory)) {
+      this.windowSide = side;
+      window.open(ctx, side, chunk, flow.sideHas(side, SideFlag.startsMessage));
+      for (let index = 0; index < candidates.count; index++) {
+        const id = candidates.ids[index];
+        if (!rules.plans[id].isLiteral && rules.plans[id].rule.header.matches(sender)) window.noteTrigger(id);
+      }
+      window.addTriggered(candidates);
+    }
+    flow.clearSide(side, SideFlag.startsMessage);
+    flow.setSide(peerOf(side), SideFlag.startsMessage);
+  }
+
+  evaluate(ctx: Context, packet: Datagram, situation: number): void {
+    const { candidates, rules, flow } = this;
+    const untriggered = rules.untriggered[packet.protocol];
+    const { count, ids } = candidates;
+    candidates.sort();
+    // Both lists ascend, so merging them gives the order of evaluation.
+    for (let first = 0, second = 0; first < count || second < untriggered.length; ) {
+      if (this.passes || flow.has(FlowFlag.passed)) break;
+      const takesFirst = second === untriggered.length || (first < count && ids[first] < untriggered[second]);
+      const id = takesFirst ? ids[first++] : untriggered[second++];
+      const plan = rules.plans[id];
+      if (this.applies(ctx, plan.rule, packet, situation) && this.matches(id, plan, packet)) {
+        this.act(ctx, plan, packet, situation);
+      }
+    }
+    if (this.windowSide !== undefined) this.window.close(ctx, this.windowSide);
+    this.endRound();
+  }
+
+  private endRound(): void {
+    this.candidates.clear();
+    this.hasPacket = this.hasChunk = false;
+    this.loose = this.windowSide = undefined;
+  }
+
+  private scanAlone(scanner: Scanner, bytes: Uint8Array): void {
+    for (let word = 0; word < SCAN_STATE_WORDS; word++) this.freshScan[word] = 0;
+    scanner.scan(bytes, this.freshScan, 0, this.candidates);
+  }
+
+  private applies(ctx: Context, rule: Rule, packet: Datagram, situation: number): boolean {
+    if ((rule.situation & ~situation) !== 0 || !rule.header.matches(packet)) return false;
+    for (const test of rule.packetTests) if (!test(packet)) return false;
+    for (const { names, wanted, needsAll } of rule.bitTests) {
+      let met = 0;
+      for (const name of names) if (this.flow.hasBit(ctx, name) === wanted) met++;
+      if (met < (needsAll ? names.length : 1)) return false;
+    }
+    return true;
+  }
+
+  private matches(id: number, plan: Plan, packet: Datagram): boolean {
+    const { matcher, loose } = this;
+    matcher.forget();
+    if (plan.inspectsStream) {
+      if (this.hasChunk) return plan.isLiteral || this.window.matches(id, plan, matcher);
+      if (loose === undefined || plan.rule.scope === 'stream') return false;
+      return plan.isLiteral || matcher.matches(plan.steps, loose, 0, loose.length);
+    }
+    if (!this.hasPacket || plan.rule.scope === 'stream') return false;
+    for (const { buffer, steps } of plan.rule.inspections) {
+      if (buffer === 'payload' && plan.isLiteral) continue;
+      const bytes = BUFFERS[buffer].read(packet);
+      if (bytes === undefined || !matcher.matches(steps, bytes, 0, bytes.length)) return false;
+    }
+    return true;
+  }
+
+  private act(ctx: Context, { rule, inspectsStream }: Plan, packet: Datagram, situation: number): void {
+    const { flow } = this;
+    const inFlow = (situation & Situation.inFlow) !== 0;
+    const inStream = inspectsStream && this.hasChunk;
+    if (inFlow) {
+      for (const { name, change } of rule.bitChanges) {
+        flow.putBit(ctx, name, change === 'toggle' ? !flow.hasBit(ctx, name) : change === 'set');
+      }
+    }
+    if (rule.action === 'drop') {
+      this.drops = true;
+      if (inStream || (inFlow && rule.isHeaderOnly)) flow.set(FlowFlag.dropped);
+    } else if (rule.action === 'pass') {
+      this.passes = true;
+      // Bytes that no handshake has confirmed must not exempt a connection.
+      if (inStream ? flow.has(FlowFlag.established) : inFlow && rule.isHeaderOnly) flow.set(FlowFlag.passed);
+    }
+    if (!rule.alerts) return;
+    this.alertBytes += RECORD_BYTES + MAX_JSON_BYTES_PER_CHAR * rule.message.length;
+    if (this.alertBytes <= MAX_ALERT_BYTES) ctx.emit(eveAlert(rule, packet, ctx.nowUs));
+  }
+}

@@ -1,0 +1,102 @@
+import { Protocol } from '@snf/runtime';
+import type { Header } from '../rules/header.ts';
+import type { Content, Rule, Step } from '../rules/rule.ts';
+import type { Literal } from '../scan/automaton.ts';
+import { AhoCorasickScanner, type Scanner } from '../scan/scanner.ts';
+
+/** Of a pattern that only nominates its rule. More would add states and little selectivity. */
+const MAX_TRIGGER_BYTES: number = 16;
+const ACTION_ORDER: readonly Rule['action'][] = ['pass', 'drop', 'alert'];
+
+/** A rule, with what follows from its payload steps. */
+export interface Plan {
+  readonly rule: Rule;
+  readonly steps: readonly Step[];
+  /** One literal anywhere: the scanner's hit is the whole match. */
+  readonly isLiteral: boolean;
+  readonly hasTrigger: boolean;
+  readonly inspectsStream: boolean;
+  /** Counts from the start of the buffer. */
+  readonly isAnchored: boolean;
+  /** So closely that a window which starts anywhere would give chance matches. */
+  readonly isPinned: boolean;
+}
+
+/** Rules in the order of their evaluation, indexed so that a packet meets few of them. A rule's id is its place. */
+export class RuleSet {
+  readonly plans: readonly Plan[];
+  readonly streamScanner: Scanner;
+  readonly packetScanner: Scanner;
+  /** Those of the rules that need a stream's earlier bytes. */
+  readonly historyHeaders: readonly Header[];
+  /** By IP protocol, the rules that no literal nominates. */
+  readonly untriggered: readonly (readonly number[])[];
+
+  constructor(rules: readonly Rule[]) {
+    const plans = rules.toSorted(evaluationOrder).map(planOf);
+    const triggers = plans.flatMap(triggerOf);
+    const others = plans.flatMap((plan, id) => (plan.hasTrigger ? [] : [id]));
+    this.plans = plans;
+    this.streamScanner = new AhoCorasickScanner(triggers.filter(({ id }) => plans[id].inspectsStream));
+    this.packetScanner = new AhoCorasickScanner(triggers.filter(({ id }) => !plans[id].inspectsStream));
+    this.historyHeaders = [
+      ...new Set(plans.filter((plan) => plan.inspectsStream && !plan.isLiteral).map(({ rule }) => rule.header)),
+    ];
+    this.untriggered = Array.from({ length: 256 }, (_, protocol) =>
+      others.filter((id) => plans[id].rule.header.coversProtocol(protocol)),
+    );
+  }
+}
+
+/** Rules that only change flowbits, then those that also test them, those that only test, and the rest. */
+function flowbitsRank({ bitChanges, bitTests }: Rule): number {
+  if (bitChanges.length > 0) return bitTests.length > 0 ? 1 : 0;
+  return bitTests.length > 0 ? 2 : 3;
+}
+
+function evaluationOrder(a: Rule, b: Rule): number {
+  return (
+    ACTION_ORDER.indexOf(a.action) - ACTION_ORDER.indexOf(b.action) ||
+    flowbitsRank(a) - flowbitsRank(b) ||
+    (a.priority ?? a.classPriority) - (b.priority ?? b.classPriority) ||
+    a.sid - b.sid ||
+    a.gid - b.gid
+  );
+}
+
+function isWanted(step: Step): step is Content {
+  return step.kind === 'content' && !step.negated;
+}
+
+function planOf(rule: Rule): Plan {
+  const steps = rule.inspections.find(({ buffer }) => buffer === 'payload')?.steps ?? [];
+  const [first] = steps;
+  const fromStart = steps.filter((step) => !step.relative || step === first);
+  const isPinned = fromStart.some((step) => {
+    if (step.kind === 'content') return step.span !== undefined;
+    return step.kind === 'pcre' ? step.regex.usesStart : step.kind !== 'isdataat';
+  });
+  const isAnchored =
+    isPinned ||
+    fromStart.some((step) =>
+      step.kind === 'pcre' ? step.regex.usesLineStart : step.kind === 'content' && !!step.skip,
+    );
+  return {
+    rule,
+    steps,
+    isLiteral: steps.length === 1 && isWanted(first) && !isAnchored && !first.endsWith,
+    hasTrigger: steps.some(isWanted),
+    inspectsStream: rule.scope !== 'packet' && rule.header.coversProtocol(Protocol.tcp),
+    isAnchored,
+    isPinned,
+  };
+}
+
+function triggerOf({ steps, isLiteral }: Plan, id: number): Literal[] {
+  const contents = steps.filter(isWanted);
+  if (contents.length === 0) return [];
+  const { bytes, nocase } =
+    contents.find((content) => content.isFastPattern) ??
+    contents.reduce((best, content) => (new Set(content.bytes).size > new Set(best.bytes).size ? content : best));
+  return [{ id, bytes: isLiteral ? bytes : bytes.subarray(-MAX_TRIGGER_BYTES), nocase }];
+}

@@ -1,0 +1,86 @@
+import { type Address, Protocol } from '@snf/runtime';
+import { contains } from './ranges.ts';
+import type { Datagram } from './rule.ts';
+import { malformed, quote, unsupported } from './skip.ts';
+import { IPV6_START, type Resolved, type Variables } from './variables.ts';
+
+const ANY: readonly number[] = [];
+const PROTOCOLS: ReadonlyMap<string, readonly number[]> = new Map([
+  ...['ip', 'ip4', 'ipv4', 'ip6', 'ipv6', 'pkthdr'].map((name) => [name, ANY] as const),
+  ...['tcp', 'tcp-pkt', 'tcp-stream'].map((name) => [name, [Protocol.tcp]] as const),
+  ['udp', [Protocol.udp]],
+  ['sctp', [Protocol.sctp]],
+  ['icmp', [Protocol.icmp, Protocol.icmpv6]],
+  ['icmpv4', [Protocol.icmp]],
+  ['icmpv6', [Protocol.icmpv6]],
+] as [string, readonly number[]][]);
+
+export function hasPorts({ protocol, isFragment }: Datagram): boolean {
+  return (protocol === Protocol.tcp || protocol === Protocol.udp || protocol === Protocol.sctp) && !isFragment;
+}
+
+class End {
+  readonly hasNegation: boolean;
+  readonly anyPort: boolean;
+  private readonly anyAddress: boolean;
+  private readonly ipv4: readonly number[];
+  private readonly ipv6: readonly bigint[];
+  private readonly ports: readonly number[];
+
+  constructor(addresses: Resolved, ports: Resolved) {
+    if (addresses.ranges.length === 0) malformed('its addresses exclude every address');
+    if (ports.ranges.length === 0) malformed('its ports exclude every port');
+    this.hasNegation = addresses.hasNegation;
+    this.anyAddress = addresses.isAny;
+    this.anyPort = ports.isAny;
+    this.ipv4 = addresses.ranges.filter((bound) => bound < IPV6_START).map(Number);
+    this.ipv6 = addresses.ranges.map((bound) => bound - IPV6_START);
+    this.ports = ports.ranges.map(Number);
+  }
+
+  has(address: Address, port: number): boolean {
+    if (!this.anyPort && !contains(this.ports, port)) return false;
+    if (this.anyAddress) return true;
+    return typeof address === 'number' ? contains(this.ipv4, address) : contains(this.ipv6, address);
+  }
+}
+
+/** A rule's protocol, addresses, ports and direction. */
+export class Header {
+  readonly negatesAddresses: boolean;
+  private readonly protocols: readonly number[];
+  private readonly ipVersion: number;
+  private readonly src: End;
+  private readonly dst: End;
+  private readonly bothWays: boolean;
+
+  /** Snort 3 lets a header end after its protocol. */
+  constructor([protocol = '', ...ends]: readonly string[], variables: Variables) {
+    if (ends.length !== 0 && ends.length !== 5) malformed('expected ACTION PROTOCOL ADDRESS PORT -> ADDRESS PORT');
+    const [src = 'any', srcPort = 'any', arrow = '->', dst = 'any', dstPort = 'any'] = ends;
+    const name = protocol.toLowerCase();
+    if (!/^[a-z][\w-]{0,31}$/.test(name)) malformed(`${quote(protocol)} is not a protocol`);
+    if (arrow === '=>') unsupported('direction =>');
+    if (arrow !== '->' && arrow !== '<>') malformed(`the direction is -> or <>, not ${quote(arrow)}`);
+    this.src = new End(variables.resolve('address', src), variables.resolve('port', srcPort));
+    this.dst = new End(variables.resolve('address', dst), variables.resolve('port', dstPort));
+    this.protocols = PROTOCOLS.get(name) ?? unsupported(`protocol ${name}`);
+    this.ipVersion = Number(/^ipv?([46])$/.exec(name)?.[1] ?? 0);
+    this.bothWays = arrow === '<>';
+    this.negatesAddresses = this.src.hasNegation || this.dst.hasNegation;
+  }
+
+  coversProtocol(protocol: number): boolean {
+    return this.protocols.length === 0 || this.protocols.includes(protocol);
+  }
+
+  matches(packet: Datagram): boolean {
+    const { src, dst } = this;
+    if (!this.coversProtocol(packet.protocol)) return false;
+    if (this.ipVersion !== 0 && this.ipVersion !== packet.ipVersion) return false;
+    if (!(src.anyPort && dst.anyPort) && !hasPorts(packet)) return false;
+    const { srcAddress, srcPort, dstAddress, dstPort } = packet;
+    if (dst.has(dstAddress, dstPort) && src.has(srcAddress, srcPort)) return true;
+    return this.bothWays && src.has(dstAddress, dstPort) && dst.has(srcAddress, srcPort);
+  }
+}

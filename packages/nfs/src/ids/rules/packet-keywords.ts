@@ -1,0 +1,141 @@
+import { Protocol } from '@snf/runtime';
+import { transportHeader } from '../detect/buffers.ts';
+import type { Datagram, Keyword } from './rule.ts';
+import { malformed, quote, unsupported } from './skip.ts';
+import { commaList, MAX_U32, numberTest, unquoted } from './values.ts';
+
+type PacketTest = (packet: Datagram) => boolean;
+type Names = Readonly<Record<string, number>>;
+
+const TCP_FLAGS: Names = { F: 1, S: 2, R: 4, P: 8, A: 16, U: 32, E: 64, C: 128, 2: 64, 1: 128, 0: 0 };
+const FRAGMENT_BITS: Names = { M: 1, D: 2, R: 4 };
+const IP_OPTIONS: Names = {
+  eol: 0,
+  nop: 1,
+  rr: 7,
+  ts: 68,
+  sec: 130,
+  lsrr: 131,
+  lsrre: 132,
+  esec: 133,
+  satid: 136,
+  ssrr: 137,
+};
+const IP_PROTOCOLS: Names = {
+  ...{ ip: 0, icmp: 1, igmp: 2, ggp: 3, ipencap: 4, tcp: 6, egp: 8, igp: 9, udp: 17, dccp: 33, ipv6: 41, rsvp: 46 },
+  ...{ gre: 47, esp: 50, ah: 51, 'ipv6-icmp': 58, icmpv6: 58, eigrp: 88, ospf: 89, pim: 103, vrrp: 112, sctp: 132 },
+};
+const ICMP_QUERIES: readonly number[] = [0, 8, 13, 14, 15, 16, 17, 18];
+const TCP_MSS_OPTION: number = 2;
+
+const isIp: PacketTest = () => true;
+const isIpv4: PacketTest = (packet) => packet.ipVersion === 4;
+const isWhole: PacketTest = (packet) => !packet.isFragment;
+const isTcp: PacketTest = (packet) => packet.protocol === Protocol.tcp && !packet.isFragment;
+const isIcmp: PacketTest = ({ protocol, isFragment }) =>
+  (protocol === Protocol.icmp || protocol === Protocol.icmpv6) && !isFragment;
+const isIcmpQuery: PacketTest = (packet) =>
+  isIcmp(packet) &&
+  (packet.protocol === Protocol.icmp ? ICMP_QUERIES.includes(packet.icmpType) : packet.icmpType >> 1 === 64);
+
+/** A test of one packet's header ties the rule's contents to that packet too. */
+function perPacket(applies: PacketTest, parse: (value: string) => PacketTest): Keyword {
+  return (value, { rule }) => {
+    const test = parse(unquoted(value).trim());
+    if (rule.scope === 'stream') malformed('it tests a packet, in a rule for streams only');
+    rule.scope = 'packet';
+    rule.packetTests.push((packet) => applies(packet) && test(packet));
+  };
+}
+
+/** `read` gives -1 for a packet without the field. */
+function numeric(applies: PacketTest, max: number, read: (packet: Datagram) => number): Keyword {
+  return perPacket(applies, (value) => {
+    const accepts = numberTest(value.replace(/^(!?\s*)x/i, '$10x'), max);
+    return (packet) => {
+      const field = read(packet);
+      return field >= 0 && accepts(field);
+    };
+  });
+}
+
+function named(names: Names, name: string): number {
+  return Object.hasOwn(names, name) ? names[name] : malformed(`${quote(name)} is not known`);
+}
+
+function bitsOf(letters: string, names: Names): number {
+  return [...letters.replace(/\s/g, '').toUpperCase()].reduce((bits, letter) => bits | named(names, letter), 0);
+}
+
+function bitField(applies: PacketTest, names: Names, read: (packet: Datagram) => number): Keyword {
+  return perPacket(applies, (value) => {
+    const [text, ignored = '', extra] = commaList(value);
+    const letters = text.replace(/[+*!]/, '');
+    if (letters === '' || extra !== undefined) malformed(`${quote(value)} is not a set of flags`);
+    const wanted = bitsOf(letters, names);
+    const kept = ~bitsOf(ignored, names);
+    if (text.includes('+')) return (packet) => (read(packet) & wanted) === wanted;
+    if (text.includes('*')) return (packet) => (read(packet) & wanted) !== 0;
+    if (text.includes('!')) return (packet) => (read(packet) & wanted) !== wanted;
+    return (packet) => (read(packet) & kept) === wanted;
+  });
+}
+
+/** Where an IPv4 or TCP option starts, or -1. */
+function findOption(bytes: Uint8Array, from: number, type: number): number {
+  for (let at = from; at < bytes.length; at += bytes[at] === 1 ? 1 : Math.max(2, bytes[at + 1] ?? 0)) {
+    if (bytes[at] === type) return at;
+    if (bytes[at] === 0) break;
+  }
+  return -1;
+}
+
+function maxSegmentSize(packet: Datagram): number {
+  const header = transportHeader(packet);
+  const at = findOption(header, 20, TCP_MSS_OPTION);
+  return at < 0 || at + 4 > header.length ? -1 : header[at + 2] * 256 + header[at + 3];
+}
+
+const flags: Keyword = bitField(isTcp, TCP_FLAGS, (packet) => packet.tcpFlags);
+const seq: Keyword = numeric(isTcp, MAX_U32, (packet) => packet.tcpSeq);
+const ack: Keyword = numeric(isTcp, MAX_U32, (packet) => packet.tcpAck);
+const window: Keyword = numeric(isTcp, 0xffff, (packet) => packet.tcpWindow);
+
+export const PACKET_KEYWORDS: Readonly<Record<string, Keyword>> = {
+  dsize: numeric(isWhole, 0xffff, (packet) => packet.payloadLength),
+  ttl: numeric(isIp, 255, (packet) => packet.ttl),
+  tos: numeric(isIpv4, 255, (packet) => packet.tos),
+  id: numeric(isIpv4, 0xffff, (packet) => packet.ipId),
+  fragbits: bitField(isIpv4, FRAGMENT_BITS, (packet) => packet.ipFlags),
+  // Suricata compares IPv4's field as it stands, in units of 8 bytes.
+  fragoffset: numeric(isIp, 0xffff, ({ ipVersion, isFragment, fragmentOffset }) =>
+    ipVersion === 4 ? fragmentOffset >> 3 : isFragment ? fragmentOffset : -1,
+  ),
+  ipopts: perPacket(isIpv4, (value) => {
+    if (value.toLowerCase() === 'any') return (packet) => packet.ipOptions.length > 0;
+    const type = named(IP_OPTIONS, value.toLowerCase());
+    return (packet) => findOption(packet.ipOptions, 0, type) >= 0;
+  }),
+  sameip: (_value, { rule }) => void rule.packetTests.push((packet) => packet.srcAddress === packet.dstAddress),
+  ip_proto(value, { rule }): void {
+    const text = unquoted(value).toLowerCase();
+    const numbered = text.replace(/\b[a-z][\w-]*/, (name) =>
+      Object.hasOwn(IP_PROTOCOLS, name) ? String(IP_PROTOCOLS[name]) : unsupported('ip_proto name'),
+    );
+    const accepts = numberTest(numbered, 255);
+    rule.packetTests.push((packet) => accepts(packet.protocol));
+  },
+  flags,
+  seq,
+  ack,
+  window,
+  'tcp.flags': flags,
+  'tcp.seq': seq,
+  'tcp.ack': ack,
+  'tcp.window': window,
+  'tcp.mss': numeric(isTcp, 0xffff, maxSegmentSize),
+  itype: numeric(isIcmp, 255, (packet) => packet.icmpType),
+  icode: numeric(isIcmp, 255, (packet) => packet.icmpCode),
+  icmp_id: numeric(isIcmpQuery, 0xffff, (packet) => packet.icmpId),
+  icmp_seq: numeric(isIcmpQuery, 0xffff, (packet) => packet.icmpSeq),
+};

@@ -1,0 +1,28 @@
+import { Automaton, type Hits, type Literal } from './automaton.ts';
+
+/** The words that a scanner keeps between the chunks of a stream. All zero is the start. */
+export const SCAN_STATE_WORDS: number = 2;
+
+/** Finds many literals at once. */
+export interface Scanner {
+  /** Adds each literal that ends in `bytes` to `hits`, going on from the state at `state[stateAt]` and updating it. */
+  scan(bytes: Uint8Array, state: Int32Array, stateAt: number, hits: Hits): void;
+}
+
+/** One automaton for each kind of literal, so that a hit needs no second look at bytes that may be gone. */
+export class AhoCorasickScanner implements Scanner {
+  private readonly exact: Automaton | undefined;
+  private readonly caseless: Automaton | undefined;
+
+  constructor(literals: readonly Literal[]) {
+    [this.exact, this.caseless] = [false, true].map((nocase) => {
+      const ofKind = literals.filter((literal) => literal.nocase === nocase);
+      return ofKind.length === 0 ? undefined : new Automaton(ofKind, nocase);
+    });
+  }
+
+  scan(bytes: Uint8Array, state: Int32Array, stateAt: number, hits: Hits): void {
+    if (this.exact !== undefined) state[stateAt] = this.exact.scan(bytes, state[stateAt], hits);
+    if (this.caseless !== undefined) state[stateAt + 1] = this.caseless.scan(bytes, state[stateAt + 1], hits);
+  }
+}
