@@ -1,11 +1,7 @@
-import { setFlagsFromString } from 'node:v8';
 import { CommanderError } from 'commander';
 import { createProgram } from './commands/program.ts';
 import { RunError, UsageError } from './errors.ts';
 import { print, printError } from './terminal/streams.ts';
-
-// The packet path is deep, and each of its levels would be compiled with all the others inlined.
-setFlagsFromString('--max-inlined-bytecode-size-cumulative=400');
 
 function report(error: unknown): number {
   // Commander has printed its own message.
