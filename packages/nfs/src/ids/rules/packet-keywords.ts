@@ -102,7 +102,12 @@ const ack: Keyword = numeric(isTcp, MAX_U32, (packet) => packet.tcpAck);
 const window: Keyword = numeric(isTcp, 0xffff, (packet) => packet.tcpWindow);
 
 export const PACKET_KEYWORDS: Readonly<Record<string, Keyword>> = {
-  dsize: numeric(isWhole, 0xffff, (packet) => packet.payloadLength),
+  dsize: perPacket(isWhole, (value) => {
+    const accepts = numberTest(value, 0xffff);
+    // In Suricata a negated size asks for a payload of another size, not for none.
+    const least = value.startsWith('!') ? 1 : 0;
+    return ({ payloadLength }) => payloadLength >= least && accepts(payloadLength);
+  }),
   ttl: numeric(isIp, 255, (packet) => packet.ttl),
   tos: numeric(isIpv4, 255, (packet) => packet.tos),
   id: numeric(isIpv4, 0xffff, (packet) => packet.ipId),

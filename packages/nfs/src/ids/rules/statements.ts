@@ -25,7 +25,7 @@ export function* statementsOf(file: string): Generator<Statement> {
   };
   for (const [index, raw] of file.split(/\r\n|\r|\n/).entries()) {
     // To trim() a byte order mark is white space.
-    let line = isContinued ? raw.trimEnd() : raw.trim();
+    let line: string = isContinued ? raw.trimEnd() : raw.trim();
     if (inComment || (!isContinued && line.startsWith('/*'))) {
       const endAt = line.indexOf('*/');
       inComment = endAt < 0;

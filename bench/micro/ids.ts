@@ -1,0 +1,78 @@
+import { Admission } from '@snf/flows';
+import { ids } from '@snf/nfs';
+import { buildFrame, copyBytes, LinkType, PacketView } from '@snf/packet';
+import { Chain, Outcome } from '@snf/runtime/chain';
+import type { MicroCase } from '../micro-case.ts';
+
+const RULES: number = 5000;
+const PACKETS: number = 1000;
+const PAYLOAD_BYTES: number = 700;
+const TCP_SEQ_AT: number = 38;
+
+function letterSource(): (count: number) => string {
+  let seed = 1;
+  const letter = (): number => {
+    seed = (Math.imul(seed, 1_103_515_245) + 12_345) >>> 0;
+    return 97 + ((seed >>> 16) % 26);
+  };
+  return (count) => String.fromCharCode(...Array.from({ length: count }, letter));
+}
+
+/** One TCP stream of random letters, under rules that it does not match. */
+function streamCase(name: string, optionsOf: (letters: (count: number) => string) => string): MicroCase {
+  const setup = (): (() => number) => {
+    const letters = letterSource();
+    const lines = Array.from({ length: RULES }, (_, index) => `alert tcp (${optionsOf(letters)} sid:${index + 1};)`);
+    const options = { rules: [{ path: 'bench', text: lines.join('\n') }], vars: {}, midstream: true, strict: true };
+    const chain = new Chain([{ name: 'ids', nf: ids, options }], { seed: 1, maxStateBytes: 1_000_000 });
+    const packets = Array.from({ length: PACKETS }, () => {
+      const payload = letters(PAYLOAD_BYTES);
+      const frame = buildFrame({
+        src: '10.0.0.1',
+        dst: '192.0.2.1',
+        protocol: 'tcp',
+        srcPort: 999,
+        dstPort: 80,
+        payload,
+      });
+      const packet = new PacketView();
+      packet.parse(
+        frame,
+        new DataView(frame.buffer, frame.byteOffset),
+        0,
+        frame.length,
+        frame.length,
+        LinkType.ethernet,
+      );
+      return packet;
+    });
+    const admission = new Admission({ maxFlows: 1, stages: chain.stages });
+    admission.advance(0);
+    const slot = admission.admit(packets[0], 0, 0, true);
+    const state = new DataView(new ArrayBuffer(65_536));
+    let stateLength = 2 + admission.bindingLength(slot);
+    state.setUint16(0, stateLength - 2, true);
+    admission.writeBinding(slot, state, 2);
+    let seq = 0;
+    return (): number => {
+      for (const packet of packets) {
+        packet.view.setInt32(TCP_SEQ_AT, seq);
+        seq = (seq + PAYLOAD_BYTES) | 0;
+        if (chain.process(packet, 0, 0, 1, state, 0, stateLength) !== Outcome.forward) throw new Error(chain.error);
+        if (chain.nextStateLength < 0) continue;
+        stateLength = chain.nextStateLength;
+        copyBytes(chain.nextState, 0, state, 0, stateLength);
+      }
+      return stateLength;
+    };
+  };
+  return { name: `ids: ${name}, ${PAYLOAD_BYTES}-byte segments`, per: 'packet', operations: PACKETS, setup };
+}
+
+export const cases: MicroCase[] = [
+  streamCase(`${RULES} literals`, (letters) => `content:"${letters(12)}";`),
+  streamCase(
+    `${RULES} pairs of contents`,
+    (letters) => `content:"${letters(12)}"; content:"${letters(4)}"; distance:0;`,
+  ),
+];
