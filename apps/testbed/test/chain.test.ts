@@ -6,6 +6,7 @@ import { describe, expect, it } from 'vitest';
 import { scratch, snf } from './support/snf.ts';
 
 const CONFIG = `nf:
+  - { use: ids, rules: [local.rules], vars: { HOME_NET: 10.0.0.0/8 }, midstream: false }
   - { use: policer, rate: 1Mbps, burst: 15KB, classes: [{ port: 80, protocol: udp, burst: 2KB }] }
   - { use: whitelist, inside: [10.0.0.0/8] }
   - use: lb
@@ -13,6 +14,11 @@ const CONFIG = `nf:
     backends: ["192.0.2.1:8080", { address: "192.0.2.2:8080", weight: 0 }]
     log: true
   - { use: nat, inside: [10.0.0.0/8], public: [203.0.113.1], ports: 5000-5999 }
+`;
+
+// Both rules name the inside's addresses, which a reply has only after nat and lb have turned it back.
+const RULES = `alert tcp $HOME_NET any -> 198.51.100.1 80 (msg:"asked"; flow:established,to_server; content:"/secret"; sid:1;)
+alert tcp 198.51.100.1 80 -> $HOME_NET any (msg:"refused"; flow:established,to_client; content:"Forbidden"; sid:2;)
 `;
 
 const [HOST, VIP, PUBLIC, BACKEND] = ['10.0.0.1:40000', '198.51.100.1:80', '203.0.113.1:5000', '192.0.2.1:8080'];
@@ -54,9 +60,9 @@ const MOVING = ['detector=packet', 'assigner=round-robin', 'units.min=2', 'units
   set,
 ]);
 
-describe('a chain of policer, whitelist, lb and nat', () => {
+describe('a chain of all five NFs', () => {
   it.each(['inline', 'sim', 'cluster'])('carries a two-way conversation in %s', async (engine) => {
-    const cwd = scratch({ 'snf.yaml': CONFIG, 'in.pcap': capture(0) });
+    const cwd = scratch({ 'snf.yaml': CONFIG, 'local.rules': RULES, 'in.pcap': capture(0) });
     const files = ['in.pcap', '-c', 'snf.yaml', '-o', 'out.pcap', '--events', 'events.jsonl'];
     const run = await snf(['run', ...files, '--json', '--engine', engine, ...MOVING], { cwd });
     expect(run.status, run.stderr).toBe(0);
@@ -69,6 +75,10 @@ describe('a chain of policer, whitelist, lb and nat', () => {
       .split('\n')
       .map((line) => JSON.parse(line));
     const of = (name) => events.filter(({ nf }) => nf === name);
+    expect(of('ids').map(({ packet, data }) => [packet, data.alert.signature_id])).toEqual([
+      [5, 1],
+      [7, 2],
+    ]);
     expect(of('lb').map(({ data }) => data)).toEqual([
       { protocol: 6, client: HOST, backend: BACKEND, packets: 10 },
       { protocol: 17, client: HOST, backend: BACKEND, packets: 3 },
