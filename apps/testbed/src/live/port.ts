@@ -1,0 +1,48 @@
+import type { Frames } from '@snf/capture';
+
+/** Where live traffic arrives. It is plain data, so it can be sent to a controller. */
+export type Ingress =
+  | {
+      readonly kind: 'vxlan' | 'geneve';
+      readonly address: string;
+      readonly port: number;
+      /** CIDRs of the senders that are heard. */
+      readonly peers: readonly string[];
+      /** `mirror` sends nothing back. `gwlb` follows the reply rules of AWS Gateway Load Balancer. */
+      readonly mode: 'inline' | 'mirror' | 'gwlb';
+    }
+  | {
+      readonly kind: 'tun';
+      readonly name: string;
+      /** The open device, inherited from the service, so that it and its routes outlive any one controller. */
+      readonly fd: number;
+    };
+
+/** The packets of one turn of the event loop. Their times are `monotonicUs()`, and `epochUs` is that clock's zero. */
+export interface LiveBatch extends Frames {
+  /** The VNI, or a stable number for an endpoint id; 0 on TUN. */
+  readonly tenants: Int32Array;
+}
+
+/** An open ingress. */
+export interface Port {
+  /** Sends a packet back the way it came. */
+  release(batch: LiveBatch, index: number): void;
+  /** Sends what `release` has gathered. */
+  flush(): void;
+  /** The batch is finished with; its memory may be reused once its packets have been sent. */
+  recycle(batch: LiveBatch): void;
+  /** As the usage record names it. */
+  tenantName(tenant: number): string;
+  /** What never became a packet of a batch, or failed to leave, by cause, since the port opened. */
+  discards(): Record<string, number>;
+  /** Takes no more packets in; `release` still works. */
+  stopReading(): void;
+  close(): Promise<void>;
+}
+
+export interface PortListener {
+  receive(batch: LiveBatch): void;
+  /** Something that the operator should know, such as a cure for bad input. Once per cause. */
+  warn(message: string): void;
+}

@@ -1,0 +1,47 @@
+import type { NodeId, Recovery, Summary } from '@snf/core';
+
+export interface TenantUsage {
+  readonly tenant: string;
+  readonly nf: string;
+  readonly packets: number;
+  readonly bytes: number;
+}
+
+export interface UnitLoad {
+  readonly id: NodeId;
+  readonly capacityBps: number;
+  readonly loadBps: number;
+}
+
+export interface LargeFlow {
+  readonly tenant: string;
+  readonly protocol: number;
+  /** As ADDR:PORT. */
+  readonly src: string;
+  readonly dst: string;
+  readonly packets: number;
+  readonly bytes: number;
+  readonly unit: NodeId | undefined;
+}
+
+/** Counts that only grow. */
+export interface Counters extends Pick<Summary, 'packets' | 'bytes' | 'bypassed' | 'state' | 'usage'> {
+  readonly flows: number;
+  readonly flowsReset: number;
+  readonly flowlets: number;
+  /** Datagrams that were not admitted as packets, or could not be sent, by cause. */
+  readonly discards: Record<string, number>;
+  readonly recoveries: Record<Recovery['role'] | 'controller', number>;
+}
+
+/** One controller, since it took over. */
+export interface ControllerReport {
+  readonly counters: Counters;
+  readonly liveFlows: number;
+  readonly inFlight: number;
+  readonly units: readonly UnitLoad[];
+  /** Measured, from admission to release, over the last few seconds with traffic. */
+  readonly latencyUs: { readonly p50: number; readonly p75: number; readonly p99: number };
+  /** Only when they were asked for. */
+  readonly largestFlows: readonly LargeFlow[];
+}
