@@ -6,5 +6,7 @@ export { copyBytes } from './copy-bytes.ts';
 export { fragmentFrame } from './fragment-frame.ts';
 export { checksumsAreValid } from './full-checksums.ts';
 export { isSupportedLinkType, LinkType, linkTypeName } from './link-types.ts';
+export { finishOffloadedChecksum } from './offload.ts';
 export { PacketView } from './packet-view.ts';
+export { TunnelResult, TunnelView } from './tunnel-view.ts';
 export type { Address, FlowKey, Packet } from './types.ts';

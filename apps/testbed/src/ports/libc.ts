@@ -1,0 +1,32 @@
+import { UsageError } from '../errors.ts';
+
+export interface Watch {
+  close(): void;
+}
+
+/** The system calls that Node lacks, or offers only with an exception for every empty read. Failures return -1. */
+export interface Libc {
+  socket(domain: number, type: number, protocol: number): number;
+  ioctl(fd: number, request: number, argument: Uint8Array): number;
+  read(fd: number, into: Uint8Array, sizeBytes: number): number;
+  errno(): number;
+  /** Calls back from the event loop while the fd is readable, or once with a negative status. */
+  watch(fd: number, ready: (status: number) => void): Watch;
+}
+
+export async function loadLibc(): Promise<Libc> {
+  if (process.platform !== 'linux') throw new UsageError('TUN needs Linux; use --vxlan or --geneve here');
+  const { default: koffi } = await import('koffi').catch(() => {
+    throw new UsageError('TUN needs the optional package koffi, which did not load; run: npm install koffi');
+  });
+  // The process itself, so that glibc and musl both do.
+  const library = koffi.load(null);
+  const ioctl = library.func('int ioctl(int fd, unsigned long request, ...)');
+  return {
+    socket: library.func('int socket(int domain, int type, int protocol)'),
+    ioctl: (fd, request, argument) => ioctl(fd, request, 'void *', argument),
+    read: library.func('long read(int fd, void *into, size_t size)'),
+    errno: () => koffi.errno(),
+    watch: (fd, ready) => koffi.node.poll(fd, { readable: true }, ready),
+  };
+}

@@ -1,0 +1,77 @@
+import { EtherType } from './constants.ts';
+import { ABSENT } from './layout.ts';
+import { LinkType } from './link-types.ts';
+
+/** What a tunnel header held. `control` is GENEVE's OAM; `unsupported` is another version or payload type. */
+export const TunnelResult = { frame: 0, malformed: 1, control: 2, unsupported: 3 } as const;
+
+const BASE_HEADER_BYTES: number = 8;
+const ETHERNET_HEADER_BYTES: number = 14;
+const VXLAN_HAS_VNI: number = 0x08;
+const GENEVE_OAM: number = 0x80;
+const BRIDGED_ETHERNET: number = 0x6558;
+/** The class and type of AWS Gateway Load Balancer's option. */
+const ENDPOINT_OPTION: number = 0x010801;
+const ENDPOINT_ID_BYTES: number = 8;
+
+/**
+ * A window on the header of one VXLAN (RFC 7348) or GENEVE (RFC 8926) datagram, which lies from `at` up to `endAt`.
+ * The parsers return a TunnelResult and never throw; the fields mean something only after `TunnelResult.frame`.
+ */
+export class TunnelView {
+  vni: number = 0;
+  /** Where the inner frame starts. It ends with the datagram. */
+  frameAt: number = 0;
+  linkType: number = LinkType.ethernet;
+  /** Where the 8 bytes of a Gateway Load Balancer endpoint id are, or -1. */
+  endpointIdAt: number = ABSENT;
+
+  parseVxlan(view: DataView, at: number, endAt: number): number {
+    if (endAt - at < BASE_HEADER_BYTES + ETHERNET_HEADER_BYTES) return TunnelResult.malformed;
+    if ((view.getUint8(at) & VXLAN_HAS_VNI) === 0) return TunnelResult.malformed;
+    this.vni = view.getUint32(at + 4) >>> 8;
+    this.frameAt = at + BASE_HEADER_BYTES;
+    this.linkType = LinkType.ethernet;
+    this.endpointIdAt = ABSENT;
+    return TunnelResult.frame;
+  }
+
+  parseGeneve(view: DataView, at: number, endAt: number): number {
+    if (endAt - at < BASE_HEADER_BYTES) return TunnelResult.malformed;
+    const versionAndLength = view.getUint8(at);
+    if (versionAndLength >>> 6 !== 0) return TunnelResult.unsupported;
+    this.frameAt = at + BASE_HEADER_BYTES + versionAndLength * 4;
+    if (this.frameAt > endAt || !this.parseOptions(view, at + BASE_HEADER_BYTES)) return TunnelResult.malformed;
+    if ((view.getUint8(at + 1) & GENEVE_OAM) !== 0) return TunnelResult.control;
+    this.vni = view.getUint32(at + 4) >>> 8;
+    switch (view.getUint16(at + 2)) {
+      case BRIDGED_ETHERNET:
+        this.linkType = LinkType.ethernet;
+        return endAt - this.frameAt < ETHERNET_HEADER_BYTES ? TunnelResult.malformed : TunnelResult.frame;
+      case EtherType.ipv4:
+        return this.parseBareIp(view, endAt, 4, 20);
+      case EtherType.ipv6:
+        return this.parseBareIp(view, endAt, 6, 40);
+      default:
+        return TunnelResult.unsupported;
+    }
+  }
+
+  private parseOptions(view: DataView, firstAt: number): boolean {
+    this.endpointIdAt = ABSENT;
+    let at = firstAt;
+    while (at < this.frameAt) {
+      const header = view.getUint32(at);
+      const dataBytes = (header & 31) * 4;
+      if (header >>> 8 === ENDPOINT_OPTION && dataBytes === ENDPOINT_ID_BYTES) this.endpointIdAt = at + 4;
+      at += 4 + dataBytes;
+    }
+    return at === this.frameAt;
+  }
+
+  private parseBareIp(view: DataView, endAt: number, version: number, headerBytes: number): number {
+    this.linkType = LinkType.raw;
+    const isWhole = endAt - this.frameAt >= headerBytes && view.getUint8(this.frameAt) >>> 4 === version;
+    return isWhole ? TunnelResult.frame : TunnelResult.malformed;
+  }
+}
