@@ -1,19 +1,23 @@
 import { type FlowKey, type PacketView, Protocol } from '@snf/packet';
 import { AddressIds } from './address-ids.ts';
 import { NONE } from './arena.ts';
+import { readBinding } from './binding-reader.ts';
 import { FLOW_TIMES, FLOW_WORDS, FlowField, FlowState, FlowTime, hashKey, MATCH_BITS, Match } from './flow-table.ts';
 import { FragmentTable } from './fragment-table.ts';
 import { IdleClasses } from './idle-classes.ts';
 import { portsOf } from './keys.ts';
 import { LiveFlows } from './live-flows.ts';
+import { planPools } from './pool-plan.ts';
 import { IPV6_KIND, keyOfProbe, PROBE_WORDS, ProbeAt, readProbe, Trait } from './probe.ts';
 import { Reservations } from './reservations.ts';
-import { nextPhase } from './tcp-phase.ts';
+import { ESTABLISHED_PHASE, nextPhase } from './tcp-phase.ts';
 import { COMPOSED, Translator } from './translator.ts';
-import { PacketFlag, Refusal, type Stage } from './types.ts';
+import { PacketFlag, Refusal, type Share, type Stage } from './types.ts';
 
 /** How many ports a new flow is offered before it is refused with `keyTaken`. */
 const MAX_TRIES: number = 16;
+/** `restore` takes slots below this or below twice `maxFlows`, so that a damaged number cannot take all memory. */
+const MIN_RESTORABLE_SLOTS: number = 1 << 22;
 
 export interface AdmissionOptions {
   readonly maxFlows: number;
@@ -21,6 +25,8 @@ export interface AdmissionOptions {
   readonly idleTimeoutUs?: number;
   /** One per NF; undefined for an NF that translates nothing. */
   readonly stages: readonly (Stage | undefined)[];
+  /** Uses only this part of each pool's ports, so that several ingress points never hand out the same one. */
+  readonly share?: Share;
 }
 
 /** Gives each packet its flow, as a dense slot. For each packet: `advance`, drain `pollExpired`, `admit`. */
@@ -39,16 +45,21 @@ export class Admission {
   private readonly fragments: FragmentTable = new FragmentTable();
   private readonly addressIds: AddressIds = new AddressIds();
   private readonly flows: LiveFlows;
-  private readonly ipv4Translator: Translator;
-  private readonly ipv6Translator: Translator;
+  private readonly reservations: Reservations = new Reservations();
+  private readonly idleTimeoutUs: number | undefined;
+  private readonly share: Share;
+  private readonly stageCount: number;
+  private ipv4Translator: Translator = new Translator([], [], this.reservations);
+  private ipv6Translator: Translator = this.ipv4Translator;
 
-  constructor({ maxFlows, idleTimeoutUs, stages }: AdmissionOptions) {
+  constructor({ maxFlows, idleTimeoutUs, stages, share = { index: 0, count: 1 } }: AdmissionOptions) {
     if (!(maxFlows >= 1)) throw new RangeError(`maxFlows must be at least 1, not ${maxFlows}`);
     this.maxFlows = maxFlows;
-    const reservations = new Reservations();
-    this.ipv4Translator = new Translator(stages, false, reservations);
-    this.ipv6Translator = new Translator(stages, true, reservations);
-    this.flows = new LiveFlows(new IdleClasses(stages, idleTimeoutUs), this.addressIds, reservations);
+    this.idleTimeoutUs = idleTimeoutUs;
+    this.share = { ...share };
+    this.stageCount = stages.length;
+    this.flows = new LiveFlows(new IdleClasses([], idleTimeoutUs), this.addressIds, this.reservations);
+    this.setStages(stages);
   }
 
   /** The latest time so far, and 0 before any. */
@@ -151,6 +162,49 @@ export class Admission {
     this.flows.recycle(slot);
   }
 
+  /** New flows get these stages. Live flows take only their idle times. If it throws, nothing has changed. */
+  setStages(stages: readonly (Stage | undefined)[]): void {
+    const { reservations } = this;
+    if (stages.length !== this.stageCount) {
+      throw new RangeError(`The number of NFs in the chain cannot change from ${this.stageCount} to ${stages.length}`);
+    }
+    const idleClasses = new IdleClasses(stages, this.idleTimeoutUs);
+    const pools = reservations.preparePools(planPools(stages, this.share));
+    [this.ipv4Translator, this.ipv6Translator] = [false, true].map((isIpv6) => {
+      const ownPools = pools.filter(({ plan }) => plan.isIpv6 === isIpv6);
+      return new Translator(stages, ownPools, reservations);
+    });
+    reservations.usePools(pools);
+    this.flows.reclassify(idleClasses);
+  }
+
+  /**
+   * Rebuilds a live flow in `slot` from what `writeBinding` wrote, as last seen at `nowUs`. False, with nothing changed,
+   * if the binding is malformed, the table is full, or the slot, a key or a port is taken.
+   */
+  restore(slot: number, binding: DataView, at: number, nowUs: number): boolean {
+    const { flows, reservations } = this;
+    if (!Number.isFinite(nowUs)) throw new RangeError(`nowUs must be a finite number, not ${nowUs}`);
+    if (slot >>> 0 !== slot || slot >= Math.max(MIN_RESTORABLE_SLOTS, 2 * this.maxFlows)) return false;
+    const flow = readBinding(binding, at, this.stageCount);
+    if (flow === undefined || flows.size >= this.maxFlows || !flows.table.isFree(slot)) return false;
+    const { tenant, vlanKey, kind, key, translation, mappings } = flow;
+    const keys = [key, ...translation.keys.slice(-1)];
+    if (keys.some((own) => this.findKey(tenant, vlanKey, kind, own) !== NONE)) return false;
+    if (!reservations.canRestore(mappings)) return false;
+
+    for (const mapping of mappings)
+      translation.claims[translation.claimCount++] = reservations.restore(mapping, mapping.role);
+    const translator = kind & IPV6_KIND ? this.ipv6Translator : this.ipv4Translator;
+    let state = key.protocol === Protocol.tcp ? ESTABLISHED_PHASE : 0;
+    if (translator.isStray(key, translation)) state |= FlowState.yields | FlowState.awaitsMapping;
+    if (translation.isProvisional) state |= FlowState.yields | FlowState.provisional;
+    this.advance(nowUs);
+    flows.reopen(slot, flow, state);
+    flows.start(slot, this.latestUs, nowUs);
+    return true;
+  }
+
   private polled(slot: number): number {
     if (slot !== NONE) this.flowTimeUs = this.flows.endedUs;
     return slot;
@@ -212,13 +266,17 @@ export class Admission {
   /** Whether `key` is free, after displacing a flow that yields. */
   private vacate(tenant: number, vlanKey: number, key: FlowKey): boolean {
     const { table } = this.flows;
-    const src = this.addressIds.find(key.srcAddress);
-    const dst = this.addressIds.find(key.dstAddress);
-    const match = table.find(tenant, vlanKey, this.probe[ProbeAt.kind], src, dst, portsOf(key));
+    const match = this.findKey(tenant, vlanKey, this.probe[ProbeAt.kind], key);
     if (match === NONE) return true;
     if (!table.is(match >> MATCH_BITS, FlowState.yields)) return false;
     this.flows.displace(match >> MATCH_BITS);
     return true;
+  }
+
+  private findKey(tenant: number, vlanKey: number, kind: number, key: FlowKey): number {
+    const src = this.addressIds.find(key.srcAddress);
+    const dst = this.addressIds.find(key.dstAddress);
+    return this.flows.table.find(tenant, vlanKey, kind, src, dst, portsOf(key));
   }
 
   private refuseKey(translator: Translator): number {

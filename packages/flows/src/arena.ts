@@ -7,11 +7,15 @@ export function doubled(words: Int32Array): Int32Array {
   return larger;
 }
 
-/** Records of `width` words with dense ids. `allocate` may replace `words`. */
+/**
+ * Records of `width` words, at least 2, with dense ids. Allocating may replace `words`. A free record's first two words
+ * name the next free one and the previous.
+ */
 export class Arena {
   words: Int32Array;
   readonly width: number;
-  private end: number = 0;
+  /** No record at or above it was ever allocated. */
+  end: number = 0;
   private firstFree: number = NONE;
 
   constructor(width: number) {
@@ -30,7 +34,23 @@ export class Arena {
     return this.end++;
   }
 
+  /** The record must be free. Any that it skips stay free. */
+  allocateAt(id: number): void {
+    if (id >= this.end) {
+      while (id * this.width >= this.words.length) this.words = doubled(this.words);
+      for (let skipped = id - 1; skipped >= this.end; skipped--) this.free(skipped);
+      this.end = id + 1;
+    } else if (id === this.firstFree) this.allocate();
+    else {
+      const next = this.get(id, 0);
+      const previous = this.get(id, 1);
+      this.set(previous, 0, next);
+      if (next !== NONE) this.set(next, 1, previous);
+    }
+  }
+
   free(id: number): void {
+    if (this.firstFree !== NONE) this.words[this.firstFree * this.width + 1] = id;
     this.words[id * this.width] = this.firstFree;
     this.firstFree = id;
   }

@@ -78,6 +78,16 @@ export class BindingStore {
     }
   }
 
+  /** The stages that translated the flow. */
+  stagesOf(slot: number): number[] {
+    const stages: number[] = [];
+    for (let extra = this.firstExtra(slot); extra !== NONE && !this.isClaim(extra); extra = this.next(extra)) {
+      stages.push(this.extras.get(extra, ExtraField.stage));
+    }
+    if (this.lastStage(slot) !== NONE) stages.push(this.lastStage(slot));
+    return stages;
+  }
+
   length(slot: number): number {
     const addressBytes = this.isIpv6(slot) ? 16 : 4;
     const translationBytes = STAGE_BYTES + keyBytes(addressBytes);
@@ -130,13 +140,16 @@ export class BindingStore {
 
   private writeClaim(claim: number, to: DataView, at: number): number {
     const id = claim >> ROLE_BITS;
-    const pool = this.reservations.poolOf(id);
-    to.setUint16(at, pool.stage);
-    to.setUint16(at + 2, pool.indexInStage);
+    const detached = this.reservations.detachedMapping(id);
+    const { stage, indexInStage } = detached ?? this.reservations.poolOf(id).plan;
+    const space = detached?.space ?? this.reservations.poolOf(id).spaceOf(id);
+    const address = detached?.publicAddress ?? this.reservations.poolOf(id).publicAddress(id);
+    to.setUint16(at, stage);
+    to.setUint16(at + 2, indexInStage);
     to.setUint8(at + 4, claim - (id << ROLE_BITS));
-    to.setUint8(at + 5, pool.spaceOf(id) === Space.none ? 0 : 1);
-    to.setUint16(at + 6, pool.publicPort(id));
-    return this.writeAddress(pool.publicAddress(id), to, at + RESERVATION_HEADER_BYTES);
+    to.setUint8(at + 5, space === Space.none ? 0 : 1);
+    to.setUint16(at + 6, detached?.publicPort ?? this.reservations.poolOf(id).publicPort(id));
+    return this.writeAddress(address, to, at + RESERVATION_HEADER_BYTES);
   }
 
   private writeAddress(address: Address, to: DataView, at: number): number {

@@ -20,9 +20,8 @@ export class DeadlineHeap {
     return this.deadlinesUs[0];
   }
 
-  /** Slots must be dense. */
   add(slot: number, deadlineUs: number): void {
-    if (slot === this.positions.length) {
+    while (slot >= this.positions.length) {
       this.slots = doubled(this.slots);
       this.positions = doubled(this.positions);
       this.deadlinesUs = doubledFloats(this.deadlinesUs);
@@ -43,9 +42,14 @@ export class DeadlineHeap {
     this.deadlinesUs[last] = Infinity;
   }
 
+  /** A copy, in no order. */
+  allSlots(): Int32Array {
+    return this.slots.slice(0, this.size);
+  }
+
   newestFirst(): number[] {
     const { serials } = this;
-    return Array.from(this.slots.subarray(0, this.size)).sort((one, other) => serials[other] - serials[one]);
+    return Array.from(this.allSlots()).sort((one, other) => serials[other] - serials[one]);
   }
 
   /** Moves the hole at `start` up or down to where the entry belongs, and fills it. */

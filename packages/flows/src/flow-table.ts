@@ -34,6 +34,8 @@ export const FlowState = {
   provisional: 0x400,
   hasTwoKeys: 0x800,
   ended: 0x1000,
+  /** From the flow's opening until its slot is recycled. */
+  occupied: 0x2000,
 } as const;
 export const IDLE_CLASS_SHIFT: number = 16;
 
@@ -93,6 +95,16 @@ export class FlowTable {
     const slot = this.records.allocate();
     if (this.records.words !== before) this.times = new Float64Array(this.records.words.buffer);
     return slot;
+  }
+
+  allocateAt(slot: number): void {
+    const before = this.records.words;
+    this.records.allocateAt(slot);
+    if (this.records.words !== before) this.times = new Float64Array(this.records.words.buffer);
+  }
+
+  isFree(slot: number): boolean {
+    return slot >= this.records.end || !this.is(slot, FlowState.occupied);
   }
 
   /** Makes a filled record findable. */

@@ -29,7 +29,7 @@ export class IdleClasses {
   }
 
   /** The class of a new flow, as its part of the flow's state word. */
-  classify(protocol: number, translation: Translation): number {
+  classify(protocol: number, translation: Pick<Translation, 'count' | 'stages'>): number {
     let establishedUs = 0;
     let otherUs = 0;
     for (let at = 0; at < translation.count; at++) {

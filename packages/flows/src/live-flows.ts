@@ -1,9 +1,19 @@
 import type { FlowKey } from '@snf/packet';
 import type { AddressIds } from './address-ids.ts';
 import { NONE } from './arena.ts';
+import type { BoundFlow } from './binding-reader.ts';
 import { BindingStore } from './binding-store.ts';
 import { DeadlineHeap } from './deadline-heap.ts';
-import { FLOW_TIMES, FLOW_WORDS, FlowField, FlowState, FlowTable, FlowTime, PHASE_MASK } from './flow-table.ts';
+import {
+  FLOW_TIMES,
+  FLOW_WORDS,
+  FlowField,
+  FlowState,
+  FlowTable,
+  FlowTime,
+  IDLE_CLASS_SHIFT,
+  PHASE_MASK,
+} from './flow-table.ts';
 import type { IdleClasses } from './idle-classes.ts';
 import type { Reservations } from './reservations.ts';
 import { nextPhase } from './tcp-phase.ts';
@@ -22,7 +32,7 @@ export class LiveFlows {
   /** When the flow that was last polled ended. */
   endedUs: number = 0;
   private readonly heap: DeadlineHeap = new DeadlineHeap();
-  private readonly idleClasses: IdleClasses;
+  private idleClasses: IdleClasses;
   /** Flows that ended early and were not polled yet. */
   private readonly displaced: number[] = [];
   /** What `pollAny` has left to end. Any other change empties it. */
@@ -41,10 +51,36 @@ export class LiveFlows {
     const { table } = this;
     const slot = table.allocate();
     this.bindings.store(slot, tenant, vlanKey, kind, key, translation);
-    table.records.set(slot, FlowField.state, state | this.idleClasses.classify(key.protocol, translation));
-    table.file(slot);
+    this.file(slot, key.protocol, translation, state);
     this.opened++;
     return slot;
+  }
+
+  /** Like `open`, but in a given free slot, and not counted. */
+  reopen(slot: number, { tenant, vlanKey, kind, key, translation }: BoundFlow, state: number): void {
+    this.table.allocateAt(slot);
+    this.bindings.store(slot, tenant, vlanKey, kind, key, translation);
+    this.file(slot, key.protocol, translation, state);
+  }
+
+  /** Gives the live flows new idle times, which run from when each was last seen. */
+  reclassify(idleClasses: IdleClasses): void {
+    const { records } = this.table;
+    this.idleClasses = idleClasses;
+    for (const slot of this.heap.allSlots()) {
+      const stages = this.bindings.stagesOf(slot);
+      const idleClass = idleClasses.classify(records.get(slot, FlowField.kind) & 0xff, {
+        count: stages.length,
+        stages,
+      });
+      records.set(
+        slot,
+        FlowField.state,
+        (records.get(slot, FlowField.state) & ((1 << IDLE_CLASS_SHIFT) - 1)) | idleClass,
+      );
+      this.heap.move(slot, this.deadlineUs(slot));
+    }
+    this.changed();
   }
 
   /** Starts the idle time of a flow that was just opened. */
@@ -113,6 +149,12 @@ export class LiveFlows {
     this.bindings.forget(slot);
     table.records.set(slot, FlowField.state, 0);
     table.records.free(slot);
+  }
+
+  private file(slot: number, protocol: number, translation: Translation, state: number): void {
+    const idleClass = this.idleClasses.classify(protocol, translation);
+    this.table.records.set(slot, FlowField.state, state | FlowState.occupied | idleClass);
+    this.table.file(slot);
   }
 
   private end(slot: number): void {

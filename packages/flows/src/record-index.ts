@@ -37,6 +37,12 @@ export class RecordIndex {
     return id;
   }
 
+  /** Gives `key` to a record that is allocated already. Another may have the same key: `find` then gives either. */
+  insert(id: number): void {
+    this.records.words.set(this.key, id * this.records.width);
+    this.index.add(this.hash(this.key, 0), id + 1);
+  }
+
   /** The record stays allocated. */
   remove(id: number): void {
     this.index.remove(this.hash(this.records.words, id * this.records.width), id + 1);

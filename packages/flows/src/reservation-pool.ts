@@ -1,9 +1,9 @@
 import { type Address, Protocol } from '@snf/packet';
 import { loadAddress, storeAddress } from './address-words.ts';
 import { Arena, NONE } from './arena.ts';
+import type { PoolPlan } from './pool-plan.ts';
 import { PublicPorts } from './public-ports.ts';
 import { RecordIndex } from './record-index.ts';
-import type { Pool } from './types.ts';
 
 /** Which ports a reservation is from. One with `none` holds only the address that its host is paired with. */
 export const Space = { tcp: 0, udp: 1, icmp: 2, none: 3 } as const;
@@ -21,18 +21,26 @@ export function spaceOf(protocol: number, hasPort: boolean): number {
 export const ReservationField = { host: 0, holderEnd: 1, publicEnd: 2, pool: 3, flows: 4, readers: 5 } as const;
 export const RESERVATION_WORDS: number = 6;
 
-/** A public end is an address's index and a port in one word. */
-export const MAX_POOL_ADDRESSES: number = 1 << 16;
+/** A reservation spelled out, so that it can outlive its pool. */
+export interface Mapping {
+  readonly stage: number;
+  readonly indexInStage: number;
+  readonly tenant: number;
+  readonly vlanKey: number;
+  readonly space: number;
+  readonly holderAddress: Address;
+  readonly holderPort: number;
+  readonly publicAddress: Address;
+  readonly publicPort: number;
+}
 
 const HostField = { tenant: 0, vlanKey: 1, address: 2 } as const;
 
 /** The reservations on one pool's addresses of one IP version. */
 export class ReservationPool {
-  readonly id: number;
-  readonly stage: number;
-  readonly indexInStage: number;
-  readonly source: Pool;
-  private readonly isIpv6: boolean;
+  /** Its place among the pools in use. */
+  id: number = NONE;
+  readonly plan: PoolPlan;
   private readonly addresses: readonly Address[];
   private readonly addressIndexes: Map<Address, number>;
   private readonly ports: readonly PublicPorts[];
@@ -44,25 +52,17 @@ export class ReservationPool {
   private readonly pairedField: number;
   private readonly heldField: number;
 
-  constructor(
-    source: Pool,
-    place: { id: number; stage: number; indexInStage: number; isIpv6: boolean },
-    records: Arena,
-  ) {
-    this.id = place.id;
-    this.stage = place.stage;
-    this.indexInStage = place.indexInStage;
-    this.source = source;
-    this.isIpv6 = place.isIpv6;
-    this.addresses = [...new Set(source.addresses)].filter((address) => (typeof address === 'bigint') === place.isIpv6);
+  constructor(plan: PoolPlan, records: Arena) {
+    this.plan = plan;
+    this.addresses = plan.addresses;
     this.addressIndexes = new Map(this.addresses.map((address, index) => [address, index]));
     this.ports = Array.from(
       { length: Space.none },
-      () => new PublicPorts(this.addresses.length, source.firstPort, source.lastPort),
+      () => new PublicPorts(this.addresses.length, plan.firstPort, plan.lastPort),
     );
     this.records = records;
     this.byHolder = new RecordIndex(records, ReservationField.publicEnd);
-    this.pairedField = HostField.address + (place.isIpv6 ? 4 : 1);
+    this.pairedField = HostField.address + (plan.isIpv6 ? 4 : 1);
     this.heldField = this.pairedField + 1;
     this.hosts = new Arena(this.heldField + 1);
     this.hostIndex = new RecordIndex(this.hosts, this.pairedField);
@@ -110,6 +110,64 @@ export class ReservationPool {
     return id;
   }
 
+  covers({ stage, space, publicAddress, publicPort }: Mapping): boolean {
+    const { plan } = this;
+    if (stage !== plan.stage || !this.has(publicAddress)) return false;
+    return space === Space.none || (publicPort >= plan.firstPort && publicPort <= plan.lastPort);
+  }
+
+  /** The reservation that has a covered mapping's port, whoever holds it. */
+  ownerOf({ space, publicAddress, publicPort }: Mapping): number {
+    return space === Space.none ? NONE : this.ports[space].ownerOf(this.indexOf(publicAddress), publicPort);
+  }
+
+  /** The reservation that is exactly this covered mapping. */
+  findMapping(mapping: Mapping): number {
+    const { tenant, vlanKey, space, holderAddress, holderPort, publicAddress, publicPort } = mapping;
+    const id =
+      space === Space.none
+        ? this.findHeld(tenant, vlanKey, space, holderAddress, holderPort)
+        : this.findPublic(tenant, vlanKey, space, publicAddress, publicPort);
+    if (id === NONE || this.publicAddress(id) !== publicAddress || this.publicPort(id) !== publicPort) return NONE;
+    return this.holderAddress(id) === holderAddress && this.holderPort(id) === holderPort ? id : NONE;
+  }
+
+  /**
+   * Makes the record `id` a covered mapping whose port is free. After pools have changed, a holder may have two
+   * reservations, and a host some that are not on its paired address.
+   */
+  adopt(id: number, { tenant, vlanKey, space, holderAddress, holderPort, publicAddress, publicPort }: Mapping): void {
+    const index = this.indexOf(publicAddress);
+    let host = this.findHost(tenant, vlanKey, holderAddress);
+    if (host === NONE) {
+      host = this.hostIndex.add();
+      this.hosts.set(host, this.pairedField, index);
+    }
+    this.hosts.increase(host, this.heldField, 1);
+    this.byHolder.key[ReservationField.host] = host;
+    this.byHolder.key[ReservationField.holderEnd] = (space << 16) | holderPort;
+    this.byHolder.insert(id);
+    if (space !== Space.none) this.ports[space].take(index, publicPort, id);
+    this.records.set(id, ReservationField.publicEnd, (index << 16) | publicPort);
+    this.records.set(id, ReservationField.pool, this.id);
+  }
+
+  /** After `cancel`, only what a binding tells is valid: not the tenant, the VLANs or the holder. */
+  mappingOf(id: number): Mapping {
+    const host = this.records.get(id, ReservationField.host);
+    return {
+      stage: this.plan.stage,
+      indexInStage: this.plan.indexInStage,
+      tenant: this.hosts.get(host, HostField.tenant),
+      vlanKey: this.hosts.get(host, HostField.vlanKey),
+      space: this.spaceOf(id),
+      holderAddress: this.holderAddress(id),
+      holderPort: this.holderPort(id),
+      publicAddress: this.publicAddress(id),
+      publicPort: this.publicPort(id),
+    };
+  }
+
   /** Gives the port back, after the reservation's last flow. */
   cancel(id: number): void {
     const { records } = this;
@@ -138,11 +196,19 @@ export class ReservationPool {
 
   holderAddress(id: number): Address {
     const { words, width } = this.hosts;
-    return loadAddress(words, this.records.get(id, ReservationField.host) * width + HostField.address, this.isIpv6);
+    return loadAddress(
+      words,
+      this.records.get(id, ReservationField.host) * width + HostField.address,
+      this.plan.isIpv6,
+    );
   }
 
   holderPort(id: number): number {
     return this.records.get(id, ReservationField.holderEnd) & 0xffff;
+  }
+
+  private indexOf(address: Address): number {
+    return this.addressIndexes.get(address) ?? NONE;
   }
 
   private addressForNewHost(space: number): number {

@@ -1,28 +1,58 @@
-import { isAddress, isPort } from './address-words.ts';
-import { Arena } from './arena.ts';
-import { MAX_POOL_ADDRESSES, RESERVATION_WORDS, ReservationField, ReservationPool } from './reservation-pool.ts';
-import type { Pool, Stage } from './types.ts';
+import { Arena, NONE } from './arena.ts';
+import { isSamePlan, type PoolPlan } from './pool-plan.ts';
+import { type Mapping, RESERVATION_WORDS, ReservationField, ReservationPool, Space } from './reservation-pool.ts';
 
 /** A flow's claim on a reservation is one word: the reservation's id, shifted by ROLE_BITS, and one of these. */
 export const Role = { src: 0, dst: 1, hairpin: 2 } as const;
 export const ROLE_BITS: number = 2;
 
-/** Every pool of a chain, and the flows' claims on their reservations. */
+/**
+ * Every pool of a chain, and the flows' claims on their reservations. A reservation that no pool covers is detached:
+ * it holds no port, but stays in its flows' bindings, and takes its port again if a later pool covers it.
+ */
 export class Reservations {
   private readonly records: Arena = new Arena(RESERVATION_WORDS);
-  private readonly pools: ReservationPool[] = [];
+  private pools: readonly ReservationPool[] = [];
+  private readonly detached: Map<number, Mapping> = new Map();
+  /** The detached reservations that have live flows. */
+  private readonly detachedByName: Map<string, number> = new Map();
 
-  /** Sets up a stage's pools for one IP version. */
-  addPools(stage: Stage, stageIndex: number, isIpv6: boolean): ReservationPool[] {
-    return stage.pools.map((source, indexInStage) => {
-      checkPool(source, `Pool ${indexInStage + 1} of NF ${stageIndex + 1} in the chain`);
-      const place = { id: this.pools.length, stage: stageIndex, indexInStage, isIpv6 };
-      const pool = new ReservationPool(source, place, this.records);
-      this.pools.push(pool);
-      return pool;
-    });
+  /** Changes nothing until `usePools`. A pool whose plan is the same is kept, with its order of ports and addresses. */
+  preparePools(plans: readonly PoolPlan[]): ReservationPool[] {
+    return plans.map(
+      (plan) => this.pools.find((pool) => isSamePlan(pool.plan, plan)) ?? new ReservationPool(plan, this.records),
+    );
   }
 
+  /** Reservations keep their ids, so no flow's claims change. */
+  usePools(pools: readonly ReservationPool[]): void {
+    const { records } = this;
+    const newIds = this.pools.map((pool) => pools.indexOf(pool));
+    const moving: [number, Mapping][] = [];
+    for (let id = 0; id < records.end; id++) {
+      const poolId = records.get(id, ReservationField.pool);
+      if (records.get(id, ReservationField.readers) === 0 || poolId === NONE) continue;
+      if (newIds[poolId] === NONE) moving.push([id, this.pools[poolId].mappingOf(id)]);
+      else records.set(id, ReservationField.pool, newIds[poolId]);
+    }
+    // The detached come last, so that a host stays paired with the address that it has now.
+    const homeless = [...moving, ...this.detached];
+    this.detached.clear();
+    this.detachedByName.clear();
+    this.pools = pools;
+    for (const [id, pool] of pools.entries()) pool.id = id;
+    for (const [id, mapping] of homeless) {
+      if (records.get(id, ReservationField.flows) > 0) this.place(id, mapping);
+      else this.detach(id, mapping);
+    }
+  }
+
+  /** Undefined if the reservation is in a pool. */
+  detachedMapping(id: number): Mapping | undefined {
+    return this.records.get(id, ReservationField.pool) === NONE ? this.detached.get(id) : undefined;
+  }
+
+  /** The reservation must not be detached. */
   poolOf(id: number): ReservationPool {
     return this.pools[this.records.get(id, ReservationField.pool)];
   }
@@ -33,27 +63,90 @@ export class Reservations {
     return (id << ROLE_BITS) | role;
   }
 
+  /** Whether one flow can have all these: none of their ports is another holder's. */
+  canRestore(mappings: readonly Mapping[]): boolean {
+    return mappings.every((mapping) => {
+      const pool = this.poolFor(mapping);
+      if (pool === undefined || mapping.space === Space.none) return true;
+      if (pool.ownerOf(mapping) !== NONE && pool.findMapping(mapping) === NONE) return false;
+      return mappings.every(
+        (other) =>
+          other.publicPort !== mapping.publicPort ||
+          other.publicAddress !== mapping.publicAddress ||
+          other.stage !== mapping.stage ||
+          nameOf(other) === nameOf(mapping),
+      );
+    });
+  }
+
+  /** Claims exactly this reservation, which other flows may have already. */
+  restore(mapping: Mapping, role: number): number {
+    const pool = this.poolFor(mapping);
+    let id = pool === undefined ? (this.detachedByName.get(nameOf(mapping)) ?? NONE) : pool.findMapping(mapping);
+    if (id === NONE) {
+      id = this.records.allocate();
+      this.place(id, mapping);
+    }
+    return this.claim(id, role);
+  }
+
   /** The claim's flow has ended. The reservation can be read until `forget`. */
   release(claim: number): void {
     const id = claim >> ROLE_BITS;
-    if (this.records.increase(id, ReservationField.flows, -1) === 0) this.poolOf(id).cancel(id);
+    if (this.records.increase(id, ReservationField.flows, -1) > 0) return;
+    const mapping = this.detachedMapping(id);
+    if (mapping === undefined) this.poolOf(id).cancel(id);
+    else this.detachedByName.delete(nameOf(mapping));
   }
 
   forget(claim: number): void {
     const id = claim >> ROLE_BITS;
-    if (this.records.increase(id, ReservationField.readers, -1) === 0) this.records.free(id);
+    if (this.records.increase(id, ReservationField.readers, -1) > 0) return;
+    if (this.records.get(id, ReservationField.pool) === NONE) this.detached.delete(id);
+    this.records.free(id);
+  }
+
+  private place(id: number, mapping: Mapping): void {
+    const pool = this.poolFor(mapping);
+    if (pool !== undefined && pool.ownerOf(mapping) === NONE) {
+      pool.adopt(id, mapping);
+      return;
+    }
+    this.detach(id, mapping);
+    this.detachedByName.set(nameOf(mapping), id);
+  }
+
+  private detach(id: number, mapping: Mapping): void {
+    this.records.set(id, ReservationField.pool, NONE);
+    this.detached.set(id, mapping);
+  }
+
+  /** New options may have put a stage's pools in another order. */
+  private poolFor(mapping: Mapping): ReservationPool | undefined {
+    const covering = this.pools.filter((pool) => pool.covers(mapping));
+    return covering.find((pool) => pool.plan.indexInStage === mapping.indexInStage) ?? covering[0];
   }
 }
 
-function checkPool({ addresses, firstPort, lastPort }: Pool, name: string): void {
-  if (!isPort(firstPort) || !isPort(lastPort) || firstPort > lastPort) {
-    throw new RangeError(`${name} has the ports ${firstPort}-${lastPort}, which are not a range within 0-65535`);
-  }
-  if (addresses.length > MAX_POOL_ADDRESSES) {
-    throw new RangeError(`${name} has ${addresses.length} addresses, and the limit is ${MAX_POOL_ADDRESSES}`);
-  }
-  for (const address of addresses) {
-    if (isAddress(address, typeof address === 'bigint')) continue;
-    throw new TypeError(`${name} has the address ${String(address)}, which is not a result of parseAddress`);
-  }
+function nameOf({
+  stage,
+  tenant,
+  vlanKey,
+  space,
+  holderAddress,
+  holderPort,
+  publicAddress,
+  publicPort,
+}: Mapping): string {
+  return [
+    stage,
+    tenant,
+    vlanKey,
+    space,
+    typeof holderAddress,
+    holderAddress,
+    holderPort,
+    publicAddress,
+    publicPort,
+  ].join();
 }

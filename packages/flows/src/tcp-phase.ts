@@ -5,6 +5,8 @@ const Seen = { forward: 1, reverse: 2, forwardFin: 4, reverseFin: 8, nonSyn: 16,
 const BOTH_WAYS: number = Seen.forward | Seen.reverse;
 const BOTH_FINS: number = Seen.forwardFin | Seen.reverseFin;
 
+export const ESTABLISHED_PHASE: number = BOTH_WAYS | Seen.nonSyn;
+
 /** `reverse` is 0 or 1. A new connection's phase is 0. */
 export function nextPhase(phase: number, tcpFlags: number, reverse: number): number {
   let seen = Seen.forward << reverse;

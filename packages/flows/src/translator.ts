@@ -41,10 +41,11 @@ export class Translator {
   private vlanKey: number = 0;
   private traits: number = 0;
 
-  constructor(stages: readonly (Stage | undefined)[], isIpv6: boolean, reservations: Reservations) {
+  constructor(stages: readonly (Stage | undefined)[], pools: readonly ReservationPool[], reservations: Reservations) {
     this.reservations = reservations;
     stages.forEach((stage, index) => {
-      if (stage !== undefined) this.steps.push({ index, stage, pools: reservations.addPools(stage, index, isIpv6) });
+      if (stage !== undefined)
+        this.steps.push({ index, stage, pools: pools.filter(({ plan }) => plan.stage === index) });
     });
     if (this.steps.length > MAX_STAGES) throw new RangeError(`At most ${MAX_STAGES} NFs of a chain may translate`);
   }
@@ -98,6 +99,17 @@ export class Translator {
     return COMPOSED;
   }
 
+  /** Whether a stage left a finished translation alone although it goes to an address of that stage's pools. */
+  isStray(original: FlowKey, { stages, keys }: Translation): boolean {
+    let key = original;
+    for (const { index, pools } of this.steps) {
+      const at = stages.indexOf(index);
+      if (at !== NONE) key = keys[at];
+      else if (pools.some((pool) => pool.has(key.dstAddress))) return true;
+    }
+    return false;
+  }
+
   /** Gives up the claims in `result`, but for the first `kept`. */
   undo(kept: number = 0): void {
     const { result } = this;
@@ -118,7 +130,7 @@ export class Translator {
     for (const candidate of step.pools) {
       isToPool ||= candidate.has(key.dstAddress);
       if (holder !== undefined) continue;
-      holder = candidate.source.holder(copyKey(key));
+      holder = step.stage.pools[candidate.plan.indexInStage].holder(copyKey(key));
       pool = candidate;
     }
     if (holder !== undefined && holder !== 'src' && holder !== 'dst') {

@@ -33,6 +33,12 @@ export interface Stage {
   readonly idleTimes: IdleTimes;
 }
 
+/** One of `count` contiguous, disjoint parts of every pool's port range. `index` starts at 0. */
+export interface Share {
+  readonly index: number;
+  readonly count: number;
+}
+
 export const PacketFlag = {
   /** The packet opened its flow. */
   first: 1,
