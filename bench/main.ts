@@ -7,6 +7,7 @@ import { cases as core } from './micro/core.ts';
 import { cases as flowlet } from './micro/flowlet.ts';
 import { cases as flows } from './micro/flows.ts';
 import { cases as ft } from './micro/ft.ts';
+import { cases as ids } from './micro/ids.ts';
 import { cases as nfs } from './micro/nfs.ts';
 import { cases as packet } from './micro/packet.ts';
 import { cases as packing } from './micro/packing.ts';
@@ -14,6 +15,7 @@ import { cases as replication } from './micro/replication.ts';
 import { cases as runtime } from './micro/runtime.ts';
 import { runMicro } from './micro.ts';
 import type { MicroCase } from './micro-case.ts';
+import { benchOverload } from './overload.ts';
 import { raceNat } from './peers/nat.ts';
 import { benchRecovery } from './recovery.ts';
 import { benchSim } from './sim.ts';
@@ -25,6 +27,7 @@ const MICRO: Record<string, MicroCase[]> = {
   flowlet,
   flows,
   ft,
+  ids,
   nfs,
   packet,
   packing,
@@ -36,6 +39,7 @@ const MICRO: Record<string, MicroCase[]> = {
 const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
   micro: () => runMicro(MICRO),
   nat: raceNat,
+  overload: benchOverload,
   recovery: benchRecovery,
   sim: benchSim,
 };

@@ -1,6 +1,7 @@
 // The entry of every process that snf starts. Its first argument names its role, for whoever reads `ps`.
+
+import { Host } from './cluster/host.ts';
 import { TICKET_VARIABLE, type Ticket } from './cluster/host-notes.ts';
-import { WorkerHost } from './cluster/worker-host.ts';
 
 const ticket: string | undefined = process.env[TICKET_VARIABLE];
 if (ticket === undefined) {
@@ -9,4 +10,4 @@ if (ticket === undefined) {
 }
 // Whatever an NF starts must not inherit the secret.
 delete process.env[TICKET_VARIABLE];
-new WorkerHost(JSON.parse(ticket) as Ticket).start();
+new Host(JSON.parse(ticket) as Ticket).start();

@@ -1,10 +1,11 @@
 export { Controller } from './controller/controller.ts';
-export { Fleet, HEARTBEAT_US, type Launcher, type WorkerRole } from './fleet.ts';
+export { Fleet, HEARTBEAT_US, type Launcher, SILENCE_LIMIT_US, type WorkerRole } from './fleet.ts';
 export { InlineProcessor } from './front/inline.ts';
 export type { Destination } from './front/ledger.ts';
 export type { Processor, Results } from './front/processor.ts';
 export type { Recovery, Summary } from './front/summary.ts';
 export { EPOCH_US, type Epoch } from './front/timeline.ts';
+export { UsageCounter } from './front/usage-counter.ts';
 export { Intake } from './intake.ts';
 export { type Kill, Kills } from './kills.ts';
 export { Logger } from './logger.ts';

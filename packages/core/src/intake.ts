@@ -14,7 +14,10 @@ import { Work, WorkKind } from './wire/work.ts';
 /** How far admission looks for the first fragment of a datagram whose fragments came out of order. */
 const LOOKAHEAD_PACKETS: number = 128;
 
-export interface IntakeOptions<Batch extends Frames> {
+/** Flows of different tenants never meet, whatever their addresses. */
+type TenantFrames = Frames & { readonly tenants?: Int32Array };
+
+export interface IntakeOptions<Batch extends TenantFrames> {
   readonly chain: Chain;
   readonly settings: Pick<Settings, 'flows' | 'units'>;
   readonly destination: Destination<Batch>;
@@ -24,18 +27,25 @@ export interface IntakeOptions<Batch extends Frames> {
   readonly speed?: number;
   /** Measured latency starts at admission; modelled latency at a packet's own time, even if it had to wait. */
   readonly latency?: 'measured' | 'modelled';
+  /** Live traffic cannot wait, so the look ahead for a first fragment covers only what has come. */
+  readonly isLive?: boolean;
+  /** This intake's share of each port pool, when there are several. */
+  readonly share?: { readonly index: number; readonly count: number };
 }
 
 /** The stage that all engines share: it admits frames in input order, and accounts for every one of them. */
-export class Intake<Batch extends Frames> {
+export class Intake<Batch extends TenantFrames> {
   readonly admission: Admission;
   readonly tally: Tally;
   readonly timeline: Timeline;
   readonly ledger: Ledger<Batch>;
   /** The running maximum of traffic time. */
   timeUs: number = 0;
+  /** Whether whole frames travel to the units, or only headers. */
+  carriesPayload: boolean;
 
   private readonly options: IntakeOptions<Batch>;
+  private chain: Chain;
   private readonly speed: number;
   private readonly packet: PacketView = new PacketView();
   private readonly work: Work = new Work();
@@ -51,9 +61,11 @@ export class Intake<Batch extends Frames> {
   constructor(options: IntakeOptions<Batch>) {
     const { chain, settings } = options;
     this.options = options;
+    this.chain = chain;
+    this.carriesPayload = chain.readsPayload;
     this.speed = options.speed ?? 1;
     const { max, idleTimeoutUs } = settings.flows;
-    this.admission = new Admission({ maxFlows: max, idleTimeoutUs, stages: chain.stages });
+    this.admission = new Admission({ maxFlows: max, idleTimeoutUs, stages: chain.stages, share: options.share });
     this.tally = new Tally(chain.names);
     this.timeline = new Timeline(settings.units.capacityBps);
     this.ledger = new Ledger({
@@ -94,6 +106,32 @@ export class Intake<Batch extends Frames> {
   push(batch: Batch): void {
     this.queue.push(batch);
     this.awaitsLookahead = false;
+  }
+
+  /** Turns away a batch for which the queue has no room. It is not written to the destination. */
+  refuseAll(batch: Batch, cause: string): void {
+    for (let index = 0; index < batch.count; index++) {
+      this.tally.packets.in++;
+      this.tally.bytes.in += batch.wireLengths[index];
+      this.tally.countLoss('refused', cause);
+    }
+  }
+
+  /** The same NFs with other code or options. Flows keep their keys and reservations. */
+  setChain(chain: Chain): void {
+    this.admission.setStages(chain.stages);
+    this.chain = chain;
+  }
+
+  /** Ends the flows that have fallen idle while no packet came. Only for live traffic, whose time is the host's. */
+  expire(processor: Processor, nowUs: number): void {
+    if (this.queue.length > 0) return;
+    this.admission.advance(nowUs);
+    while (this.ledger.hasRoom && processor.hasRoom) {
+      const flow = this.admission.pollExpired();
+      if (flow < 0) return;
+      this.endFlow(processor, WorkKind.endIdle, flow);
+    }
   }
 
   end(): void {
@@ -175,7 +213,8 @@ export class Intake<Batch extends Frames> {
     if (admission.liveFlows < PREFETCH_FROM_FLOWS) return;
     let count = 0;
     for (let index = this.index; index < this.prefetchedUpTo; index++) {
-      if (this.parse(batch, index) === ParseResult.ip) hints[count++] = admission.hintOf(this.packet, 0);
+      if (this.parse(batch, index) === ParseResult.ip)
+        hints[count++] = admission.hintOf(this.packet, batch.tenants?.[index] ?? 0);
     }
     admission.prefetch(hints, count);
     processor.prefetch(hints, count);
@@ -189,11 +228,12 @@ export class Intake<Batch extends Frames> {
       this.bypass(batch, index, parsed);
       return true;
     }
-    let flow = admission.admit(packet, batch.timesUs[index], 0, false);
+    const tenant = batch.tenants?.[index] ?? 0;
+    let flow = admission.admit(packet, batch.timesUs[index], tenant, false);
     if (flow === Refusal.needsLookahead) {
       if (!this.lookAhead()) return false;
       this.parse(batch, index);
-      flow = admission.admit(packet, batch.timesUs[index], 0, true);
+      flow = admission.admit(packet, batch.timesUs[index], tenant, true);
     }
     if (flow < 0) {
       this.refuse(batch, index, flow);
@@ -206,7 +246,7 @@ export class Intake<Batch extends Frames> {
     work.number = this.tally.packets.in + 1;
     work.wireLength = batch.wireLengths[index];
     work.capturedLength = batch.capturedLengths[index];
-    work.carriedLength = this.options.chain.readsPayload ? work.capturedLength : packet.headerLength;
+    work.carriedLength = this.carriesPayload ? work.capturedLength : packet.headerLength;
     work.linkType = batch.linkTypes[index];
     work.setView(batch.view);
     work.frameAt = batch.offsets[index];
@@ -224,13 +264,14 @@ export class Intake<Batch extends Frames> {
   /** Always the same packets, however the input was cut into batches. Returns false until they have all been read. */
   private lookAhead(): boolean {
     const queued = this.queue.reduce((sum, batch) => sum + batch.count, -this.index - 1);
-    this.awaitsLookahead = queued < LOOKAHEAD_PACKETS && !this.inputEnded;
+    this.awaitsLookahead = queued < LOOKAHEAD_PACKETS && !this.inputEnded && !this.options.isLive;
     if (this.awaitsLookahead) return false;
     let left = LOOKAHEAD_PACKETS;
     let index = this.index + 1;
     for (const batch of this.queue) {
       for (; index < batch.count && left > 0; index++, left--) {
-        if (this.parse(batch, index) === ParseResult.ip) this.admission.foresee(this.packet, 0);
+        if (this.parse(batch, index) === ParseResult.ip)
+          this.admission.foresee(this.packet, batch.tenants?.[index] ?? 0);
       }
       index = 0;
     }
@@ -245,7 +286,7 @@ export class Intake<Batch extends Frames> {
 
   private refuse(batch: Batch, index: number, refusal: number): void {
     const { tally, admission } = this;
-    const nf = this.options.chain.names[admission.failedStage];
+    const nf = this.chain.names[admission.failedStage];
     batch.omitted[index] = 1;
     if (refusal === Refusal.tableFull) tally.countLoss('refused', 'flowTableFull');
     else if (refusal === Refusal.poolEmpty) tally.countLoss('refused', `${nf}.poolEmpty`);
@@ -258,7 +299,7 @@ export class Intake<Batch extends Frames> {
   }
 
   private endAllFlows(processor: Processor): void {
-    while (this.options.chain.endsFlows) {
+    while (this.chain.endsFlows) {
       if (!this.ledger.hasRoom || !processor.hasRoom) return;
       const flow = this.admission.pollAny();
       if (flow < 0) break;

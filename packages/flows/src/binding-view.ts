@@ -24,6 +24,10 @@ export class BindingView {
     this.at = at;
   }
 
+  get tenant(): number {
+    return this.view.getInt32(this.at + BindingAt.tenant);
+  }
+
   /** The key as it reaches `stage`, with the sender of the flow's first packet as its source. */
   keyBefore(stage: number): FlowKey {
     return this.decode(this.lastKeyAt(stage - 1), this.before);

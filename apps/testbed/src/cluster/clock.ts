@@ -34,3 +34,6 @@ export class Alarm {
     this.dueUs = Infinity;
   }
 }
+
+/** What a round trip through three busy processes can take without any unit being behind. */
+export const PIPELINE_US: number = 20_000;

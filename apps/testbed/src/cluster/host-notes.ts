@@ -1,8 +1,12 @@
 import { controlMessage, type Message, type NodeId, type WorkerSettings } from '@snf/core';
-import type { NfSpec } from '../config/plan.ts';
+import type { NfSpec, Plan } from '../config/plan.ts';
+import type { Ingress } from '../live/port.ts';
+import type { ControllerReport, TenantUsage } from '../live/report.ts';
 
 /** The environment variable that tells a new process how to join its run. */
 export const TICKET_VARIABLE: string = 'SNF_TICKET';
+
+export type ProcessRole = 'unit' | 'logger' | 'controller' | 'manager';
 
 export interface Ticket {
   readonly id: NodeId;
@@ -17,13 +21,43 @@ export interface ChainSpec {
   readonly maxStateBytes: number;
 }
 
-/** What workers and their supervisor say to each other, on a link that carries no packets. */
+export function chainSpecOf({ nfs, seed, flows }: Plan): ChainSpec {
+  return { nfs, seed, maxStateBytes: flows.maxStateBytes };
+}
+
+/** What a new process is to be. `config` is the config as written, without its NFs. */
+export type Setup =
+  | { readonly program: 'unit'; readonly settings: WorkerSettings; readonly chain: ChainSpec }
+  | { readonly program: 'logger'; readonly settings: WorkerSettings }
+  | { readonly program: 'live'; readonly config: Record<string, unknown>; readonly chain: ChainSpec };
+
+/** What the supervisor can ask of a process. Requests are served one at a time, in order. */
+export type Request =
+  /** Load this chain, but do not use it yet. */
+  | { readonly type: 'prepare'; readonly chain: ChainSpec }
+  | { readonly type: 'commit' }
+  | { readonly type: 'lead'; readonly lane: number; readonly lanes: number; readonly ingress: Ingress }
+  | { readonly type: 'drain' };
+
+/** What processes and their supervisor say to each other, on a link that carries no packets. */
 export type HostNote =
   | { readonly type: 'join' }
-  | { readonly type: 'setup'; readonly settings: WorkerSettings; readonly chain: ChainSpec | undefined }
+  | { readonly type: 'setup'; readonly setup: Setup }
   | { readonly type: 'ready'; readonly address: string }
   | { readonly type: 'failed'; readonly cause: string }
-  | { readonly type: 'heartbeat' };
+  | { readonly type: 'heartbeat' }
+  | { readonly type: 'request'; readonly serial: number; readonly request: Request }
+  | { readonly type: 'response'; readonly serial: number; readonly error?: string; readonly isUsage?: boolean }
+  | { readonly type: 'poll'; readonly largestFlows: number }
+  | {
+      readonly type: 'report';
+      readonly isPolled: boolean;
+      readonly report: ControllerReport;
+      /** Since the report before. */
+      readonly usage: readonly TenantUsage[];
+    }
+  | { readonly type: 'events'; readonly lines: string }
+  | { readonly type: 'warning'; readonly message: string };
 
 export function noteMessage(note: HostNote): Message {
   return controlMessage({ kind: 'host', note });

@@ -33,7 +33,8 @@ export class LocalLauncher {
     process.on('exit', this.stopAll);
   }
 
-  start(role: string, ticket: Ticket): void {
+  /** `fds` become the child's descriptors from 3 on. */
+  start(role: string, ticket: Ticket, fds: readonly number[] = []): void {
     const { id } = ticket;
     const [command, ...args] = [
       ...this.prefix,
@@ -46,7 +47,7 @@ export class LocalLauncher {
     const child = spawn(command, args, {
       // Out of the terminal's process group, so that Ctrl-C reaches only snf, which then drains them.
       detached: true,
-      stdio: ['ignore', 2, 2],
+      stdio: ['ignore', 2, 2, ...fds],
       // Workers check no certificates, and loading extra ones would triple their start-up.
       env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, [TICKET_VARIABLE]: JSON.stringify(ticket) },
     });
@@ -56,6 +57,10 @@ export class LocalLauncher {
       this.children.delete(id);
       this.onExit(id);
     });
+  }
+
+  placeOf(id: NodeId): string {
+    return `${this.children.get(id)?.child.pid}`;
   }
 
   stop(id: NodeId): void {

@@ -48,6 +48,11 @@ export class Mesh {
     (this.links.get(to) ?? this.dial(to))?.send(message);
   };
 
+  /** What waits to be written to a peer; Infinity when there is no link. */
+  unsentBytes(peer: NodeId): number {
+    return this.links.get(peer)?.socket.writableLength ?? Infinity;
+  }
+
   close(): void {
     this.isClosed = true;
     this.server?.close();

@@ -5,29 +5,55 @@ import {
   HEARTBEAT_US,
   type Message,
   type NodeId,
-  type Send,
-  type WorkerRole,
+  SILENCE_LIMIT_US,
   type WorkerSettings,
 } from '@snf/core';
+import { Heartbeats } from '@snf/ft';
 import type { Plan } from '../config/plan.ts';
 import { RunError } from '../errors.ts';
 import { Alarm, monotonicUs } from './clock.ts';
 import { SECRET_BYTES } from './handshake.ts';
-import { noteMessage, noteOf } from './host-notes.ts';
+import {
+  type ChainSpec,
+  chainSpecOf,
+  type HostNote,
+  noteMessage,
+  noteOf,
+  type ProcessRole,
+  type Request,
+  type Setup,
+} from './host-notes.ts';
 import { LaunchQueue } from './launch-queue.ts';
 import { LocalLauncher } from './local-launcher.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
+import { Requests } from './requests.ts';
 
 export interface SupervisorOptions {
   readonly plan: Plan;
   readonly settings: WorkerSettings;
   readonly isPaced: boolean;
-  /** Carries the fleet's messages to the controllers. */
-  readonly send: Send;
   /** Whether living units are taking over a dead one's packets. */
   isTakingOver(): boolean;
   /** The run cannot go on. */
   onFailure(error: RunError): void;
+}
+
+/** Looks after a process that is not the fleet's: a controller or the manager. */
+export interface Keeper {
+  readonly role: 'controller' | 'manager';
+  /** Descriptors that the process inherits, from 3 on. */
+  readonly fds?: readonly number[];
+  setup(chain: ChainSpec): Setup;
+  handleNote(id: NodeId, note: HostNote): void;
+  handleExit(id: NodeId, cause: string): void;
+}
+
+interface Process {
+  readonly role: ProcessRole;
+  readonly keeper: Keeper | undefined;
+  /** The chain that it was last given, once it has been set up. */
+  chain: ChainSpec | undefined;
+  cause: string;
 }
 
 /** Drives the fleet with real processes: starts them, sets them up, and listens to their heartbeats. */
@@ -39,23 +65,29 @@ export class Supervisor implements MeshListener {
   private readonly mesh: Mesh;
   private readonly launcher: LocalLauncher;
   private readonly launches: LaunchQueue;
-  private readonly roles: Map<NodeId, WorkerRole> = new Map();
+  private readonly processes: Map<NodeId, Process> = new Map();
+  private readonly residents: Map<NodeId, (message: Message) => void> = new Map();
+  private readonly requests: Requests = new Requests();
+  /** For the processes that have a keeper. */
+  private readonly heartbeats: Heartbeats = new Heartbeats(HEARTBEAT_US);
   private readonly alarm: Alarm = new Alarm(() => this.idle());
+  private chain: ChainSpec;
   private watch: NodeJS.Timeout | undefined = undefined;
   private address: string = '';
   private lastId: NodeId = FLEET;
-  private lastCause: string = 'it exited before it was ready';
+  private lastCause: string = '';
   private isClosed: boolean = false;
 
   constructor(options: SupervisorOptions) {
     this.options = options;
+    this.chain = chainSpecOf(options.plan);
     this.launcher = new LocalLauncher(options.isPaced, (id) => this.handleExit(id));
     this.launches = new LaunchQueue((id, role) => this.launch(id, role), options.isTakingOver);
     this.mesh = new Mesh(FLEET, this.secret, this);
     this.fleet = new Fleet({
       limits: options.plan.units,
       loggers: options.settings.loggers,
-      send: options.send,
+      send: (to, message) => (this.residents.get(to) ?? ((each) => this.mesh.send(to, each)))(message),
       newId: () => this.newId(),
       launcher: { start: (id, role, unit) => this.launches.add(id, role, unit), stop: (id) => this.stop(id) },
     });
@@ -65,11 +97,51 @@ export class Supervisor implements MeshListener {
     return ++this.lastId;
   }
 
+  /** For a controller that lives in this process. */
+  addResident(id: NodeId, deliver: (message: Message) => void): void {
+    this.residents.set(id, deliver);
+  }
+
   async start(): Promise<void> {
     this.address = await this.mesh.listen();
     // After a pause Node runs timers before it reads, so look only once the sockets have been polled.
     this.watch = setInterval(() => setImmediate(() => this.checkHeartbeats()), HEARTBEAT_US / 1000);
     this.idle();
+  }
+
+  keep(keeper: Keeper): NodeId {
+    const id = this.newId();
+    this.launch(id, keeper.role, keeper);
+    return id;
+  }
+
+  list(): { id: NodeId; role: ProcessRole; place: string }[] {
+    return [...this.processes].map(([id, { role }]) => ({ id, role, place: this.launcher.placeOf(id) }));
+  }
+
+  tell(id: NodeId, note: HostNote): void {
+    this.mesh.send(id, noteMessage(note));
+  }
+
+  /** True once the process has done it, and false if it died first. */
+  request(id: NodeId, request: Request): Promise<boolean> {
+    if (!this.processes.has(id)) return Promise.resolve(false);
+    const { note, answer } = this.requests.add(id, request, monotonicUs());
+    this.tell(id, note);
+    return answer;
+  }
+
+  /** Every process loads the chain before any uses it, so one that cannot leaves all as they were. */
+  async reload(chain: ChainSpec): Promise<void> {
+    const prepared = new Set<NodeId>();
+    const unprepared = (): NodeId[] =>
+      [...this.processes].filter(([id, each]) => each.chain !== undefined && !prepared.has(id)).map(([id]) => id);
+    for (let ids = unprepared(); ids.length > 0; ids = unprepared()) {
+      for (const id of ids) prepared.add(id);
+      await Promise.all(ids.map((id) => this.request(id, { type: 'prepare', chain })));
+    }
+    this.chain = chain;
+    await Promise.all([...prepared].map((id) => this.request(id, { type: 'commit' })));
   }
 
   /** A fault on purpose. The fleet learns of it as of any other. */
@@ -81,18 +153,24 @@ export class Supervisor implements MeshListener {
   handle(from: NodeId, message: Message): void {
     const note = noteOf(message);
     const nowUs = monotonicUs();
-    this.fleet.heard(from, nowUs);
+    const process = this.processes.get(from);
+    this.heard(from, nowUs);
     if (note === undefined) this.fleet.handle(from, message, nowUs);
-    else if (note.type === 'join') this.setUp(from);
-    else if (note.type === 'ready') this.fleet.handleReady(from, note.address, nowUs);
+    else if (process === undefined) return;
+    else if (note.type === 'join') this.setUp(from, process);
+    else if (note.type === 'response') this.requests.handleResponse(note);
     else if (note.type === 'failed') {
-      this.lastCause = note.cause;
-      this.fleet.handleExit(from, nowUs);
-    }
+      process.cause = note.cause;
+      this.stop(from);
+    } else if (process.keeper !== undefined) {
+      this.heartbeats.heard(from, nowUs);
+      process.keeper.handleNote(from, note);
+    } else if (note.type === 'ready') this.fleet.handleReady(from, note.address, nowUs);
   }
 
   handleLinkDown(peer: NodeId): void {
     this.fleet.handleLinkDown(peer, monotonicUs());
+    this.stop(peer);
   }
 
   idle(): void {
@@ -113,9 +191,15 @@ export class Supervisor implements MeshListener {
     await gone;
   }
 
-  private launch(id: NodeId, role: WorkerRole): void {
-    this.roles.set(id, role);
-    this.launcher.start(role, { id, supervisor: this.address, secret: this.secret.toString('hex') });
+  private heard(id: NodeId, nowUs: number): void {
+    this.fleet.heard(id, nowUs);
+    if (this.heartbeats.silenceUs(id, nowUs) > 0) this.heartbeats.heard(id, nowUs);
+  }
+
+  private launch(id: NodeId, role: ProcessRole, keeper?: Keeper): void {
+    if (this.isClosed) return;
+    this.processes.set(id, { role, keeper, chain: undefined, cause: 'it exited' });
+    this.launcher.start(role, { id, supervisor: this.address, secret: this.secret.toString('hex') }, keeper?.fds);
   }
 
   private stop(id: NodeId): void {
@@ -123,25 +207,35 @@ export class Supervisor implements MeshListener {
     this.launcher.stop(id);
   }
 
-  private setUp(id: NodeId): void {
-    const { plan, settings } = this.options;
-    const spec = { nfs: plan.nfs, seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes };
-    this.mesh.send(
-      id,
-      noteMessage({ type: 'setup', settings, chain: this.roles.get(id) === 'unit' ? spec : undefined }),
-    );
+  private setUp(id: NodeId, process: Process): void {
+    const { settings } = this.options;
+    const { chain } = this;
+    const worker: Setup =
+      process.role === 'unit' ? { program: 'unit', settings, chain } : { program: 'logger', settings };
+    const setup = process.keeper?.setup(chain) ?? worker;
+    if ('chain' in setup) process.chain = chain;
+    this.tell(id, { type: 'setup', setup });
   }
 
   private handleExit(id: NodeId): void {
-    this.roles.delete(id);
-    if (this.isClosed) return;
+    const process = this.processes.get(id);
+    this.processes.delete(id);
+    this.heartbeats.forget(id);
+    this.requests.handleExit(id);
+    if (this.isClosed || process === undefined) return;
+    if (process.keeper === undefined) this.lastCause = process.cause;
+    process.keeper?.handleExit(id, process.cause);
     this.fleet.handleExit(id, monotonicUs());
     this.idle();
   }
 
   private checkHeartbeats(): void {
     if (this.isClosed) return;
-    this.fleet.checkHeartbeats(monotonicUs());
+    const nowUs = monotonicUs();
+    for (const id of this.requests.loading(nowUs)) this.heard(id, nowUs);
+    this.fleet.checkHeartbeats(nowUs);
+    this.heartbeats.check(nowUs);
+    for (const id of this.processes.keys()) if (this.heartbeats.silenceUs(id, nowUs) > SILENCE_LIMIT_US) this.stop(id);
     this.idle();
   }
 }

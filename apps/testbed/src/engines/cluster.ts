@@ -1,11 +1,9 @@
 import { Controller, FLEET, Kills, type Message, type NodeId, WireError, workerSettings } from '@snf/core';
+import { PIPELINE_US } from '../cluster/clock.ts';
 import { Mesh, type MeshListener } from '../cluster/mesh.ts';
 import { Supervisor } from '../cluster/supervisor.ts';
 import type { Job, Result } from '../run/types.ts';
 import { type Backend, Feed, WINDOW_PACKETS } from './feed.ts';
-
-/** What a round trip through three busy processes can take without any unit being behind. */
-export const PIPELINE_US: number = 20_000;
 
 /** One controller in this process, with its units and loggers in others. */
 class ClusterBackend implements Backend, MeshListener {
@@ -24,11 +22,11 @@ class ClusterBackend implements Backend, MeshListener {
       plan,
       settings: workerSettings(plan, job.sink.wantsEvents),
       isPaced: job.speed !== undefined,
-      send: (_, message) => queueMicrotask(() => this.deliver(message)),
       isTakingOver: () => this.processor.isRecovering && this.units > 0,
       onFailure: (error) => feed.fail(error),
     });
     const id = this.supervisor.newId();
+    this.supervisor.addResident(id, (message) => queueMicrotask(() => this.deliver(message)));
     this.supervisor.fleet.addController(id);
     this.mesh = new Mesh(id, this.supervisor.secret, this);
     const tellFleet = (message: Message): void => {

@@ -94,6 +94,10 @@ export class Controller implements Role, Processor {
     return this.options.completions === undefined ? Infinity : this.placement.deadlineUs;
   }
 
+  unitOf(flow: number): NodeId | undefined {
+    return this.flights.lastSeat(flow)?.id;
+  }
+
   /** Moves traffic time on, when that is the host's time. */
   advance(nowUs: number): void {
     if (this.options.completions !== undefined && nowUs > this.clock.nowUs) this.clock.nowUs = nowUs;

@@ -11,6 +11,11 @@ export class Histogram {
     this.count++;
   }
 
+  clear(): void {
+    this.buckets.fill(0);
+    this.count = 0;
+  }
+
   /** The value that this share of all values does not exceed; 0 when there are none. */
   quantile(share: number): number {
     const rank = Math.max(1, Math.ceil(share * this.count));

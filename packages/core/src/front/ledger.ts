@@ -18,6 +18,8 @@ export interface Destination<Batch extends Frames> {
   events(lines: string): void;
   /** One packet, as soon as its own flow's order allows. */
   release?(batch: Batch, index: number): void;
+  /** Once for each packet that went to the chain, however often it was replayed. */
+  bill?(batch: Batch, index: number, ran: number, returning: boolean): void;
 }
 
 export interface LedgerOptions<Batch extends Frames> {
@@ -46,6 +48,9 @@ export class Ledger<Batch extends Frames> implements Results {
   readonly latency: Histogram = new Histogram();
   /** The host's time, against which latency is taken. */
   nowUs: number = 0;
+  /** How much work has been given a tag, and how much of it has been counted and handed on. */
+  opened: number = 0;
+  settled: number = 0;
 
   private readonly options: LedgerOptions<Batch>;
   private readonly mask: number;
@@ -65,8 +70,6 @@ export class Ledger<Batch extends Frames> implements Results {
   private readonly admittedUs: Float64Array;
   private readonly texts: Map<number, { events: string; error: string }> = new Map();
   private readonly sealed: Sealed<Batch>[] = [];
-  private opened: number = 0;
-  private settled: number = 0;
 
   constructor(options: LedgerOptions<Batch>) {
     const { window } = options;
@@ -158,7 +161,7 @@ export class Ledger<Batch extends Frames> implements Results {
   }
 
   private settleUpTo(limit: number): void {
-    const { tally, timeline } = this.options;
+    const { tally, timeline, destination } = this.options;
     let events = '';
     let settled = this.settled;
     for (; settled < limit; settled++) {
@@ -175,10 +178,11 @@ export class Ledger<Batch extends Frames> implements Results {
       const wireLength = batch.wireLengths[index];
       if (fate !== Fate.forward) batch.omitted[index] = 1;
       tally.countFate(fate, this.rans[tag], this.returning[tag] !== 0, this.notes[tag], wireLength);
+      destination.bill?.(batch, index, this.rans[tag], this.returning[tag] !== 0);
       timeline.record(this.timesUs[tag], this.units[tag], wireLength);
     }
     this.settled = settled;
-    if (events !== '') this.options.destination.events(events);
+    if (events !== '') destination.events(events);
   }
 
   private takeText(tag: number): string {

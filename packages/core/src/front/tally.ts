@@ -1,5 +1,6 @@
 import { Fate, Note } from '../wire/output.ts';
 import type { NfUsage, PacketCounts, Summary } from './summary.ts';
+import { UsageCounter } from './usage-counter.ts';
 
 export type Loss = 'dropped' | 'refused' | 'nfErrors' | 'lost';
 
@@ -14,13 +15,12 @@ export class Tally {
 
   private readonly names: readonly string[];
   private readonly dropCauses: readonly string[];
-  /** Packets and bytes, by how many NFs ran and from which end of the chain. */
-  private readonly runs: Float64Array;
+  private readonly counter: UsageCounter;
 
   constructor(names: readonly string[]) {
     this.names = names;
     this.dropCauses = names.map((name) => `${name}.drop`);
-    this.runs = new Float64Array((names.length + 1) * 4);
+    this.counter = new UsageCounter(names);
   }
 
   countLoss(loss: Loss, cause: string): void {
@@ -35,9 +35,7 @@ export class Tally {
 
   /** For a packet that went to the chain. */
   countFate(fate: number, ran: number, returning: boolean, notes: number, wireLength: number): void {
-    const run = ran * 4 + (returning ? 2 : 0);
-    this.runs[run]++;
-    this.runs[run + 1] += wireLength;
+    this.counter.count(ran, returning, wireLength);
     this.flowlets += notes & Note.startedFlowlet;
     if ((notes & Note.moved) !== 0) {
       this.state.moves++;
@@ -49,17 +47,7 @@ export class Tally {
   }
 
   usage(): NfUsage[] {
-    const count = this.names.length;
-    const sum = (fromRan: number, column: number): number => {
-      let total = 0;
-      for (let ran = fromRan; ran <= count; ran++) total += this.runs[ran * 4 + column];
-      return total;
-    };
-    return this.names.map((nf, index) => ({
-      nf,
-      packets: sum(index + 1, 0) + sum(count - index, 2),
-      bytes: sum(index + 1, 1) + sum(count - index, 3),
-    }));
+    return this.counter.totals();
   }
 
   private countEnding(fate: number, lastNf: number): void {

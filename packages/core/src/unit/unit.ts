@@ -43,6 +43,11 @@ export class Unit implements Role {
     for (const lane of this.lanes) lane.flush(nowUs);
   }
 
+  /** The same NFs with other code or options; it takes effect with the next packet. */
+  setChain(chain: Chain): void {
+    this.executor.chain = chain;
+  }
+
   private openLane(index: number): UnitLane {
     const { id, settings, send } = this.options;
     const lane = new UnitLane(id, index, settings, this.executor, send);

@@ -1,0 +1,23 @@
+import { Logger, Unit } from '@snf/core';
+import type { Request, Setup } from './host-notes.ts';
+import { chainOf, type Facilities, type Program } from './program.ts';
+
+async function unitProgram(setup: Setup & { program: 'unit' }, { id, send, pulse }: Facilities): Promise<Program> {
+  let next = await chainOf(setup.chain);
+  const role = new Unit({ id, chain: next, settings: setup.settings, send, pulse });
+  return {
+    role,
+    async serve(request: Request): Promise<void> {
+      if (request.type === 'prepare') next = await chainOf(request.chain);
+      else if (request.type === 'commit') role.setChain(next);
+    },
+  };
+}
+
+/** Each is imported on demand, so that a process parses only what it runs. */
+export async function createProgram(setup: Setup, host: Facilities): Promise<Program> {
+  if (setup.program === 'unit') return unitProgram(setup, host);
+  if (setup.program === 'logger')
+    return { role: new Logger({ id: host.id, settings: setup.settings, send: host.send }) };
+  return (await import('../live/live-program.ts')).liveProgram(setup, host);
+}
