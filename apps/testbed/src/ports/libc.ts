@@ -10,8 +10,8 @@ export interface Libc {
   ioctl(fd: number, request: number, argument: Uint8Array): number;
   read(fd: number, into: Uint8Array, sizeBytes: number): number;
   errno(): number;
-  /** Calls back from the event loop while the fd is readable, or once with a negative status. */
-  watch(fd: number, ready: (status: number) => void): Watch;
+  /** Calls back from the event loop while the fd is readable, and when it fails. */
+  watch(fd: number, ready: () => void): Watch;
 }
 
 export async function loadLibc(): Promise<Libc> {
@@ -27,6 +27,22 @@ export async function loadLibc(): Promise<Libc> {
     ioctl: (fd, request, argument) => ioctl(fd, request, 'void *', argument),
     read: library.func('long read(int fd, void *into, size_t size)'),
     errno: () => koffi.errno(),
-    watch: (fd, ready) => koffi.node.poll(fd, { readable: true }, ready),
+    watch(fd: number, ready: () => void): Watch {
+      let pending: NodeJS.Immediate | undefined;
+      function run(): void {
+        pending = undefined;
+        ready();
+      }
+      // Inside koffi's own callback, Node would neither run promises afterwards nor see an exception.
+      const poll = koffi.node.poll(fd, { readable: true }, () => {
+        pending ??= setImmediate(run);
+      });
+      return {
+        close(): void {
+          clearImmediate(pending);
+          poll.close();
+        },
+      };
+    },
   };
 }

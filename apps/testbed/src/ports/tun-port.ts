@@ -26,7 +26,7 @@ class TunPort implements Port {
     this.libc = libc;
     this.inbox = new Inbox(listener);
     this.drops = this.earlierDrops = deviceDrops(ingress.name) ?? 0;
-    this.watch = libc.watch(ingress.fd, (status) => (status < 0 ? this.lose() : this.read()));
+    this.watch = libc.watch(ingress.fd, () => this.read());
   }
 
   release(batch: LiveBatch, index: number): void {
