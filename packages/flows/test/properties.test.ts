@@ -2,29 +2,8 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { HashIndex } from '../src/hash-index.ts';
 import { Driver, natStage, redirectStage } from './support.ts';
+import { expectNothingLeft, FAMILIES, stepsAmong } from './traffic.ts';
 import { Twin } from './twin.ts';
-
-const FAMILIES = {
-  IPv4: ['203.0.113.1', '10.0.0.1', '10.0.0.2', '198.51.100.1', '198.51.100.2'],
-  IPv6: ['2001:db8::1', 'fd00::1', 'fd00::2', '2001:db8:1::1', '2001:db8:1::2'],
-};
-
-function stepsAmong(hosts) {
-  const end = fc.tuple(fc.constantFrom(...hosts), fc.constantFrom(80, 5000, 5001)).map((parts) => parts.join('/'));
-  const step = fc.record({
-    ends: fc.tuple(end, end).map((ends) => ends.join(' ')),
-    gapUs: fc.constantFrom(0, 0, 1, 2, 5, -3),
-    tenant: fc.constantFrom(0, 0, 0, 0, -7),
-    recycle: fc.boolean(),
-  });
-  return fc.array(step, { minLength: 30, maxLength: 150, size: 'max' });
-}
-
-function recordsInUse(arena) {
-  let free = 0;
-  for (let id = arena.firstFree; id !== -1; id = arena.get(id, 0)) free++;
-  return arena.end - free;
-}
 
 describe.each(Object.entries(FAMILIES))('%s', (_, hosts) => {
   test('admission agrees with its naive twin, whenever slots are recycled', () => {
@@ -72,13 +51,7 @@ describe.each(Object.entries(FAMILIES))('%s', (_, hosts) => {
         expect(driver.ended).toHaveLength(driver.admission.flowsSeen);
         for (const { slot } of driver.ended) driver.admission.recycle(slot);
 
-        const { flows, addressIds } = driver.admission;
-        const { records, pools } = flows.bindings.reservations;
-        const arenas = [flows.table.records, flows.bindings.extras, addressIds.records, records];
-        for (const arena of [...arenas, ...pools.map((pool) => pool.hosts)]) expect(recordsInUse(arena)).toBe(0);
-        expect(flows.table.index.size).toBe(0);
-        for (const space of pools.flatMap((pool) => pool.ports[1].spaces)) expect(space?.free ?? 4).toBe(4);
-        expect(driver.admission.nextExpiryUs).toBe(Infinity);
+        expectNothingLeft(driver.admission);
       }),
       { numRuns: 40 },
     );
