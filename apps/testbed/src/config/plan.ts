@@ -2,10 +2,13 @@ import type { Detector, Estimator } from '@snf/flowlet';
 import type { Assigner, LoadMeter } from '@snf/packing';
 import type { Replicator } from '@snf/replication';
 
+/** A plug-in's local files as they were read, by path, each with the paths that its imports led to. JSON-safe. */
+export type CodeSnapshot = Record<string, { text: string; imports: Record<string, string> }>;
+
 export interface NfSpec {
   name: string;
-  /** A path is absolute and resolved. */
-  source: { builtin: string } | { path: string };
+  /** A path is absolute and resolved. `code` is what runs, whatever has become of the files since. */
+  source: { builtin: string } | { path: string; code?: CodeSnapshot };
   /** Validated, with files read. JSON-safe, because it is sent to units. */
   options: Record<string, unknown>;
 }

@@ -2,8 +2,12 @@ import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Jiti } from 'jiti';
+import type { CodeSnapshot } from '../config/plan.ts';
+import { isLocal, SnapshotLoader } from './snapshot-loader.ts';
 
 let loader: Promise<Jiti> | undefined;
+/** One snapshot runs once in a process, however often it is loaded. */
+const snapshotLoaders: WeakMap<CodeSnapshot, SnapshotLoader> = new WeakMap();
 
 /** Loads users' files, in which our API resolves with nothing installed. `more` adds modules by their names. */
 export async function createLoader(more: Record<string, object> = {}): Promise<Jiti> {
@@ -32,6 +36,17 @@ function getLoader(): Promise<Jiti> {
   return loader;
 }
 
+async function importFile(path: string, code: CodeSnapshot): Promise<unknown> {
+  const [jiti, { createJiti }] = await Promise.all([getLoader(), import('jiti')]);
+  if (!isLocal(path)) return jiti.import(path);
+  const loader = snapshotLoaders.get(code) ?? new SnapshotLoader(code, (file) => createJiti(file, jiti.options));
+  snapshotLoaders.set(code, loader);
+  return loader.import(path).catch((error) => {
+    snapshotLoaders.delete(code);
+    throw error;
+  });
+}
+
 /** The message of what a user's code threw, and the frames of its stack that are in the user's files. */
 export function describeThrown(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
@@ -44,11 +59,18 @@ export function describeThrown(error: unknown): string {
   return [message.trim(), ...(error.stack ?? '').split('\n').filter(isUsers).slice(0, 5)].join('\n');
 }
 
-/** The default export of a user's .ts, .js or .mjs file, which must be an object written for this API. */
-export async function importPlugin(path: string, expected: string): Promise<Record<string, unknown>> {
+/**
+ * The default export of a user's .ts, .js or .mjs file, which must be an object written for this API.
+ * Local files come from `code`; those that it lacks are read afresh and added to it.
+ */
+export async function importPlugin(
+  path: string,
+  expected: string,
+  code: CodeSnapshot = {},
+): Promise<Record<string, unknown>> {
   let module: { default?: unknown; __esModule?: boolean; [Symbol.toStringTag]?: string };
   try {
-    module = await (await getLoader()).import(path);
+    module = (await importFile(path, code)) as typeof module;
   } catch (error) {
     throw new Error(`cannot load ${path}: ${describeThrown(error)}`);
   }

@@ -16,7 +16,7 @@ export const BUILTIN_NFS: Readonly<Record<string, () => Promise<{ default: AnyNf
 export async function loadNf(source: NfSpec['source']): Promise<AnyNf> {
   if ('builtin' in source) return (await BUILTIN_NFS[source.builtin]()).default;
   const { importPlugin } = await import('./import-file.ts');
-  const nf = await importPlugin(source.path, 'an NF, as in { name, processPacket }');
+  const nf = await importPlugin(source.path, 'an NF, as in { name, processPacket }', source.code);
   checkSchema(nf.options, source.path);
   return checkNf(nf, source.path);
 }

@@ -23,7 +23,7 @@ function locateFile(path: string): string {
   }
 }
 
-/** Finds what `use` names: a built-in, a file relative to `folder`, or `npm:PACKAGE`. */
+/** Finds what `use` names: a built-in, a file relative to `folder`, or `npm:PACKAGE`. Loading it fills `code`. */
 export async function locatePlugin(
   use: string,
   folder: string,
@@ -31,7 +31,7 @@ export async function locatePlugin(
   builtins: readonly string[],
 ): Promise<NfSpec['source']> {
   if (builtins.includes(use)) return { builtin: use };
-  if (use.startsWith('npm:')) return { path: await locatePackage(use.slice('npm:'.length), folder) };
-  if (/[/\\]|\.[cm]?[jt]s$/.test(use)) return { path: locateFile(resolve(folder, use)) };
+  if (use.startsWith('npm:')) return { path: await locatePackage(use.slice('npm:'.length), folder), code: {} };
+  if (/[/\\]|\.[cm]?[jt]s$/.test(use)) return { path: locateFile(resolve(folder, use)), code: {} };
   throw new Error(unknownName(kind, use, builtins));
 }

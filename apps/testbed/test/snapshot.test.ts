@@ -1,0 +1,86 @@
+import { rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { loadPlan } from '../src/config/load.ts';
+import { loadChain } from '../src/plugins/load-chain.ts';
+import { scratch } from './support/snf.ts';
+
+const nfOf = (head, value) =>
+  `${head}\nexport default { name: 'mine', setup: (_, platform) => platform.warn(String(${value})), processPacket: () => 'forward' };`;
+const planOf = (folder, file) => loadPlan({ nf: join(folder, file), sets: [] });
+
+/** What the NF's setup says in a process that got the plan as a unit does. */
+async function saidBy(plan) {
+  const chain = await loadChain(JSON.parse(JSON.stringify(plan.nfs)), { seed: 1, maxStateBytes: 1000 });
+  return chain.warnings[0].split(' ').at(-1);
+}
+
+const esm = (word) => `export default '${word}';`;
+const cjs = (word) => `module.exports = '${word}';`;
+
+test.each([
+  ['nf.ts', './word.ts', 'word.ts', esm],
+  ['nf.ts', './word.js', 'word.ts', esm],
+  ['nf.ts', './lib', 'lib/index.ts', esm],
+  ['nf.mjs', './word.mjs', 'word.mjs', (word) => `export default await Promise.resolve('${word}');`],
+  ['nf.js', './word.js', 'word.js', esm],
+  ['nf.js', './word.cjs', 'word.cjs', cjs],
+  ['nf.mjs', './word.json', 'word.json', JSON.stringify],
+])('%s importing %s: each plan reads afresh, and keeps what it read', async (entry, name, file, textOf) => {
+  const head = `import word from '${name}'${name.endsWith('json') ? " with { type: 'json' }" : ''};`;
+  const folder = scratch({
+    'package.json': '{"type":"module"}',
+    [entry]: nfOf(head, 'word + 1'),
+    [file]: textOf('old'),
+  });
+  const first = await planOf(folder, entry);
+  writeFileSync(join(folder, file), textOf('new'));
+  const second = await planOf(folder, entry);
+  writeFileSync(join(folder, entry), nfOf(head, 'word + 2'));
+  const third = await planOf(folder, entry);
+  rmSync(folder, { recursive: true });
+  expect([await saidBy(first), await saidBy(second), await saidBy(third)]).toEqual(['old1', 'new1', 'new2']);
+});
+
+test('CommonJS keeps a file that it requires only later, and may require in a circle', async () => {
+  const folder = scratch({
+    'nf.js': `module.exports = { name: 'mine', setup: (_, p) => p.warn(require('./late').word), processPacket() {} };`,
+    'late.js': `this.word = require('./nf').name + require('./data.json').length;`,
+    'data.json': '[1, 2]',
+  });
+  const plan = await planOf(folder, 'nf.js');
+  rmSync(folder, { recursive: true });
+  expect(await saidBy(plan)).toBe('mine2');
+});
+
+test("installed packages and Node's modules load, and stay out of the snapshot", async () => {
+  const head = `import { sep } from 'node:path'; import word from 'word'; import { createRequire } from 'node:module';
+    const require = createRequire(import.meta.url);`;
+  const folder = scratch({
+    'nf.mjs': nfOf(head, `word + sep + require('word')`),
+    'node_modules/word/index.js': cjs('w'),
+  });
+  const plan = await planOf(folder, 'nf.mjs');
+  expect(Object.keys(plan.nfs[0].source.code)).toEqual([join(folder, 'nf.mjs')]);
+  expect(await saidBy(plan)).toBe('w/w');
+});
+
+test("a stack trace has the user's paths and lines, even when the files are gone", async () => {
+  const folder = scratch({
+    'nf.ts': nfOf(`import { fail } from './fail.ts';`, 'fail()'),
+    'fail.ts': `interface Unused {\n  a: 1;\n}\nexport function fail(): never {\n  throw new Error('no');\n}`,
+  });
+  const plan = await planOf(folder, 'nf.ts');
+  rmSync(folder, { recursive: true });
+  await expect(saidBy(plan)).rejects.toThrow(new RegExp(`${folder}/fail.ts:5:.*\n.*${folder}/nf.ts:2:`));
+});
+
+test.each([
+  ['word.ts', '\nexport default (;', /word.ts:2:/],
+  ['word.json', '{', /word.json: .*JSON/],
+])('a broken %s is named, and loads once it is mended', async (file, broken, message) => {
+  const folder = scratch({ 'nf.ts': nfOf(`import word from './${file}';`, 'word'), [file]: broken });
+  await expect(planOf(folder, 'nf.ts')).rejects.toThrow(message);
+  writeFileSync(join(folder, file), file.endsWith('json') ? '"mended"' : esm('mended'));
+  expect(await saidBy(await planOf(folder, 'nf.ts'))).toBe('mended');
+});
