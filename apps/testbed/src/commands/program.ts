@@ -2,6 +2,7 @@
 import { Command, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { parseCount, parseRateBps, parseSizeBytes } from '../config/quantity.ts';
+import { DEFAULT_ADMIN, formatEndpoint, parseEndpoint, parseTunnelEndpoint } from '../operation/endpoint.ts';
 import { printError } from '../terminal/streams.ts';
 import { parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
 
@@ -35,6 +36,41 @@ function addRun(program: Command, exit: Exit): void {
       ),
     )
     .action(async (capture, flags) => exit(await (await import('./run.ts')).run(capture, flags)));
+}
+
+function addServe(program: Command, exit: Exit): void {
+  const admin = `/metrics, /healthz, /readyz and /status (default: ${formatEndpoint(DEFAULT_ADMIN)})`;
+  withConfigFlags(program.command('serve'))
+    .description('run a chain of NFs on live traffic; SIGHUP reloads, SIGTERM drains')
+    .option('--vxlan <ADDR:PORT>', 'take VXLAN here (repeatable)', repeatable(parseTunnelEndpoint))
+    .option('--geneve <ADDR:PORT>', 'take GENEVE here (repeatable)', repeatable(parseTunnelEndpoint))
+    .option('--tun <NAME>', 'take IP packets from this TUN device, on Linux (repeatable)', repeatable(String))
+    .option('--peer <CIDR>', 'who may send tunnel packets (repeatable; required with a tunnel)', repeatable(String))
+    .option('--mirror', 'the traffic is a copy: send nothing back')
+    .option('--gwlb', 'answer GENEVE by the rules of AWS Gateway Load Balancer')
+    .option('--admin <ADDR:PORT>', admin, parsing(parseEndpoint))
+    .option('--events <FILE>', 'append what the NFs emit, as JSON lines; - is standard output')
+    .option('--usage <FILE>', 'append packets and bytes per tenant and NF, as JSON lines')
+    .option('--json', 'print a summary as JSON at the end')
+    .addHelpText(
+      'after',
+      examples(
+        'snf serve -c snf.yaml --vxlan 192.0.2.2:4789 --peer 192.0.2.1 --usage usage.jsonl',
+        'snf serve -c ids.yaml --vxlan 0.0.0.0:4789 --peer 10.0.0.0/8 --mirror --events -',
+        'snf serve --nf ./my-nf.ts --tun snf0',
+      ),
+    )
+    .action(async (flags) => exit(await (await import('./serve.ts')).serve(flags)));
+}
+
+function addStatus(program: Command, exit: Exit): void {
+  const admin = `the service's admin server (default: ${formatEndpoint(DEFAULT_ADMIN)})`;
+  program
+    .command('status')
+    .description('show the units, load and largest flows of a running service')
+    .option('--admin <ADDR:PORT>', admin, parsing(parseEndpoint))
+    .option('--json', 'print JSON')
+    .action(async (flags) => exit(await (await import('./status.ts')).status(flags)));
 }
 
 function addInspect(program: Command, exit: Exit): void {
@@ -120,6 +156,6 @@ export function createProgram(exit: Exit): Command {
 
 Exit status: 0 done; 1 the run failed or lost something; 2 bad usage, config or input.`,
     );
-  for (const add of [addRun, addInspect, addGen, addCheck, addInit, addList]) add(program, exit);
+  for (const add of [addRun, addServe, addStatus, addInspect, addGen, addCheck, addInit, addList]) add(program, exit);
   return program;
 }

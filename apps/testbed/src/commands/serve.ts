@@ -1,0 +1,86 @@
+import { loadPlan } from '../config/load.ts';
+import type { Plan } from '../config/plan.ts';
+import { causeOf, UsageError } from '../errors.ts';
+import { startAdminServer } from '../operation/admin-server.ts';
+import { adminStatus, summaryOf } from '../operation/admin-status.ts';
+import type { Endpoint } from '../operation/endpoint.ts';
+import { checkIngressFlags, type IngressFlags, openIngresses } from '../operation/ingresses.ts';
+import { createLog } from '../operation/log.ts';
+import { openRecords, type RecordFlags, type Records } from '../operation/open-records.ts';
+import { Reloader } from '../operation/reloader.ts';
+import { stopSignal } from '../operation/signals.ts';
+import { loadChain } from '../plugins/load-chain.ts';
+import { claimStdout } from '../run/sink.ts';
+import { Service } from '../service/service.ts';
+import type { Log } from '../service/service-api.ts';
+import { print } from '../terminal/streams.ts';
+import type { ConfigFlags } from './flags.ts';
+
+interface ServeFlags extends ConfigFlags, IngressFlags, RecordFlags {
+  admin?: Endpoint;
+  json?: boolean;
+}
+
+/** The chain is set up here first, so that one that cannot run never reaches a unit. */
+async function loadLivePlan(flags: ServeFlags, log: Log): Promise<Plan> {
+  const plan = await loadPlan({ configPath: flags.config, nf: flags.nf, sets: flags.set ?? [] });
+  if (plan.clock === 'none') throw new UsageError('clock: "none" corrupts state, so only the simulator takes it');
+  const chain = await loadChain(plan.nfs, { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes }, plan.places);
+  const translator = chain.names.find((_, index) => chain.stages[index] !== undefined);
+  if (flags.gwlb && translator !== undefined) {
+    throw new UsageError(
+      `--gwlb: ${translator} translates addresses or ports, and Gateway Load Balancer drops a packet that comes back so changed`,
+    );
+  }
+  for (const warning of chain.warnings) log.warn({}, warning);
+  return plan;
+}
+
+/** Whether all usage is on disk. What is not goes into the log, from where it can be copied. */
+async function closeRecords({ events, usage }: Records, log: Log): Promise<boolean> {
+  const [unwritten = []] = await Promise.all([usage?.close(), events?.close()]);
+  if (unwritten.length > 0) log.error({ usage: unwritten }, 'this usage could not be written');
+  return unwritten.length === 0;
+}
+
+export async function serve(flags: ServeFlags): Promise<number> {
+  const { log, release } = createLog();
+  const reloader = new Reloader(() => loadLivePlan(flags, log), log);
+  process.on('SIGHUP', () => reloader.request());
+  checkIngressFlags(flags);
+  claimStdout(flags);
+  const plan = await loadLivePlan(flags, log);
+  const stopped = stopSignal();
+  const records = openRecords(flags, plan.inputFiles, log);
+  const service = new Service({
+    plan,
+    ingresses: await openIngresses(flags),
+    outputs: {
+      log,
+      wantsEvents: records.events !== undefined,
+      events: (lines) => records.events?.write(lines),
+      usage: (entries) => records.usage?.add(entries),
+    },
+  });
+  const admin = await startAdminServer(flags.admin, service, records, log);
+  await service.start();
+  release();
+  const { ingresses, nfs } = await service.status(0);
+  log.info({ ingresses, nfs, admin: admin?.address }, 'ready');
+  reloader.start(service);
+
+  let hasFailed = false;
+  function fail(error: unknown): void {
+    hasFailed = true;
+    log.error({ cause: causeOf(error) }, 'the service cannot go on');
+  }
+  await Promise.race([stopped, service.failed]).then((signal) => log.info({ signal }, 'draining'), fail);
+  await Promise.race([reloader.stop(), service.failed]).catch(() => {});
+  await service.drain().catch(fail);
+  const isBilled = await closeRecords(records, log);
+  admin?.close();
+  const last = await adminStatus(service, records, 0);
+  log.info({ packets: last.counters.packets, events: last.events }, 'stopped');
+  if (flags.json) await print(`${JSON.stringify(summaryOf(last))}\n`);
+  return hasFailed || !isBilled ? 1 : 0;
+}
