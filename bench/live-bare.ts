@@ -1,0 +1,31 @@
+// The least that Node can do with a live packet: send it straight back.
+// Run with --eval, and vxlan ADDRESS PORT, or tun NAME.
+import { writeSync } from 'node:fs';
+import { loadLibc } from '../apps/testbed/src/ports/libc.ts';
+import { openTun } from '../apps/testbed/src/ports/tun-device.ts';
+import { listenUdp } from '../apps/testbed/src/ports/udp-socket.ts';
+
+/** The last byte of the inner source MAC, which must not stay the far device's own. */
+const SOURCE_MAC_END_AT: number = 8 + 11;
+
+function reflect(address: string, port: number): void {
+  const socket = listenUdp(address, port, console.error);
+  socket.on('message', (datagram, sender) => {
+    datagram[SOURCE_MAC_END_AT] ^= 1;
+    socket.send(datagram, port, sender.address);
+  });
+}
+
+async function loop(name: string): Promise<void> {
+  const [libc, fd] = await Promise.all([loadLibc(), openTun(name)]);
+  const packet = new Uint8Array(65_536);
+  libc.watch(fd, () => {
+    for (let length = libc.read(fd, packet, packet.length); length > 0; length = libc.read(fd, packet, packet.length)) {
+      writeSync(fd, packet, 0, length);
+    }
+  });
+}
+
+const [kind, place, port]: string[] = process.argv.slice(1);
+if (kind === 'vxlan') reflect(place, Number(port));
+else await loop(place);
