@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { loadPlan } from '../config/load.ts';
 import type { Plan } from '../config/plan.ts';
 import { causeOf, UsageError } from '../errors.ts';
@@ -36,6 +37,15 @@ async function loadLivePlan(flags: ServeFlags, log: Log): Promise<Plan> {
   return plan;
 }
 
+async function reloadPlan(first: Plan, flags: ServeFlags, log: Log): Promise<Plan> {
+  const plan = await loadLivePlan(flags, log);
+  const settings = Object.keys(plan.written).filter(
+    (key) => key !== 'nf' && !isDeepStrictEqual(plan.written[key], first.written[key]),
+  );
+  if (settings.length > 0) log.warn({ settings }, 'a reload changes only NFs; these settings need a restart');
+  return plan;
+}
+
 /** Whether all usage is on disk. What is not goes into the log, from where it can be copied. */
 async function closeRecords({ events, usage }: Records, log: Log): Promise<boolean> {
   const [unwritten = []] = await Promise.all([usage?.close(), events?.close()]);
@@ -45,11 +55,11 @@ async function closeRecords({ events, usage }: Records, log: Log): Promise<boole
 
 export async function serve(flags: ServeFlags): Promise<number> {
   const { log, release } = createLog();
-  const reloader = new Reloader(() => loadLivePlan(flags, log), log);
+  const reloader = new Reloader(() => reloadPlan(plan, flags, log), log);
   process.on('SIGHUP', () => reloader.request());
   checkIngressFlags(flags);
   claimStdout(flags);
-  const plan = await loadLivePlan(flags, log);
+  const plan: Plan = await loadLivePlan(flags, log);
   const stopped = stopSignal();
   const records = openRecords(flags, plan.inputFiles, log);
   const service = new Service({

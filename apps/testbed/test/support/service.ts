@@ -1,0 +1,43 @@
+import { buildFrame } from '@snf/packet';
+import { expect, vi } from 'vitest';
+import { startSnf } from './snf.ts';
+import { udpPeer, vxlan } from './tunnel.ts';
+
+export const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
+
+export function jsonLines(text: string) {
+  return text
+    .split('\n')
+    .slice(0, -1)
+    .map((line) => JSON.parse(line));
+}
+
+/** `snf serve` on loopback, ready, with a VXLAN peer at 127.0.0.2. */
+export async function startService(cwd: string, args: string[]) {
+  const peer = await udpPeer('127.0.0.2');
+  const places = ['--vxlan', `127.0.0.1:${peer.port}`, '--peer', '127.0.0.2', '--admin', '127.0.0.1:0'];
+  const run = startSnf(['serve', ...places, ...args], { cwd });
+  const logged = (start: string, count = 1) =>
+    until(() => {
+      const lines = jsonLines(run.stderrSoFar()).filter(({ msg }) => msg.startsWith(start));
+      expect(lines.length, run.stderrSoFar()).toBeGreaterThanOrEqual(count);
+      return lines[count - 1];
+    });
+  const { admin } = await logged('ready');
+  const get = (path: string) => fetch(`http://${admin}${path}`);
+  const send = (vni: number, srcPort: number, payload = 'hello') => {
+    const frame = buildFrame({ src: '10.0.0.1', dst: '192.0.2.1', srcPort, dstPort: 53, payload });
+    peer.socket.send(vxlan(vni, frame), peer.port, '127.0.0.1');
+    return frame.length;
+  };
+  return {
+    ...run,
+    peer,
+    admin,
+    logged,
+    get,
+    send,
+    status: async () => (await get('/status')).json(),
+    replies: (count: number) => until(() => expect(peer.heard).toHaveLength(count)),
+  };
+}
