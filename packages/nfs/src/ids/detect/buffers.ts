@@ -1,17 +1,14 @@
 import { Protocol } from '@snf/runtime';
 import type { Datagram } from '../rules/rule.ts';
+import { ipv4Header, payloadOf, transportHeader } from './headers.ts';
 
-export type BufferName = 'payload' | 'tcp.hdr' | 'udp.hdr' | 'icmpv4.hdr' | 'icmpv6.hdr';
+export type BufferName = 'payload' | 'ipv4.hdr' | 'tcp.hdr' | 'udp.hdr' | 'icmpv4.hdr' | 'icmpv6.hdr';
 
 interface BufferKind {
   /** After one of these, content, pcre and the byte keywords inspect this buffer. */
   readonly keywords: readonly string[];
   /** Undefined when the packet has no such buffer. */
   read(packet: Datagram): Uint8Array | undefined;
-}
-
-export function transportHeader({ ipPayload, protocol }: Datagram): Uint8Array {
-  return ipPayload.subarray(0, protocol === Protocol.tcp ? (ipPayload[12] >> 4) * 4 : 8);
 }
 
 function headerBuffer(keyword: string, protocol: number): BufferKind {
@@ -23,10 +20,8 @@ function headerBuffer(keyword: string, protocol: number): BufferKind {
 
 /** Everything that a rule can inspect. A new buffer needs only an entry here. */
 export const BUFFERS: Readonly<Record<BufferName, BufferKind>> = {
-  payload: {
-    keywords: ['pkt_data', 'raw_data'],
-    read: (packet) => (packet.isFragment || packet.payloadLength === 0 ? undefined : packet.payload),
-  },
+  payload: { keywords: ['pkt_data', 'raw_data'], read: payloadOf },
+  'ipv4.hdr': { keywords: ['ipv4.hdr'], read: ipv4Header },
   'tcp.hdr': headerBuffer('tcp.hdr', Protocol.tcp),
   'udp.hdr': headerBuffer('udp.hdr', Protocol.udp),
   'icmpv4.hdr': headerBuffer('icmpv4.hdr', Protocol.icmp),

@@ -1,9 +1,11 @@
 import { type FlowKey, Protocol } from '@snf/runtime';
+import { IPV4_HEADER_BYTES } from '../detect/headers.ts';
 import type { Datagram } from '../rules/rule.ts';
 import type { Side } from './state.ts';
 
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 const IPV6_EXTENSIONS: readonly number[] = [0, 43, 51, 60];
+const IPV6_HEADER_BYTES: number = 40;
 const AUTHENTICATION: number = 51;
 
 /** Stands for the sender of stream bytes whose packet is gone: it has addresses and ports only. */
@@ -14,7 +16,7 @@ export function senderOf(key: FlowKey, side: Side): Datagram {
       ? { srcAddress, srcPort, dstAddress, dstPort }
       : { srcAddress: dstAddress, srcPort: dstPort, dstAddress: srcAddress, dstPort: srcPort }),
     ...{ protocol, ipVersion: typeof srcAddress === 'number' ? 4 : 6, ipOptions: NO_BYTES, ipPayload: NO_BYTES },
-    ...{ ttl: 0, tos: 0, ipId: 0, ipFlags: 0, fragmentOffset: 0, isFragment: false },
+    ...{ ipLength: 0, ttl: 0, tos: 0, ipId: 0, ipFlags: 0, fragmentOffset: 0, isFragment: false },
     ...{ tcpFlags: 0, tcpSeq: 0, tcpAck: 0, tcpWindow: 0, icmpType: 0, icmpCode: 0, icmpId: 0, icmpSeq: 0 },
     ...{ payload: NO_BYTES, payloadLength: 0 },
   };
@@ -46,10 +48,11 @@ export function wholeDatagram(last: Datagram, firstProtocol: number, bytes: Uint
   const headerBytes = isTcp ? Math.max(20, (ipPayload[12] >> 4) * 4) : otherBytes;
   if (headerBytes > ipPayload.length) return undefined;
   const payload = ipPayload.subarray(headerBytes, isUdp && u16(4) >= 8 ? u16(4) : undefined);
+  const ipLength = (ipVersion === 4 ? IPV4_HEADER_BYTES : IPV6_HEADER_BYTES) + ipOptions.length + bytes.length;
   const [srcPort, dstPort] = headerBytes > 0 && !isIcmp ? [u16(0), u16(2)] : [0, 0];
   return {
     ...senderOf({ protocol, srcAddress, srcPort, dstAddress, dstPort }, 0),
-    ...{ ttl, tos, ipId, ipOptions, ipPayload, payload, payloadLength: payload.length },
+    ...{ ipLength, ttl, tos, ipId, ipOptions, ipPayload, payload, payloadLength: payload.length },
     ...(isTcp && { tcpSeq: u32(4), tcpAck: u32(8), tcpFlags: ipPayload[13], tcpWindow: u16(14) }),
     ...(isIcmp && { icmpType: ipPayload[0], icmpCode: ipPayload[1], icmpId: u16(4), icmpSeq: u16(6) }),
   };

@@ -1,5 +1,5 @@
 import { Protocol } from '@snf/runtime';
-import { transportHeader } from '../detect/buffers.ts';
+import { payloadSizeBytes, transportHeader } from '../detect/headers.ts';
 import type { Datagram, Keyword } from './rule.ts';
 import { malformed, quote, unsupported } from './skip.ts';
 import { commaList, MAX_U32, numberTest, unquoted } from './values.ts';
@@ -13,13 +13,16 @@ const IP_OPTIONS: Names = {
   eol: 0,
   nop: 1,
   rr: 7,
+  qs: 25,
   ts: 68,
   sec: 130,
   lsrr: 131,
   lsrre: 132,
   esec: 133,
+  cipso: 134,
   satid: 136,
   ssrr: 137,
+  rtralt: 148,
 };
 const IP_PROTOCOLS: Names = {
   ...{ ip: 0, icmp: 1, igmp: 2, ggp: 3, ipencap: 4, tcp: 6, egp: 8, igp: 9, udp: 17, dccp: 33, ipv6: 41, rsvp: 46 },
@@ -27,6 +30,8 @@ const IP_PROTOCOLS: Names = {
 };
 const ICMP_QUERIES: readonly number[] = [0, 8, 13, 14, 15, 16, 17, 18];
 const TCP_MSS_OPTION: number = 2;
+const TCP_WINDOW_SCALE_OPTION: number = 3;
+const PACKET_TOO_BIG: number = 2;
 
 const isIp: PacketTest = () => true;
 const isIpv4: PacketTest = (packet) => packet.ipVersion === 4;
@@ -90,10 +95,17 @@ function findOption(bytes: Uint8Array, from: number, type: number): number {
   return -1;
 }
 
-function maxSegmentSize(packet: Datagram): number {
+/** The value of a TCP option of one or two bytes, or -1. */
+function tcpOption(packet: Datagram, type: number, sizeBytes: 1 | 2): number {
   const header = transportHeader(packet);
-  const at = findOption(header, 20, TCP_MSS_OPTION);
-  return at < 0 || at + 4 > header.length ? -1 : header[at + 2] * 256 + header[at + 3];
+  const at = findOption(header, 20, type);
+  if (at < 0 || header[at + 1] !== 2 + sizeBytes || at + 2 + sizeBytes > header.length) return -1;
+  return sizeBytes === 1 ? header[at + 2] : header[at + 2] * 256 + header[at + 3];
+}
+
+function reportedMtu({ protocol, icmpType, icmpCode, ipPayload }: Datagram): number {
+  if (protocol !== Protocol.icmpv6 || icmpType !== PACKET_TOO_BIG || icmpCode !== 0) return -1;
+  return ((ipPayload[4] << 24) | (ipPayload[5] << 16) | (ipPayload[6] << 8) | ipPayload[7]) >>> 0;
 }
 
 const flags: Keyword = bitField(isTcp, TCP_FLAGS, (packet) => packet.tcpFlags);
@@ -106,7 +118,10 @@ export const PACKET_KEYWORDS: Readonly<Record<string, Keyword>> = {
     const accepts = numberTest(value, 0xffff);
     // In Suricata a negated size asks for a payload of another size, not for none.
     const least = value.startsWith('!') ? 1 : 0;
-    return ({ payloadLength }) => payloadLength >= least && accepts(payloadLength);
+    return (packet) => {
+      const sizeBytes = payloadSizeBytes(packet);
+      return sizeBytes >= least && accepts(sizeBytes);
+    };
   }),
   ttl: numeric(isIp, 255, (packet) => packet.ttl),
   tos: numeric(isIpv4, 255, (packet) => packet.tos),
@@ -121,15 +136,16 @@ export const PACKET_KEYWORDS: Readonly<Record<string, Keyword>> = {
     const type = named(IP_OPTIONS, value.toLowerCase());
     return (packet) => findOption(packet.ipOptions, 0, type) >= 0;
   }),
-  sameip: (_value, { rule }) => void rule.packetTests.push((packet) => packet.srcAddress === packet.dstAddress),
-  ip_proto(value, { rule }): void {
-    const text = unquoted(value).toLowerCase();
-    const numbered = text.replace(/\b[a-z][\w-]*/, (name) =>
-      Object.hasOwn(IP_PROTOCOLS, name) ? String(IP_PROTOCOLS[name]) : unsupported('ip_proto name'),
-    );
+  sameip: perPacket(isIp, () => (packet) => packet.srcAddress === packet.dstAddress),
+  ip_proto: perPacket(isIp, (value) => {
+    const numbered = value
+      .toLowerCase()
+      .replace(/\b[a-z][\w-]*/, (name) =>
+        Object.hasOwn(IP_PROTOCOLS, name) ? String(IP_PROTOCOLS[name]) : unsupported('ip_proto name'),
+      );
     const accepts = numberTest(numbered, 255);
-    rule.packetTests.push((packet) => accepts(packet.protocol));
-  },
+    return (packet) => accepts(packet.protocol);
+  }),
   flags,
   seq,
   ack,
@@ -138,9 +154,11 @@ export const PACKET_KEYWORDS: Readonly<Record<string, Keyword>> = {
   'tcp.seq': seq,
   'tcp.ack': ack,
   'tcp.window': window,
-  'tcp.mss': numeric(isTcp, 0xffff, maxSegmentSize),
+  'tcp.mss': numeric(isTcp, 0xffff, (packet) => tcpOption(packet, TCP_MSS_OPTION, 2)),
+  'tcp.wscale': numeric(isTcp, 255, (packet) => tcpOption(packet, TCP_WINDOW_SCALE_OPTION, 1)),
   itype: numeric(isIcmp, 255, (packet) => packet.icmpType),
   icode: numeric(isIcmp, 255, (packet) => packet.icmpCode),
   icmp_id: numeric(isIcmpQuery, 0xffff, (packet) => packet.icmpId),
   icmp_seq: numeric(isIcmpQuery, 0xffff, (packet) => packet.icmpSeq),
+  'icmpv6.mtu': numeric(isIcmp, MAX_U32, reportedMtu),
 };

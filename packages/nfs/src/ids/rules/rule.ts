@@ -4,9 +4,7 @@ import type { Regex } from '../regex/regex.ts';
 import type { Header } from './header.ts';
 
 /** What rules read of a packet. A reassembled datagram has the same. */
-export type Datagram = Readonly<
-  Omit<Packet, 'srcIp' | 'dstIp' | 'wireLength' | 'ipLength' | 'vlanId' | 'quoted' | 'writePayload'>
->;
+export type Datagram = Readonly<Omit<Packet, 'srcIp' | 'dstIp' | 'wireLength' | 'vlanId' | 'quoted' | 'writePayload'>>;
 
 /** A number, or the name of one that `byte_extract` has read. */
 export type Operand = number | string;
