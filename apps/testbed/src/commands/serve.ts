@@ -92,5 +92,8 @@ export async function serve(flags: ServeFlags): Promise<number> {
   const last = await adminStatus(service, records, 0);
   log.info({ packets: last.counters.packets, events: last.events }, 'stopped');
   if (flags.json) await print(`${JSON.stringify(summaryOf(last))}\n`);
-  return hasFailed || !isBilled ? 1 : 0;
+  const status = hasFailed || !isBilled ? 1 : 0;
+  // Events that a stalled reader left behind are counted as dropped; the usual last flush would wait for it for ever.
+  if (process.stdout.writableLength > 0) await print('', 'stderr').then(() => process.exit(status));
+  return status;
 }
