@@ -19,7 +19,9 @@ export async function startService(cwd: string, args: string[]) {
   const run = startSnf(['serve', ...places, ...args], { cwd });
   const logged = (start: string, count = 1) =>
     until(() => {
-      const lines = jsonLines(run.stderrSoFar()).filter(({ msg }) => msg.startsWith(start));
+      const lines = jsonLines(run.stderrSoFar().replace(/^(?!\{).*\n/gm, '')).filter(({ msg }) =>
+        msg.startsWith(start),
+      );
       expect(lines.length, run.stderrSoFar()).toBeGreaterThanOrEqual(count);
       return lines[count - 1];
     });
