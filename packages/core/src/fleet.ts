@@ -62,6 +62,7 @@ export class Fleet implements Role {
   private readonly heartbeats: Heartbeats = new Heartbeats(HEARTBEAT_US);
   private groups: Group[] = [];
   private failures: Failure[] = [];
+  private manager: Member | undefined = undefined;
   private version: number = 0;
   private isStale: boolean = false;
   private failedStarts: number = 0;
@@ -75,9 +76,17 @@ export class Fleet implements Role {
     return this.surplusSinceUs + SURPLUS_US;
   }
 
-  addController(id: NodeId): void {
-    this.usages.set(id, { kind: 'usage', version: 0, using: this.groups.map((group) => group.id), wanted: 0 });
+  /** A controller. No unit is stopped until it has said which it uses; until then it has its predecessor's. */
+  addUser(id: NodeId, predecessor?: NodeId): void {
+    const inherited = predecessor === undefined ? undefined : this.usages.get(predecessor);
+    if (predecessor !== undefined) this.usages.delete(predecessor);
+    this.usages.set(id, { kind: 'usage', version: 0, using: inherited?.using ?? [], wanted: 0 });
     this.isStale = true;
+  }
+
+  setManager(manager: Member): void {
+    this.addUser(manager.id, this.manager?.id);
+    this.manager = manager;
   }
 
   handleReady(id: NodeId, address: string, nowUs: number): void {
@@ -225,10 +234,16 @@ export class Fleet implements Role {
         .map((logger) => ({ id: logger.id, address: logger.address ?? '' }));
       if (status !== 'starting') units.push({ id, address, status, loggers: members });
     }
-    const roster: Roster = { kind: 'roster', version: ++this.version, units, failures: this.failures };
+    const roster: Roster = {
+      kind: 'roster',
+      version: ++this.version,
+      units,
+      manager: this.manager,
+      failures: this.failures,
+    };
     this.failures = [];
     this.isStale = false;
-    for (const controller of this.usages.keys()) this.options.send(controller, controlMessage(roster));
+    for (const user of this.usages.keys()) this.options.send(user, controlMessage(roster));
   }
 }
 

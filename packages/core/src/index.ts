@@ -1,4 +1,6 @@
 export { Controller } from './controller/controller.ts';
+export type { Succession } from './controller/takeover.ts';
+export type { Dispatcher } from './dispatcher.ts';
 export { Fleet, HEARTBEAT_US, type Launcher, SILENCE_LIMIT_US, type WorkerRole } from './fleet.ts';
 export { InlineProcessor } from './front/inline.ts';
 export type { Destination } from './front/ledger.ts';
@@ -9,7 +11,10 @@ export { UsageCounter } from './front/usage-counter.ts';
 export { Intake } from './intake.ts';
 export { type Kill, Kills } from './kills.ts';
 export { Logger } from './logger.ts';
-export { loggersPerUnit, type Settings, type WorkerSettings, workerSettings } from './settings.ts';
+export { Manager, type ManagerSettings } from './manager.ts';
+export { leaseParts, loggersPerUnit, type Settings, type WorkerSettings, workerSettings } from './settings.ts';
+export { Relay } from './split/relay.ts';
+export { Splitter } from './split/splitter.ts';
 export { Unit } from './unit/unit.ts';
 export type { Control, NodeId } from './wire/control.ts';
 export { FRAME_HEADER_BYTES, FrameReader, frameBody, writeFrameHeader } from './wire/framing.ts';

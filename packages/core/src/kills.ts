@@ -1,4 +1,4 @@
-import type { Controller } from './controller/controller.ts';
+import type { Dispatcher } from './dispatcher.ts';
 import type { NodeId } from './wire/control.ts';
 
 export interface Kill {
@@ -21,15 +21,14 @@ export class Kills {
   }
 
   /** Whether every kill so far has been noticed and recovered from. */
-  isSettled(controller: Controller): boolean {
-    return !controller.isRecovering && controller.recoveries.length >= this.done;
+  isSettled(dispatcher: Dispatcher): boolean {
+    return !dispatcher.isRecovering && dispatcher.recoveries.length >= this.done;
   }
 
-  /** The process to kill now, if any: the unit with the most work in flight, or a logger of that unit. */
-  poll(controller: Controller, admittedPackets: number): NodeId | undefined {
-    if (admittedPackets < this.limit || !this.isSettled(controller)) return undefined;
-    const [seat] = controller.units.toSorted((a, b) => b.inFlight - a.inFlight || b.homed - a.homed);
-    const victim = this.waiting[0].role === 'unit' ? seat?.id : seat?.loggers[0]?.id;
+  /** The process to kill now, if any. */
+  poll(dispatcher: Dispatcher, admittedPackets: number): NodeId | undefined {
+    if (admittedPackets < this.limit || !this.isSettled(dispatcher)) return undefined;
+    const victim = dispatcher.busy(this.waiting[0].role);
     if (victim === undefined) return undefined;
     this.waiting.shift();
     this.done++;

@@ -1,7 +1,8 @@
 import { OutputLogger, type StateStore } from '@snf/ft';
+import { copyBytes } from '@snf/packet';
 import type { WorkerSettings } from './settings.ts';
 import type { NodeId, View } from './wire/control.ts';
-import { Delta, GONE, writeState } from './wire/delta.ts';
+import { Delta, GONE, writeDelta, writeState } from './wire/delta.ts';
 import { controlMessage, Message, MessageType, type Role, type Send, WireError } from './wire/message.ts';
 import { Writer } from './wire/writer.ts';
 
@@ -21,6 +22,7 @@ class LoggerLane {
   private controller: NodeId | undefined = undefined;
   /** For the controller, until its first view says who it is. */
   private readonly waiting: Message[] = [];
+  private epoch: number = 0;
   private fenced: boolean = false;
   private announced: boolean = false;
 
@@ -37,6 +39,7 @@ class LoggerLane {
 
   handle(from: NodeId, message: Message): void {
     if (message.control?.kind === 'view') this.handleView(from, message.control, message.epoch);
+    else if (message.control?.kind === 'recall') this.recall(from, message.epoch);
     else if (message.type === MessageType.pull) this.answer(from, message);
     else if (this.fenced && from !== this.controller) return;
     else if (message.type === MessageType.log) this.append(from, message);
@@ -84,12 +87,33 @@ class LoggerLane {
   }
 
   private handleView(from: NodeId, view: View, epoch: number): void {
+    // An earlier controller of the lane has woken up.
+    if (epoch < this.epoch) return;
+    this.epoch = epoch;
     this.controller = from;
     for (const message of this.waiting.splice(0)) this.tell(message);
     const seat = view.seats.find(({ loggers }) => loggers.some((logger) => logger.id === this.options.id));
     if (seat === undefined || seat.alive) return;
     this.fenced = true;
-    this.tell(controlMessage({ kind: 'fenced', caughtUp: this.logger.caughtUp }, this.lane, epoch));
+    const fenced = controlMessage({ kind: 'fenced', caughtUp: this.logger.caughtUp }, this.lane, epoch);
+    fenced.sequence = this.logger.sequence;
+    this.tell(fenced);
+  }
+
+  /** Flows that are gone are listed too, so that an older copy elsewhere does not bring one back. */
+  private recall(controller: NodeId, epoch: number): void {
+    const { store } = this.logger;
+    const { answers, lane } = this;
+    const { send } = this.options;
+    for (let flow = 0; flow < store.limit; flow++) {
+      if (store.has(flow)) {
+        const length = store.view.getUint16(store.offset(flow), true);
+        const at = writeDelta(answers, flow, store.clock(flow), length);
+        copyBytes(store.view, store.offset(flow) + 2, answers.view, at, length);
+      } else if (store.clock(flow) > 0) writeDelta(answers, flow, store.clock(flow), GONE);
+    }
+    send(controller, answers.take(MessageType.flows, lane, epoch));
+    send(controller, controlMessage({ kind: 'recalled' }, lane, epoch));
   }
 
   /** Units pull here only after a barrier, when the state is that of the flow's last released packet. */

@@ -34,6 +34,9 @@ export interface Settings {
   readonly loggers: number;
   readonly units: UnitLimits;
   readonly flows: FlowLimits;
+  readonly controllers: number;
+  /** `whole`: no two controllers share a unit, as if each ran alone. */
+  readonly leases: 'fractional' | 'whole';
   readonly seed: number;
 }
 
@@ -44,6 +47,8 @@ export interface WorkerSettings {
   /** How long a flow is idle before its state is pushed. */
   readonly pushIdleUs: number;
   readonly sendsEvents: boolean;
+  /** Loggers then know every flow's clock, which a controller that takes over needs. */
+  readonly logsEveryPacket?: boolean;
 }
 
 export function loggersPerUnit(settings: Settings): number {
@@ -64,4 +69,9 @@ export function workerSettings(settings: Settings, sendsEvents: boolean): Worker
     pushIdleUs: Number.isFinite(idleUs) ? idleUs : 0,
     sendsEvents,
   };
+}
+
+/** Into how many parts the manager cuts a unit. A lone controller has nobody to leave the rest to. */
+export function leaseParts({ controllers, leases }: Pick<Settings, 'controllers' | 'leases'>): number {
+  return controllers > 1 && leases === 'fractional' ? 10 : 1;
 }

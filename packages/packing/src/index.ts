@@ -4,6 +4,8 @@ export { roundRobinAssigner } from './assigners/round-robin.ts';
 export { weightedAssigner } from './assigners/weighted.ts';
 export { leastLoaded } from './fit.ts';
 export { type Assigner, type Flowlet, type LoadMeter, NO_FIT, type Unit } from './interfaces.ts';
+export { type Lease, LeaseBook, type LeaseBookOptions } from './lease-book.ts';
+export { LeaseSizer, type LeaseSizerOptions } from './lease-sizer.ts';
 export { MeteredUnit } from './metered-unit.ts';
 export { backlogMeter } from './meters/backlog.ts';
 export { drainWindowMeter } from './meters/drain-window.ts';

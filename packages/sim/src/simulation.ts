@@ -80,7 +80,7 @@ export class Simulation<Batch extends Frames> {
     });
     this.controllerNode = this.machines.add(id, 'controller', id, this.controller);
     this.controllerNode.batchUs = options.batchUs ?? 0;
-    this.machines.fleet.addController(id);
+    this.machines.fleet.addUser(id);
   }
 
   /** Runs until `intake` needs its next batch or its end, or all is done. It gives up at `untilUs`. */

@@ -1,4 +1,4 @@
-import { Logger, Unit } from '@snf/core';
+import { Logger, Manager, Unit } from '@snf/core';
 import type { Request, Setup } from './host-notes.ts';
 import { chainOf, type Facilities, type Program } from './program.ts';
 
@@ -19,5 +19,7 @@ export async function createProgram(setup: Setup, host: Facilities): Promise<Pro
   if (setup.program === 'unit') return unitProgram(setup, host);
   if (setup.program === 'logger')
     return { role: new Logger({ id: host.id, settings: setup.settings, send: host.send }) };
+  if (setup.program === 'manager') return { role: new Manager(setup.settings, host.send) };
+  if (setup.program === 'relay') return (await import('./relay-program.ts')).relayProgram(setup, host);
   return (await import('../live/live-program.ts')).liveProgram(setup, host);
 }

@@ -1,4 +1,4 @@
-import { controlMessage, type Message, type NodeId, type WorkerSettings } from '@snf/core';
+import { controlMessage, type ManagerSettings, type Message, type NodeId, type WorkerSettings } from '@snf/core';
 import type { NfSpec, Plan } from '../config/plan.ts';
 import type { Ingress } from '../live/port.ts';
 import type { ControllerReport, TenantUsage } from '../live/report.ts';
@@ -29,6 +29,14 @@ export function chainSpecOf({ nfs, seed, flows }: Plan): ChainSpec {
 export type Setup =
   | { readonly program: 'unit'; readonly settings: WorkerSettings; readonly chain: ChainSpec }
   | { readonly program: 'logger'; readonly settings: WorkerSettings }
+  | { readonly program: 'manager'; readonly settings: ManagerSettings }
+  | {
+      readonly program: 'relay';
+      readonly config: Record<string, unknown>;
+      readonly lane: number;
+      readonly window: number;
+      readonly isPaced: boolean;
+    }
   | { readonly program: 'live'; readonly config: Record<string, unknown>; readonly chain: ChainSpec };
 
 /** What the supervisor can ask of a process. Requests are served one at a time, in order. */
@@ -36,7 +44,7 @@ export type Request =
   /** Load this chain, but do not use it yet. */
   | { readonly type: 'prepare'; readonly chain: ChainSpec }
   | { readonly type: 'commit' }
-  | { readonly type: 'lead'; readonly lane: number; readonly lanes: number; readonly ingress: Ingress }
+  | { readonly type: 'lead'; readonly lane: number; readonly term: number; readonly ingress: Ingress }
   | { readonly type: 'drain' };
 
 /** What processes and their supervisor say to each other, on a link that carries no packets. */

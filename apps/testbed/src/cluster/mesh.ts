@@ -60,6 +60,8 @@ export class Mesh {
   }
 
   private learnFrom({ control }: Message): void {
+    if (control?.kind === 'roster' && control.manager !== undefined)
+      this.learn(control.manager.id, control.manager.address);
     if (control?.kind !== 'view') return;
     for (const { unit, loggers } of control.seats)
       for (const { id, address } of [unit, ...loggers]) this.learn(id, address);

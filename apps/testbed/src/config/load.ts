@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { leaseParts } from '@snf/core';
 import type { OptionValues } from '@snf/runtime';
 import { SLOTS } from '../plugins/strategy-registry.ts';
 import { loadEntries, type NfEntry, overrideOption, resolveEntries, selectEntries } from './nf-entries.ts';
@@ -83,6 +84,10 @@ export async function loadPlan(input: PlanInput): Promise<Plan> {
   const { values, written } = validate(SETTINGS, own, '');
   const { units, flows, sim, ...scalars } = values as OptionValues<typeof SETTINGS>;
   const max = reconcileUnits(config, units.min, units.max);
+  const controllers = config.get('controllers');
+  if (controllers && scalars.controllers > max * leaseParts(scalars)) {
+    throw fault(controllers, 'controllers', `${scalars.controllers} cannot each get a lease with units.max at ${max}`);
+  }
   const loggers = config.get('loggers');
   if (loggers && scalars.loggers === 0 && scalars.recovery !== 'none') {
     throw fault(

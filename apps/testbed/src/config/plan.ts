@@ -34,6 +34,7 @@ export interface Plan {
   /** `idleTimeoutUs` is undefined unless the user set it. */
   flows: { max: number; idleTimeoutUs: number | undefined; maxStateBytes: number };
   controllers: number;
+  leases: 'fractional' | 'whole';
   sim: { hopUs: number; batchUs: number; startupUs: number };
   seed: number;
   /** The effective config as a user would write it, defaults included. Loading it gives the same plan. */

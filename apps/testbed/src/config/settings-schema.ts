@@ -52,7 +52,13 @@ export const SETTINGS = {
       maxStateBytes: { type: 'size', default: '1MB', min: 1, max: 64e6, description: 'The most state of one flow.' },
     },
   },
-  controllers: { type: 'integer', default: 1, min: 1, max: 1, description: 'Controllers that share the traffic.' },
+  controllers: { type: 'integer', default: 1, min: 1, max: 64, description: 'Controllers that share the traffic.' },
+  leases: {
+    type: 'string',
+    choices: ['fractional', 'whole'],
+    default: 'fractional',
+    description: 'Whether controllers share units, or each has its own.',
+  },
   sim: {
     type: 'object',
     default: {},

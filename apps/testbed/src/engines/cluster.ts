@@ -1,47 +1,36 @@
-import { Controller, FLEET, Kills, type Message, type NodeId, WireError, workerSettings } from '@snf/core';
+import {
+  Controller,
+  type Dispatcher,
+  FLEET,
+  Kills,
+  type Message,
+  type NodeId,
+  WireError,
+  workerSettings,
+} from '@snf/core';
 import { PIPELINE_US } from '../cluster/clock.ts';
 import { Mesh, type MeshListener } from '../cluster/mesh.ts';
 import { Supervisor } from '../cluster/supervisor.ts';
 import type { Job, Result } from '../run/types.ts';
 import { type Backend, Feed, WINDOW_PACKETS } from './feed.ts';
+import { startControllers } from './split.ts';
 
-/** One controller in this process, with its units and loggers in others. */
+/** Units and loggers in other processes. One controller lives in this process; several have their own. */
 class ClusterBackend implements Backend, MeshListener {
-  readonly processor: Controller;
-  readonly supervisor: Supervisor;
+  readonly processor: Dispatcher;
+  private readonly supervisor: Supervisor;
   private readonly feed: Feed;
   private readonly mesh: Mesh;
   private readonly kills: Kills;
 
-  constructor(job: Job, feed: Feed) {
-    const { plan } = job;
+  constructor(job: Job, feed: Feed, supervisor: Supervisor) {
+    const id = supervisor.newId();
     this.feed = feed;
+    this.supervisor = supervisor;
     this.kills = new Kills(job.kills);
-    // Neither role may be entered while it is sending, so their messages to each other wait for a microtask.
-    this.supervisor = new Supervisor({
-      plan,
-      settings: workerSettings(plan, job.sink.wantsEvents),
-      isPaced: job.speed !== undefined,
-      isTakingOver: () => this.processor.isRecovering && this.units > 0,
-      onFailure: (error) => feed.fail(error),
-    });
-    const id = this.supervisor.newId();
-    this.supervisor.addResident(id, (message) => queueMicrotask(() => this.deliver(message)));
-    this.supervisor.fleet.addController(id);
-    this.mesh = new Mesh(id, this.supervisor.secret, this);
-    const tellFleet = (message: Message): void => {
-      this.supervisor.handle(id, message);
-      this.supervisor.idle();
-    };
-    this.processor = new Controller({
-      lane: 0,
-      settings: plan,
-      window: WINDOW_PACKETS,
-      bindings: feed.intake.admission,
-      results: feed.intake.ledger,
-      send: (to, message) => (to === FLEET ? queueMicrotask(() => tellFleet(message)) : this.mesh.send(to, message)),
-      completions: job.speed === undefined ? undefined : { pipelineUs: PIPELINE_US },
-    });
+    this.mesh = new Mesh(id, supervisor.secret, this);
+    this.processor =
+      job.plan.controllers > 1 ? startControllers(job, feed, supervisor, this.mesh) : this.residentController(job, id);
   }
 
   get isReady(): boolean {
@@ -61,7 +50,7 @@ class ClusterBackend implements Backend, MeshListener {
   }
 
   get units(): number {
-    return this.processor.units.length;
+    return this.processor.unitCount;
   }
 
   get recoveries(): number {
@@ -84,17 +73,35 @@ class ClusterBackend implements Backend, MeshListener {
   }
 
   handleLinkDown(peer: NodeId): void {
-    this.processor.handleLinkDown(peer);
+    this.processor.handleLinkDown(peer, this.feed.tick());
   }
 
   idle(): void {
     this.feed.wake();
   }
 
-  async close(): Promise<void> {
-    const gone = this.supervisor.close();
+  close(): void {
     this.mesh.close();
-    await gone;
+  }
+
+  /** Neither it nor the fleet may be entered while it is sending, so their messages to each other wait a microtask. */
+  private residentController({ plan, speed }: Job, id: NodeId): Controller {
+    const { supervisor } = this;
+    supervisor.addResident(id, (message) => queueMicrotask(() => this.deliver(message)));
+    supervisor.fleet.addUser(id);
+    const tellFleet = (message: Message): void => {
+      supervisor.handle(id, message);
+      supervisor.idle();
+    };
+    return new Controller({
+      lane: 0,
+      settings: plan,
+      window: WINDOW_PACKETS,
+      bindings: this.feed.intake.admission,
+      results: this.feed.intake.ledger,
+      send: (to, message) => (to === FLEET ? queueMicrotask(() => tellFleet(message)) : this.mesh.send(to, message)),
+      completions: speed === undefined ? undefined : { pipelineUs: PIPELINE_US },
+    });
   }
 
   private deliver(message: Message): void {
@@ -115,14 +122,25 @@ class ClusterBackend implements Backend, MeshListener {
 
 export async function runCluster(job: Job): Promise<Result> {
   const feed = new Feed(job);
-  const backend = new ClusterBackend(job, feed);
+  let backend: ClusterBackend | undefined;
+  const supervisor = new Supervisor({
+    plan: job.plan,
+    settings: workerSettings(job.plan, job.sink.wantsEvents),
+    isPaced: job.speed !== undefined,
+    isTakingOver: () => backend?.processor.isRecovering === true && backend.units > 0,
+    onFailure: (error) => feed.fail(error),
+  });
   try {
-    await backend.supervisor.start();
+    await supervisor.start();
+    backend = new ClusterBackend(job, feed, supervisor);
+    supervisor.idle();
     const result = await feed.run('cluster', backend);
     result.summary.recoveries = backend.processor.recoveries;
     result.summary.flowsReset = backend.processor.flowsReset;
     return result;
   } finally {
-    await backend.close();
+    const gone = supervisor.close();
+    backend?.close();
+    await gone;
   }
 }

@@ -47,7 +47,7 @@ export async function runSim(job: Job): Promise<Result> {
       packets: intake.tally.packets.in,
       timeUs: intake.timeUs * (speed ?? 1),
       demandBps: intake.timeline.latest?.demandBps ?? 0,
-      units: controller.units.length,
+      units: controller.unitCount,
       moves: intake.tally.state.moves,
       recoveries: controller.recoveries.length,
     });

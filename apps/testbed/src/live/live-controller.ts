@@ -20,7 +20,8 @@ export interface LiveOptions {
   readonly settings: Settings;
   readonly chain: Chain;
   readonly lane: number;
-  readonly lanes: number;
+  /** 0 for the lane's first controller; a later one rebuilds the flows from the loggers. */
+  readonly term: number;
 }
 
 /** One ingress point: its port, its admission and its controller. */
@@ -39,7 +40,7 @@ export class LiveController implements Role {
   private latencySinceUs: number = 0;
   private nfErrorUs: number = -Infinity;
 
-  constructor({ host, settings, chain, lane, lanes }: LiveOptions) {
+  constructor({ host, settings, chain, lane, term }: LiveOptions) {
     this.host = host;
     this.billing = new Billing(chain.names);
     this.intake = new Intake<LiveBatch>({
@@ -48,7 +49,7 @@ export class LiveController implements Role {
       window: WINDOW_PACKETS,
       latency: 'measured',
       isLive: true,
-      share: { index: lane, count: lanes },
+      share: { index: lane, count: settings.controllers },
       destination: {
         release: (batch, index) => this.port?.release(batch, index),
         write: (batch) => this.port?.recycle(batch),
@@ -59,7 +60,11 @@ export class LiveController implements Role {
         },
       },
     });
+    const restore = (flow: number, binding: DataView, at: number): boolean =>
+      this.intake.admission.restore(flow, binding, at, monotonicUs());
     this.controller = new Controller({
+      isManaged: true,
+      succession: term === 0 ? undefined : { term, firstClock: Date.now() * 1000, restore },
       lane,
       settings,
       window: WINDOW_PACKETS,

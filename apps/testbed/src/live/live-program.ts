@@ -44,7 +44,7 @@ export async function liveProgram(setup: Setup & { program: 'live' }, host: Faci
         chain = next;
       } else if (request.type === 'drain') await live?.drain();
       else {
-        live = new LiveController({ host, settings, chain, lane: request.lane, lanes: request.lanes });
+        live = new LiveController({ host, settings, chain, lane: request.lane, term: request.term });
         if (standby.last !== undefined) live.handle(standby.last.from, standby.last.message, monotonicUs());
         await live.open(request.ingress);
       }

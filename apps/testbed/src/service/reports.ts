@@ -41,6 +41,16 @@ export class Reports {
     this.latest.set(controller, report);
   }
 
+  /** Its counts stay in the total. */
+  retire(controller: NodeId, wasLeader: boolean): void {
+    const counters = this.latest.get(controller)?.counters;
+    this.latest.delete(controller);
+    const all = added(this.inherited, counters as Counters);
+    // While another controller lives, it has counted the same deaths.
+    const { recoveries } = this.latest.size > 0 ? this.inherited : all;
+    this.inherited = { ...all, recoveries: { ...recoveries, controller: recoveries.controller + Number(wasLeader) } };
+  }
+
   total(largestFlows: number): ControllerReport {
     const reports = [...this.latest.values()];
     const sum = (of: (report: ControllerReport) => number): number => reports.reduce((all, each) => all + of(each), 0);

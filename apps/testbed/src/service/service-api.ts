@@ -6,6 +6,8 @@ export interface ProcessStatus {
   readonly role: 'unit' | 'logger' | 'controller' | 'manager';
   /** A pid, or a pod's name. */
   readonly place: string;
+  /** A controller that serves an ingress point, and does not just stand by. */
+  readonly isLeader: boolean;
 }
 
 /** A service at one moment. Its counters include those of controllers that have died. */

@@ -1,13 +1,16 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type NodeId, workerSettings } from '@snf/core';
 import { type ChainSpec, chainSpecOf, type HostNote, type Setup } from '../cluster/host-notes.ts';
+import { ManagerKeeper } from '../cluster/manager-keeper.ts';
 import { type Keeper, Supervisor } from '../cluster/supervisor.ts';
 import type { Plan } from '../config/plan.ts';
 import { RunError, UsageError } from '../errors.ts';
 import type { Ingress } from '../live/port.ts';
+import { type Appointment, Leadership } from './leadership.ts';
 import { Reports } from './reports.ts';
 import type { Observable, ServiceOutputs, ServiceStatus } from './service-api.ts';
 
+const MAX_FAILED_STARTS: number = 10;
 const POLL_LIMIT_MS: number = 500;
 const DRAIN_LIMIT_MS: number = 20_000;
 /** A child's first descriptor after standard error. */
@@ -34,16 +37,23 @@ export class Service implements Observable, Keeper {
   private readonly options: ServiceOptions;
   private readonly supervisor: Supervisor;
   private readonly reports: Reports;
-  private readonly leaders: NodeId[] = [];
+  private readonly leadership: Leadership;
+  /** One controller for each ingress point; any others that the config asks for stand by. */
+  private readonly plan: Plan;
   private readonly polls: Map<NodeId, (() => void)[]> = new Map();
   private readonly reloads: { done: number; failed: number } = { done: 0, failed: 0 };
   private fail: (error: unknown) => void = () => {};
   private served: () => void = () => {};
-  private serving: number = 0;
+  private readonly serving: Set<NodeId> = new Set();
+  private failedStarts: number = 0;
 
   constructor(options: ServiceOptions) {
-    const { plan, outputs, ingresses } = options;
+    const { outputs, ingresses } = options;
+    const controllers = ingresses.length;
+    const plan: Plan = { ...options.plan, controllers, written: { ...options.plan.written, controllers } };
     this.options = options;
+    this.plan = plan;
+    this.leadership = new Leadership(controllers);
     this.fds = ingresses.flatMap((ingress) => (ingress.kind === 'tun' ? [ingress.fd] : []));
     this.reports = new Reports(plan.nfs.map(({ name }) => name));
     this.failed = new Promise((_, reject) => {
@@ -52,7 +62,7 @@ export class Service implements Observable, Keeper {
     this.failed.catch(() => this.supervisor.close());
     this.supervisor = new Supervisor({
       plan,
-      settings: workerSettings(plan, outputs.wantsEvents),
+      settings: { ...workerSettings(plan, outputs.wantsEvents), logsEveryPacket: true },
       isPaced: true,
       isTakingOver: () => false,
       onFailure: (error) => this.fail(error),
@@ -64,7 +74,9 @@ export class Service implements Observable, Keeper {
       this.served = resolve;
     });
     await this.supervisor.start();
-    for (const _ of this.options.ingresses) this.leaders.push(this.supervisor.keep(this));
+    this.supervisor.keep(new ManagerKeeper(this.supervisor, this.plan, this.fail));
+    const withStandbys = Math.max(this.plan.controllers + 1, this.options.plan.controllers);
+    for (let count = 0; count < withStandbys; count++) this.supervisor.keep(this);
     await Promise.race([served, this.failed]);
     this.state = 'ready';
   }
@@ -90,7 +102,7 @@ export class Service implements Observable, Keeper {
     const wasReady = this.state === 'ready';
     this.state = 'draining';
     const drained = Promise.all(
-      wasReady ? this.leaders.map((id) => this.supervisor.request(id, { type: 'drain' })) : [],
+      wasReady ? this.leadership.leaders.map((id) => this.supervisor.request(id, { type: 'drain' })) : [],
     );
     const isLate = await Promise.race([drained.then(() => false), delay(DRAIN_LIMIT_MS, true, { ref: false })]);
     if (isLate) this.options.outputs.log.warn({}, 'the drain took too long, and packets in flight were given up');
@@ -100,7 +112,7 @@ export class Service implements Observable, Keeper {
   async status(largestFlows: number): Promise<ServiceStatus> {
     const { plan, ingresses } = this.options;
     if (this.state === 'ready') {
-      const polled = Promise.all(this.leaders.map((id) => this.poll(id, largestFlows)));
+      const polled = Promise.all(this.leadership.leaders.map((id) => this.poll(id, largestFlows)));
       await Promise.race([polled, delay(POLL_LIMIT_MS, undefined, { ref: false })]);
     }
     return {
@@ -109,19 +121,24 @@ export class Service implements Observable, Keeper {
       uptimeSeconds: process.uptime(),
       nfs: plan.nfs.map(({ name }) => name),
       ingresses: ingresses.map(nameOf),
-      processes: this.supervisor.list(),
+      processes: this.supervisor
+        .list()
+        .map((each) => ({ ...each, isLeader: this.leadership.leaders.includes(each.id) })),
       reloads: { ...this.reloads },
     };
   }
 
   setup(chain: ChainSpec): Setup {
-    return { program: 'live', config: { ...this.options.plan.written, nf: [] }, chain };
+    return { program: 'live', config: { ...this.plan.written, nf: [] }, chain };
   }
 
   handleNote(id: NodeId, note: HostNote): void {
     const { outputs } = this.options;
-    if (note.type === 'ready') this.lead(id).catch(this.fail);
-    else if (note.type === 'events') outputs.events(note.lines);
+    if (note.type === 'ready') {
+      this.leadership.handleReady(id);
+      if (this.serving.size > 0) this.failedStarts = 0;
+      this.appoint();
+    } else if (note.type === 'events') outputs.events(note.lines);
     else if (note.type === 'warning') outputs.log.warn({}, note.message);
     else if (note.type === 'report') {
       this.reports.update(id, note.report);
@@ -130,18 +147,35 @@ export class Service implements Observable, Keeper {
     }
   }
 
-  handleExit(_id: NodeId, cause: string): void {
-    this.fail(new RunError(`a controller ended: ${cause}`));
+  handleExit(id: NodeId, cause: string): void {
+    const led = this.leadership.handleExit(id);
+    this.serving.delete(id);
+    this.polls.delete(id);
+    this.reports.retire(id, led);
+    if (this.state === 'draining') return;
+    this.options.outputs.log.warn({ controller: id, cause }, led ? 'a standby takes over' : 'a standby ended');
+    if (++this.failedStarts > MAX_FAILED_STARTS) this.fail(new RunError(`controllers keep ending: ${cause}`));
+    this.appoint();
+    // A fork would only slow the takeover down.
+    setTimeout(() => this.supervisor.keep(this), led ? 200 : 0).unref();
   }
 
-  private async lead(id: NodeId): Promise<void> {
+  private appoint(): void {
+    if (this.state === 'draining') return;
+    for (let next = this.leadership.poll(); next !== undefined; next = this.leadership.poll()) {
+      this.lead(next).catch(this.fail);
+    }
+  }
+
+  private async lead({ lane, controller, term, predecessor }: Appointment): Promise<void> {
     const { ingresses } = this.options;
-    const lane = this.leaders.indexOf(id);
     const own = ingresses[lane];
     const ingress = own.kind === 'tun' ? { ...own, fd: FIRST_INHERITED_FD + this.fds.indexOf(own.fd) } : own;
-    this.supervisor.fleet.addController(id);
-    if (!(await this.supervisor.request(id, { type: 'lead', lane, lanes: ingresses.length, ingress }))) return;
-    if (++this.serving === ingresses.length) this.served();
+    this.supervisor.fleet.addUser(controller, predecessor);
+    if (!(await this.supervisor.request(controller, { type: 'lead', lane, term, ingress }))) return;
+    this.failedStarts = 0;
+    if (term > 0) this.options.outputs.log.info({ controller, ingress: nameOf(own) }, 'took over');
+    if (this.serving.add(controller).size === ingresses.length) this.served();
   }
 
   private poll(id: NodeId, largestFlows: number): Promise<void> {

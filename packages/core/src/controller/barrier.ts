@@ -1,4 +1,4 @@
-import type { NodeId } from '../wire/control.ts';
+import type { Member, NodeId } from '../wire/control.ts';
 import { MessageType, type Send } from '../wire/message.ts';
 import type { Egress } from './egress.ts';
 import type { Seat } from './seat.ts';
@@ -13,8 +13,8 @@ export class Barrier {
   private readonly seating: Seating;
   private readonly egress: Egress;
   private readonly send: Send;
-  /** The loggers of dead units that have answered, and whether each had caught up. */
-  private readonly fenced: Map<NodeId, boolean> = new Map();
+  /** The loggers of dead units that have answered, and how far each had come. */
+  private readonly fenced: Map<NodeId, { caughtUp: boolean; sequence: number }> = new Map();
   private readonly levelled: Set<Seat> = new Set();
 
   constructor(seating: Seating, egress: Egress, send: Send) {
@@ -30,8 +30,8 @@ export class Barrier {
     this.seating.startEpoch();
   }
 
-  handleFenced(logger: NodeId, caughtUp: boolean): void {
-    this.fenced.set(logger, caughtUp);
+  handleFenced(logger: NodeId, caughtUp: boolean, sequence: number): void {
+    this.fenced.set(logger, { caughtUp, sequence });
   }
 
   /** Returns true once, when the barrier has been passed. */
@@ -51,7 +51,11 @@ export class Barrier {
   /** A unit can die between its sends to two loggers. The one behind gets the rest from us, so either can serve. */
   private level(seat: Seat): void {
     this.levelled.add(seat);
-    const whole = seat.loggers.filter(({ id }) => !seat.latecomers.has(id) || this.fenced.get(id));
+    const sequenceOf = ({ id }: Member): number => this.fenced.get(id)?.sequence ?? 0;
+    // A successor has no batches to level them with, so it keeps the logger that is furthest.
+    const whole = this.seating.isTakingOver
+      ? seat.loggers.toSorted((a, b) => sequenceOf(b) - sequenceOf(a)).slice(0, 1)
+      : seat.loggers.filter(({ id }) => !seat.latecomers.has(id) || this.fenced.get(id)?.caughtUp);
     this.seating.setLoggers(seat, whole);
     this.egress.releaseLogged(seat);
     for (const { id } of whole) {

@@ -1,18 +1,22 @@
-import type { Processor, Results } from '../front/processor.ts';
+import type { Dispatcher } from '../dispatcher.ts';
+import type { Results } from '../front/processor.ts';
 import type { Recovery } from '../front/summary.ts';
 import { loggersPerUnit, type Settings } from '../settings.ts';
 import type { NodeId, Roster } from '../wire/control.ts';
-import { controlMessage, FLEET, type Message, MessageType, type Role, type Send } from '../wire/message.ts';
+import { controlMessage, FLEET, type Message, MessageType, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
 import { type Bindings, Work, WorkFlag, WorkKind } from '../wire/work.ts';
 import { Barrier } from './barrier.ts';
 import { Egress } from './egress.ts';
 import { Flights, NO_TAG } from './flights.ts';
+import { LeasedUnits } from './leased-units.ts';
 import { Placement } from './placement.ts';
 import { RecoveryLog } from './recovery-log.ts';
 import { Replay } from './replay.ts';
 import type { Seat } from './seat.ts';
 import { Seating } from './seating.ts';
+import { OwnUnits, type Supply } from './supply.ts';
+import { type Succession, Takeover } from './takeover.ts';
 
 /** How many idle flows may be moving off units at once, so that traffic goes on beside them. */
 const MAX_EVACUATIONS: number = 2048;
@@ -30,13 +34,19 @@ export interface ControllerOptions {
    * as fast as it can: units drain at their capacity in the capture's time, and that time waits for a new unit.
    */
   readonly completions?: { readonly pipelineUs: number };
+  /** Whether it leases its units from a manager. */
+  readonly isManaged?: boolean;
+  readonly succession?: Succession;
 }
 
 /** Spreads flowlets over units, releases what their loggers pass on, and replays what a dead unit took with it. */
-export class Controller implements Role, Processor {
+export class Controller implements Dispatcher {
   private readonly options: ControllerOptions;
   private readonly clock: { nowUs: number } = { nowUs: 0 };
   private readonly seating: Seating;
+  private readonly leases: LeasedUnits | undefined;
+  private readonly supply: Supply;
+  private takeover: Takeover | undefined;
   private readonly placement: Placement;
   private readonly flights: Flights;
   private readonly egress: Egress;
@@ -44,15 +54,20 @@ export class Controller implements Role, Processor {
   private readonly replay: Replay;
   private readonly recoveryLog: RecoveryLog = new RecoveryLog();
   private readonly move: Work = new Work();
+  private hasRoster: boolean = false;
   private hasStarted: boolean = false;
   private isOpen: boolean = false;
 
   constructor(options: ControllerOptions) {
-    const { lane, settings, window, bindings, results, send, completions } = options;
+    const { lane, settings, window, bindings, results, send, completions, succession } = options;
     const { clock } = this;
-    const seating = new Seating({ lane, settings, send, clock, completions });
-    const placement = new Placement(settings, seating, clock);
+    const seating = new Seating({ lane, settings, send, clock, completions, term: succession?.term ?? 0 });
     const flights = new Flights({ lane, window, seating, bindings, clock, send });
+    const isCongested = (): boolean => completions !== undefined && this.isOpen && flights.buffer.size > window / 2;
+    this.leases = options.isManaged ? new LeasedUnits({ lane, settings, seating, send, isCongested }) : undefined;
+    this.supply = this.leases ?? new OwnUnits(settings.units, seating);
+    this.takeover = succession && new Takeover(succession, seating, flights);
+    const placement = new Placement(settings, seating, this.supply, clock);
     const egress = new Egress(seating, flights, results);
     this.options = options;
     this.seating = seating;
@@ -64,11 +79,10 @@ export class Controller implements Role, Processor {
   }
 
   get hasRoom(): boolean {
-    const waitsForUnit = this.seating.wanted > 0 && this.options.completions === undefined;
+    const waitsForUnit = this.options.completions === undefined && this.supply.isWaiting;
     return this.isOpen && this.flights.buffer.hasRoom && !waitsForUnit;
   }
 
-  /** Whether its first units are up. */
   get isReady(): boolean {
     return this.hasStarted;
   }
@@ -90,15 +104,23 @@ export class Controller implements Role, Processor {
     return this.seating.active;
   }
 
+  get unitCount(): number {
+    return this.seating.active.length;
+  }
+
   get deadlineUs(): number {
     return this.options.completions === undefined ? Infinity : this.placement.deadlineUs;
+  }
+
+  busy(role: Recovery['role']): NodeId | undefined {
+    const [seat] = this.units.toSorted((a, b) => b.inFlight - a.inFlight || b.homed - a.homed);
+    return role === 'unit' ? seat?.id : seat?.loggers[0]?.id;
   }
 
   unitOf(flow: number): NodeId | undefined {
     return this.flights.lastSeat(flow)?.id;
   }
 
-  /** Moves traffic time on, when that is the host's time. */
   advance(nowUs: number): void {
     if (this.options.completions !== undefined && nowUs > this.clock.nowUs) this.clock.nowUs = nowUs;
   }
@@ -126,20 +148,24 @@ export class Controller implements Role, Processor {
     const { control } = message;
     if (from === FLEET) {
       if (control?.kind === 'roster') this.handleRoster(control, nowUs);
-    } else {
+    } else if (control?.kind === 'grant') this.leases?.handleGrant(from, control);
+    else {
       const seat = this.seating.seatOf(from);
       if (seat === undefined) return;
       if (message.type === MessageType.outputs) this.egress.handleOutputs(seat, from, message);
       else if (control?.kind === 'caughtUp') seat.latecomers.delete(from);
       else if (control?.kind === 'attempt') this.replay.handleAttempt(control.ticket);
       else if (message.epoch < this.seating.epoch) return;
-      else if (control?.kind === 'fenced') this.barrier.handleFenced(from, control.caughtUp);
+      else if (control?.kind === 'fenced') this.barrier.handleFenced(from, control.caughtUp, message.sequence);
+      else if (message.type === MessageType.flows) this.takeover?.handleFlows(seat, message);
+      else if (control?.kind === 'recalled') this.takeover?.handleRecalled(from);
       else if (control?.kind === 'stalled') this.handleStall(control.peer);
     }
     this.proceed(nowUs);
   }
 
   handleLinkDown(peer: NodeId): void {
+    this.leases?.handleLinkDown(peer, this.clock.nowUs);
     if (this.seating.seatOf(peer) === undefined) return;
     this.options.send(FLEET, controlMessage({ kind: 'suspicion', node: peer }));
   }
@@ -147,7 +173,7 @@ export class Controller implements Role, Processor {
   flush(nowUs: number): void {
     const { seating } = this;
     this.advance(nowUs);
-    if (this.hasStarted) this.placement.scaleIfDue();
+    if (this.hasRoster) this.placement.scaleIfDue();
     if (seating.all.length > seating.active.length) this.emptySeats();
     seating.publishView();
     this.flights.flush();
@@ -161,9 +187,9 @@ export class Controller implements Role, Processor {
     for (const failure of roster.failures) this.recoveryLog.begin(failure, nowUs);
     if (seating.handleRoster(roster)) this.barrier.raise();
     for (const seat of seating.all) this.egress.releaseLogged(seat);
-    if (seating.wanted > 0) seating.activate();
+    this.leases?.takeUp();
     this.placement.scale();
-    this.hasStarted ||= seating.active.length >= this.options.settings.units.min;
+    this.hasRoster = true;
   }
 
   /** A pull may have been lost with the link; the replay after a barrier asks again. */
@@ -176,7 +202,17 @@ export class Controller implements Role, Processor {
 
   private proceed(nowUs: number): void {
     const { barrier, replay, seating, recoveryLog } = this;
-    if (barrier.isUp && barrier.poll()) recoveryLog.countReplayed(replay.plan());
+    if (barrier.isUp && barrier.poll()) {
+      recoveryLog.countReplayed(replay.plan());
+      seating.publishView();
+      this.takeover?.recall(this.options.lane, this.options.send);
+    }
+    if (this.takeover?.hasAll && this.hasRoster && !barrier.isUp) {
+      this.takeover.restore();
+      this.takeover = undefined;
+      seating.isTakingOver = false;
+    }
+    this.hasStarted ||= this.supply.isReady && this.takeover === undefined;
     seating.publishView();
     if (!barrier.isUp && replay.isActive) replay.pump();
     const isReplaying = barrier.isUp || this.egress.replayed > 0 || seating.active.length === 0;

@@ -25,7 +25,9 @@ export class Egress {
   }
 
   handleOutputs(seat: Seat, logger: NodeId, batch: Message): void {
-    if (!seat.quorum.includes(logger)) return;
+    if (!seat.quorum.includes(logger) || batch.epoch < this.seating.firstEpoch) return;
+    if (seat.isInherited) seat.held.releasedSequence = batch.sequence - 1;
+    seat.isInherited = false;
     if (!(batch.sequence <= seat.held.lastSequence + 1) || !(batch.start + batch.mark <= batch.end)) {
       throw new WireError('a batch of outputs is malformed or out of turn');
     }

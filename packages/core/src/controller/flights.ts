@@ -32,6 +32,8 @@ export class Flights {
   readonly stamper: Stamper = new Stamper();
   readonly versions: StateVersions = new StateVersions();
   readonly flowSeats: FlowSeats = new FlowSeats();
+  /** Where a new flow's clocks start, when an earlier controller has used its slot. */
+  firstClock: number = 0;
   readonly tags: Int32Array;
   readonly seats: Int16Array;
   readonly clocks: Float64Array;
@@ -77,6 +79,8 @@ export class Flights {
   launch(work: Work, tag: number, notes: number, seat: Seat, replicas: ReplicaSets | undefined): void {
     const ticket = this.buffer.add(work.flow);
     work.ticket = ticket;
+    if (this.firstClock > 0 && this.flowSeats.last(work.flow) === NO_SEAT)
+      this.stamper.resume(work.flow, this.firstClock);
     work.clock = this.stamper.stamp(work.flow);
     this.tags[ticket] = tag;
     this.wireLengths[ticket] = work.wireLength;

@@ -1,11 +1,12 @@
 import { FlowletTracker } from '@snf/flowlet';
 import { PacketFlag } from '@snf/flows';
-import { type Assigner, type Flowlet, leastLoaded, NO_FIT, Scaler, type Unit } from '@snf/packing';
+import { type Assigner, type Flowlet, leastLoaded, NO_FIT, type Unit } from '@snf/packing';
 import { ReplicaSets, type Replicator } from '@snf/replication';
 import { pushIdleUs, type Settings } from '../settings.ts';
 import type { Work } from '../wire/work.ts';
 import type { Seat } from './seat.ts';
 import type { Seating } from './seating.ts';
+import type { Supply } from './supply.ts';
 
 const SCALING_INTERVAL_US: number = 1000;
 
@@ -26,7 +27,7 @@ class NewFlowlet implements Flowlet {
   }
 }
 
-/** Composes the strategies: which unit gets each flowlet, where its state is copied, and how many units there are. */
+/** Composes the strategies: which unit gets each flowlet, and where its state is copied. */
 export class Placement {
   /** Whether the packet last placed began a flowlet. */
   startedFlowlet: boolean = false;
@@ -36,15 +37,16 @@ export class Placement {
   private readonly tracker: FlowletTracker;
   private readonly assigner: Assigner;
   private readonly replicator: Replicator;
-  private readonly scaler: Scaler;
+  private readonly supply: Supply;
   private readonly timeoutUs: number;
   private readonly pushIdleUs: number;
   private readonly flowlet: NewFlowlet = new NewFlowlet();
   private readonly chosen: Int32Array;
   private hasReplicas: boolean = false;
+  private bytesSinceScaling: number = 0;
   private nextScalingUs: number = 0;
 
-  constructor(settings: Settings, seating: Seating, clock: { readonly nowUs: number }) {
+  constructor(settings: Settings, seating: Seating, supply: Supply, clock: { readonly nowUs: number }) {
     const { strategies, units } = settings;
     const detector = strategies.detector();
     this.seating = seating;
@@ -52,7 +54,7 @@ export class Placement {
     this.tracker = new FlowletTracker(detector, strategies.estimator());
     this.assigner = strategies.assigner();
     this.replicator = strategies.replicator();
-    this.scaler = new Scaler(units);
+    this.supply = supply;
     this.timeoutUs = detector.timeoutUs;
     this.pushIdleUs = pushIdleUs(settings);
     this.chosen = new Int32Array(units.max);
@@ -65,7 +67,7 @@ export class Placement {
 
   /** In traffic time. */
   get deadlineUs(): number {
-    return Math.max(this.nextScalingUs, this.scaler.nextIdleUs(this.seating.active));
+    return Math.max(this.nextScalingUs, this.supply.deadlineUs);
   }
 
   prefetch(flows: Int32Array, count: number): void {
@@ -76,6 +78,7 @@ export class Placement {
   /** `last` got the flow's previous packet. */
   place(work: Work, timeUs: number, last: Seat | undefined): Seat {
     const { flow, wireLength } = work;
+    this.bytesSinceScaling += wireLength;
     this.scaleIfDue();
     this.startedFlowlet = this.tracker.observe(flow, (work.flags & PacketFlag.first) !== 0, timeUs, wireLength);
     const seat = !this.startedFlowlet && last !== undefined && last.rank >= 0 ? last : this.assign(flow, last);
@@ -95,13 +98,10 @@ export class Placement {
   }
 
   scale(): void {
-    const { scaler, seating } = this;
     const { nowUs } = this.clock;
     this.nextScalingUs = nowUs + SCALING_INTERVAL_US;
-    while (seating.wanted === 0 && scaler.wantsMore(seating.active)) seating.activate();
-    for (let idle = scaler.idleUnit(seating.active, nowUs); idle >= 0; idle = scaler.idleUnit(seating.active, nowUs)) {
-      seating.retire(seating.active[idle]);
-    }
+    this.supply.scale(this.bytesSinceScaling, nowUs);
+    this.bytesSinceScaling = 0;
   }
 
   private assign(flow: number, last: Seat | undefined): Seat {
@@ -119,15 +119,9 @@ export class Placement {
       last.runBytes >= tracker.previousBytes &&
       tracker.gapUs <= this.timeoutUs;
     const rank = this.assigner.assign(flowlet, seating.active);
-    const seat = rank === NO_FIT ? this.overflow() : seating.active[rank];
+    const seat = rank === NO_FIT ? (this.supply.overflow() ?? this.keep(undefined)) : seating.active[rank];
     this.chooseReplicas(flow, seat);
     return seat;
-  }
-
-  private overflow(): Seat {
-    const { seating } = this;
-    const added = seating.wanted === 0 && this.scaler.mayAdd(seating.active) ? seating.activate() : undefined;
-    return added ?? seating.active[leastLoaded(seating.active)];
   }
 
   private chooseReplicas(flow: number, holder: Seat): void {

@@ -31,6 +31,8 @@ export class Seat extends MeteredUnit {
   /** Log batches that some loggers have passed on, and how far all of them have come. */
   readonly held: RetainedLog<Message> = new RetainedLog();
   readonly quorum: Quorum = new Quorum();
+  /** It served an earlier controller, so the number of its next batch is not known yet. */
+  isInherited: boolean = false;
   /** The epoch of the last batch that was released. */
   releasedEpoch: number = -1;
 

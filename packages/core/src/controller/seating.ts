@@ -3,12 +3,15 @@ import type { Member, NodeId, Roster, RosterUnit, View } from '../wire/control.t
 import { controlMessage, FLEET, type Send } from '../wire/message.ts';
 import { Seat } from './seat.ts';
 
+const EPOCHS_PER_TERM: number = 2 ** 24;
+
 export interface SeatingOptions {
   readonly lane: number;
   readonly settings: Settings;
   readonly send: Send;
   /** Traffic time. */
   readonly clock: { readonly nowUs: number };
+  readonly term: number;
   readonly completions: { readonly pipelineUs: number } | undefined;
 }
 
@@ -18,7 +21,11 @@ export class Seating {
   active: Seat[] = [];
   all: Seat[] = [];
   readonly byIndex: (Seat | undefined)[] = [];
-  epoch: number = 0;
+  epoch: number;
+  /** Outputs of an earlier epoch were meant for an earlier controller. */
+  readonly firstEpoch: number;
+  /** Until a successor has rebuilt the flows, it cannot know which units hold some. */
+  isTakingOver: boolean;
   /** How many more units the controller waits for. */
   wanted: number = 0;
 
@@ -32,6 +39,13 @@ export class Seating {
   constructor(options: SeatingOptions) {
     this.options = options;
     this.isLogged = loggersPerUnit(options.settings) > 0;
+    this.firstEpoch = options.term * EPOCHS_PER_TERM;
+    this.epoch = this.firstEpoch;
+    this.isTakingOver = options.term > 0;
+  }
+
+  get manager(): Member | undefined {
+    return this.roster.manager;
   }
 
   /** The seat of a unit or logger that has not been fenced. */
@@ -41,10 +55,11 @@ export class Seating {
 
   /** Returns whether a unit died, or a dead one lost a logger, while it held something of ours. */
   handleRoster(roster: Roster): boolean {
+    let needsRecovery = this.isTakingOver && this.roster.version === 0;
+    if (needsRecovery) for (const entry of roster.units) this.inherit(entry);
     this.roster = roster;
     this.usageIsStale = true;
     const entries = new Map(roster.units.map((unit) => [unit.id, unit]));
-    let needsRecovery = false;
     for (const seat of this.all) {
       const entry = entries.get(seat.id);
       const wasDead = seat.state === 'dead';
@@ -53,25 +68,32 @@ export class Seating {
       const isDead = seat.state === 'dead';
       const loggers = isDead ? seat.loggers.filter(({ id }) => offered.some((other) => other.id === id)) : offered;
       const changed = this.setLoggers(seat, loggers);
-      if (isDead && (changed || !wasDead)) {
-        this.viewIsStale = true;
-        needsRecovery ||= !seat.isEmpty;
-      }
+      const hasDied = isDead && !wasDead;
+      this.viewIsStale ||= hasDied;
+      if (changed || hasDied) needsRecovery ||= this.isTakingOver || (isDead && !seat.isEmpty);
     }
     this.releaseEmptySeats();
     return needsRecovery;
   }
 
   /** Takes on the lowest unit that is free. When there is none, asks the fleet for one. */
-  activate(): Seat | undefined {
+  activateAny(): Seat | undefined {
     const entry = this.roster.units.find(({ id, status }) => status === 'ready' && this.seatOf(id)?.state !== 'active');
     if (entry === undefined) {
       this.usageIsStale ||= this.wanted === 0;
       this.wanted = 1;
       return undefined;
     }
-    const seat = this.seatOf(entry.id) ?? this.seat(entry);
     this.wanted = 0;
+    return this.activate(entry.id);
+  }
+
+  /** Undefined when the roster does not have that unit ready. */
+  activate(unit: NodeId): Seat | undefined {
+    if (this.seatOf(unit)?.state === 'active') return this.seatOf(unit);
+    const entry = this.roster.units.find(({ id, status }) => id === unit && status === 'ready');
+    if (entry === undefined) return undefined;
+    const seat = this.seatOf(unit) ?? this.seat(entry);
     seat.sent(0);
     this.setState(seat, 'active');
     this.publishView();
@@ -84,7 +106,7 @@ export class Seating {
 
   /** A retired or dead unit is let go only when none of its flows' state is left there. */
   releaseEmptySeats(): void {
-    if (this.all.length === this.active.length) return;
+    if (this.all.length === this.active.length || this.isTakingOver) return;
     for (const seat of this.all) {
       if (!seat.isEmpty) continue;
       if (seat.state === 'draining') this.setState(seat, 'idle');
@@ -124,7 +146,7 @@ export class Seating {
   }
 
   publishUsage(): void {
-    if (!this.usageIsStale) return;
+    if (!this.usageIsStale || this.isTakingOver) return;
     this.usageIsStale = false;
     const using = this.all.filter((seat) => seat.state !== 'idle').map((seat) => seat.id);
     const { version } = this.roster;
@@ -145,6 +167,12 @@ export class Seating {
     if (!this.isLogged) seat.quorum.setLoggers([seat.id]);
     this.viewIsStale = true;
     return seat;
+  }
+
+  private inherit(entry: RosterUnit): void {
+    const seat = this.seat(entry);
+    seat.isInherited = true;
+    this.setState(seat, 'draining');
   }
 
   private unseat(seat: Seat): void {

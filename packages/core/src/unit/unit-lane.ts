@@ -61,8 +61,8 @@ export class UnitLane {
     if (message.type === MessageType.work) this.trafficAheadUs = Math.max(this.trafficAheadUs, message.mark - nowUs);
     this.advance(nowUs);
     if (message.type === MessageType.work) this.handleWork(message);
-    else if (message.control?.kind === 'view') this.handleView(from, message.control, message.epoch, nowUs);
     else if (message.epoch < this.epoch) return;
+    else if (message.control?.kind === 'view') this.handleView(from, message.control, message.epoch, nowUs);
     else if (message.type === MessageType.states) this.handleStates(message);
     else if (message.type === MessageType.pull) this.handlePulls(from, message);
   }
@@ -186,7 +186,7 @@ export class UnitLane {
     if (isSuspect) this.tell({ kind: 'attempt', ticket: work.ticket });
     const changed = executor.execute(work, message.bytes, this.store) || (work.flags & WorkFlag.opens) !== 0;
     executor.output.notes = changed ? notes | Note.changedState : notes;
-    this.log.record(work.flow, executor.output, changed || arrives);
+    this.log.record(work.flow, executor.output, changed || arrives || this.settings.logsEveryPacket === true);
     if (!work.endsFlow) this.exchange.handleProcessed(work, changed || arrives, this.trafficUs);
     // Cleared at once, before another controller's packet can kill this unit.
     if (isSuspect) this.log.flush(this.epoch);

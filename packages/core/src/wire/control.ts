@@ -1,3 +1,6 @@
+import type { Lease } from '@snf/packing';
+import type { Recovery } from '../front/summary.ts';
+
 /** Names one process for its whole life. Ids are never reused, so to ignore an id is to fence that process. */
 export type NodeId = number;
 
@@ -20,16 +23,17 @@ export interface Failure {
   readonly detectUs: number;
 }
 
-/** Fleet to controllers: the units that exist. */
+/** Fleet to controllers and the manager: the units that exist. */
 export interface Roster {
   readonly kind: 'roster';
   readonly version: number;
   readonly units: readonly RosterUnit[];
+  readonly manager?: Member;
   /** The deaths since the roster before. */
   readonly failures: readonly Failure[];
 }
 
-/** Controller to fleet: the units that it has packets or state on, and how many more it would take. */
+/** To the fleet: the units that a controller has work or state on, or the manager has leased, and how many more. */
 export interface Usage {
   readonly kind: 'usage';
   readonly version: number;
@@ -60,7 +64,7 @@ export interface View {
   readonly seats: readonly ViewSeat[];
 }
 
-/** Logger to controller: it has stopped listening to its dead unit, and sent on all that it had. */
+/** Logger to controller: it has stopped listening to its dead unit, and sent on all up to batch `sequence`. */
 export interface Fenced {
   readonly kind: 'fenced';
   readonly caughtUp: boolean;
@@ -83,6 +87,37 @@ export interface Attempt {
   readonly ticket: number;
 }
 
+/** Controller to manager: how many units it wants in all. `holding` is for a manager that has just started. */
+export interface Ask {
+  readonly kind: 'ask';
+  readonly serial: number;
+  readonly units: number;
+  readonly holding: readonly Lease[];
+}
+
+/** Manager to controller: all its leases. `isPending`: more will follow once units have started. */
+export interface Grant {
+  readonly kind: 'grant';
+  readonly serial: number;
+  readonly leases: readonly Lease[];
+  readonly isPending: boolean;
+}
+
+/** `recall`: a new controller asks a logger for its flows. `recalled`: that was all. `attach`: a splitter's hello. */
+export interface Signal {
+  readonly kind: 'recall' | 'recalled' | 'attach';
+}
+
+/** Controller to splitter. */
+export interface Progress {
+  readonly kind: 'progress';
+  readonly isReady: boolean;
+  readonly isRecovering: boolean;
+  readonly recoveries: readonly Recovery[];
+  readonly flowsReset: number;
+  readonly units: readonly { readonly unit: NodeId; readonly logger: NodeId | undefined }[];
+}
+
 /** Between the programs that host roles, such as a heartbeat. No role reads it. */
 export interface HostNote {
   readonly kind: 'host';
@@ -90,4 +125,17 @@ export interface HostNote {
 }
 
 /** The messages that are rare enough to travel as JSON. */
-export type Control = Roster | Usage | Suspicion | View | Fenced | CaughtUp | Stalled | Attempt | HostNote;
+export type Control =
+  | Roster
+  | Usage
+  | Suspicion
+  | View
+  | Fenced
+  | CaughtUp
+  | Stalled
+  | Attempt
+  | Ask
+  | Grant
+  | Signal
+  | Progress
+  | HostNote;

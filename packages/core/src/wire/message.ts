@@ -18,6 +18,12 @@ export const MessageType = {
   pull: 7,
   /** To a unit: deltas with pushed or pulled state. */
   states: 8,
+  /** Logger to a new controller: deltas that hold only each flow's binding. */
+  flows: 9,
+  /** Splitter to controller: work records that have a tag for a ticket. `mark`: traffic time. */
+  admitted: 10,
+  /** Controller to splitter. */
+  results: 11,
 } as const;
 
 const NO_BYTES: Uint8Array = new Uint8Array(0);

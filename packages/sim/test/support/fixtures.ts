@@ -83,6 +83,8 @@ export function makeSettings({ strategies, units, flows, ...rest }: Overrides = 
     loggers: 1,
     units: { capacityBps: 1e9, min: 1, max: 8, spare: 1, idleTimeoutUs: 1e6, ...units },
     flows: { max: 1e6, idleTimeoutUs: undefined, maxStateBytes: 1e6, ...flows },
+    controllers: 1,
+    leases: 'fractional',
     seed: 1,
     ...rest,
   };

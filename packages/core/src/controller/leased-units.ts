@@ -1,0 +1,103 @@
+import { type Lease, LeaseSizer } from '@snf/packing';
+import { leaseParts, type Settings } from '../settings.ts';
+import type { Grant, NodeId } from '../wire/control.ts';
+import { controlMessage, type Send } from '../wire/message.ts';
+import type { Seating } from './seating.ts';
+import type { Supply } from './supply.ts';
+
+/** A unit whose backlog is longer than this is behind, and not just in a burst. */
+const BEHIND_US: number = 5000;
+const REDIAL_US: number = 100_000;
+
+export interface LeasedUnitsOptions {
+  readonly lane: number;
+  readonly settings: Settings;
+  readonly seating: Seating;
+  readonly send: Send;
+  /** Whether work piles up in flight, which small packets can do with no backlog in bytes. */
+  isCongested(): boolean;
+}
+
+/** For a controller under a manager. Without word from one, it goes on under the leases last given. */
+export class LeasedUnits implements Supply {
+  private readonly options: LeasedUnitsOptions;
+  private readonly sizer: LeaseSizer;
+  private readonly parts: number;
+  private leases: readonly Lease[] = [];
+  private asked: { manager: NodeId | undefined; units: number; serial: number } = {
+    manager: undefined,
+    units: 0,
+    serial: 0,
+  };
+  /** The last ask for more, until it has been met. */
+  private awaitedSerial: number = 0;
+  private redialUs: number = Infinity;
+
+  constructor(options: LeasedUnitsOptions) {
+    const { units, controllers } = options.settings;
+    this.options = options;
+    this.parts = leaseParts(options.settings);
+    this.sizer = new LeaseSizer({ ...units, min: units.min / controllers });
+  }
+
+  get isReady(): boolean {
+    return !this.isWaiting && this.options.seating.active.length > 0;
+  }
+
+  get isWaiting(): boolean {
+    return this.awaitedSerial > 0;
+  }
+
+  get deadlineUs(): number {
+    return Math.min(this.sizer.nextUpdateUs, this.redialUs);
+  }
+
+  scale(bytes: number, nowUs: number): void {
+    const { seating, isCongested } = this.options;
+    const { active } = seating;
+    this.sizer.update(
+      bytes,
+      active.length > 0 && (isCongested() || active.every((seat) => seat.backlogUs > BEHIND_US)),
+      nowUs,
+    );
+    const units = Math.ceil(this.sizer.units * this.parts - 1e-9) / this.parts;
+    const manager = seating.manager?.id;
+    if (units !== this.asked.units || manager !== this.asked.manager || nowUs >= this.redialUs)
+      this.ask(manager, units);
+  }
+
+  overflow(): undefined {
+    return undefined;
+  }
+
+  handleGrant(from: NodeId, { serial, leases, isPending }: Grant): void {
+    if (from !== this.asked.manager) return;
+    this.leases = leases;
+    if (serial >= this.awaitedSerial && !isPending) this.awaitedSerial = 0;
+    this.takeUp();
+  }
+
+  handleLinkDown(peer: NodeId, nowUs: number): void {
+    if (peer === this.asked.manager) this.redialUs = nowUs + (this.isWaiting ? 0 : REDIAL_US);
+  }
+
+  /** Also after each roster, since a grant can come ahead of the roster that names its unit. */
+  takeUp(): void {
+    const { seating, settings } = this.options;
+    for (const { unit, share } of this.leases) {
+      const seat = seating.activate(unit);
+      if (seat !== undefined) seat.capacityBps = share * settings.units.capacityBps;
+    }
+    for (const seat of seating.active) if (!this.leases.some(({ unit }) => unit === seat.id)) seating.retire(seat);
+  }
+
+  private ask(manager: NodeId | undefined, units: number): void {
+    const { lane, seating, send } = this.options;
+    const serial = this.asked.serial + 1;
+    if (units > this.asked.units) this.awaitedSerial = serial;
+    this.asked = { manager, units, serial };
+    this.redialUs = Infinity;
+    if (manager !== undefined)
+      send(manager, controlMessage({ kind: 'ask', serial, units, holding: this.leases }, lane, seating.epoch));
+  }
+}
