@@ -59,6 +59,19 @@ describe.skipIf(process.platform !== 'linux')('tunnel ports', () => {
     expect(seen.map(({ tenant }) => tenant)).toEqual(datagrams.map((_, i) => `${i}`));
   });
 
+  it.for(['127.0.0.1', '::ffff:127.0.0.1'])(
+    'keeps long runs of equal datagrams apart on %s',
+    async (address, { skip }) => {
+      if (address.includes(':') && !hasIpv6) skip();
+      const { peer, replies } = await echoing({ address });
+      const datagrams = Array.from({ length: 160 }, (_, i) => vxlan(i, frame('x'.repeat(i < 50 ? 1400 : 10))));
+      for (const datagram of datagrams) peer.socket.send(datagram, peer.port, '127.0.0.1');
+      expect((await replies(160)).map((reply) => reply.toString('hex'))).toEqual(
+        datagrams.map((sent) => sent.toString('hex')),
+      );
+    },
+  );
+
   it('changes the source MAC of a frame that a device addressed to itself', async () => {
     const { send, replies } = await echoing();
     const datagram = vxlan(1, frame());

@@ -14,11 +14,19 @@ export interface Libc {
   watch(fd: number, ready: () => void): Watch;
 }
 
+export type Koffi = typeof import('koffi').default;
+
+/** Undefined if it is not installed, or this is not Linux. */
+export async function loadKoffi(): Promise<Koffi | undefined> {
+  return process.platform === 'linux' ? (await import('koffi').catch(() => undefined))?.default : undefined;
+}
+
 export async function loadLibc(): Promise<Libc> {
   if (process.platform !== 'linux') throw new UsageError('TUN needs Linux; use --vxlan or --geneve here');
-  const { default: koffi } = await import('koffi').catch(() => {
+  const koffi = await loadKoffi();
+  if (koffi === undefined) {
     throw new UsageError('TUN needs the optional package koffi, which did not load; run: npm install koffi');
-  });
+  }
   // The process itself, so that glibc and musl both do.
   const library = koffi.load(null);
   const ioctl = library.func('int ioctl(int fd, unsigned long request, ...)');

@@ -5,7 +5,10 @@ import type { Batch } from './batch.ts';
 import { Endpoints } from './endpoints.ts';
 import { Inbox } from './inbox.ts';
 import { socketDrops } from './kernel-drops.ts';
+import { type Koffi, loadKoffi } from './libc.ts';
+import { Outbox } from './outbox.ts';
 import { type Peer, Peers } from './peers.ts';
+import { openSegmentSender } from './segment-sender.ts';
 import { SourceSockets } from './source-sockets.ts';
 import { listenUdp } from './udp-socket.ts';
 
@@ -18,10 +21,8 @@ type Cause =
   | 'tooManyTenants'
   | 'socketOverflow'
   | 'ownAddress'
-  | 'sendQueueFull'
   | 'sendFailed';
 
-const MAX_PENDING_SENDS: number = 16_384;
 /** Node reads no more datagrams than this in one turn of the event loop. */
 const READS_PER_TURN: number = 32;
 
@@ -48,6 +49,7 @@ class TunnelPort implements Port {
   private readonly port: number;
   private readonly sourceSockets: SourceSockets;
   private readonly inbox: Inbox;
+  private readonly outbox: Outbox;
   private readonly endpoints: Endpoints = new Endpoints();
   private readonly tunnel: TunnelView = new TunnelView();
   private readonly packet: PacketView = new PacketView();
@@ -60,15 +62,13 @@ class TunnelPort implements Port {
     tooManyTenants: 0,
     socketOverflow: 0,
     ownAddress: 0,
-    sendQueueFull: 0,
     sendFailed: 0,
   };
   private readsThisTurn: number = 0;
   private turnEnd: NodeJS.Immediate | undefined = undefined;
-  private pendingSends: number = 0;
   private closing: Promise<void> | undefined = undefined;
 
-  constructor(ingress: Tunnel, listener: PortListener) {
+  constructor(ingress: Tunnel, listener: PortListener, koffi: Koffi | undefined) {
     this.ingress = ingress;
     this.listener = listener;
     this.peers = new Peers(ingress.peers, ingress.address);
@@ -76,6 +76,11 @@ class TunnelPort implements Port {
     this.sourceSockets = new SourceSockets(ingress.address);
     this.socket = listenUdp(ingress.address, ingress.port, (message) => listener.warn(message));
     this.port = this.socket.address().port;
+    this.outbox = new Outbox(this.socket, this.inbox.pool, (error) => {
+      this.counts.sendFailed++;
+      this.warnOnce('sendFailed', `a reply could not be sent: ${error.message}`);
+    });
+    if (koffi !== undefined) this.outbox.segments = openSegmentSender(koffi, this.socket);
     this.socket.on('message', (datagram, sender) => this.read(datagram, sender));
   }
 
@@ -85,12 +90,11 @@ class TunnelPort implements Port {
     const peer = batch.peers[index] as Peer;
     if (peer.isSelf) this.refuseLoop(peer);
     else if (this.closing !== undefined) this.counts.sendFailed++;
-    else if (this.pendingSends === MAX_PENDING_SENDS) this.counts.sendQueueFull++;
-    else this.send(batch, index, peer);
+    else this.send(batch, index);
   }
 
   flush(): void {
-    // Node has no call that sends several datagrams, so `release` gathers nothing.
+    this.outbox.flush();
   }
 
   recycle(batch: LiveBatch): void {
@@ -105,7 +109,7 @@ class TunnelPort implements Port {
     if (this.closing === undefined) {
       this.counts.socketOverflow = socketDrops(this.ingress.address, this.port) ?? this.counts.socketOverflow;
     }
-    return { ...this.counts };
+    return { ...this.counts, sendQueueFull: this.outbox.refused };
   }
 
   stopReading(): void {
@@ -117,6 +121,7 @@ class TunnelPort implements Port {
   close(): Promise<void> {
     this.socket.removeAllListeners('message');
     clearImmediate(this.turnEnd);
+    this.outbox.flush();
     this.sourceSockets.close();
     this.closing ??= new Promise((resolve) => this.socket.close(resolve));
     return this.closing;
@@ -181,25 +186,10 @@ class TunnelPort implements Port {
     );
   }
 
-  private send(batch: Batch, index: number, peer: Peer): void {
-    const frameAt = batch.offsets[index];
-    if (batch.linkTypes[index] === LinkType.ethernet) avoidOwnSourceMac(batch.view, frameAt);
-    const socket = this.ingress.mode === 'gwlb' ? this.socketAt(batch.sourcePorts[index]) : this.socket;
-    const at = batch.datagramOffsets[index];
-    batch.holds++;
-    this.pendingSends++;
-    batch.afterSend ??= this.afterSendOf(batch);
-    socket.send(batch.bytes, at, frameAt + batch.capturedLengths[index] - at, this.port, peer.address, batch.afterSend);
-  }
-
-  private afterSendOf(batch: Batch): (error: Error | null) => void {
-    return (error) => {
-      this.pendingSends--;
-      this.inbox.pool.letGo(batch);
-      if (!error) return;
-      this.counts.sendFailed++;
-      this.warnOnce('sendFailed', `a reply could not be sent: ${error.message}`);
-    };
+  private send(batch: Batch, index: number): void {
+    if (batch.linkTypes[index] === LinkType.ethernet) avoidOwnSourceMac(batch.view, batch.offsets[index]);
+    if (this.ingress.mode === 'gwlb') this.outbox.sendFrom(this.socketAt(batch.sourcePorts[index]), batch, index);
+    else this.outbox.add(batch, index);
   }
 
   private socketAt(sourcePort: number): Socket {
@@ -226,5 +216,6 @@ class TunnelPort implements Port {
 }
 
 export async function openTunnelPort(ingress: Tunnel, listener: PortListener): Promise<Port> {
-  return new TunnelPort(ingress, listener);
+  const sendsRuns = ingress.kind === 'vxlan' && ingress.mode === 'inline';
+  return new TunnelPort(ingress, listener, sendsRuns ? await loadKoffi() : undefined);
 }
