@@ -1,8 +1,19 @@
 import { once } from 'node:events';
-import { type AddressInfo, connect, createServer, type Server, type Socket } from 'node:net';
+import { type AddressInfo, connect, createServer, isIPv4, type Server, type Socket } from 'node:net';
 import { type Message, type NodeId, WireError } from '@snf/core';
-import { checkHello, HELLO_BYTES, hello } from './handshake.ts';
+import {
+  ANSWER_BYTES,
+  answer,
+  HELLO_BYTES,
+  hello,
+  judgeAnswer,
+  judgeHello,
+  refusalCause,
+  senderOf,
+  type Verdict,
+} from './handshake.ts';
 import { Link } from './link.ts';
+import { startsTls, Tls, tlsRefusalCause } from './tls.ts';
 
 const LOOPBACK: string = '127.0.0.1';
 const HELLO_TIMEOUT_MS: number = 60_000;
@@ -12,9 +23,46 @@ export interface MeshListener {
   handleLinkDown(peer: NodeId): void;
   /** All that one read brought has been handled. */
   idle(): void;
+  /** Either end refused a link. `address` is the other end's, and `cause` speaks of that end as "it". */
+  handleRefusal?(address: string, cause: string): void;
 }
 
-/** One process's links to the others, by id. It dials on first use, and hears only peers that hold the secret. */
+export interface MeshOptions {
+  /** Treats loopback as any other network. */
+  readonly alwaysTls?: boolean;
+}
+
+function addressOf(host: string, port: number | undefined): string {
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+/** A name could resolve to anything, so only addresses count. */
+function isLoopback(host: string): boolean {
+  const unmapped = host.replace(/^::ffff:/, '');
+  return host === '::1' || (unmapped.startsWith('127.') && isIPv4(unmapped));
+}
+
+/** Gathers a socket's first bytes until they can be judged. */
+function readGreeting(
+  socket: Socket,
+  judge: (bytes: Buffer) => Verdict | undefined,
+  done: (verdict: Verdict, bytes: Buffer) => void,
+): void {
+  let bytes = Buffer.alloc(0);
+  const read = (chunk: Buffer): void => {
+    bytes = Buffer.concat([bytes, chunk]);
+    const verdict = judge(bytes);
+    if (verdict === undefined) return;
+    socket.off('data', read);
+    done(verdict, bytes);
+  };
+  socket.on('data', read);
+}
+
+/**
+ * One process's links to the others, by id. It dials on first use, and hears only peers that hold the secret.
+ * Links that leave loopback use TLS.
+ */
 export class Mesh {
   private readonly self: NodeId;
   private readonly secret: Buffer;
@@ -23,20 +71,23 @@ export class Mesh {
   /** The link that each peer is sent to on. Two peers that dial at once have two, and each keeps to one. */
   private readonly links: Map<NodeId, Link> = new Map();
   private readonly sockets: Set<Socket> = new Set();
+  private readonly alwaysTls: boolean;
+  private tls: Tls | undefined = undefined;
   private server: Server | undefined = undefined;
   private isClosed: boolean = false;
 
-  constructor(self: NodeId, secret: Buffer, listener: MeshListener) {
+  constructor(self: NodeId, secret: Buffer, listener: MeshListener, { alwaysTls = false }: MeshOptions = {}) {
     this.self = self;
     this.secret = secret;
     this.listener = listener;
+    this.alwaysTls = alwaysTls;
   }
 
   /** Returns the address to dial. */
-  async listen(): Promise<string> {
-    this.server = createServer((socket) => this.accept(socket)).listen(0, LOOPBACK);
+  async listen({ host = LOOPBACK, port = 0 }: { host?: string; port?: number } = {}): Promise<string> {
+    this.server = createServer((socket) => this.accept(socket)).listen(port, host);
     await once(this.server, 'listening');
-    return `${LOOPBACK}:${(this.server.address() as AddressInfo).port}`;
+    return addressOf(host, (this.server.address() as AddressInfo).port);
   }
 
   learn(node: NodeId, address: string): void {
@@ -71,24 +122,64 @@ export class Mesh {
     const address = this.addresses.get(peer);
     if (address === undefined || this.isClosed) return undefined;
     const colon = address.lastIndexOf(':');
-    const socket = this.track(connect(Number(address.slice(colon + 1)), address.slice(0, colon)));
+    const host = address.slice(0, colon).replace(/^\[(.*)\]$/, '$1');
+    const port = Number(address.slice(colon + 1));
+    const socket = this.needsTls(host)
+      ? this.trackTls(this.loadTls().connect(host, port), address)
+      : this.track(connect(port, host));
     socket.write(hello(this.self, peer, this.secret));
-    return this.open(peer, socket);
+    const link = this.open(peer, socket);
+    readGreeting(socket, judgeAnswer, (verdict, bytes) => {
+      if (verdict === 'welcome') return this.read(peer, link, bytes.subarray(ANSWER_BYTES));
+      this.noteRefusal(address, refusalCause(verdict, bytes));
+      socket.destroy();
+    });
+    return link;
   }
 
-  private accept(socket: Socket): void {
-    let bytes = Buffer.alloc(0);
-    const timer = setTimeout(() => socket.destroy(), HELLO_TIMEOUT_MS).unref();
-    const readHello = (chunk: Buffer): void => {
-      bytes = Buffer.concat([bytes, chunk]);
-      if (bytes.length < HELLO_BYTES) return;
-      clearTimeout(timer);
-      socket.off('data', readHello);
-      const peer = checkHello(bytes, this.self, this.secret);
-      if (typeof peer === 'string') socket.destroy();
-      else this.receive(peer, this.open(peer, socket), bytes.subarray(HELLO_BYTES));
-    };
-    this.track(socket).on('data', readHello);
+  private accept(raw: Socket): void {
+    const host = raw.remoteAddress ?? '';
+    const address = addressOf(host, raw.remotePort);
+    const timer = setTimeout(() => raw.destroy(), HELLO_TIMEOUT_MS).unref();
+    this.track(raw).on('close', () => clearTimeout(timer));
+    raw.once('data', (first: Buffer) => {
+      const isTls = startsTls(first);
+      raw.pause().unshift(first);
+      const socket = isTls ? this.trackTls(this.loadTls().accept(raw), address) : raw.resume();
+      const judge = (bytes: Buffer): Verdict | undefined =>
+        isTls || !this.needsTls(host) ? judgeHello(bytes, this.self, this.secret) : 'plain';
+      readGreeting(socket, judge, (verdict, bytes) => {
+        socket.write(answer(verdict));
+        if (verdict === 'welcome') {
+          clearTimeout(timer);
+          const peer = senderOf(bytes);
+          return this.read(peer, this.open(peer, socket), bytes.subarray(HELLO_BYTES));
+        }
+        // Destroying it with bytes unread would reset the connection, and could lose the answer.
+        socket.end();
+        this.noteRefusal(address, refusalCause(verdict, bytes));
+      });
+    });
+  }
+
+  private needsTls(host: string): boolean {
+    return this.alwaysTls || !isLoopback(host);
+  }
+
+  private loadTls(): Tls {
+    this.tls ??= new Tls(this.secret);
+    return this.tls;
+  }
+
+  private noteRefusal(address: string, cause: string | undefined): void {
+    if (cause !== undefined && !this.isClosed) this.listener.handleRefusal?.(address, cause);
+  }
+
+  private trackTls(socket: Socket, address: string): Socket {
+    return this.track(socket).once('error', (error) => {
+      this.noteRefusal(address, tlsRefusalCause(error));
+      socket.destroy();
+    });
   }
 
   private track(socket: Socket): Socket {
@@ -100,7 +191,6 @@ export class Mesh {
   private open(peer: NodeId, socket: Socket): Link {
     const link = new Link(socket);
     if (!this.links.has(peer)) this.links.set(peer, link);
-    socket.on('data', (chunk: Buffer) => this.receive(peer, link, chunk));
     socket.on('close', () => {
       if (this.links.get(peer) === link) this.links.delete(peer);
       if (this.isClosed) return;
@@ -108,6 +198,11 @@ export class Mesh {
       this.listener.idle();
     });
     return link;
+  }
+
+  private read(peer: NodeId, link: Link, first: Buffer): void {
+    link.socket.on('data', (chunk: Buffer) => this.receive(peer, link, chunk));
+    this.receive(peer, link, first);
   }
 
   private receive(peer: NodeId, link: Link, chunk: Buffer): void {
