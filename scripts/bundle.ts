@@ -20,7 +20,7 @@ await build({
   target: 'node20',
   conditions: ['snf-source'],
   mainFields: ['module', 'main'],
-  external: ['koffi', 'jiti'],
+  external: ['koffi', 'jiti', '@kubernetes/client-node'],
   // Bundled CommonJS libraries call require for Node's own modules.
   banner: {
     js: "import { createRequire as snfCreateRequire } from 'node:module'; const require = snfCreateRequire(import.meta.url);",
