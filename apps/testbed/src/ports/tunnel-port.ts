@@ -181,7 +181,7 @@ class TunnelPort implements Port {
     if (!finishOffloadedChecksum(this.packet)) return;
     this.warnOnce(
       'offload',
-      'inner checksums arrive unfinished because of offload, and are finished here at some cost; ' +
+      'inner checksums arrive unfinished because of offload, and are finished here, but bulk TCP may still stall; ' +
         'on the sender, run: ethtool -K TUNNEL_DEVICE tx off',
     );
   }
