@@ -3,10 +3,12 @@ import {
   Fleet,
   HEARTBEAT_US,
   Logger,
+  Manager,
   type NodeId,
   type Role,
   type Send,
   type Settings,
+  SILENCE_LIMIT_US,
   Unit,
   type WorkerRole,
   type WorkerSettings,
@@ -40,6 +42,8 @@ export class Machines {
   private readonly options: MachinesOptions;
   private readonly fleetNode: Node;
   private readonly cancelled: Set<NodeId> = new Set();
+  /** How to start the successor of each process that is kept running. */
+  private readonly successions: Map<Node, () => void> = new Map();
   private lastId: NodeId = FLEET;
   private isWatching: boolean = false;
 
@@ -72,6 +76,25 @@ export class Machines {
     return node;
   }
 
+  /** Once the step under way is over. */
+  soon(action: () => void): void {
+    this.agenda.at(this.agenda.nowUs, action);
+  }
+
+  /** Calls `start` now, and again whenever its process has crashed or been silent for too long. */
+  keep(start: (id: NodeId, predecessor: Node | undefined) => Node, predecessor?: Node): void {
+    const node = start(this.newId(), predecessor);
+    this.successions.set(node, () => this.keep(start, node));
+    this.soon(() => this.fleetNode.flush());
+  }
+
+  keepManager(): void {
+    this.keep((id) => {
+      this.fleet.setManager({ id, address: `${id}` });
+      return this.add(id, 'manager', id, new Manager(this.options.settings, this.senderOf(id)));
+    });
+  }
+
   /** The processes of a kind that run and have not been declared dead. */
   running(kind: NodeKind): Node[] {
     return this.network.nodes.filter(
@@ -86,6 +109,7 @@ export class Machines {
     node.state = 'dead';
     fleet.noteFault(node.id, agenda.nowUs);
     this.network.disconnect(node, lingerUs);
+    this.replace(node);
     agenda.at(agenda.nowUs + this.options.hopUs, () =>
       this.fleetNode.act(() => fleet.handleExit(node.id, agenda.nowUs)),
     );
@@ -97,11 +121,20 @@ export class Machines {
     if (node.state !== 'up') return;
     if (!this.isWatching) this.watch();
     node.state = 'frozen';
+    if (durationUs > SILENCE_LIMIT_US) agenda.at(agenda.nowUs + SILENCE_LIMIT_US, () => this.replace(node));
     if (durationUs === Infinity) return;
     agenda.at(agenda.nowUs + durationUs, () => {
       node.thaw();
       if (node.isFenced) agenda.at(agenda.nowUs + ZOMBIE_US, () => this.crash(node));
     });
+  }
+
+  private replace(node: Node): void {
+    const succeed = this.successions.get(node);
+    if (succeed === undefined) return;
+    this.successions.delete(node);
+    node.isFenced = true;
+    this.agenda.at(this.agenda.nowUs + this.options.startupUs, succeed);
   }
 
   private start(id: NodeId, kind: WorkerRole, unit: NodeId): void {

@@ -76,8 +76,9 @@ export class Network {
     const { from, to } = link;
     if (from.state === 'dead') return;
     for (const observer of this.options.observers) observer.sent?.(from, to, message);
-    // The fleet runs beside the controller.
-    const isLocal = fromId === FLEET || (toId === FLEET && from.kind === 'controller');
+    // The fleet runs beside the controllers, and the splitter stands for traffic that comes straight to each.
+    const isSplit = from.kind === 'splitter' || to.kind === 'splitter';
+    const isLocal = fromId === FLEET || (toId === FLEET && from.kind === 'controller') || isSplit;
     let atUs = this.agenda.nowUs + (isLocal ? 0 : this.options.hopUs) + (this.delayUs?.(from, to, message) ?? 0);
     atUs = Math.max(atUs, link.lastArrivalUs);
     if (message.type === MessageType.work) {

@@ -1,7 +1,7 @@
 import type { NodeId, Role } from '@snf/core';
 import type { Agenda } from './agenda.ts';
 
-export type NodeKind = 'fleet' | 'controller' | 'unit' | 'logger';
+export type NodeKind = 'fleet' | 'splitter' | 'controller' | 'manager' | 'unit' | 'logger';
 
 /** One simulated process. */
 export class Node {
@@ -17,6 +17,8 @@ export class Node {
   busyUntilUs: number = 0;
   /** It sends what it has gathered no more often than this. */
   batchUs: number = 0;
+  /** A lone controller's deadline takes a look at every unit, and only matters in silence: the simulation asks then. */
+  setsAlarms: boolean = true;
 
   private readonly agenda: Agenda;
   private readonly missed: (() => void)[] = [];
@@ -54,8 +56,7 @@ export class Node {
     }
     this.flushedUs = nowUs;
     this.role.flush(nowUs);
-    // A controller's deadline takes a look at every unit, and only matters in silence: the simulation asks then.
-    if (this.kind !== 'controller') this.wakeAt(this.role.deadlineUs);
+    if (this.setsAlarms) this.wakeAt(this.role.deadlineUs);
   }
 
   thaw(): void {

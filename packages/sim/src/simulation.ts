@@ -1,7 +1,7 @@
 import type { Frames } from '@snf/capture';
 import {
-  Controller,
   type Destination,
+  type Dispatcher,
   Intake,
   type Kill,
   Kills,
@@ -12,13 +12,12 @@ import {
 } from '@snf/core';
 import type { Chain } from '@snf/runtime/chain';
 import { Agenda } from './agenda.ts';
+import { HOPS_PER_PACKET, startOne, startSeveral } from './controllers.ts';
 import { Machines } from './machines.ts';
 import { Network } from './network.ts';
 import type { Node } from './node.ts';
 import type { Observer } from './observer.ts';
 
-/** Controller to unit to logger to egress. */
-const HOPS_PER_PACKET: number = 3;
 /** A gap in which the controller is not worth waking. */
 const SHORT_GAP_US: number = 1000;
 
@@ -31,7 +30,7 @@ export interface SimulationOptions<Batch extends Frames> {
   readonly hopUs: number;
   /** How long a process takes to start, once traffic flows. */
   readonly startupUs: number;
-  /** The controller sends what it has gathered no more often than this. Default: 0. */
+  /** Each controller sends what it has gathered no more often than this. Default: 0. */
   readonly batchUs?: number;
   /** How many packets may be in flight. A power of two. */
   readonly window: number;
@@ -51,8 +50,9 @@ export class Simulation<Batch extends Frames> {
   readonly network: Network;
   readonly machines: Machines;
   readonly intake: Intake<Batch>;
-  readonly controller: Controller;
-  readonly controllerNode: Node;
+  /** The controller, or the splitter in front of several. */
+  readonly dispatcher: Dispatcher;
+  readonly dispatcherNode: Node;
   private readonly kills: Kills;
 
   constructor(options: SimulationOptions<Batch>) {
@@ -68,28 +68,23 @@ export class Simulation<Batch extends Frames> {
       chainFor: options.chainFor ?? (() => chain),
     });
     this.intake = new Intake({ chain, settings, destination, window, speed, latency: 'modelled' });
-    const id = this.machines.newId();
-    this.controller = new Controller({
-      lane: 0,
-      settings,
-      window,
-      bindings: this.intake.admission,
-      results: this.intake.ledger,
-      send: this.machines.senderOf(id),
-      completions: { pipelineUs: HOPS_PER_PACKET * hopUs },
-    });
-    this.controllerNode = this.machines.add(id, 'controller', id, this.controller);
-    this.controllerNode.batchUs = options.batchUs ?? 0;
-    this.machines.fleet.addUser(id);
+    const { admission: bindings, ledger: results } = this.intake;
+    const completions = { pipelineUs: HOPS_PER_PACKET * hopUs };
+    const start = settings.controllers > 1 ? startSeveral : startOne;
+    const { dispatcher, node } = start(this.machines, { settings, window, completions, bindings, results });
+    this.dispatcher = dispatcher;
+    this.dispatcherNode = node;
+    node.batchUs = options.batchUs ?? 0;
+    node.setsAlarms = false;
   }
 
   /** Runs until `intake` needs its next batch or its end, or all is done. It gives up at `untilUs`. */
   run(untilUs: number = Infinity): Pause {
-    const { agenda, intake, controller, kills } = this;
+    const { agenda, intake, dispatcher, kills } = this;
     for (;;) {
       intake.ledger.settle();
       if (intake.needsInput) return 'needsInput';
-      if (intake.isDone && kills.isSettled(controller)) return 'done';
+      if (intake.isDone && kills.isSettled(dispatcher)) return 'done';
       if (intake.tally.packets.in >= kills.limit) this.killIfDue();
       const admitUs = this.nextAdmissionUs();
       const nextUs = Math.min(admitUs, agenda.nextUs);
@@ -101,7 +96,7 @@ export class Simulation<Batch extends Frames> {
   }
 
   summary(): Summary {
-    const { recoveries, flowsReset } = this.controller;
+    const { recoveries, flowsReset } = this.dispatcher;
     return { ...this.intake.summary('sim'), recoveries, flowsReset };
   }
 
@@ -117,7 +112,7 @@ export class Simulation<Batch extends Frames> {
 
   private nextAdmissionUs(): number {
     const { intake } = this;
-    if (!this.controller.hasRoom || !intake.ledger.hasRoom) return Infinity;
+    if (!this.dispatcher.hasRoom || !intake.ledger.hasRoom) return Infinity;
     if (intake.isEndingFlows) return this.agenda.nowUs;
     return intake.nextIsPacket && intake.tally.packets.in >= this.kills.limit
       ? Infinity
@@ -127,24 +122,24 @@ export class Simulation<Batch extends Frames> {
   private admit(nowUs: number): void {
     this.machines.isBooting = false;
     this.agenda.nowUs = nowUs;
-    this.controller.advance(nowUs);
+    this.dispatcher.advance(nowUs);
     // While the controller only gathers, nothing can come between the packets before the next appointment.
-    const untilUs = this.controllerNode.isGathering ? Math.max(nowUs, this.agenda.nextUs) : nowUs;
-    this.intake.admit(this.controller, untilUs, this.kills.limit);
+    const untilUs = this.dispatcherNode.isGathering ? Math.max(nowUs, this.agenda.nextUs) : nowUs;
+    this.intake.admit(this.dispatcher, untilUs, this.kills.limit);
     this.agenda.nowUs = Math.max(nowUs, this.intake.timeUs);
-    this.controllerNode.flush();
+    this.dispatcherNode.flush();
   }
 
   private wakeControllerBefore(nextUs: number): boolean {
-    const { deadlineUs } = this.controller;
-    if (deadlineUs >= nextUs || this.controllerNode.isGathering) return false;
+    const { deadlineUs } = this.dispatcher;
+    if (deadlineUs >= nextUs || this.dispatcherNode.isGathering) return false;
     this.agenda.nowUs = Math.max(this.agenda.nowUs, deadlineUs);
-    this.controllerNode.flush();
+    this.dispatcherNode.flush();
     return true;
   }
 
   private killIfDue(): void {
-    const victim = this.kills.poll(this.controller, this.intake.tally.packets.in);
+    const victim = this.kills.poll(this.dispatcher, this.intake.tally.packets.in);
     if (victim !== undefined) this.machines.crash(this.network.nodes[victim] as Node);
   }
 }

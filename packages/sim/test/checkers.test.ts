@@ -25,11 +25,11 @@ describe('the checkers bite', () => {
     expect(slowLog().run().broken).toEqual([]);
 
     const script = slowLog();
-    const { network, controllerNode } = script.simulation;
+    const { network, dispatcherNode } = script.simulation;
     const send = network.send.bind(network);
     network.send = (from, to, message) => {
       send(from, to, message);
-      if (message.type === MessageType.log) send(to, controllerNode.id, message.as(MessageType.outputs));
+      if (message.type === MessageType.log) send(to, dispatcherNode.id, message.as(MessageType.outputs));
     };
     expect(script.run().violations).toEqual([{ invariant: 'I2', detail: 'packet 1 left before it was logged' }]);
   });

@@ -19,7 +19,7 @@ export async function runSim(job: Job): Promise<Result> {
     speed,
     kills,
   });
-  const { intake, controller } = simulation;
+  const { intake, dispatcher } = simulation;
   const aborted = new Promise<undefined>((resolve) => signal.addEventListener('abort', () => resolve(undefined)));
   const startMs = performance.now();
   let progressMs = startMs;
@@ -47,9 +47,9 @@ export async function runSim(job: Job): Promise<Result> {
       packets: intake.tally.packets.in,
       timeUs: intake.timeUs * (speed ?? 1),
       demandBps: intake.timeline.latest?.demandBps ?? 0,
-      units: controller.unitCount,
+      units: dispatcher.unitCount,
       moves: intake.tally.state.moves,
-      recoveries: controller.recoveries.length,
+      recoveries: dispatcher.recoveries.length,
     });
   }
   const summary = simulation.summary();

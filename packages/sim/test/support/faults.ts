@@ -49,14 +49,17 @@ export class Saboteur implements Observer {
   }
 
   private strike({ kind, pick, spanUs }: Fault) {
-    const { machines, network, controllerNode } = this.simulation;
+    const { machines, network } = this.simulation;
     const workers = [...machines.running('unit'), ...machines.running('logger')];
     const inUse = workers.filter((node) => this.seated.has(node.unit) || pick % 7 === 0);
     const victim = inUse[pick % inUse.length];
     if (victim === undefined) return;
     if (kind === 'stall') machines.freeze(victim, spanUs);
     else if (kind === 'break') {
-      const others = [controllerNode, ...inUse.filter((node) => node !== victim && node.kind === 'unit')];
+      const others = [
+        ...machines.running('controller'),
+        ...inUse.filter((node) => node !== victim && node.kind === 'unit'),
+      ];
       const other = others[(pick >> 8) % others.length];
       // The fleet condemns the far end of a controller's or a log's link; a link between peers costs nobody.
       const isPeerLink = other.kind === 'unit' && other.id !== victim.unit;

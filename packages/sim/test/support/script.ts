@@ -1,4 +1,4 @@
-import { type Message, MessageType, Work, WorkFlag, WorkKind } from '@snf/core';
+import { Controller, type Message, MessageType, Work, WorkFlag, WorkKind } from '@snf/core';
 import { timeoutSizeDetector } from '@snf/flowlet';
 import { NO_FIT } from '@snf/packing';
 import { ticketsIn } from '../../src/checks/records.ts';
@@ -212,13 +212,13 @@ export class Script implements Observer {
 
   /** Stopping and scaling send no message of their own, so they are told ahead of the next line. */
   private tell(text: string) {
-    const { network, controller } = this.simulation;
+    const { network, dispatcher } = this.simulation;
     for (const node of network.nodes) {
       if (!node?.isFenced || this.stopped.has(node)) continue;
       this.stopped.add(node);
       this.record(`stopped ${this.nameOf(node.id)}`);
     }
-    const active = controller.units.map(({ id }) => id);
+    const active = dispatcher instanceof Controller ? dispatcher.units.map(({ id }) => id) : [];
     if (active.length !== this.active.length || active.some((id, rank) => id !== this.active[rank])) {
       for (const id of this.active) if (!active.includes(id)) this.record(`inactive ${this.nameOf(id)}`);
       for (const id of active) if (!this.active.includes(id)) this.record(`active ${this.nameOf(id)}`);
