@@ -4,6 +4,7 @@ import type { WorkerSettings } from './settings.ts';
 import type { NodeId, View } from './wire/control.ts';
 import { Delta, GONE, writeDelta, writeState } from './wire/delta.ts';
 import { controlMessage, Message, MessageType, type Role, type Send, WireError } from './wire/message.ts';
+import { termOf } from './wire/term.ts';
 import { Writer } from './wire/writer.ts';
 
 export interface LoggerOptions {
@@ -20,7 +21,7 @@ class LoggerLane {
   private readonly delta: Delta = new Delta();
   private readonly answers: Writer = new Writer();
   private controller: NodeId | undefined = undefined;
-  /** For the controller, until its first view says who it is. */
+  /** For a controller whose first view has not come yet: the unit can hear of it sooner. */
   private readonly waiting: Message[] = [];
   private epoch: number = 0;
   private fenced: boolean = false;
@@ -102,6 +103,7 @@ class LoggerLane {
 
   /** Flows that are gone are listed too, so that an older copy elsewhere does not bring one back. */
   private recall(controller: NodeId, epoch: number): void {
+    if (controller !== this.controller) return;
     const { store } = this.logger;
     const { answers, lane } = this;
     const { send } = this.options;
@@ -128,7 +130,7 @@ class LoggerLane {
   }
 
   private tell(message: Message): void {
-    if (this.controller === undefined) this.waiting.push(message);
+    if (this.controller === undefined || termOf(message.epoch) > termOf(this.epoch)) this.waiting.push(message);
     else this.options.send(this.controller, message);
   }
 }

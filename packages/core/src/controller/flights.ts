@@ -32,8 +32,11 @@ export class Flights {
   readonly stamper: Stamper = new Stamper();
   readonly versions: StateVersions = new StateVersions();
   readonly flowSeats: FlowSeats = new FlowSeats();
-  /** Where a new flow's clocks start, when an earlier controller has used its slot. */
-  firstClock: number = 0;
+  /**
+   * No clock of the lane is higher, and a new flow's clocks start above it. So of two flows that have had one key or
+   * port, a successor can tell the later.
+   */
+  highestClock: number = 0;
   readonly tags: Int32Array;
   readonly seats: Int16Array;
   readonly clocks: Float64Array;
@@ -79,9 +82,9 @@ export class Flights {
   launch(work: Work, tag: number, notes: number, seat: Seat, replicas: ReplicaSets | undefined): void {
     const ticket = this.buffer.add(work.flow);
     work.ticket = ticket;
-    if (this.firstClock > 0 && this.flowSeats.last(work.flow) === NO_SEAT)
-      this.stamper.resume(work.flow, this.firstClock);
+    if (this.flowSeats.last(work.flow) === NO_SEAT) this.stamper.resume(work.flow, this.highestClock);
     work.clock = this.stamper.stamp(work.flow);
+    if (work.clock > this.highestClock) this.highestClock = work.clock;
     this.tags[ticket] = tag;
     this.wireLengths[ticket] = work.wireLength;
     this.notes[ticket] = notes;

@@ -1,9 +1,8 @@
 import { loggersPerUnit, type Settings } from '../settings.ts';
 import type { Member, NodeId, Roster, RosterUnit, View } from '../wire/control.ts';
 import { controlMessage, FLEET, type Send } from '../wire/message.ts';
+import { EPOCHS_PER_TERM } from '../wire/term.ts';
 import { Seat } from './seat.ts';
-
-const EPOCHS_PER_TERM: number = 2 ** 24;
 
 export interface SeatingOptions {
   readonly lane: number;

@@ -69,10 +69,11 @@ export class Takeover {
 
   restore(): void {
     const { flights, succession } = this;
-    flights.firstClock = succession.firstClock;
-    for (const [flow, copy] of this.newest) {
+    flights.highestClock = succession.firstClock;
+    // The end of a flow may never have been logged, so a later flow with its key or port goes first.
+    for (const [flow, copy] of [...this.newest].sort(([, a], [, b]) => b.clock - a.clock)) {
       const { seat, clock, binding } = copy;
-      flights.firstClock = Math.max(flights.firstClock, clock + 1);
+      flights.highestClock = Math.max(flights.highestClock, clock + 1);
       if (binding === undefined) continue;
       if (!succession.restore(flow, binding.view, binding.at)) {
         this.stale.push([flow, copy]);

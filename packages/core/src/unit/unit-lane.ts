@@ -6,6 +6,7 @@ import type { Control, NodeId, View } from '../wire/control.ts';
 import { Delta, peekDeltaFlows } from '../wire/delta.ts';
 import { controlMessage, FLEET, type Message, MessageType, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
+import { termOf } from '../wire/term.ts';
 import { peekWorkFlows, Work, WorkFlag, WorkKind } from '../wire/work.ts';
 import type { Executor } from './executor.ts';
 import { StateExchange } from './state-exchange.ts';
@@ -58,6 +59,8 @@ export class UnitLane {
       return;
     }
     if (message.epoch > this.epoch) this.enterEpoch(message.epoch);
+    // An earlier controller of the lane has woken up: not even its notes to forget count.
+    else if (message.epoch < this.epoch && termOf(message.epoch) < termOf(this.epoch)) return;
     if (message.type === MessageType.work) this.trafficAheadUs = Math.max(this.trafficAheadUs, message.mark - nowUs);
     this.advance(nowUs);
     if (message.type === MessageType.work) this.handleWork(message);
