@@ -7,6 +7,7 @@ import { LoggedFirst } from './checks/logged-first.ts';
 import { OnceInOrder } from './checks/once-in-order.ts';
 import { StateWitness, witnessed } from './checks/state-witness.ts';
 import type { Invariant, Violation } from './checks/violations.ts';
+import { WithinCapacity } from './checks/within-capacity.ts';
 import type { Observer } from './observer.ts';
 import { recorder, runInline, type Transcript } from './oracle.ts';
 import { Simulation } from './simulation.ts';
@@ -59,6 +60,7 @@ export class Trial {
     const observers: Observer[] = [
       this.onceInOrder,
       this.fenced,
+      new WithinCapacity(this.report),
       new Bounded(this.report, { window, maxUnits: settings.units.max, maxFlows: settings.flows.max }),
       ...(loggersPerUnit(settings) > 0 ? [new LoggedFirst(this.report)] : []),
       ...(options.observers ?? []),

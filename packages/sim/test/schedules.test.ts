@@ -23,7 +23,8 @@ describe('fault schedules', { timeout: 60_000 }, () => {
       for (const recovery of outcome.summary.recoveries) replayed += recovery.replayed;
     });
     const kinds = ['break', 'crash', 'freeze', 'stall'];
-    expect([...struck].sort()).toEqual(kinds.flatMap((kind) => [`${kind} logger`, `${kind} unit`]));
+    const all = kinds.flatMap((kind) => ['logger', 'manager', 'unit'].map((role) => `${kind} ${role}`));
+    expect([...struck].sort()).toEqual(all.filter((fault) => fault !== 'break manager'));
     expect(replayed).toBeGreaterThan(0);
   });
 
@@ -36,6 +37,17 @@ describe('fault schedules', { timeout: 60_000 }, () => {
     });
     expect(lost).toBeGreaterThan(0);
     expect(reset).toBeGreaterThan(0);
+  });
+
+  it('that take the controller too leave each flow its port and its state', () => {
+    let takenOver = 0;
+    let fromZombies = 0;
+    checkSchedules('failover', SEED, RUNS, '', ({ flowsTakenOver = 0, zombieMessages }) => {
+      takenOver += flowsTakenOver;
+      fromZombies += zombieMessages;
+    });
+    expect(takenOver).toBeGreaterThan(0);
+    expect(fromZombies).toBeGreaterThan(0);
   });
 
   it('run the same way twice', () => {

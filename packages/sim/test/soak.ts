@@ -28,8 +28,9 @@ function soak() {
   for (let seed = firstSeed; done < wanted && process.uptime() < seconds; seed++) {
     const runs = Math.min(ROUND, wanted - done);
     for (const name of names) {
-      checkSchedules(name, seed, runs, '', ({ struck, summary, zombieMessages }) => {
+      checkSchedules(name, seed, runs, '', ({ struck, summary, zombieMessages, flowsTakenOver }) => {
         for (const fault of struck) count(fault);
+        count('flows taken over', flowsTakenOver ?? 0);
         count('moves', summary.state.moves);
         count('messages from the dead', zombieMessages);
         for (const { replayed } of summary.recoveries) count('packets replayed', replayed);

@@ -8,16 +8,18 @@ export class Fenced implements Observer {
   /** How many messages from the dead were delivered to someone who knew. */
   attempts: number = 0;
   private readonly report: Report;
-  private readonly knownDead: Map<Node, Set<number>> = new Map();
+  private readonly knownDead: Map<string, Set<number>> = new Map();
   private hearing: { from: Node; to: Node } | undefined = undefined;
 
   constructor(report: Report) {
     this.report = report;
   }
 
-  delivering(from: Node, to: Node, { control }: Message): void {
-    const dead = this.knownDead.get(to) ?? new Set();
-    this.knownDead.set(to, dead);
+  delivering(from: Node, to: Node, { control, lane }: Message): void {
+    // A logger hears of its unit's death from each controller in turn.
+    const knower = `${to.id} ${to.kind === 'logger' ? lane : ''}`;
+    const dead = this.knownDead.get(knower) ?? new Set();
+    this.knownDead.set(knower, dead);
     if (control?.kind === 'roster') for (const { node } of control.failures) dead.add(node);
     if (control?.kind === 'view' && to.kind === 'logger') {
       if (control.seats.some((seat) => seat.unit.id === to.unit && !seat.alive)) dead.add(to.unit);

@@ -14,7 +14,8 @@ interface LogBatch {
 export class LoggedFirst implements Observer {
   private readonly report: Report;
   private readonly nodes: Map<number, Node> = new Map();
-  private readonly loggersOf: Map<Node, Node[]> = new Map();
+  /** By unit and lane. */
+  private readonly loggersOf: Map<string, Node[]> = new Map();
   private readonly packetOfTicket: Map<string, number> = new Map();
   private readonly batches: Map<string, LogBatch> = new Map();
   /** A replayed packet has been in several batches. */
@@ -31,7 +32,7 @@ export class LoggedFirst implements Observer {
   sent(from: Node, _to: Node, message: Message): void {
     const key = `${from.id} ${message.lane} ${message.sequence}`;
     if (message.type !== MessageType.log || from.kind !== 'unit' || this.batches.has(key)) return;
-    const batch: LogBatch = { owed: this.loggersOf.get(from) ?? [], holders: new Set() };
+    const batch: LogBatch = { owed: this.loggersOf.get(`${from.id} ${message.lane}`) ?? [], holders: new Set() };
     this.batches.set(key, batch);
     for (const ticket of ticketsIn(message)) {
       const packet = this.packetOfTicket.get(`${from.id} ${message.lane} ${ticket}`) ?? 0;
@@ -49,13 +50,13 @@ export class LoggedFirst implements Observer {
     } else if (control?.kind === 'view' && to.kind === 'unit') {
       // A logger that joins later is owed nothing until it has caught up.
       const loggers = control.seats.find((seat) => seat.unit.id === to.id)?.loggers ?? [];
-      if (!this.loggersOf.has(to))
+      if (!this.loggersOf.has(`${to.id} ${lane}`))
         this.loggersOf.set(
-          to,
+          `${to.id} ${lane}`,
           loggers.map(({ id }) => this.nodes.get(id) as Node),
         );
     } else if (control?.kind === 'caughtUp') {
-      const unit = this.nodes.get(from.unit) as Node;
+      const unit = `${from.unit} ${lane}`;
       this.loggersOf.set(unit, [...(this.loggersOf.get(unit) ?? []), from]);
     }
   }

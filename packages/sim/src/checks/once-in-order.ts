@@ -7,8 +7,8 @@ import type { Report } from './violations.ts';
 /** I3 and I4: every packet ends exactly once, and a flow's packets leave in the order in which they came. */
 export class OnceInOrder implements Observer {
   private readonly report: Report;
-  private readonly flowOf: Map<number, number> = new Map();
-  private readonly lastOfFlow: Map<number, number> = new Map();
+  private readonly flowOf: Map<number, string> = new Map();
+  private readonly lastOfFlow: Map<string, number> = new Map();
   private readonly gone: Set<number> = new Set();
 
   constructor(report: Report) {
@@ -17,13 +17,13 @@ export class OnceInOrder implements Observer {
 
   sent(_from: Node, _to: Node, message: Message): void {
     if (message.type === MessageType.work)
-      for (const { packet, flow } of packetsIn(message)) this.flowOf.set(packet, flow);
+      for (const { packet, flow } of packetsIn(message)) this.flowOf.set(packet, `${message.lane} ${flow}`);
   }
 
   released(packet: number): void {
     if (this.gone.has(packet)) this.report('I3', `packet ${packet} was released twice`);
     this.gone.add(packet);
-    const flow = this.flowOf.get(packet) as number;
+    const flow = this.flowOf.get(packet) as string;
     const last = this.lastOfFlow.get(flow) ?? 0;
     if (last > packet) this.report('I4', `packet ${packet} left after packet ${last} of its flow`);
     this.lastOfFlow.set(flow, packet);

@@ -27,11 +27,11 @@ const digest = defineNf({
   },
 });
 
-export function makeChain(ports = '1024-65535') {
+export function makeChain(ports = '1024-65535', first: typeof digest = digest) {
   const timeouts = { tcpEstablishedTimeout: 7440e6, tcpTransitoryTimeout: 240e6, udpTimeout: 300e6, icmpTimeout: 60e6 };
   const options = { inside: ['10.0.0.0/8'], public: ['203.0.113.1'], ports, ...timeouts };
   const links = [
-    { name: 'digest', nf: digest, options: {} },
+    { name: first.name, nf: first, options: {} },
     { name: 'nat', nf: nat, options },
   ];
   return new Chain(links, { seed: 1, maxStateBytes: 1e6 });

@@ -2,7 +2,9 @@ import * as flowlet from '@snf/flowlet';
 import * as packing from '@snf/packing';
 import * as replication from '@snf/replication';
 import fc from 'fast-check';
+import type { Network } from '../../src/network.ts';
 import { Trial } from '../../src/trial.ts';
+import { Failover } from './failover.ts';
 import { Saboteur } from './faults.ts';
 import { makeCapture, makeChain, makeSettings } from './fixtures.ts';
 
@@ -44,19 +46,32 @@ const packet = fc.record({
   isReply: fc.boolean(),
 });
 
-const fault = fc.record({
-  kind: fc.constantFrom('crash', 'crash', 'crash', 'freeze', 'stall', 'break', 'break' as const),
+const timing = {
   // The short waits put a fault into the recovery from the one before.
   afterMessages: fc.oneof(fc.nat(25), fc.nat(300)),
   pick: fc.noBias(fc.nat(2 ** 20)),
   spanUs: fc.nat(1500),
+};
+const fault = fc.record({
+  kind: fc.constantFrom('crash', 'crash', 'crash', 'freeze', 'stall', 'break', 'break' as const),
+  ...timing,
 });
+const faultOf = <Role extends string>(role: Role) =>
+  fc.record({
+    role: fc.constant(role),
+    kind: fc.constantFrom('crash', 'crash', 'freeze', 'freeze', 'stall' as const),
+    ...timing,
+  });
 
 /** A workload, strategies, a network and faults. Idle times are short, so that scale-in and expiry race the rest. */
 export const schedules = fc.record({
   packets: fc.array(packet, { minLength: 20, maxLength: 160, size: 'max' }),
   flows: fc.integer({ min: 1, max: 12 }),
   faults: fc.array(fault, { minLength: 1, maxLength: 6, size: 'max' }),
+  managerFaults: fc.array(faultOf('manager'), { maxLength: 3 }),
+  controllerFaults: fc.array(faultOf('controller'), { minLength: 1, maxLength: 4 }),
+  controllers: fc.integer({ min: 1, max: 3 }),
+  leases: fc.constantFrom('fractional', 'whole' as const),
   detector: nameIn(DETECTORS),
   estimator: nameIn(ESTIMATORS),
   loadMeter: nameIn(METERS),
@@ -80,15 +95,20 @@ export const schedules = fc.record({
 
 export type Schedule = typeof schedules extends fc.Arbitrary<infer Value> ? Value : never;
 
-/** `spares`: keep within the faults that the promise covers. */
-export function runSchedule(schedule: Schedule, overrides: Parameters<typeof makeSettings>[0] = {}, spares = true) {
+type Overrides = Parameters<typeof makeSettings>[0];
+
+function packetsOf(schedule: Schedule) {
   let atUs = 0;
-  const packets = schedule.packets.map((one) => {
+  return schedule.packets.map((one) => {
     atUs += one.gapUs;
     return { ...one, flow: one.flow % schedule.flows, atUs };
   });
-  const { minUnits: min, moreUnits, spare, capacityBps, stateTransfer, loggers, window, startupUs } = schedule;
-  const settings = makeSettings({
+}
+
+function settingsOf(schedule: Schedule, overrides: Overrides) {
+  const { minUnits: min, moreUnits, spare, capacityBps, stateTransfer, loggers, controllers, leases } = schedule;
+  const max = Math.max(min + moreUnits, leases === 'whole' ? controllers : 1);
+  return makeSettings({
     strategies: {
       detector: DETECTORS[schedule.detector],
       estimator: ESTIMATORS[schedule.estimator],
@@ -98,24 +118,57 @@ export function runSchedule(schedule: Schedule, overrides: Parameters<typeof mak
     },
     stateTransfer,
     loggers,
-    units: { min, max: min + moreUnits, spare, capacityBps, idleTimeoutUs: schedule.unitIdleUs },
+    controllers,
+    leases,
+    units: { min, max, spare, capacityBps, idleTimeoutUs: schedule.unitIdleUs },
     flows: { max: schedule.maxFlows, idleTimeoutUs: schedule.flowIdleUs },
     ...overrides,
   });
-  const saboteur = new Saboteur(schedule.faults, spares);
-  const chain = makeChain(schedule.ports);
-  const trial = new Trial({ capture: makeCapture(packets), chain, settings, window, startupUs, observers: [saboteur] });
-  saboteur.simulation = trial.simulation;
-  let state = schedule.jitterSeed | 1;
-  trial.simulation.network.delayUs = () => {
-    state = (Math.imul(state, 1664525) + 1013904223) | 0;
-    // Mostly short, now and then long: that reorders messages across links.
-    return ((state >>> 8) / 2 ** 24) ** 4 * schedule.jitterUs;
-  };
-  return { ...trial.judge(), struck: saboteur.struck, zombieMessages: trial.fenced.attempts };
 }
 
-type Outcome = ReturnType<typeof runSchedule>;
+function addJitter(network: Network, { jitterSeed, jitterUs }: Schedule) {
+  let state = jitterSeed | 1;
+  network.delayUs = () => {
+    state = (Math.imul(state, 1664525) + 1013904223) | 0;
+    // Mostly short, now and then long: that reorders messages across links.
+    return ((state >>> 8) / 2 ** 24) ** 4 * jitterUs;
+  };
+}
+
+/** `spares`: keep within the faults that the promise covers. */
+export function runSchedule(schedule: Schedule, overrides: Overrides = {}, spares = true) {
+  const { window, startupUs, controllers: lanes } = schedule;
+  const observers = [schedule.faults, schedule.managerFaults].map(
+    (faults) => new Saboteur(faults, { spares, lanes, startupUs }),
+  );
+  const capture = makeCapture(packetsOf(schedule));
+  const settings = settingsOf(schedule, overrides);
+  const trial = new Trial({ capture, chain: makeChain(schedule.ports), settings, window, startupUs, observers });
+  for (const saboteur of observers) saboteur.simulation = trial.simulation;
+  addJitter(trial.simulation.network, schedule);
+  const verdict = trial.judge();
+  return { ...verdict, struck: observers.flatMap(({ struck }) => struck), zombieMessages: trial.fenced.attempts };
+}
+
+function runFailover(schedule: Schedule) {
+  const { window, startupUs, ports } = schedule;
+  const observers = [schedule.faults, schedule.managerFaults, schedule.controllerFaults].map(
+    (faults) => new Saboteur(faults, { spares: true, lanes: 1, startupUs, hasTakeovers: true }),
+  );
+  // Half of the runs keep their flows through any outage.
+  const idleTimeoutUs = schedule.jitterSeed % 2 === 0 ? 300e6 : schedule.flowIdleUs;
+  const settings = settingsOf(schedule, { controllers: 1, flows: { max: 1000, idleTimeoutUs } });
+  const failover = new Failover({ packets: packetsOf(schedule), settings, ports, window, startupUs, observers });
+  for (const saboteur of observers) saboteur.simulation = failover;
+  addJitter(failover.network, schedule);
+  const verdict = failover.judge();
+  return { ...verdict, struck: observers.flatMap(({ struck }) => struck) };
+}
+
+type Outcome = Pick<ReturnType<typeof runSchedule>, 'summary' | 'violations' | 'struck' | 'zombieMessages'> & {
+  /** Flows that had packets released by more than one controller. */
+  flowsTakenOver?: number;
+};
 
 /** What must hold of a schedule. Each returns the run and its violations. */
 export const properties: Record<string, (schedule: Schedule) => Outcome> = {
@@ -130,6 +183,9 @@ export const properties: Record<string, (schedule: Schedule) => Outcome> = {
     const excused = packets.lost + flowsReset > 0 ? ['I1', 'output'] : [];
     return { ...outcome, violations: outcome.violations.filter(({ invariant }) => !excused.includes(invariant)) };
   },
+
+  /** A service's controller dies too. Its successor goes on with every flow's port and state. */
+  failover: runFailover,
 };
 
 /** Throws, with the command that replays the smallest failure that was found. */

@@ -89,7 +89,7 @@ export class Script implements Observer {
   beforePacket?: (unit: Node, packet: number) => void;
 
   get simulation() {
-    return this.trial.simulation;
+    return this.trial?.simulation;
   }
 
   nameOf(id: number) {
@@ -160,7 +160,10 @@ export class Script implements Observer {
     } else if (node.kind === 'logger') {
       const siblings = this.simulation.network.nodes.filter((other) => other?.unit === node.unit);
       this.names.set(node.id, `${this.nameOf(node.unit)?.toLowerCase()}${siblings.length - 1}`);
-    } else this.names.set(node.id, node.kind);
+    } else {
+      const count = this.simulation?.network.nodes.filter((other) => other?.kind === node.kind).length ?? 1;
+      this.names.set(node.id, count > 1 ? `${node.kind}${count}` : node.kind);
+    }
   }
 
   sent(from: Node, to: Node, message: Message) {

@@ -1,0 +1,157 @@
+import { type Settings, workerSettings } from '@snf/core';
+import { buildFrame } from '@snf/packet';
+import { defineNf } from '@snf/runtime';
+import { Agenda } from '../../src/agenda.ts';
+import { checkContinuity, type Passage } from '../../src/checks/continuity.ts';
+import { Deposed } from '../../src/checks/deposed.ts';
+import type { Invariant, Violation } from '../../src/checks/violations.ts';
+import { WithinCapacity } from '../../src/checks/within-capacity.ts';
+import { Machines } from '../../src/machines.ts';
+import { Network } from '../../src/network.ts';
+import type { Node } from '../../src/node.ts';
+import type { Observer } from '../../src/observer.ts';
+import { makeChain, type TestPacket } from './fixtures.ts';
+import { Ingress } from './ingress.ts';
+
+const HOP_US = 65;
+const PATIENCE_US = 100e6;
+/** A frozen controller finds this many packets in its socket when it wakes. */
+const SOCKET_PACKETS = 3;
+const TTL_AT = 22;
+const SOURCE_PORT_AT = 34;
+
+interface FailoverOptions {
+  packets: TestPacket[];
+  settings: Settings;
+  ports?: string;
+  window?: number;
+  startupUs?: number;
+  observers?: Observer[];
+}
+
+/** A service with one lane, whose controller is replaced when it fails. The senders wait while there is none. */
+export class Failover {
+  readonly agenda = new Agenda();
+  readonly network: Network;
+  readonly machines: Machines;
+  readonly passages: Passage[] = [];
+  /** By term. */
+  readonly controllers: Node[] = [];
+  private readonly options: FailoverOptions;
+  private readonly violations: Violation[] = [];
+  private readonly deposed = new Deposed((...violation) => this.report(...violation));
+  /** By packet, the flow's updates after each time that it ran. Its TTL says which run was released. */
+  private readonly runs: number[][][] = [];
+  private unread = 0;
+  private isFeeding = false;
+
+  constructor(options: FailoverOptions) {
+    const { settings, window = 1024, startupUs = 0 } = options;
+    const { agenda } = this;
+    const chain = makeChain(options.ports, this.historian());
+    const capacity = new WithinCapacity((...violation) => this.report(...violation));
+    const observers = [this.deposed, capacity, ...(options.observers ?? [])];
+    this.options = options;
+    this.network = new Network(agenda, { hopUs: HOP_US, capacityBps: settings.units.capacityBps, observers });
+    const machines = new Machines(agenda, this.network, {
+      settings,
+      workerSettings: { ...workerSettings(settings, false), logsEveryPacket: true },
+      hopUs: HOP_US,
+      startupUs,
+      chainFor: () => chain,
+    });
+    this.machines = machines;
+    machines.keepManager();
+    machines.keep((id, predecessor) => {
+      const term = this.controllers.length;
+      const release = (passage: Passage, frame: DataView) => {
+        if (passage.release !== undefined) this.report('I3', `packet ${passage.packet} was released twice`);
+        const updates = this.runs[passage.packet][frame.getUint8(TTL_AT) - 1];
+        passage.release = { term, port: frame.getUint16(SOURCE_PORT_AT), updates };
+      };
+      const ingress = new Ingress({ settings, chain, window, term, agenda, send: machines.senderOf(id), release });
+      machines.fleet.addUser(id, predecessor?.id);
+      this.controllers.push(machines.add(id, 'controller', id, ingress));
+      this.unread = 0;
+      return this.controllers[term];
+    });
+  }
+
+  get leader() {
+    return this.controllers[this.controllers.length - 1];
+  }
+
+  judge() {
+    const { agenda, options } = this;
+    while (!this.isOver() && agenda.nextUs < PATIENCE_US) {
+      agenda.take().happen();
+      this.feed();
+    }
+    if (!this.isOver()) this.report('I7', `the run is stuck after ${this.passages.length} packets`);
+    const { intake, controller } = this.leader.role as Ingress;
+    const { lost, nfErrors } = intake.tally.packets;
+    if (lost + nfErrors + controller.flowsReset > 0) this.report('I3', 'the last controller lost packets or flows');
+    const idleTimeoutUs = options.settings.flows.idleTimeoutUs ?? Infinity;
+    const flowsTakenOver = checkContinuity(this.passages, idleTimeoutUs, (...violation) => this.report(...violation));
+    const summary = { ...intake.summary('sim'), recoveries: controller.recoveries };
+    return { summary, violations: this.violations, flowsTakenOver, zombieMessages: this.deposed.attempts };
+  }
+
+  private isOver() {
+    const { leader, passages, options } = this;
+    if (passages.length < options.packets.length || leader.state !== 'up' || leader.isFenced) return false;
+    return (
+      (leader.role as Ingress).isIdle && this.controllers.every((node) => node === leader || node.state === 'dead')
+    );
+  }
+
+  private takesPackets() {
+    const { leader } = this;
+    return leader.state === 'up' || (leader.state === 'frozen' && this.unread < SOCKET_PACKETS);
+  }
+
+  /** Plans the next packet's arrival, at its distance from the one before. */
+  private feed() {
+    const { agenda, passages, machines } = this;
+    const { packets } = this.options;
+    const index = passages.length;
+    machines.isBooting &&= !(this.leader.role as Ingress).controller.isReady;
+    if (machines.isBooting || this.isFeeding || index === packets.length || !this.takesPackets()) return;
+    this.isFeeding = true;
+    const { flow, atUs, payloadBytes = 18 } = packets[index];
+    agenda.at(agenda.nowUs + atUs - (packets[index - 1]?.atUs ?? 0), () => {
+      const { leader } = this;
+      this.isFeeding = false;
+      if (!this.takesPackets()) return;
+      if (leader.state === 'frozen') this.unread++;
+      const passage = { packet: index + 1, flow, arrivedUs: agenda.nowUs };
+      passages.push(passage);
+      // All come from one port, so a flow that was forgotten is unlikely to get its public port again.
+      const ends = { src: `10.0.0.${flow + 1}`, dst: '198.18.0.1', srcPort: 5000, dstPort: 53 };
+      const frame = buildFrame({ ...ends, payload: new Uint8Array(payloadBytes), ipId: passage.packet });
+      leader.act(() => (leader.role as Ingress).receive(passage, frame));
+    });
+  }
+
+  /** An NF whose state is the list of the packets that changed it. */
+  private historian() {
+    const { runs } = this;
+    return defineNf({
+      name: 'historian',
+      processPacket(packet, ctx) {
+        const updates = [...(ctx.get('updates') ?? [])];
+        if (packet.ipId % 3 !== 0) {
+          updates.push(packet.ipId);
+          ctx.put('updates', updates);
+        }
+        runs[packet.ipId] ??= [];
+        packet.ttl = runs[packet.ipId].push(updates);
+        return 'forward';
+      },
+    });
+  }
+
+  private report(invariant: Invariant, detail: string) {
+    if (!this.violations.some((each) => each.invariant === invariant)) this.violations.push({ invariant, detail });
+  }
+}
