@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { generateWorkload } from '@snf/capture';
 import { FLEET } from '@snf/core';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { HELLO_BYTES, hello, SECRET_BYTES } from '../src/cluster/handshake.ts';
+import { ANSWER_BYTES, HELLO_BYTES, hello, SECRET_BYTES } from '../src/cluster/handshake.ts';
 import { scratch, snf, startSnf } from '../test/support/snf.ts';
 import { MOVE_EVERY_PACKET, outcomeOf, outputFlags, WITNESS_NF } from './support/outcome.ts';
 import { type Child, childrenOf, isAlive, isStopped, killAfterTest, listenersOf } from './support/processes.ts';
@@ -78,8 +78,8 @@ describe.skipIf(process.platform !== 'linux')("snf's children", () => {
     for (const listener of [{ pid, id: FLEET }, ...children]) {
       // Each hello names the right process, so that the secret is its only fault.
       for (const { port } of listenersOf(listener.pid)) {
-        expect(await bytesAnswered(port, hello(99, listener.id, randomBytes(SECRET_BYTES)))).toBe(0);
-        expect(await bytesAnswered(port, Buffer.alloc(4 * HELLO_BYTES, 'not a hello '))).toBe(0);
+        expect(await bytesAnswered(port, hello(99, listener.id, randomBytes(SECRET_BYTES)))).toBe(ANSWER_BYTES);
+        expect(await bytesAnswered(port, Buffer.alloc(4 * HELLO_BYTES, 'not a hello '))).toBe(ANSWER_BYTES);
       }
     }
     expect(children.filter(isAlive)).toEqual(children);
