@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ServiceStatus } from '../apps/testbed/src/service/service-api.ts';
 import { Sender } from '../apps/testbed/system/support/lab-sender.ts';
@@ -11,6 +12,10 @@ const IDLE_SECONDS: number = 10;
 const CALIBRATION_SECONDS: number = 3;
 /** The unit of CPU time in /proc. */
 const TICK_MS: number = 10;
+
+/** The sender shares the cores, so it can offer twice the service's rate only if the service waits for something. */
+const SLOW_NF: string = `const cell = new Int32Array(new SharedArrayBuffer(4));
+export default { name: 'slow', processPacket() { Atomics.wait(cell, 0, 0, 0.1); return 'forward'; } };`;
 
 interface Process {
   name: string;
@@ -86,7 +91,9 @@ async function offer(
 async function measureOverload(service: Service, sender: Sender, seconds: number): Promise<void> {
   await offer(service, sender, Infinity, CALIBRATION_SECONDS);
   let { released } = await offer(service, sender, Infinity, CALIBRATION_SECONDS);
-  console.log(`Overload: nat over VXLAN on loopback for ${seconds} s; 1000 flows, 1000-byte payloads, 2% malformed.`);
+  console.log(
+    `Overload: a slow NF and nat on two units, over VXLAN on loopback for ${seconds} s; 1000 flows, 1000-byte payloads, 2% malformed.`,
+  );
   console.log('The sender aims at twice the best rate so far, and shares the cores with the service.');
   const table = new Map<string, string[]>();
   for (let index = 0; index < STEPS; index++) {
@@ -116,14 +123,17 @@ async function measureOverload(service: Service, sender: Sender, seconds: number
 }
 
 /** The CPU of an idle service, and then each process's resident memory while it gets twice what it can take. */
-export async function benchOverload(): Promise<void> {
+export async function benchOverload(folder: string): Promise<void> {
   const seconds = overloadSeconds();
   if (process.platform !== 'linux') {
     console.log('Overload: skipped, since it reads /proc.');
     return;
   }
   const sender = await Sender.open();
-  const service = new Service(snfCommand('serve', '--nf', 'nat', ...sender.flags), await freeTcpPort());
+  const slow = join(folder, 'slow.js');
+  writeFileSync(slow, SLOW_NF);
+  const flags = ['--nf', `${slow},nat`, '--set', 'units.min=2', '--set', 'units.max=2', ...sender.flags];
+  const service = new Service(snfCommand('serve', ...flags), await freeTcpPort());
   try {
     await service.ready();
     await measureIdle(service);
