@@ -32,6 +32,12 @@ export interface FleetOptions {
   newId(): NodeId;
 }
 
+/** A process that an earlier fleet started, and that is ready. */
+interface Survivor extends Member {
+  /** The unit that a logger serves, or a unit's own id. */
+  readonly unit: NodeId;
+}
+
 interface Worker {
   readonly id: NodeId;
   readonly role: WorkerRole;
@@ -87,6 +93,22 @@ export class Fleet implements Role {
   setManager(manager: Member): void {
     this.addUser(manager.id, this.manager?.id);
     this.manager = manager;
+  }
+
+  /** Call it before the first `flush`. `version` is at least that of the earlier fleet's last roster. */
+  adopt(survivors: readonly Survivor[], version: number, nowUs: number): void {
+    this.version = version;
+    for (const unit of [...new Set(survivors.map((each) => each.unit))].sort((a, b) => a - b)) {
+      const group: Group = { id: unit, status: 'ready', loggers: [], version: 0, address: '' };
+      this.groups.push(group);
+      for (const { id, address } of survivors.filter((each) => each.unit === unit)) {
+        this.enlist(id, id === unit ? 'unit' : 'logger', group, nowUs);
+        this.handleReady(id, address, nowUs);
+      }
+      if (!this.workers.has(unit)) this.setStatus(group, 'dead');
+      while (group.status === 'ready' && group.loggers.length < this.options.loggers)
+        this.start(this.options.newId(), 'logger', group, nowUs);
+    }
   }
 
   handleReady(id: NodeId, address: string, nowUs: number): void {
@@ -185,10 +207,14 @@ export class Fleet implements Role {
     for (let count = 0; count < this.options.loggers; count++) this.start(this.options.newId(), 'logger', group, nowUs);
   }
 
-  private start(id: NodeId, role: WorkerRole, group: Group, nowUs: number): void {
+  private enlist(id: NodeId, role: WorkerRole, group: Group, nowUs: number): void {
     const worker: Worker = { id, role, group, startedUs: nowUs, address: undefined, faultUs: undefined };
     this.workers.set(id, worker);
     if (role === 'logger') group.loggers.push(worker);
+  }
+
+  private start(id: NodeId, role: WorkerRole, group: Group, nowUs: number): void {
+    this.enlist(id, role, group, nowUs);
     this.options.launcher.start(id, role, group.id);
   }
 

@@ -10,7 +10,8 @@ export type ProcessRole = 'unit' | 'logger' | 'controller' | 'manager';
 
 export interface Ticket {
   readonly id: NodeId;
-  readonly supervisor: string;
+  /** The supervisor to dial and to end with, or where to wait for one supervisor after another to call. */
+  readonly contact: string | { readonly host: string; readonly port: number };
   /** In hex. */
   readonly secret: string;
 }
@@ -45,13 +46,24 @@ export type Request =
   | { readonly type: 'prepare'; readonly chain: ChainSpec }
   | { readonly type: 'commit' }
   | { readonly type: 'lead'; readonly lane: number; readonly term: number; readonly ingress: Ingress }
-  | { readonly type: 'drain' };
+  | { readonly type: 'drain' }
+  /** Finish the packets in flight, but leave the flows to a successor. */
+  | { readonly type: 'handOver' };
+
+/** The highest numbers in the rosters that a process has had. A new supervisor goes on above them. */
+export interface Seen {
+  readonly version: number;
+  readonly id: NodeId;
+}
 
 /** What processes and their supervisor say to each other, on a link that carries no packets. */
 export type HostNote =
+  /** From a supervisor that dials. The answer is `join`, or `ready` from a process that is set up already. */
+  | { readonly type: 'call' }
   | { readonly type: 'join' }
   | { readonly type: 'setup'; readonly setup: Setup }
-  | { readonly type: 'ready'; readonly address: string }
+  | { readonly type: 'ready'; readonly address: string; readonly seen: Seen }
+  | { readonly type: 'elected'; readonly term: number }
   | { readonly type: 'failed'; readonly cause: string }
   | { readonly type: 'heartbeat' }
   | { readonly type: 'request'; readonly serial: number; readonly request: Request }

@@ -16,12 +16,12 @@ interface Launch {
  * goes out first, and a new unit waits while a spare is taking over from a dead one.
  */
 export class LaunchQueue {
-  private readonly launch: (id: NodeId, role: WorkerRole) => void;
+  private readonly launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void;
   private readonly isTakingOver: () => boolean;
   private readonly alarm: Alarm = new Alarm(() => this.drain());
   private waiting: Launch[] = [];
 
-  constructor(launch: (id: NodeId, role: WorkerRole) => void, isTakingOver: () => boolean) {
+  constructor(launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void, isTakingOver: () => boolean) {
     this.launch = launch;
     this.isTakingOver = isTakingOver;
   }
@@ -45,7 +45,7 @@ export class LaunchQueue {
     const heldSinceUs = this.isTakingOver() ? monotonicUs() - MAX_HOLD_US : Infinity;
     // A logger for a running unit is never held: that unit's outputs wait for it.
     this.waiting = all.filter(({ unit }) => all.some(({ id, sinceUs }) => id === unit && sinceUs > heldSinceUs));
-    for (const launch of all) if (!this.waiting.includes(launch)) this.launch(launch.id, launch.role);
+    for (const launch of all) if (!this.waiting.includes(launch)) this.launch(launch.id, launch.role, launch.unit);
     if (this.waiting.length > 0) this.alarm.ringIn(1000);
   }
 }

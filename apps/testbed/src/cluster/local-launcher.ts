@@ -3,7 +3,8 @@ import { existsSync, realpathSync } from 'node:fs';
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { NodeId } from '@snf/core';
-import { TICKET_VARIABLE, type Ticket } from './host-notes.ts';
+import { TICKET_VARIABLE } from './host-notes.ts';
+import type { Launch, Launcher } from './launcher.ts';
 
 /** The bundle puts all of its files in one folder. */
 const WORKER_PATH: string = fileURLToPath(new URL('./worker.js', import.meta.url));
@@ -20,7 +21,7 @@ function deathSignalPrefix(): string[] {
 }
 
 /** Starts workers as child processes. */
-export class LocalLauncher {
+export class LocalLauncher implements Launcher {
   private readonly onExit: (id: NodeId) => void;
   private readonly nodeFlags: string[];
   private readonly prefix: string[] = deathSignalPrefix();
@@ -33,8 +34,7 @@ export class LocalLauncher {
     process.on('exit', this.stopAll);
   }
 
-  /** `fds` become the child's descriptors from 3 on. */
-  start(role: string, ticket: Ticket, fds: readonly number[] = []): void {
+  start({ role, ticket, fds = [] }: Launch): void {
     const { id } = ticket;
     const [command, ...args] = [
       ...this.prefix,

@@ -2,7 +2,8 @@ import type { NodeId } from '@snf/core';
 import type { Plan } from '../config/plan.ts';
 import { RunError } from '../errors.ts';
 import type { HostNote, Setup } from './host-notes.ts';
-import type { Keeper, Supervisor } from './supervisor.ts';
+import type { Keeper } from './keeper.ts';
+import type { Supervisor } from './supervisor.ts';
 
 const MAX_FAILED_STARTS: number = 10;
 
@@ -12,9 +13,11 @@ export class ManagerKeeper implements Keeper {
   private readonly supervisor: Supervisor;
   private readonly plan: Plan;
   private readonly fail: (error: RunError) => void;
+  private readonly restart: () => void;
   private failedStarts: number = 0;
 
-  constructor(supervisor: Supervisor, plan: Plan, fail: (error: RunError) => void) {
+  constructor(supervisor: Supervisor, plan: Plan, fail: (error: RunError) => void, restart?: () => void) {
+    this.restart = restart ?? (() => supervisor.keep(this));
     this.supervisor = supervisor;
     this.plan = plan;
     this.fail = fail;
@@ -33,6 +36,6 @@ export class ManagerKeeper implements Keeper {
 
   handleExit(_id: NodeId, cause: string): void {
     if (++this.failedStarts > MAX_FAILED_STARTS) this.fail(new RunError(`the manager cannot start: ${cause}`));
-    else this.supervisor.keep(this);
+    else this.restart();
   }
 }

@@ -21,9 +21,12 @@ import {
   noteOf,
   type ProcessRole,
   type Request,
+  type Seen,
   type Setup,
 } from './host-notes.ts';
+import type { Keeper } from './keeper.ts';
 import { LaunchQueue } from './launch-queue.ts';
+import type { Launcher, LauncherListener, Site } from './launcher.ts';
 import { LocalLauncher } from './local-launcher.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
 import { Requests } from './requests.ts';
@@ -32,21 +35,17 @@ export interface SupervisorOptions {
   readonly plan: Plan;
   readonly settings: WorkerSettings;
   readonly isPaced: boolean;
+  /** Where its processes run; by default they are its children. */
+  readonly site?: Site;
   /** Whether living units are taking over a dead one's packets. */
   isTakingOver(): boolean;
   /** The run cannot go on. */
   onFailure(error: RunError): void;
 }
 
-/** Looks after a process that is not the fleet's: a controller or the manager. */
-export interface Keeper {
-  readonly role: 'controller' | 'manager';
-  /** Descriptors that the process inherits, from 3 on. */
-  readonly fds?: readonly number[];
-  setup(chain: ChainSpec): Setup;
-  handleNote(id: NodeId, note: HostNote): void;
-  handleExit(id: NodeId, cause: string): void;
-}
+export type { Keeper };
+
+const REDIAL_MS: number = 100;
 
 interface Process {
   readonly role: ProcessRole;
@@ -54,16 +53,19 @@ interface Process {
   /** The chain that it was last given, once it has been set up. */
   chain: ChainSpec | undefined;
   cause: string;
+  hasAnswered: boolean;
+  /** Once it is ready. */
+  address: string | undefined;
 }
 
 /** Drives the fleet with real processes: starts them, sets them up, and listens to their heartbeats. */
-export class Supervisor implements MeshListener {
-  readonly secret: Buffer = randomBytes(SECRET_BYTES);
+export class Supervisor implements MeshListener, LauncherListener {
+  readonly secret: Buffer;
   readonly fleet: Fleet;
 
   private readonly options: SupervisorOptions;
   private readonly mesh: Mesh;
-  private readonly launcher: LocalLauncher;
+  private readonly launcher: Launcher;
   private readonly launches: LaunchQueue;
   private readonly processes: Map<NodeId, Process> = new Map();
   private readonly residents: Map<NodeId, (message: Message) => void> = new Map();
@@ -75,15 +77,18 @@ export class Supervisor implements MeshListener {
   private watch: NodeJS.Timeout | undefined = undefined;
   private address: string = '';
   private lastId: NodeId = FLEET;
+  private lastVersion: number = 0;
   private lastCause: string = '';
   private isClosed: boolean = false;
 
   constructor(options: SupervisorOptions) {
     this.options = options;
     this.chain = chainSpecOf(options.plan);
-    this.launcher = new LocalLauncher(options.isPaced, (id) => this.handleExit(id));
-    this.launches = new LaunchQueue((id, role) => this.launch(id, role), options.isTakingOver);
-    this.mesh = new Mesh(FLEET, this.secret, this);
+    const { site } = options;
+    this.secret = site?.secret ?? randomBytes(SECRET_BYTES);
+    this.launcher = site?.launcher ?? new LocalLauncher(options.isPaced, (id) => this.handleExit(id));
+    this.launches = new LaunchQueue((id, role, unit) => this.launch(id, role, unit), options.isTakingOver);
+    this.mesh = new Mesh(site?.id ?? FLEET, this.secret, this);
     this.fleet = new Fleet({
       limits: options.plan.units,
       loggers: options.settings.loggers,
@@ -103,7 +108,7 @@ export class Supervisor implements MeshListener {
   }
 
   async start(): Promise<void> {
-    this.address = await this.mesh.listen();
+    if (this.options.site === undefined) this.address = await this.mesh.listen();
     // After a pause Node runs timers before it reads, so look only once the sockets have been polled.
     this.watch = setInterval(() => setImmediate(() => this.checkHeartbeats()), HEARTBEAT_US / 1000);
     this.idle();
@@ -111,8 +116,44 @@ export class Supervisor implements MeshListener {
 
   keep(keeper: Keeper): NodeId {
     const id = this.newId();
-    this.launch(id, keeper.role, keeper);
+    this.launch(id, keeper.role, id, keeper);
     return id;
+  }
+
+  /** Looks after a process that something else started. */
+  attach(id: NodeId, role: ProcessRole, keeper?: Keeper): void {
+    this.processes.set(id, {
+      role,
+      keeper,
+      chain: undefined,
+      cause: 'it exited',
+      hasAnswered: false,
+      address: undefined,
+    });
+    if (keeper === undefined) this.lastId = Math.max(this.lastId, id);
+  }
+
+  isReady(id: NodeId): boolean {
+    return this.processes.get(id)?.address !== undefined;
+  }
+
+  /** Before `start`: gives the fleet those attached workers that are ready, and stops the others. */
+  adopt(workers: readonly { id: NodeId; unit: NodeId }[]): void {
+    const survivors = workers.flatMap(({ id, unit }) => {
+      const address = this.processes.get(id)?.address;
+      if (address === undefined) this.stop(id);
+      return address === undefined ? [] : [{ id, unit, address }];
+    });
+    this.fleet.adopt(survivors, this.lastVersion, monotonicUs());
+  }
+
+  handleAddress(id: NodeId, address: string): void {
+    this.mesh.learn(id, address);
+    this.call(id);
+  }
+
+  handleRefusal(address: string, cause: string): void {
+    this.options.site?.handleRefusal(address, cause);
   }
 
   list(): { id: NodeId; role: ProcessRole; place: string }[] {
@@ -155,6 +196,8 @@ export class Supervisor implements MeshListener {
     const nowUs = monotonicUs();
     const process = this.processes.get(from);
     this.heard(from, nowUs);
+    if (process !== undefined) process.hasAnswered = true;
+    if (process !== undefined && note?.type === 'ready') this.noteReady(process, note.address, note.seen);
     if (note === undefined) this.fleet.handle(from, message, nowUs);
     else if (process === undefined) return;
     else if (note.type === 'join') this.setUp(from, process);
@@ -169,12 +212,16 @@ export class Supervisor implements MeshListener {
   }
 
   handleLinkDown(peer: NodeId): void {
-    this.fleet.handleLinkDown(peer, monotonicUs());
-    this.stop(peer);
+    // A pod has its address before it listens.
+    if (this.processes.get(peer)?.hasAnswered === false) setTimeout(() => this.call(peer), REDIAL_MS).unref();
+    else {
+      this.fleet.handleLinkDown(peer, monotonicUs());
+      this.stop(peer);
+    }
   }
 
   idle(): void {
-    if (this.isClosed) return;
+    if (this.isClosed || this.watch === undefined) return;
     const nowUs = monotonicUs();
     this.fleet.flush(nowUs);
     this.alarm.ringIn(this.fleet.deadlineUs - nowUs);
@@ -196,10 +243,21 @@ export class Supervisor implements MeshListener {
     if (this.heartbeats.silenceUs(id, nowUs) > 0) this.heartbeats.heard(id, nowUs);
   }
 
-  private launch(id: NodeId, role: ProcessRole, keeper?: Keeper): void {
+  private launch(id: NodeId, role: ProcessRole, unit: NodeId, keeper?: Keeper): void {
     if (this.isClosed) return;
-    this.processes.set(id, { role, keeper, chain: undefined, cause: 'it exited' });
-    this.launcher.start(role, { id, supervisor: this.address, secret: this.secret.toString('hex') }, keeper?.fds);
+    this.attach(id, role, keeper);
+    const ticket = { id, contact: this.address, secret: this.secret.toString('hex') };
+    this.launcher.start({ role, unit, ticket, fds: keeper?.fds });
+  }
+
+  private call(id: NodeId): void {
+    if (this.processes.has(id)) this.tell(id, { type: 'call' });
+  }
+
+  private noteReady(process: Process, address: string, seen: Seen): void {
+    process.address = address;
+    this.lastId = Math.max(this.lastId, seen.id);
+    this.lastVersion = Math.max(this.lastVersion, seen.version);
   }
 
   private stop(id: NodeId): void {
@@ -217,7 +275,7 @@ export class Supervisor implements MeshListener {
     this.tell(id, { type: 'setup', setup });
   }
 
-  private handleExit(id: NodeId): void {
+  handleExit(id: NodeId): void {
     const process = this.processes.get(id);
     this.processes.delete(id);
     this.heartbeats.forget(id);

@@ -12,13 +12,15 @@ import { Reloader } from '../operation/reloader.ts';
 import { stopSignal } from '../operation/signals.ts';
 import { loadChain } from '../plugins/load-chain.ts';
 import { claimStdout } from '../run/sink.ts';
-import { Service } from '../service/service.ts';
+import { LocalService } from '../service/local-service.ts';
+import type { Service, ServiceOptions } from '../service/service.ts';
 import type { Log } from '../service/service-api.ts';
 import { print } from '../terminal/streams.ts';
 import type { ConfigFlags } from './flags.ts';
 
 interface ServeFlags extends ConfigFlags, IngressFlags, RecordFlags {
   admin?: Endpoint;
+  kubernetes?: boolean;
   json?: boolean;
 }
 
@@ -53,16 +55,23 @@ async function closeRecords({ events, usage }: Records, log: Log): Promise<boole
   return unwritten.length === 0;
 }
 
+async function createService(flags: ServeFlags, options: ServiceOptions): Promise<Service> {
+  if (!flags.kubernetes) return new LocalService(options);
+  return (await import('../kubernetes/pod-service.ts')).PodService.create(options);
+}
+
 export async function serve(flags: ServeFlags): Promise<number> {
   const { log, release } = createLog();
   const reloader = new Reloader(() => reloadPlan(plan, flags, log), log);
   process.on('SIGHUP', () => reloader.request());
   checkIngressFlags(flags);
+  if (flags.kubernetes && (flags.tun !== undefined || [...(flags.vxlan ?? []), ...(flags.geneve ?? [])].length > 1))
+    throw new UsageError('--kubernetes takes one --vxlan or one --geneve; install the chart again for another');
   claimStdout(flags);
   const plan: Plan = await loadLivePlan(flags, log);
   const stopped = stopSignal();
   const records = openRecords(flags, plan.inputFiles, log);
-  const service = new Service({
+  const service = await createService(flags, {
     plan,
     ingresses: await openIngresses(flags),
     outputs: {
@@ -73,10 +82,12 @@ export async function serve(flags: ServeFlags): Promise<number> {
     },
   });
   const admin = await startAdminServer(flags.admin, service, records, log);
-  await service.start();
+  // Pods may take long to come, and the log says why.
+  if (flags.kubernetes) release();
+  await Promise.race([service.start(), ...(flags.kubernetes ? [stopped] : [])]);
   release();
   const { ingresses, nfs } = await service.status(0);
-  log.info({ ingresses, nfs, admin: admin?.address }, 'ready');
+  if (service.state === 'ready') log.info({ ingresses, nfs, admin: admin?.address }, 'ready');
   reloader.start(service);
 
   let hasFailed = false;

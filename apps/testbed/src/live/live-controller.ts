@@ -116,6 +116,15 @@ export class LiveController implements Role {
     this.report(0, false);
   }
 
+  /** Finishes the packets in flight, and leaves the flows with the loggers. */
+  async handOver(): Promise<void> {
+    const { tally, ledger } = this.intake;
+    this.port?.stopReading();
+    await this.until(() => tally.packets.in >= this.received && ledger.isEmpty);
+    await this.port?.close();
+    this.report(0, false);
+  }
+
   handle(from: NodeId, message: Message, nowUs: number): void {
     this.intake.ledger.nowUs = nowUs;
     this.controller.handle(from, message, nowUs);

@@ -43,7 +43,9 @@ export async function liveProgram(setup: Setup & { program: 'live' }, host: Faci
         live?.commit(next);
         chain = next;
       } else if (request.type === 'drain') await live?.drain();
-      else {
+      else if (request.type === 'handOver') await live?.handOver();
+      // A new supervisor asks a leader again.
+      else if (live === undefined) {
         live = new LiveController({ host, settings, chain, lane: request.lane, term: request.term });
         if (standby.last !== undefined) live.handle(standby.last.from, standby.last.message, monotonicUs());
         await live.open(request.ingress);

@@ -1,20 +1,18 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type NodeId, workerSettings } from '@snf/core';
 import { type ChainSpec, chainSpecOf, type HostNote, type Setup } from '../cluster/host-notes.ts';
-import { ManagerKeeper } from '../cluster/manager-keeper.ts';
-import { type Keeper, Supervisor } from '../cluster/supervisor.ts';
+import type { Keeper } from '../cluster/keeper.ts';
+import type { Site } from '../cluster/launcher.ts';
+import { Supervisor } from '../cluster/supervisor.ts';
 import type { Plan } from '../config/plan.ts';
 import { RunError, UsageError } from '../errors.ts';
 import type { Ingress } from '../live/port.ts';
-import { type Appointment, Leadership } from './leadership.ts';
+import type { Appointment } from './leadership.ts';
 import { Reports } from './reports.ts';
 import type { Observable, ServiceOutputs, ServiceStatus } from './service-api.ts';
 
 const MAX_FAILED_STARTS: number = 10;
 const POLL_LIMIT_MS: number = 500;
-const DRAIN_LIMIT_MS: number = 20_000;
-/** A child's first descriptor after standard error. */
-const FIRST_INHERITED_FD: number = 3;
 
 export interface ServiceOptions {
   readonly plan: Plan;
@@ -28,33 +26,29 @@ function nameOf(ingress: Ingress): string {
 }
 
 /** A running `snf serve`: it carries no packets itself, but keeps a controller at each ingress point. */
-export class Service implements Observable, Keeper {
+export abstract class Service implements Observable, Keeper {
   readonly role: 'controller' = 'controller';
-  readonly fds: readonly number[];
   readonly failed: Promise<never>;
   state: ServiceStatus['state'] = 'starting';
 
-  private readonly options: ServiceOptions;
-  private readonly supervisor: Supervisor;
+  protected readonly options: ServiceOptions;
+  protected readonly supervisor: Supervisor;
   private readonly reports: Reports;
-  private readonly leadership: Leadership;
   /** One controller for each ingress point; any others that the config asks for stand by. */
-  private readonly plan: Plan;
+  protected readonly plan: Plan;
   private readonly polls: Map<NodeId, (() => void)[]> = new Map();
   private readonly reloads: { done: number; failed: number } = { done: 0, failed: 0 };
-  private fail: (error: unknown) => void = () => {};
+  protected fail: (error: unknown) => void = () => {};
   private served: () => void = () => {};
   private readonly serving: Set<NodeId> = new Set();
   private failedStarts: number = 0;
 
-  constructor(options: ServiceOptions) {
+  constructor(options: ServiceOptions, site?: Site) {
     const { outputs, ingresses } = options;
     const controllers = ingresses.length;
     const plan: Plan = { ...options.plan, controllers, written: { ...options.plan.written, controllers } };
     this.options = options;
     this.plan = plan;
-    this.leadership = new Leadership(controllers);
-    this.fds = ingresses.flatMap((ingress) => (ingress.kind === 'tun' ? [ingress.fd] : []));
     this.reports = new Reports(plan.nfs.map(({ name }) => name));
     this.failed = new Promise((_, reject) => {
       this.fail = reject;
@@ -63,20 +57,29 @@ export class Service implements Observable, Keeper {
     this.supervisor = new Supervisor({
       plan,
       settings: { ...workerSettings(plan, outputs.wantsEvents), logsEveryPacket: true },
+      site,
       isPaced: true,
       isTakingOver: () => false,
       onFailure: (error) => this.fail(error),
     });
   }
 
+  /** The controllers that serve an ingress point. */
+  protected abstract get leaders(): NodeId[];
+
+  /** Starts the supervisor, and sees to it that a manager and controllers come. */
+  protected abstract launch(): Promise<void>;
+
+  /** Called once a controller's exit has been accounted for. */
+  protected abstract replace(id: NodeId): void;
+
+  abstract drain(): Promise<void>;
+
   async start(): Promise<void> {
     const served = new Promise<void>((resolve) => {
       this.served = resolve;
     });
-    await this.supervisor.start();
-    this.supervisor.keep(new ManagerKeeper(this.supervisor, this.plan, this.fail));
-    const withStandbys = Math.max(this.plan.controllers + 1, this.options.plan.controllers);
-    for (let count = 0; count < withStandbys; count++) this.supervisor.keep(this);
+    await this.launch();
     await Promise.race([served, this.failed]);
     this.state = 'ready';
   }
@@ -98,21 +101,10 @@ export class Service implements Observable, Keeper {
     this.reloads.failed++;
   }
 
-  async drain(): Promise<void> {
-    const wasReady = this.state === 'ready';
-    this.state = 'draining';
-    const drained = Promise.all(
-      wasReady ? this.leadership.leaders.map((id) => this.supervisor.request(id, { type: 'drain' })) : [],
-    );
-    const isLate = await Promise.race([drained.then(() => false), delay(DRAIN_LIMIT_MS, true, { ref: false })]);
-    if (isLate) this.options.outputs.log.warn({}, 'the drain took too long, and packets in flight were given up');
-    await this.supervisor.close();
-  }
-
   async status(largestFlows: number): Promise<ServiceStatus> {
     const { plan, ingresses } = this.options;
     if (this.state === 'ready') {
-      const polled = Promise.all(this.leadership.leaders.map((id) => this.poll(id, largestFlows)));
+      const polled = Promise.all(this.leaders.map((id) => this.poll(id, largestFlows)));
       await Promise.race([polled, delay(POLL_LIMIT_MS, undefined, { ref: false })]);
     }
     return {
@@ -121,9 +113,7 @@ export class Service implements Observable, Keeper {
       uptimeSeconds: process.uptime(),
       nfs: plan.nfs.map(({ name }) => name),
       ingresses: ingresses.map(nameOf),
-      processes: this.supervisor
-        .list()
-        .map((each) => ({ ...each, isLeader: this.leadership.leaders.includes(each.id) })),
+      processes: this.supervisor.list().map((each) => ({ ...each, isLeader: this.leaders.includes(each.id) })),
       reloads: { ...this.reloads },
     };
   }
@@ -135,9 +125,7 @@ export class Service implements Observable, Keeper {
   handleNote(id: NodeId, note: HostNote): void {
     const { outputs } = this.options;
     if (note.type === 'ready') {
-      this.leadership.handleReady(id);
       if (this.serving.size > 0) this.failedStarts = 0;
-      this.appoint();
     } else if (note.type === 'events') outputs.events(note.lines);
     else if (note.type === 'warning') outputs.log.warn({}, note.message);
     else if (note.type === 'report') {
@@ -148,33 +136,22 @@ export class Service implements Observable, Keeper {
   }
 
   handleExit(id: NodeId, cause: string): void {
-    const led = this.leadership.handleExit(id);
+    const led = this.leaders.includes(id);
     this.serving.delete(id);
     this.polls.delete(id);
     this.reports.retire(id, led);
     if (this.state === 'draining') return;
     this.options.outputs.log.warn({ controller: id, cause }, led ? 'a standby takes over' : 'a standby ended');
     if (++this.failedStarts > MAX_FAILED_STARTS) this.fail(new RunError(`controllers keep ending: ${cause}`));
-    this.appoint();
-    // A fork would only slow the takeover down.
-    setTimeout(() => this.supervisor.keep(this), led ? 200 : 0).unref();
+    this.replace(id);
   }
 
-  private appoint(): void {
-    if (this.state === 'draining') return;
-    for (let next = this.leadership.poll(); next !== undefined; next = this.leadership.poll()) {
-      this.lead(next).catch(this.fail);
-    }
-  }
-
-  private async lead({ lane, controller, term, predecessor }: Appointment): Promise<void> {
+  protected async lead({ lane, controller, term, predecessor }: Appointment, ingress: Ingress): Promise<void> {
     const { ingresses } = this.options;
-    const own = ingresses[lane];
-    const ingress = own.kind === 'tun' ? { ...own, fd: FIRST_INHERITED_FD + this.fds.indexOf(own.fd) } : own;
     this.supervisor.fleet.addUser(controller, predecessor);
     if (!(await this.supervisor.request(controller, { type: 'lead', lane, term, ingress }))) return;
     this.failedStarts = 0;
-    if (term > 0) this.options.outputs.log.info({ controller, ingress: nameOf(own) }, 'took over');
+    if (term > 0) this.options.outputs.log.info({ controller, ingress: nameOf(ingress) }, 'took over');
     if (this.serving.add(controller).size === ingresses.length) this.served();
   }
 

@@ -1,0 +1,17 @@
+{{- range $role, $replicas := dict "manager" 1 "controller" .Values.controllers }}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: {{ $.Release.Name }}-{{ $role }}
+  labels: {{- include "snf.labels" $ | nindent 4 }}
+spec:
+  replicas: {{ $replicas }}
+  # There must be one manager, and it sets up only controllers of its own revision.
+  strategy: { type: Recreate }
+  selector:
+    matchLabels:
+      {{- include "snf.labels" $ | nindent 6 }}
+      app.kubernetes.io/component: {{ $role }}
+  template: {{- include "snf.pod" (dict "root" $ "role" $role) | nindent 4 }}
+{{- end }}
