@@ -183,6 +183,7 @@ export class Controller implements Dispatcher {
   private handleRoster(roster: Roster, nowUs: number): void {
     const { seating } = this;
     // What was gathered under the old view goes ahead of the new one.
+    if (roster.failures.length > 0) this.flights.hastenNotices();
     this.flights.flush();
     for (const failure of roster.failures) this.recoveryLog.begin(failure, nowUs);
     if (seating.handleRoster(roster)) this.barrier.raise();
@@ -227,7 +228,11 @@ export class Controller implements Dispatcher {
     const { flights, egress, move } = this;
     const { flowSeats } = flights;
     for (const seat of this.seating.all) {
-      if (seat.rank >= 0 || seat.isEmpty) continue;
+      if (seat.rank >= 0 || seat.state === 'idle') continue;
+      if (seat.isEmpty) {
+        flights.hastenNotices();
+        continue;
+      }
       for (; seat.evacuatedUpTo < flowSeats.limit; seat.evacuatedUpTo++) {
         if (flowSeats.last(seat.evacuatedUpTo) !== seat.index) continue;
         if (!this.isOpen || !flights.buffer.hasRoom || egress.untagged >= MAX_EVACUATIONS) break;

@@ -134,6 +134,11 @@ export class Flights {
     if (seat.rank < 0 || seat.writer.length >= BATCH_BYTES) this.queue(seat);
   }
 
+  /** Before a seat is let go: its loggers may be all that says that an older copy of a flow is out of date. */
+  hastenNotices(): void {
+    for (const seat of this.options.seating.all) if (seat.writer.length > 0) this.queue(seat);
+  }
+
   flush(): void {
     for (let seat = this.unsent.pop(); seat !== undefined; seat = this.unsent.pop()) {
       seat.hasUnsentPackets = false;

@@ -57,7 +57,9 @@ export class Takeover {
       const { flow, clock } = delta;
       const copy: Copy = { seat, clock, binding: delta.length >= 0 ? { view, at: delta.stateAt } : undefined };
       const known = this.newest.get(flow);
-      const [winner, loser] = known === undefined || clock > known.clock ? [copy, known] : [known, copy];
+      // An evicted replica is gone at the very clock of the real copy.
+      const wins = known === undefined || clock > known.clock || (clock === known.clock && known.binding === undefined);
+      const [winner, loser] = wins ? [copy, known] : [known, copy];
       this.newest.set(flow, winner);
       if (loser?.binding !== undefined) this.stale.push([flow, loser]);
     }

@@ -119,6 +119,8 @@ export class UnitLog {
     const writer = new Writer();
     for (let flow = 0; flow < store.limit; flow++) {
       if (store.has(flow) && owns(flow)) writeState(writer, store, flow, store.clock(flow));
+      // Or a successor of the controller would bring an ended flow back from an older copy.
+      else if (!store.has(flow) && store.clock(flow) > 0) writeDelta(writer, flow, store.clock(flow), GONE);
       if (writer.length >= SNAPSHOT_PART_BYTES) this.send(logger, writer.take(MessageType.snapshot, lane, epoch));
     }
     this.send(logger, writer.take(MessageType.snapshot, lane, epoch));
