@@ -1,0 +1,40 @@
+#!/usr/bin/env bash
+# The test cluster can pull nothing, so its two images are put together from this machine's programs and the sources.
+set -euo pipefail
+cd "$(dirname "$0")/../../.."
+work=$1
+
+# add_program IMAGE PROGRAM
+add_program() {
+  local path
+  path=$(realpath "$(command -v "$2")")
+  install -D "$path" "$work/$1/root/usr/local/bin/$2"
+  ldd "$path" | grep -o '/[^ ]*' | xargs cp --dereference --parents --target-directory "$work/$1/root"
+}
+
+# import_image IMAGE ENTRYPOINT_AS_JSON
+import_image() (
+  cd "$work/$1"
+  chmod -R a+rX root
+  tar -C root -cf layer.tar .
+  cat > config.json << END
+{ "os": "linux", "architecture": "$(dpkg --print-architecture)",
+  "config": { "Entrypoint": $2, "Env": ["PATH=/usr/local/bin"], "WorkingDir": "/" },
+  "rootfs": { "type": "layers", "diff_ids": ["sha256:$(openssl sha256 -r layer.tar | cut -d ' ' -f 1)"] } }
+END
+  echo "[{ \"Config\": \"config.json\", \"RepoTags\": [\"snf.test/$1:local\"], \"Layers\": [\"layer.tar\"] }]" > manifest.json
+  tar -cf - manifest.json config.json layer.tar | ctr --namespace k8s.io images import - > /dev/null
+)
+
+add_program pause sleep
+import_image pause '["sleep", "infinity"]'
+
+# The same layout as deploy/Dockerfile gives.
+app=$work/snf/root/opt/snf
+add_program snf node
+npx jiti scripts/bundle.ts "$app/dist"
+cp package.json "$app"
+npm query '#jiti, #@kubernetes/client-node, #@kubernetes/client-node *' |
+  node -p 'JSON.parse(fs.readFileSync(0)).map(({ location }) => location).join("\n")' |
+  tar -cf - --exclude '*.map' --exclude '*.d.ts' --files-from - | tar -C "$app" -xf -
+import_image snf '["node", "/opt/snf/dist/cli.js"]'
