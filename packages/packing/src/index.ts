@@ -1,6 +1,8 @@
+export { deadlineAssigner } from './assigners/deadline.ts';
 export { firstFitAssigner } from './assigners/first-fit.ts';
 export { leastLoadedAssigner } from './assigners/least-loaded.ts';
 export { roundRobinAssigner } from './assigners/round-robin.ts';
+export { smartFlowAssigner } from './assigners/smart-flow.ts';
 export { weightedAssigner } from './assigners/weighted.ts';
 export { leastLoaded } from './fit.ts';
 export { type Assigner, type Flowlet, type LoadMeter, NO_FIT, type Unit } from './interfaces.ts';

@@ -27,6 +27,8 @@ export interface Flowlet {
   readonly previous: number;
   /** The silence before this flowlet; Infinity for a new flow. */
   readonly gapUs: number;
+  /** The size of the flow's last flowlet; 0 for a new flow. */
+  readonly previousBytes: number;
   /** It follows its predecessor with no gap, and its unit served no other flow meanwhile: moving wins nothing. */
   readonly alone: boolean;
   readonly nowUs: number;
@@ -34,6 +36,8 @@ export interface Flowlet {
 }
 
 export interface Assigner {
+  /** Asks that a flow's old unit be told of a move at once, so that the new one need not pull the state. */
+  readonly handsOver?: boolean;
   /** Gives an index in `units`, or NO_FIT. `units` ascends by id and is never empty. */
   assign(flowlet: Flowlet, units: readonly Unit[]): number;
 }

@@ -9,10 +9,12 @@ import {
 } from '@snf/flowlet';
 import {
   backlogMeter,
+  deadlineAssigner,
   drainWindowMeter,
   firstFitAssigner,
   leastLoadedAssigner,
   roundRobinAssigner,
+  smartFlowAssigner,
   weightedAssigner,
 } from '@snf/packing';
 import {
@@ -123,6 +125,21 @@ export const BUILTIN_STRATEGIES: { readonly [S in Slot]: readonly StrategyDefini
       'Of the units with room, the highest utilization + alpha x (has the state).',
       { alpha: { type: 'number', default: 0.25, min: 0, max: 1, description: 'What having the state is worth.' } },
       ({ alpha }) => weightedAssigner({ alpha }),
+    ),
+    builtin(
+      'deadline',
+      'The lowest unit that will start the flowlet soon, counting its backlog and the wait for state.',
+      {
+        budget: { type: 'duration', default: '150us', min: 1, description: 'A longer wait at all units adds one.' },
+        transfer: { type: 'duration', default: '130us', description: 'How long state takes to reach a unit.' },
+      },
+      ({ budget, transfer }) => deadlineAssigner({ budgetUs: budget, transferUs: transfer }),
+    ),
+    builtin(
+      'smart-flow',
+      'Flows stay put, and may be moved once per interval. Meant for detector: packet.',
+      { interval: { type: 'duration', default: '100ms', min: 1, description: 'How often flows may be moved.' } },
+      ({ interval }) => smartFlowAssigner({ intervalUs: interval }),
     ),
     builtin('first-fit', 'The first unit with room.', {}, () => firstFitAssigner()),
     builtin('least-loaded', 'The unit with the lowest utilization.', {}, () => leastLoadedAssigner()),

@@ -142,6 +142,7 @@ export class Controller implements Dispatcher {
     const notes =
       (placement.startedFlowlet ? Note.startedFlowlet : 0) | (last !== undefined && last !== seat ? Note.moved : 0);
     flights.launch(work, tag, notes, seat, placement.replicas);
+    if (placement.needsHandover) flights.handOver(last as Seat, seat, work.flow, work.clock - 1);
   }
 
   handle(from: NodeId, message: Message, nowUs: number): void {

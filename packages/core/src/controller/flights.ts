@@ -139,6 +139,16 @@ export class Flights {
     for (const seat of this.options.seating.all) if (seat.writer.length > 0) this.queue(seat);
   }
 
+  /** The controller knows of a move first. The new unit still pulls, in case this gets there later. */
+  handOver(from: Seat, to: Seat, flow: number, clock: number): void {
+    if (from.state === 'dead') return;
+    this.notice.setPseudo(WorkKind.handOver, flow, 0);
+    this.notice.clock = clock;
+    this.notice.peer = to.index;
+    this.notice.write(from.writer, this.options.bindings, undefined);
+    this.queue(from);
+  }
+
   flush(): void {
     for (let seat = this.unsent.pop(); seat !== undefined; seat = this.unsent.pop()) {
       seat.hasUnsentPackets = false;

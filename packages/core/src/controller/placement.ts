@@ -16,6 +16,7 @@ class NewFlowlet implements Flowlet {
   demandBps: number = 0;
   previous: number = -1;
   gapUs: number = 0;
+  previousBytes: number = 0;
   alone: boolean = false;
   nowUs: number = 0;
   wasPushed: boolean = false;
@@ -23,7 +24,11 @@ class NewFlowlet implements Flowlet {
 
   hasState(unit: Unit): boolean {
     const seat = unit as Seat;
-    return seat.rank === this.previous || (this.wasPushed && this.replicas.has(this.flow, seat.index));
+    return seat.rank === this.previous || this.hasReplica(seat);
+  }
+
+  hasReplica(seat: Seat): boolean {
+    return this.wasPushed && this.replicas.has(this.flow, seat.index);
   }
 }
 
@@ -31,6 +36,8 @@ class NewFlowlet implements Flowlet {
 export class Placement {
   /** Whether the packet last placed began a flowlet. */
   startedFlowlet: boolean = false;
+  /** Whether its flow moved to a unit that probably lacks the state, and the old unit should hand it over. */
+  needsHandover: boolean = false;
 
   private readonly seating: Seating;
   private readonly clock: { readonly nowUs: number };
@@ -38,6 +45,7 @@ export class Placement {
   private readonly assigner: Assigner;
   private readonly replicator: Replicator;
   private readonly supply: Supply;
+  private readonly handsOver: boolean;
   private readonly timeoutUs: number;
   private readonly pushIdleUs: number;
   private readonly flowlet: NewFlowlet = new NewFlowlet();
@@ -55,6 +63,7 @@ export class Placement {
     this.assigner = strategies.assigner();
     this.replicator = strategies.replicator();
     this.supply = supply;
+    this.handsOver = this.assigner.handsOver === true && settings.stateTransfer === 'proactive';
     this.timeoutUs = detector.timeoutUs;
     this.pushIdleUs = pushIdleUs(settings);
     this.chosen = new Int32Array(units.max);
@@ -79,6 +88,7 @@ export class Placement {
   place(work: Work, timeUs: number, last: Seat | undefined): Seat {
     const { flow, wireLength } = work;
     this.bytesSinceScaling += wireLength;
+    this.needsHandover = false;
     this.scaleIfDue();
     this.startedFlowlet = this.tracker.observe(flow, (work.flags & PacketFlag.first) !== 0, timeUs, wireLength);
     const seat = !this.startedFlowlet && last !== undefined && last.rank >= 0 ? last : this.assign(flow, last);
@@ -109,6 +119,7 @@ export class Placement {
     flowlet.flow = flow;
     flowlet.demandBps = tracker.demandBps;
     flowlet.gapUs = tracker.gapUs;
+    flowlet.previousBytes = tracker.previousBytes;
     flowlet.nowUs = this.clock.nowUs;
     flowlet.previous = last === undefined ? -1 : last.rank;
     flowlet.wasPushed = last !== undefined && tracker.gapUs > this.pushIdleUs;
@@ -120,6 +131,7 @@ export class Placement {
       tracker.gapUs <= this.timeoutUs;
     const rank = this.assigner.assign(flowlet, seating.active);
     const seat = rank === NO_FIT ? (this.supply.overflow() ?? this.keep(undefined)) : seating.active[rank];
+    this.needsHandover = this.handsOver && last !== undefined && last !== seat && !flowlet.hasReplica(seat);
     this.chooseReplicas(flow, seat);
     return seat;
   }

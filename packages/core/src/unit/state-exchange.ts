@@ -88,6 +88,11 @@ export class StateExchange {
     if (source !== NOBODY) writeDelta(this.pulls.to(source), flow, clock, CLOCK_ONLY);
   }
 
+  handOver(flow: number, clock: number, seat: number): void {
+    const unit = this.units[seat] ?? NOBODY;
+    if (unit !== NOBODY) this.handlePull(flow, clock, unit);
+  }
+
   /** The packet with that clock may still be on its way here; the answer then waits for it. */
   handlePull(flow: number, clock: number, requester: NodeId): void {
     if (this.store.clock(flow) < clock) this.requests.add(flow, clock, requester);

@@ -121,6 +121,7 @@ export class UnitLane {
       const next = work.read(view, at, end);
       const { flow, clock } = work;
       if (work.kind === WorkKind.forget) this.forget(flow, clock);
+      else if (isCurrent && work.kind === WorkKind.handOver) this.exchange.handOver(flow, clock, work.peer);
       else if (isCurrent) {
         if ((work.flags & WorkFlag.opens) !== 0) store.set(flow, clock - 1, view, work.stateAt, work.stateLength);
         else if (work.unchangedFor > 0) this.renewReplica(flow, clock - 1, work.unchangedFor);

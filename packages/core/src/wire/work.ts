@@ -10,6 +10,8 @@ export const WorkKind = {
   endInput: 2,
   /** Not clocked: a later clock has been released elsewhere, so state up to this one may go. */
   forget: 3,
+  /** Not clocked: send the state at this clock to the seat in `peer`. */
+  handOver: 4,
 } as const;
 
 /** These share a byte with the PacketFlag bits. */

@@ -14,7 +14,7 @@ export function packetsIn(message: Message): SeenPacket[] {
   for (let at = message.start; at < message.end; ) {
     at = work.read(message.view, at, message.end);
     const isReal = work.kind === WorkKind.packet && (work.flags & WorkFlag.skipped) === 0;
-    if (work.kind !== WorkKind.forget)
+    if (work.kind !== WorkKind.forget && work.kind !== WorkKind.handOver)
       packets.push({ ticket: work.ticket, flow: work.flow, packet: isReal ? work.number : 0 });
   }
   return packets;

@@ -22,6 +22,8 @@ const METERS = {
 };
 const ASSIGNERS = {
   'round-robin': packing.roundRobinAssigner,
+  deadline: () => packing.deadlineAssigner({ budgetUs: 30, transferUs: 5 }),
+  'smart-flow': () => packing.smartFlowAssigner({ intervalUs: 500 }),
   weighted: packing.weightedAssigner,
   'first-fit': packing.firstFitAssigner,
   'least-loaded': packing.leastLoadedAssigner,
