@@ -35,6 +35,7 @@ function assigning(name: string, makeAssigner: () => Assigner, unitCount: number
         demandBps: 16e6,
         previous: 0,
         gapUs: 1000,
+        previousBytes: 0,
         alone: false,
         nowUs: 0,
         hasState(unit: Unit): boolean {

@@ -10,7 +10,6 @@ export const SILENCE_LIMIT_US: number = 1_400_000;
 const LAST_COPY_LIMIT_US: number = 30_000_000;
 const START_LIMIT_US: number = 120_000_000;
 const MAX_FAILED_STARTS: number = 10;
-/** How long a unit beyond the spares is kept, since an unpaced capture can want it back within milliseconds. */
 const SURPLUS_US: number = 300_000;
 
 export type WorkerRole = Failure['role'];
@@ -26,6 +25,8 @@ export interface Launcher {
 export interface FleetOptions {
   readonly limits: UnitLimits;
   readonly loggers: number;
+  /** How long a unit beyond the spares is kept. Default: 300000. */
+  readonly surplusUs?: number;
   readonly launcher: Launcher;
   readonly send: Send;
   /** Gives ids that no process has had. */
@@ -79,7 +80,7 @@ export class Fleet implements Role {
   }
 
   get deadlineUs(): number {
-    return this.surplusSinceUs + SURPLUS_US;
+    return this.surplusSinceUs + (this.options.surplusUs ?? SURPLUS_US);
   }
 
   /** A controller. No unit is stopped until it has said which it uses; until then it has its predecessor's. */

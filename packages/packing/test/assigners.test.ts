@@ -1,17 +1,25 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import {
+  deadlineAssigner,
   firstFitAssigner,
   leastLoaded,
   leastLoadedAssigner,
   NO_FIT,
   roundRobinAssigner,
+  smartFlowAssigner,
   weightedAssigner,
 } from '../src/index.ts';
 
 const unitsOf = (loads) =>
   loads.map(([loadBps, capacityBps], index) =>
-    Object.freeze({ id: 3 * index + 1, capacityBps, loadBps, utilization: loadBps / capacityBps, backlogUs: 0 }),
+    Object.freeze({
+      id: 3 * index + 1,
+      capacityBps,
+      loadBps,
+      utilization: loadBps / capacityBps,
+      backlogUs: (150 * loadBps) / capacityBps,
+    }),
   );
 const flowletOf = (fields) =>
   Object.freeze({
@@ -19,6 +27,7 @@ const flowletOf = (fields) =>
     demandBps: 0,
     previous: -1,
     gapUs: 0,
+    previousBytes: 0,
     alone: false,
     nowUs: 0,
     hasState: () => false,
@@ -46,7 +55,14 @@ const scene = fc
 const hasRoom = (unit, flowlet) =>
   unit.loadBps + Math.min(flowlet.demandBps, unit.capacityBps) <= unit.capacityBps || unit.utilization < 0.05;
 
-const assigners = { weightedAssigner, firstFitAssigner, leastLoadedAssigner, roundRobinAssigner };
+const assigners = {
+  weightedAssigner,
+  firstFitAssigner,
+  leastLoadedAssigner,
+  roundRobinAssigner,
+  deadlineAssigner,
+  smartFlowAssigner,
+};
 
 describe.each(Object.entries(assigners))('the Assigner contract: %s', (_name, make) => {
   it('gives an index as units come and go, NO_FIT only when none has room, and the same answers each run', () => {
@@ -119,4 +135,70 @@ it('leastLoaded gives the first unit of the lowest utilization', () => {
 
 it.each([-0.1, 1.1, Number.NaN, '0.5'])('weighted refuses an alpha of %s', (alpha) => {
   expect(() => weightedAssigner({ alpha })).toThrow(/alpha must be/);
+});
+
+describe('deadline', () => {
+  const backlogs = (...waitsUs) =>
+    waitsUs.map((backlogUs, id) => ({ id, capacityBps: 1e9, loadBps: 0, utilization: 0, backlogUs }));
+  /** An assigner that has had to spread over `count` units. */
+  function spreadOver(count) {
+    const assigner = deadlineAssigner({ budgetUs: 200, transferUs: 130 });
+    for (let used = 1; used < count; used++) assigner.assign(flowletOf(), backlogs(...Array(count).fill(999)));
+    return assigner;
+  }
+
+  it('takes another unit only when all in use are past the budget', () => {
+    const assigner = spreadOver(1);
+    expect(assigner.assign(flowletOf(), backlogs(200, 0))).toBe(0);
+    expect(assigner.assign(flowletOf(), backlogs(201, 0))).toBe(1);
+    expect(assigner.assign(flowletOf(), backlogs(201, 201))).toBe(NO_FIT);
+  });
+
+  it('takes the lowest unit with a short wait, and else the shortest', () => {
+    expect(spreadOver(3).assign(flowletOf(), backlogs(190, 40, 0))).toBe(1);
+    expect(spreadOver(3).assign(flowletOf(), backlogs(190, 120, 90))).toBe(2);
+  });
+
+  it('counts the wait for state', () => {
+    const moving = { previous: 0, gapUs: 1000 };
+    expect(spreadOver(2).assign(flowletOf(moving), backlogs(100, 0))).toBe(0);
+    expect(spreadOver(2).assign(flowletOf({ ...moving, hasState: () => true }), backlogs(100, 0))).toBe(1);
+    expect(spreadOver(2).assign(flowletOf(moving), backlogs(180, 0))).toBe(1);
+  });
+
+  it('does not move a flow away from its own queued packets', () => {
+    expect(spreadOver(2).assign(flowletOf({ previous: 0, gapUs: 5 }), backlogs(900, 0))).toBe(0);
+  });
+
+  it('leaves the highest unit once it is no longer needed', () => {
+    expect(spreadOver(2).assign(flowletOf({ nowUs: 1e6 }), backlogs(150, 0))).toBe(0);
+  });
+});
+
+describe('smart-flow', () => {
+  const overloaded = unitsOf([
+    [1200, 1000],
+    [0, 1000],
+  ]);
+
+  it('moves a flow off an overloaded unit only as an interval begins', () => {
+    const assigner = smartFlowAssigner({ intervalUs: 1e6 });
+    expect(
+      assigner.assign(
+        flowletOf(),
+        unitsOf([
+          [0, 1000],
+          [0, 1000],
+        ]),
+      ),
+    ).toBe(0);
+    expect(assigner.assign(flowletOf({ previous: 0, previousBytes: 20, nowUs: 5e5 }), overloaded)).toBe(0);
+    expect(assigner.assign(flowletOf({ previous: 0, previousBytes: 20, nowUs: 1e6 }), overloaded)).toBe(1);
+  });
+
+  it('moves no more flows than the overload calls for', () => {
+    const assigner = smartFlowAssigner({ intervalUs: 1e6 });
+    const next = (flow) => assigner.assign(flowletOf({ flow, previous: 0, previousBytes: 20, nowUs: 1e6 }), overloaded);
+    expect([0, 1, 2].map(next)).toEqual([1, 1, 0]);
+  });
 });

@@ -8,6 +8,8 @@ import type { Facilities, Program } from './program.ts';
 
 /** An NF can turn slow at any packet, and this many must then still fit within the silence limit. */
 const MAX_PACKETS_PER_PULSE: number = 16;
+/** Waking up is most of what an idle process costs. */
+const BEAT_MS: number = (2 * HEARTBEAT_US) / 1000;
 const MAX_UNSENT_BYTES: number = 32 * 2 ** 20;
 
 /** For a process that outlives its supervisor. */
@@ -142,7 +144,7 @@ export class Host implements MeshListener, Facilities {
       this.program = await createProgram(setup, this);
       this.address ??= await this.mesh.listen();
       this.greet();
-      setInterval(() => this.beat(), HEARTBEAT_US / 1000).unref();
+      this.keepBeating();
     } catch (error) {
       this.tell({ type: 'failed', cause: causeOf(error) });
     }
@@ -157,6 +159,15 @@ export class Host implements MeshListener, Facilities {
     }
     this.mesh.send(asker, noteMessage(response));
     this.idle();
+  }
+
+  /** All processes beat at the same moments, so that an idle supervisor wakes once for all of them. */
+  private keepBeating(): void {
+    const beat = (): void => {
+      this.beat();
+      this.keepBeating();
+    };
+    setTimeout(beat, BEAT_MS - (Date.now() % BEAT_MS) + 1).unref();
   }
 
   private beat(): void {

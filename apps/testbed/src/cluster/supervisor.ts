@@ -91,6 +91,8 @@ export class Supervisor implements MeshListener, LauncherListener {
     this.mesh = new Mesh(site?.id ?? FLEET, this.secret, this);
     this.fleet = new Fleet({
       limits: options.plan.units,
+      // Load that wavers around a whole number of units must not fork a process every second.
+      surplusUs: 2_000_000,
       loggers: options.settings.loggers,
       send: (to, message) => (this.residents.get(to) ?? ((each) => this.mesh.send(to, each)))(message),
       newId: () => this.newId(),

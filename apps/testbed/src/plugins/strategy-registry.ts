@@ -130,7 +130,7 @@ export const BUILTIN_STRATEGIES: { readonly [S in Slot]: readonly StrategyDefini
       'deadline',
       'The lowest unit that will start the flowlet soon, counting its backlog and the wait for state.',
       {
-        budget: { type: 'duration', default: '150us', min: 1, description: 'A longer wait at all units adds one.' },
+        budget: { type: 'duration', default: '200us', min: 1, description: 'A longer wait at all units adds one.' },
         transfer: { type: 'duration', default: '130us', description: 'How long state takes to reach a unit.' },
       },
       ({ budget, transfer }) => deadlineAssigner({ budgetUs: budget, transferUs: transfer }),

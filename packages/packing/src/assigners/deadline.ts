@@ -7,7 +7,7 @@ const COMFORT: number = 0.25;
 const RELEASE_US: number = 20_000;
 
 export interface DeadlineOptions {
-  /** How long a flowlet may wait, for its unit's backlog and for its state, before another unit is used. Default: 150. */
+  /** How long a flowlet may wait, for its unit's backlog and for its state, before another unit is used. Default: 200. */
   readonly budgetUs?: number;
   /** How long state takes to reach a unit that lacks it. Default: 130. */
   readonly transferUs?: number;
@@ -18,7 +18,7 @@ export interface DeadlineOptions {
  * the units in use: they then fill like one large server, and only a wait beyond the budget at all of them costs
  * another unit. It needs no estimate of demand, which for a burst says little.
  */
-export function deadlineAssigner({ budgetUs = 150, transferUs = 130 }: DeadlineOptions = {}): Assigner {
+export function deadlineAssigner({ budgetUs = 200, transferUs = 130 }: DeadlineOptions = {}): Assigner {
   checkPositive('budgetUs', budgetUs);
   checkOption('transferUs', transferUs, transferUs >= 0 && transferUs < Infinity, 'a finite number of at least 0');
   return new Deadline(budgetUs, transferUs);
