@@ -48,6 +48,9 @@ const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
   sim: benchSim,
 };
 
+/** The others need root or take minutes, so they run only by name. */
+const DEFAULT_PARTS: readonly string[] = ['micro', 'nat'];
+
 function hardware(): string {
   const machine = `${cpus()[0]?.model}, ${availableParallelism()} cores, ${(totalmem() / 2 ** 30).toFixed(0)} GiB`;
   return `${machine}; ${process.platform} ${process.arch}, Node ${process.version}; load ${loadavg()[0].toFixed(1)}`;
@@ -60,7 +63,7 @@ async function main(names: string[]): Promise<number> {
     return 2;
   }
   console.log(hardware());
-  for (const name of names.length > 0 ? names : Object.keys(PARTS)) {
+  for (const name of names.length > 0 ? names : DEFAULT_PARTS) {
     const folder = mkdtempSync(join(tmpdir(), 'snf-bench-'));
     try {
       console.log();
