@@ -2,6 +2,7 @@
 import { rmSync } from 'node:fs';
 import { build } from 'esbuild';
 import { API_ENTRIES } from './api-entries.ts';
+import { inlineConstants } from './inline-constants.ts';
 
 const outdir: string = process.argv[2] ?? 'dist';
 rmSync(outdir, { recursive: true, force: true });
@@ -19,6 +20,7 @@ await build({
   platform: 'node',
   target: 'node20',
   conditions: ['snf-source'],
+  plugins: [inlineConstants],
   mainFields: ['module', 'main'],
   external: ['koffi', 'jiti', '@kubernetes/client-node'],
   // Bundled CommonJS libraries call require for Node's own modules.
