@@ -1,6 +1,7 @@
 export { Controller } from './controller/controller.ts';
 export type { Succession } from './controller/takeover.ts';
 export type { Dispatcher } from './dispatcher.ts';
+export { ExternalStore } from './external-store.ts';
 export { Fleet, HEARTBEAT_US, type Launcher, SILENCE_LIMIT_US, type WorkerRole } from './fleet.ts';
 export { InlineProcessor } from './front/inline.ts';
 export type { Destination } from './front/ledger.ts';
@@ -17,6 +18,7 @@ export { Relay } from './split/relay.ts';
 export { Splitter } from './split/splitter.ts';
 export { Unit } from './unit/unit.ts';
 export type { Control, NodeId } from './wire/control.ts';
+export { CLOCK_ONLY, Delta, writeDelta } from './wire/delta.ts';
 export { FRAME_HEADER_BYTES, FrameReader, frameBody, writeFrameHeader } from './wire/framing.ts';
 export { controlMessage, FLEET, Message, MessageType, type Role, type Send, WireError } from './wire/message.ts';
 export { Fate, Output } from './wire/output.ts';

@@ -1,6 +1,10 @@
 import type { Detector, Estimator } from '@snf/flowlet';
 import type { Assigner, LoadMeter } from '@snf/packing';
 import type { Replicator } from '@snf/replication';
+import type { NodeId } from './wire/control.ts';
+
+/** With a detector that has no timeout, state is written after half of the paper's. */
+const UNTIMED_WRITE_IDLE_US: number = 250;
 
 /** Each call makes a new strategy. */
 export interface Strategies {
@@ -28,7 +32,7 @@ export interface FlowLimits {
 /** The part of a config that roles act on. */
 export interface Settings {
   readonly strategies: Strategies;
-  readonly stateTransfer: 'proactive' | 'reactive';
+  readonly stateTransfer: 'proactive' | 'reactive' | 'external';
   readonly clock: 'counter' | 'none';
   readonly recovery: 'replay' | 'logger' | 'none';
   readonly loggers: number;
@@ -46,6 +50,8 @@ export interface WorkerSettings {
   readonly loggers: number;
   /** How long a flow is idle before its state is pushed. */
   readonly pushIdleUs: number;
+  /** The external store, if state moves through one. Whoever runs the unit names it. */
+  readonly store?: NodeId;
   readonly sendsEvents: boolean;
   /** Loggers then know every flow's clock, which a controller that takes over needs. */
   readonly logsEveryPacket?: boolean;
@@ -55,13 +61,18 @@ export function loggersPerUnit(settings: Settings): number {
   return settings.recovery === 'none' ? 0 : settings.loggers;
 }
 
-/** Half the flowlet timeout; Infinity when state is never pushed. */
+/** Half the flowlet timeout; Infinity when state is never pushed to peers. */
 export function pushIdleUs(settings: Settings): number {
   return settings.stateTransfer === 'proactive' ? settings.strategies.detector().timeoutUs / 2 : Infinity;
 }
 
+function writeIdleUs(settings: Settings): number {
+  const { timeoutUs } = settings.strategies.detector();
+  return Number.isFinite(timeoutUs) ? timeoutUs / 2 : UNTIMED_WRITE_IDLE_US;
+}
+
 export function workerSettings(settings: Settings, sendsEvents: boolean): WorkerSettings {
-  const idleUs = pushIdleUs(settings);
+  const idleUs = settings.stateTransfer === 'external' ? writeIdleUs(settings) : pushIdleUs(settings);
   return {
     clock: settings.clock,
     loggers: loggersPerUnit(settings),

@@ -1,4 +1,5 @@
 import {
+  ExternalStore,
   FLEET,
   Fleet,
   HEARTBEAT_US,
@@ -41,6 +42,7 @@ export class Machines {
   private readonly network: Network;
   private readonly options: MachinesOptions;
   private readonly fleetNode: Node;
+  private readonly workerSettings: WorkerSettings;
   private readonly cancelled: Set<NodeId> = new Set();
   /** How to start the successor of each process that is kept running. */
   private readonly successions: Map<Node, () => void> = new Map();
@@ -59,6 +61,9 @@ export class Machines {
       newId: () => this.newId(),
     });
     this.fleetNode = this.add(FLEET, 'fleet', FLEET, this.fleet);
+    const store = options.settings.stateTransfer === 'external' ? this.newId() : undefined;
+    if (store !== undefined) this.add(store, 'store', store, new ExternalStore(this.senderOf(store)));
+    this.workerSettings = { ...options.workerSettings, store };
     agenda.at(0, () => this.fleetNode.flush());
   }
 
@@ -141,7 +146,7 @@ export class Machines {
     const { agenda, options } = this;
     agenda.at(agenda.nowUs + (this.isBooting ? 0 : options.startupUs), () => {
       if (this.cancelled.delete(id)) return;
-      const common = { id, settings: options.workerSettings, send: this.senderOf(id) };
+      const common = { id, settings: this.workerSettings, send: this.senderOf(id) };
       this.add(
         id,
         kind,

@@ -1,7 +1,7 @@
 import type { NodeId, Role } from '@snf/core';
 import type { Agenda } from './agenda.ts';
 
-export type NodeKind = 'fleet' | 'splitter' | 'controller' | 'manager' | 'unit' | 'logger';
+export type NodeKind = 'fleet' | 'splitter' | 'controller' | 'manager' | 'unit' | 'logger' | 'store';
 
 /** One simulated process. */
 export class Node {

@@ -26,7 +26,7 @@ export interface Strategies {
 export interface Plan {
   nfs: NfSpec[];
   strategies: Strategies;
-  stateTransfer: 'proactive' | 'reactive';
+  stateTransfer: 'proactive' | 'reactive' | 'external';
   clock: 'counter' | 'none';
   recovery: 'replay' | 'logger' | 'none';
   loggers: number;

@@ -4,9 +4,9 @@ import type { OptionSchema } from '@snf/runtime';
 export const SETTINGS = {
   stateTransfer: {
     type: 'string',
-    choices: ['proactive', 'reactive'],
+    choices: ['proactive', 'reactive', 'external'],
     default: 'proactive',
-    description: 'Push state ahead of packets, or only pull it.',
+    description: 'Push state ahead of packets, only pull it, or pass it through a store.',
   },
   clock: {
     type: 'string',

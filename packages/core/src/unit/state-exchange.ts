@@ -1,5 +1,6 @@
 import type { StateStore } from '@snf/ft';
 import { PullQueue, PushSchedule, ReplicaCache, ReplicaSets } from '@snf/replication';
+import type { WorkerSettings } from '../settings.ts';
 import type { NodeId, ViewSeat } from '../wire/control.ts';
 import { CLOCK_ONLY, type Delta, writeDelta, writeState } from '../wire/delta.ts';
 import { type Message, MessageType, type Send } from '../wire/message.ts';
@@ -28,6 +29,9 @@ export class StateExchange {
   private readonly targets: ReplicaSets = new ReplicaSets();
   private readonly pushed: ReplicaSets = new ReplicaSets();
   private readonly pulls: PeerOutbox;
+  private readonly externalStore: NodeId;
+  /** Pulls for the external store, by the unit that is to write their state. */
+  private readonly reads: PeerOutbox;
   private readonly loggedStates: PeerOutbox;
   private readonly unloggedStates: PeerOutbox;
   private readonly held: HeldStates[] = [];
@@ -35,11 +39,13 @@ export class StateExchange {
   private units: NodeId[] = [];
   private sources: NodeId[] = [];
 
-  constructor(lane: number, store: StateStore, log: UnitLog, pushIdleUs: number, send: Send) {
+  constructor(lane: number, store: StateStore, log: UnitLog, settings: WorkerSettings, send: Send) {
     this.store = store;
     this.log = log;
     this.send = send;
-    this.schedule = new PushSchedule({ idleUs: pushIdleUs });
+    this.schedule = new PushSchedule({ idleUs: settings.pushIdleUs });
+    this.externalStore = settings.store ?? NOBODY;
+    this.reads = new PeerOutbox(MessageType.pull, lane);
     this.pulls = new PeerOutbox(MessageType.pull, lane);
     this.loggedStates = new PeerOutbox(MessageType.states, lane);
     this.unloggedStates = new PeerOutbox(MessageType.states, lane);
@@ -81,11 +87,16 @@ export class StateExchange {
     this.requests.clear();
     this.held.length = 0;
     this.clearOutboxes();
+    if (this.externalStore === NOBODY) return;
+    // Nobody asks for a write, and what the external store holds counts for one epoch only.
+    for (let flow = 0; flow < this.store.limit; flow++) if (this.store.has(flow)) this.offer(flow, this.externalStore);
   }
 
   pull(flow: number, clock: number, seat: number): void {
     const source = this.sources[seat] ?? NOBODY;
-    if (source !== NOBODY) writeDelta(this.pulls.to(source), flow, clock, CLOCK_ONLY);
+    if (source === NOBODY) return;
+    const isRead = this.externalStore !== NOBODY && source === this.units[seat];
+    writeDelta((isRead ? this.reads : this.pulls).to(source), flow, clock, CLOCK_ONLY);
   }
 
   handOver(flow: number, clock: number, seat: number): void {
@@ -128,6 +139,12 @@ export class StateExchange {
         this.offer(flow, to);
       }
     }
+    if (this.externalStore !== NOBODY) {
+      // A full schedule would drop a write, and its reader would wait for ever.
+      this.pushIdleFlows(trafficUs);
+      this.schedule.touch(flow, clock, trafficUs);
+      return;
+    }
     if (isNew) this.pushed.clear(flow);
     let lacking = 0;
     for (let word = 0; word < work.replicaWords; word++)
@@ -142,6 +159,7 @@ export class StateExchange {
     const { schedule, store, targets, pushed } = this;
     for (let flow = schedule.pollDue(trafficUs); flow >= 0; flow = schedule.pollDue(trafficUs)) {
       if (store.clock(flow) !== schedule.clock || !store.has(flow)) continue;
+      if (this.externalStore !== NOBODY) this.offer(flow, this.externalStore);
       for (let word = 0; word < targets.words; word++) {
         const lacking = targets.word(flow, word) & ~pushed.word(flow, word);
         pushed.setWord(flow, word, pushed.word(flow, word) | lacking);
@@ -157,6 +175,7 @@ export class StateExchange {
   flush(epoch: number): void {
     const { held, log } = this;
     this.pulls.flush(epoch, this.send);
+    this.reads.flush(epoch, this.sendRead);
     this.loggedStates.flush(epoch, this.send);
     if (!this.unloggedStates.isEmpty) {
       this.unloggedStates.flush(epoch, (to, message) => held.push({ sequence: log.lastSequence, to, message }));
@@ -167,6 +186,12 @@ export class StateExchange {
     }
   }
 
+  /** `mark` names the unit to pull from should the store fail. */
+  private readonly sendRead: Send = (holder: NodeId, message: Message): void => {
+    message.mark = holder;
+    this.send(this.externalStore, message);
+  };
+
   private offer(flow: number, to: NodeId): void {
     const outbox = this.log.isLogged(flow) ? this.loggedStates : this.unloggedStates;
     writeState(outbox.to(to), this.store, flow, this.store.clock(flow));
@@ -174,6 +199,7 @@ export class StateExchange {
 
   private clearOutboxes(): void {
     this.pulls.clear();
+    this.reads.clear();
     this.loggedStates.clear();
     this.unloggedStates.clear();
   }

@@ -46,7 +46,7 @@ export class UnitLane {
     this.send = send;
     this.gate = new Gate(settings.clock === 'counter' ? counterClock() : noClock());
     this.log = new UnitLog(lane, this.store, send);
-    this.exchange = new StateExchange(lane, this.store, this.log, settings.pushIdleUs, send);
+    this.exchange = new StateExchange(lane, this.store, this.log, settings, send);
   }
 
   get deadlineUs(): number {

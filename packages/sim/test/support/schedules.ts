@@ -79,7 +79,7 @@ export const schedules = fc.record({
   loadMeter: nameIn(METERS),
   assigner: nameIn(ASSIGNERS),
   replicator: nameIn(REPLICATORS),
-  stateTransfer: fc.constantFrom('proactive', 'proactive', 'reactive' as const),
+  stateTransfer: fc.constantFrom('proactive', 'proactive', 'reactive', 'external' as const),
   loggers: fc.constantFrom(1, 2),
   minUnits: fc.integer({ min: 1, max: 3 }),
   moreUnits: fc.nat(3),
