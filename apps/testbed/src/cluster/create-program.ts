@@ -2,9 +2,12 @@ import { Logger, Manager, Unit } from '@snf/core';
 import type { Request, Setup } from './host-notes.ts';
 import { chainOf, type Facilities, type Program } from './program.ts';
 
-async function unitProgram(setup: Setup & { program: 'unit' }, { id, send, pulse }: Facilities): Promise<Program> {
+async function unitProgram(setup: Setup & { program: 'unit' }, host: Facilities): Promise<Program> {
+  const { id, send, pulse } = host;
   let next = await chainOf(setup.chain);
-  const role = new Unit({ id, chain: next, settings: setup.settings, send, pulse });
+  const role = setup.store
+    ? await (await import('./store-unit.ts')).storeUnit(setup.store, setup.settings, next, host)
+    : new Unit({ id, chain: next, settings: setup.settings, send, pulse });
   return {
     role,
     async serve(request: Request): Promise<void> {

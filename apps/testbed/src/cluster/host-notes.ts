@@ -26,9 +26,20 @@ export function chainSpecOf({ nfs, seed, flows }: Plan): ChainSpec {
   return { nfs, seed, maxStateBytes: flows.maxStateBytes };
 }
 
+/** The Redis of `stateTransfer: external`, and what this run's keys start with. */
+export interface StoreSpec {
+  readonly url: string;
+  readonly prefix: string;
+}
+
 /** What a new process is to be. `config` is the config as written, without its NFs. */
 export type Setup =
-  | { readonly program: 'unit'; readonly settings: WorkerSettings; readonly chain: ChainSpec }
+  | {
+      readonly program: 'unit';
+      readonly settings: WorkerSettings;
+      readonly chain: ChainSpec;
+      readonly store?: StoreSpec;
+    }
   | { readonly program: 'logger'; readonly settings: WorkerSettings }
   | { readonly program: 'manager'; readonly settings: ManagerSettings }
   | {

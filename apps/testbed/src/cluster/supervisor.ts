@@ -23,6 +23,7 @@ import {
   type Request,
   type Seen,
   type Setup,
+  type StoreSpec,
 } from './host-notes.ts';
 import type { Keeper } from './keeper.ts';
 import { LaunchQueue } from './launch-queue.ts';
@@ -34,6 +35,7 @@ import { Requests } from './requests.ts';
 export interface SupervisorOptions {
   readonly plan: Plan;
   readonly settings: WorkerSettings;
+  readonly store?: StoreSpec;
   readonly isPaced: boolean;
   /** Where its processes run; by default they are its children. */
   readonly site?: Site;
@@ -268,10 +270,10 @@ export class Supervisor implements MeshListener, LauncherListener {
   }
 
   private setUp(id: NodeId, process: Process): void {
-    const { settings } = this.options;
+    const { settings, store } = this.options;
     const { chain } = this;
     const worker: Setup =
-      process.role === 'unit' ? { program: 'unit', settings, chain } : { program: 'logger', settings };
+      process.role === 'unit' ? { program: 'unit', settings, chain, store } : { program: 'logger', settings };
     const setup = process.keeper?.setup(chain) ?? worker;
     if ('chain' in setup) process.chain = chain;
     this.tell(id, { type: 'setup', setup });

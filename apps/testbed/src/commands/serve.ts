@@ -27,6 +27,8 @@ interface ServeFlags extends ConfigFlags, IngressFlags, RecordFlags {
 /** The chain is set up here first, so that one that cannot run never reaches a unit. */
 async function loadLivePlan(flags: ServeFlags, log: Log): Promise<Plan> {
   const plan = await loadPlan({ configPath: flags.config, nf: flags.nf, sets: flags.set ?? [] });
+  if (plan.stateTransfer === 'external')
+    throw new UsageError('stateTransfer: "external" is a baseline for snf run; serve does not take it');
   if (plan.clock === 'none') throw new UsageError('clock: "none" corrupts state, so only the simulator takes it');
   const chain = await loadChain(plan.nfs, { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes }, plan.places);
   const translator = chain.names.find((_, index) => chain.stages[index] !== undefined);

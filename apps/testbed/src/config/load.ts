@@ -7,6 +7,7 @@ import { assign, flagValue, type Override, parseOverride } from './overrides.ts'
 import type { Plan } from './plan.ts';
 import { type Entries, fault, type Origin, type Setting, settingOf } from './setting.ts';
 import { SETTINGS } from './settings-schema.ts';
+import { checkStoreUrl, withoutCredentials } from './store-url.ts';
 import { resolveStrategies } from './strategies.ts';
 import { unknownName } from './suggest.ts';
 import { validate } from './validate.ts';
@@ -83,6 +84,10 @@ export async function loadPlan(input: PlanInput): Promise<Plan> {
   const own: Setting = { origin: NOWHERE, content: new Map([...config].filter(([key]) => key in SETTINGS)) };
   const { values, written } = validate(SETTINGS, own, '');
   const { units, flows, sim, ...scalars } = values as OptionValues<typeof SETTINGS>;
+  if (scalars.store !== undefined) {
+    checkStoreUrl(scalars.store);
+    written.store = withoutCredentials(scalars.store);
+  }
   const max = reconcileUnits(config, units.min, units.max);
   const controllers = config.get('controllers');
   if (controllers && scalars.controllers > max * leaseParts(scalars)) {

@@ -1,5 +1,6 @@
 import { causeOf, UsageError } from '../errors.ts';
 import { type Entries, fault, flagScalar, type Origin, type Setting } from './setting.ts';
+import { withoutCredentials } from './store-url.ts';
 
 /** One `--set KEY=VALUE`. */
 export interface Override {
@@ -20,7 +21,7 @@ export async function flagValue(text: string, place: string): Promise<Setting> {
 }
 
 export async function parseOverride(assignment: string): Promise<Override> {
-  const place = `--set ${assignment}`;
+  const place = `--set ${withoutCredentials(assignment)}`;
   const equals = assignment.indexOf('=');
   const key = assignment.slice(0, Math.max(equals, 0)).trim();
   if (key === '' || key.endsWith('.')) throw new UsageError(`${place}: expected KEY=VALUE, such as units.max=4`);

@@ -27,6 +27,8 @@ export interface Plan {
   nfs: NfSpec[];
   strategies: Strategies;
   stateTransfer: 'proactive' | 'reactive' | 'external';
+  /** A Redis URL. It may hold a password, which `written` leaves out. */
+  store?: string;
   clock: 'counter' | 'none';
   recovery: 'replay' | 'logger' | 'none';
   loggers: number;

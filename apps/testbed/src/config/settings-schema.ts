@@ -8,6 +8,11 @@ export const SETTINGS = {
     default: 'proactive',
     description: 'Push state ahead of packets, only pull it, or pass it through a store.',
   },
+  store: {
+    type: 'string',
+    optional: true,
+    description: 'The redis:// URL for stateTransfer: external in the cluster engine.',
+  },
   clock: {
     type: 'string',
     choices: ['counter', 'none'],

@@ -9,8 +9,10 @@ import {
   workerSettings,
 } from '@snf/core';
 import { PIPELINE_US } from '../cluster/clock.ts';
+import type { StoreSpec } from '../cluster/host-notes.ts';
 import { Mesh, type MeshListener } from '../cluster/mesh.ts';
 import { Supervisor } from '../cluster/supervisor.ts';
+import { UsageError } from '../errors.ts';
 import type { Job, Result } from '../run/types.ts';
 import { type Backend, Feed, WINDOW_PACKETS } from './feed.ts';
 import { startControllers } from './split.ts';
@@ -120,12 +122,12 @@ class ClusterBackend implements Backend, MeshListener {
   }
 }
 
-export async function runCluster(job: Job): Promise<Result> {
-  const feed = new Feed(job);
+async function runProcesses(job: Job, feed: Feed, store?: StoreSpec): Promise<Result> {
   let backend: ClusterBackend | undefined;
   const supervisor = new Supervisor({
     plan: job.plan,
     settings: workerSettings(job.plan, job.sink.wantsEvents),
+    store,
     isPaced: job.speed !== undefined,
     isTakingOver: () => backend?.processor.isRecovering === true && backend.units > 0,
     onFailure: (error) => feed.fail(error),
@@ -142,5 +144,23 @@ export async function runCluster(job: Job): Promise<Result> {
     const gone = supervisor.close();
     backend?.close();
     await gone;
+  }
+}
+
+export async function runCluster(job: Job): Promise<Result> {
+  const { stateTransfer, store: url } = job.plan;
+  if (stateTransfer !== 'external') return runProcesses(job, new Feed(job));
+  if (url === undefined) {
+    throw new UsageError(
+      'stateTransfer: "external" needs a Redis in the cluster engine; set store to its redis:// URL',
+    );
+  }
+  const { openStore } = await import('../cluster/redis.ts');
+  const feed = new Feed(job);
+  const [store, redis] = await openStore(url, (error) => feed.fail(error));
+  try {
+    return await runProcesses(job, feed, store);
+  } finally {
+    redis.close();
   }
 }
