@@ -9,6 +9,14 @@ import type { Launch, Launcher } from './launcher.ts';
 /** The bundle puts all of its files in one folder. */
 const WORKER_PATH: string = fileURLToPath(new URL('./worker.js', import.meta.url));
 
+const WORKER_ENVIRONMENT: NodeJS.ProcessEnv = {
+  // Workers check no certificates, and loading extra ones would triple their start-up.
+  NODE_EXTRA_CA_CERTS: undefined,
+  // Batches are freed in bulk. Without these glibc returns that memory each time, and it must be faulted in again.
+  MALLOC_TRIM_THRESHOLD_: `${2 ** 27}`,
+  MALLOC_MMAP_THRESHOLD_: `${2 ** 22}`,
+};
+
 /**
  * A worker leaves when its link to the supervisor closes, but a hung or stopped one cannot notice that. Where
  * util-linux is installed, the kernel kills it instead.
@@ -48,8 +56,7 @@ export class LocalLauncher implements Launcher {
       // Out of the terminal's process group, so that Ctrl-C reaches only snf, which then drains them.
       detached: true,
       stdio: ['ignore', 2, 2, ...fds],
-      // Workers check no certificates, and loading extra ones would triple their start-up.
-      env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, [TICKET_VARIABLE]: JSON.stringify(ticket) },
+      env: { ...process.env, ...WORKER_ENVIRONMENT, [TICKET_VARIABLE]: JSON.stringify(ticket) },
     });
     const gone = new Promise<void>((resolve) => child.on('exit', () => resolve()).on('error', () => resolve()));
     this.children.set(id, { child, gone });
