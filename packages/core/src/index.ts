@@ -6,6 +6,7 @@ export { Fleet, HEARTBEAT_US, type Launcher, SILENCE_LIMIT_US, type WorkerRole }
 export { InlineProcessor } from './front/inline.ts';
 export type { Destination } from './front/ledger.ts';
 export type { Processor, Results } from './front/processor.ts';
+export { Statistics } from './front/statistics.ts';
 export type { Recovery, Summary } from './front/summary.ts';
 export { EPOCH_US, type Epoch } from './front/timeline.ts';
 export { UsageCounter } from './front/usage-counter.ts';

@@ -4,6 +4,7 @@ import manifest from '../../package.json' with { type: 'json' };
 import { parseCount, parseRateBps, parseSizeBytes } from '../config/quantity.ts';
 import { DEFAULT_ADMIN, formatEndpoint, parseEndpoint, parseTunnelEndpoint } from '../operation/endpoint.ts';
 import { printError } from '../terminal/streams.ts';
+import { addCompare } from './compare-flags.ts';
 import { parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
 
 type Exit = (status: number) => void;
@@ -24,6 +25,7 @@ function addRun(program: Command, exit: Exit): void {
     .option('--speed <N>', 'pace the capture at N times its recorded speed', parsing(parseSpeed))
     .option('-o, --output <FILE>', 'the released packets; - is standard output; .gz compresses')
     .option('--events <FILE>', 'what the NFs emitted, as JSON lines')
+    .option('--report <FILE>', 'write one self-contained HTML page')
     .option('--kill <ROLE@N>', 'kill a busy unit or logger after N packets (repeatable)', repeatable(parseKill))
     .option('--json', 'print the summary as JSON')
     .addHelpText(
@@ -157,6 +159,7 @@ export function createProgram(exit: Exit): Command {
 
 Exit status: 0 done; 1 the run failed or lost something; 2 bad usage, config or input.`,
     );
-  for (const add of [addRun, addServe, addStatus, addInspect, addGen, addCheck, addInit, addList]) add(program, exit);
+  for (const add of [addRun, addCompare, addServe, addStatus, addInspect, addGen, addCheck, addInit, addList])
+    add(program, exit);
   return program;
 }

@@ -69,6 +69,7 @@ export class Feed {
 
   async run(engine: string, backend: Backend): Promise<Result> {
     const { intake, job } = this;
+    job.watcher?.watch(intake, () => backend.recoveries);
     job.signal.addEventListener('abort', this.wake);
     try {
       while (!this.step(backend)) await this.wait(backend);

@@ -20,6 +20,7 @@ export async function runSim(job: Job): Promise<Result> {
     kills,
   });
   const { intake, dispatcher } = simulation;
+  job.watcher?.watch(intake, () => dispatcher.recoveries.length);
   const aborted = new Promise<undefined>((resolve) => signal.addEventListener('abort', () => resolve(undefined)));
   const startMs = performance.now();
   let progressMs = startMs;

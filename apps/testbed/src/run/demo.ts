@@ -53,7 +53,7 @@ function killsFor({ kills, plan }: Job): Kill[] {
 async function checkAgainstInline(job: Job, hash: string): Promise<string> {
   const sink = new Fingerprint();
   const source = openWave(job.plan);
-  await runInline({ ...job, source, sink, speed: undefined, kills: [], onProgress: undefined });
+  await runInline({ ...job, source, sink, speed: undefined, kills: [], onProgress: undefined, watcher: undefined });
   if (job.signal.aborted) throw new RunError(`interrupted by ${job.signal.reason} while checking the output`);
   const expected = sink.digest();
   const [shown, shownExpected] = [hash, expected].map((digits) => digits.slice(0, SHOWN_HASH_DIGITS));

@@ -1,7 +1,7 @@
 import type { CaptureBatch } from '@snf/capture';
 import { UsageError } from '../errors.ts';
 import { reserveStdout, type Stream } from '../terminal/streams.ts';
-import { captureFraming, LINE_FRAMING } from './framing.ts';
+import { captureFraming, LINE_FRAMING, WRITE_FRAMING } from './framing.ts';
 import { isStdout, type OutputRequest, openOutputs } from './open-outputs.ts';
 import type { Output } from './output.ts';
 import type { Sink } from './types.ts';
@@ -9,17 +9,27 @@ import type { Sink } from './types.ts';
 export interface OutputFlags {
   output?: string;
   events?: string;
+  report?: string;
+  csv?: string;
   json?: boolean;
 }
 
 export interface OpenSink extends Sink {
+  readonly report: Output | undefined;
+  readonly csv: Output | undefined;
   /** Waits until all is written. Throws RunError. */
   close(): Promise<void>;
 }
 
 /** Gives standard output to the one flag that wants it, and returns the stream that is left for people to read. */
-export function claimStdout({ output, events, json }: OutputFlags): Stream {
-  const claims = [isStdout(output) && `-o ${output}`, isStdout(events) && `--events ${events}`, json && '--json'];
+export function claimStdout({ output, events, report, csv, json }: OutputFlags): Stream {
+  const claims = [
+    isStdout(output) && `-o ${output}`,
+    isStdout(events) && `--events ${events}`,
+    isStdout(report) && `--report ${report}`,
+    isStdout(csv) && `--csv ${csv}`,
+    json && '--json',
+  ];
   const [first, second] = claims.filter(Boolean);
   if (second) throw new UsageError(`${first} and ${second} cannot both have standard output`);
   if (isStdout(output) && process.stdout.isTTY) {
@@ -30,14 +40,22 @@ export function claimStdout({ output, events, json }: OutputFlags): Stream {
   return 'stderr';
 }
 
-export async function openSink({ output, events }: OutputFlags, inputs: readonly string[]): Promise<OpenSink> {
+export async function openSink(
+  { output, events, report, csv }: OutputFlags,
+  inputs: readonly string[],
+): Promise<OpenSink> {
   const requests: OutputRequest[] = [];
   if (output !== undefined) requests.push({ flag: '-o', path: output, framing: captureFraming() });
   if (events !== undefined) requests.push({ flag: '--events', path: events, framing: LINE_FRAMING });
+  if (report !== undefined) requests.push({ flag: '--report', path: report, framing: WRITE_FRAMING });
+  if (csv !== undefined) requests.push({ flag: '--csv', path: csv, framing: WRITE_FRAMING });
   const outputs = await openOutputs(requests, inputs);
-  const packetOutput: Output | undefined = output === undefined ? undefined : outputs[0];
-  const eventOutput: Output | undefined = events === undefined ? undefined : outputs.at(-1);
+  const outputOf = (flag: string): Output | undefined => outputs[requests.findIndex((each) => each.flag === flag)];
+  const packetOutput = outputOf('-o');
+  const eventOutput = outputOf('--events');
   return {
+    report: outputOf('--report'),
+    csv: outputOf('--csv'),
     wantsEvents: eventOutput !== undefined,
     get blocked(): Promise<void> | undefined {
       return packetOutput?.blocked ?? eventOutput?.blocked;

@@ -1,6 +1,6 @@
 import type { CaptureBatch } from '@snf/capture';
 import type { CaptureSource } from '@snf/capture/node';
-import type { Kill, Summary } from '@snf/core';
+import type { Intake, Kill, Summary } from '@snf/core';
 import type { Chain } from '@snf/runtime/chain';
 import type { Plan } from '../config/plan.ts';
 
@@ -19,6 +19,13 @@ export interface Job {
   signal: AbortSignal;
   /** Called about ten times a second. */
   onProgress?(progress: Progress): void;
+  watcher?: Watcher;
+}
+
+/** Gathers more of a run than its summary holds. */
+export interface Watcher {
+  /** Called once, before the first packet. */
+  watch(intake: Intake<CaptureBatch>, countRecoveries: () => number): void;
 }
 
 /** Where released packets and events go. `write` and `events` throw RunError. */

@@ -7,6 +7,7 @@ import { Fate, type Output } from '../wire/output.ts';
 import { type Work, WorkKind } from '../wire/work.ts';
 import { Histogram } from './histogram.ts';
 import type { Results } from './processor.ts';
+import type { Statistics } from './statistics.ts';
 import type { Tally } from './tally.ts';
 import type { Timeline } from './timeline.ts';
 
@@ -70,6 +71,9 @@ export class Ledger<Batch extends Frames> implements Results {
   private readonly admittedUs: Float64Array;
   private readonly texts: Map<number, { events: string; error: string }> = new Map();
   private readonly sealed: Sealed<Batch>[] = [];
+  private statistics: Statistics | undefined = undefined;
+  /** Only for statistics: each packet's flow, or its complement for the flow's first packet. */
+  private flows: Int32Array = new Int32Array(0);
 
   constructor(options: LedgerOptions<Batch>) {
     const { window } = options;
@@ -99,6 +103,12 @@ export class Ledger<Batch extends Frames> implements Results {
     return this.sealed.length;
   }
 
+  /** Call it before the first packet. */
+  collect(statistics: Statistics): void {
+    this.statistics = statistics;
+    this.flows = new Int32Array(this.options.window);
+  }
+
   /** Returns the tag that the work's result must bear. */
   open(work: Work, batch: Batch | undefined, index: number, timeUs: number, admittedUs: number): number {
     const tag = this.opened++ & this.mask;
@@ -112,6 +122,7 @@ export class Ledger<Batch extends Frames> implements Results {
     this.fates[tag] = OPEN;
     this.timesUs[tag] = timeUs;
     if (this.options.timesLatency) this.admittedUs[tag] = admittedUs;
+    if (this.statistics !== undefined) this.flows[tag] = work.flags & PacketFlag.first ? ~work.flow : work.flow;
     return tag;
   }
 
@@ -180,6 +191,9 @@ export class Ledger<Batch extends Frames> implements Results {
       tally.countFate(fate, this.rans[tag], this.returning[tag] !== 0, this.notes[tag], wireLength);
       destination.bill?.(batch, index, this.rans[tag], this.returning[tag] !== 0);
       timeline.record(this.timesUs[tag], this.units[tag], wireLength);
+      if (this.statistics === undefined) continue;
+      const flow = this.flows[tag];
+      this.statistics.record(flow < 0 ? ~flow : flow, flow < 0, this.notes[tag], this.timesUs[tag], wireLength);
     }
     this.settled = settled;
     if (events !== '') destination.events(events);

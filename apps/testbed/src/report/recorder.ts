@@ -1,0 +1,64 @@
+import type { CaptureBatch } from '@snf/capture';
+import { EPOCH_US, type Intake, Statistics, type Summary } from '@snf/core';
+import type { Plan } from '../config/plan.ts';
+import type { Watcher } from '../run/types.ts';
+import { Epochs, type Step } from './epochs.ts';
+
+/** Pairs of a share, and the value that this share of all values does not exceed. Empty when there are no values. */
+export type Quantiles = readonly (readonly [share: number, value: number])[];
+
+/** All that a report shows of one run. */
+export interface Recording {
+  readonly summary: Summary;
+  readonly config: Plan['written'];
+  readonly capacityBps: number;
+  readonly stepUs: number;
+  readonly steps: readonly Step[];
+  readonly failuresUs: readonly number[];
+  readonly unmoved: Statistics['unmoved'];
+  readonly latencyUs: Quantiles;
+  readonly flowletBytes: Quantiles;
+  readonly gapsUs: Quantiles;
+}
+
+const EVEN_SHARES: readonly number[] = Array.from({ length: 201 }, (_, index) => index / 200);
+/** Evenly spaced in nines, up to 99.99%. */
+const TAIL_SHARES: readonly number[] = Array.from({ length: 81 }, (_, index) => 1 - 10 ** (-index / 20));
+
+function quantilesOf(histogram: Statistics['gapsUs'], shares: readonly number[]): Quantiles {
+  return histogram.count === 0 ? [] : shares.map((share) => [share, histogram.quantile(share)]);
+}
+
+/** Watches one run. */
+export class Recorder implements Watcher {
+  private readonly epochs: Epochs = new Epochs();
+  private watched: { intake: Intake<CaptureBatch>; statistics: Statistics } | undefined = undefined;
+
+  watch(intake: Intake<CaptureBatch>, countRecoveries: () => number): void {
+    const statistics = new Statistics(countRecoveries);
+    intake.ledger.collect(statistics);
+    intake.timeline.onEpoch = (epoch) => this.epochs.add(epoch);
+    this.watched = { intake, statistics };
+  }
+
+  finish(plan: Plan, summary: Summary): Recording {
+    if (this.watched === undefined) throw new Error('the engine showed its run to no watcher');
+    const { intake, statistics } = this.watched;
+    const { latency } = intake.ledger;
+    statistics.close();
+    // A percentile says nothing unless at least one packet lies beyond it.
+    const shares = TAIL_SHARES.filter((share) => (1 - share) * latency.count >= 1);
+    return {
+      summary,
+      config: plan.written,
+      capacityBps: plan.units.capacityBps,
+      stepUs: this.epochs.epochsPerStep * EPOCH_US,
+      steps: this.epochs.steps(),
+      failuresUs: statistics.failuresUs,
+      unmoved: statistics.unmoved,
+      latencyUs: quantilesOf(latency, shares),
+      flowletBytes: quantilesOf(statistics.flowletBytes, EVEN_SHARES),
+      gapsUs: quantilesOf(statistics.gapsUs, EVEN_SHARES),
+    };
+  }
+}

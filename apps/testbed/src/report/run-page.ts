@@ -1,0 +1,162 @@
+import { EPOCH_US, type Summary } from '@snf/core';
+import { stringify } from 'yaml';
+import { formatShare } from '../run/format-share.ts';
+import { counted, formatBytes, formatCount, formatRate } from '../terminal/format.ts';
+import { demandChart, distributionChart, latencyChart, MAX_UNIT_ROWS, unitsOf, utilizationChart } from './charts.ts';
+import { COLOURS, formatTime, HALF } from './draw.ts';
+import { type Html, html } from './html.ts';
+import { dot, figure, page, tableOf } from './layout.ts';
+import type { Quantiles, Recording } from './recorder.ts';
+
+export function kindOf({ engine }: Summary): string {
+  return engine === 'sim' ? 'modelled' : 'measured';
+}
+
+export function engineOf({ engine }: Summary): string {
+  return engine === 'sim' ? 'the simulator' : engine === 'inline' ? 'one process' : 'real processes';
+}
+
+export function whyNoLatency({ latencyUs }: Summary): string {
+  return latencyUs === null
+    ? 'This run was not paced, so it has no latency. Add --speed 1 to measure it.'
+    : 'No NF forwarded a packet, so there is no latency.';
+}
+
+/** This process's command, as a POSIX shell takes it. */
+export function commandLine(): string {
+  const quoted = (word: string): string =>
+    /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  return ['snf', ...process.argv.slice(2).map(quoted)].join(' ');
+}
+
+function tiles({ summary, latencyUs }: Recording): Html {
+  const { packets, units, state } = summary;
+  const kind = kindOf(summary);
+  const latency = latencyUs.length > 0 ? summary.latencyUs : null;
+  const cells = [
+    ['Packets', formatCount(packets.in), `${counted(summary.flows, 'flow')}, ${formatCount(packets.lost)} lost`],
+    [`Mean units, ${kind}`, units.mean.toFixed(2), `ideal ${units.ideal.toFixed(2)}, peak ${units.peak}`],
+    latency
+      ? [
+          `p99 latency, ${kind}`,
+          formatTime(latency.p99),
+          `p50 ${formatTime(latency.p50)}, p75 ${formatTime(latency.p75)}`,
+        ]
+      : ['Latency', 'none', summary.latencyUs ? 'nothing forwarded' : 'not paced'],
+    [
+      `State ready, ${kind}`,
+      state.moves > 0 ? formatShare(state.ready / state.moves) : '–',
+      `of ${counted(state.moves, 'move')}`,
+    ],
+  ];
+  return html`<div class="tiles wide">${cells.map(([name, value, note]) => html`<div class="tile">${name}<b>${value}</b>${note}</div>`)}</div>`;
+}
+
+function timeFigures(recording: Recording): Html[] {
+  const { steps, stepUs, capacityBps, summary } = recording;
+  const kind = kindOf(summary);
+  if (steps.length === 0) return [figure('wide', 'Demand and capacity', kind, 'No packet reached a unit.', '')];
+  const step = stepUs > EPOCH_US ? ` Each step is the mean over ${formatTime(stepUs)}.` : '';
+  const units = unitsOf(steps).length;
+  const cut = units > MAX_UNIT_ROWS ? ` These are the first ${MAX_UNIT_ROWS} of ${units} units.` : '';
+  const demand = `Capacity is ${formatRate(capacityBps)} for each unit that got a packet in an epoch of 100 ms.${step}`;
+  const load = `Each unit's load in each epoch, as a share of its capacity. A blank had no traffic.${step}${cut}`;
+  return [
+    figure('wide', 'Demand and capacity', kind, demand, demandChart(recording)),
+    figure('wide', 'Utilization', kind, load, utilizationChart(recording)),
+  ];
+}
+
+function stateFigure({ summary, unmoved }: Recording): Html {
+  const origins: [string, number, string][] = [
+    ['A new flow, with no state', unmoved.fresh, '#9aa5b5'],
+    ['Stayed on its unit', unmoved.stayed, COLOURS.blue],
+    ['Moved, and found it ready', summary.state.ready, COLOURS.green],
+    ['Moved, and waited for it', summary.state.pulled, COLOURS.orange],
+  ];
+  const total = Math.max(
+    1,
+    origins.reduce((sum, [, count]) => sum + count, 0),
+  );
+  const stack = origins.map(([, count, colour]) => html`<span style="flex:${count};background:${colour}"></span>`);
+  const rows = origins.map(([name, count, colour]) => [
+    html`${dot(colour)}${name}`,
+    formatCount(count),
+    formatShare(count / total),
+  ]);
+  const body = html`<div class="stack">${stack}</div>${tableOf([['', 'flowlets', 'share'], ...rows])}`;
+  return figure('half', 'Where state came from', kindOf(summary), 'At the start of each flowlet.', body);
+}
+
+function tables({ summary }: Recording): Html[] {
+  const usage = summary.usage.map(({ nf, packets, bytes }) => [nf, formatCount(packets), formatBytes(bytes)]);
+  const recoveries = summary.recoveries.map(({ role, detectUs, restoreUs, replayed }) => [
+    role,
+    formatTime(detectUs),
+    formatTime(restoreUs),
+    formatCount(replayed),
+  ]);
+  const width = recoveries.length > 0 ? 'half' : 'wide';
+  const bill =
+    usage.length > 0
+      ? figure(
+          width,
+          'Usage',
+          'measured',
+          'A replayed packet counts once.',
+          tableOf([['NF', 'packets', 'bytes'], ...usage]),
+        )
+      : figure(width, 'Usage', 'measured', 'The chain has no NF.', '');
+  if (recoveries.length === 0) return [bill];
+  const failures = tableOf([['process', 'detected in', 'restored in', 'packets replayed'], ...recoveries]);
+  return [bill, figure('half', 'Failures', kindOf(summary), 'In the order of their marks above.', failures)];
+}
+
+export function runFigures(recording: Recording, command?: string): Html {
+  const { summary, latencyUs, config } = recording;
+  const spread = (title: string, name: string, quantiles: Quantiles, format: (value: number) => string): Html =>
+    quantiles.length === 0
+      ? figure('half', title, 'measured', 'This run had none.', '')
+      : figure(
+          'half',
+          title,
+          'measured',
+          `The share at or below each ${name}, in the input.`,
+          distributionChart(quantiles, name, format),
+        );
+  const settings = html`${command === undefined ? '' : html`<pre>${command}</pre>`}<pre>${configText(config)}</pre>`;
+  return html`<div class="grid">${[
+    tiles(recording),
+    timeFigures(recording),
+    latencyUs.length === 0
+      ? figure('half', 'Latency', '', whyNoLatency(summary), '')
+      : figure(
+          'half',
+          'Latency',
+          kindOf(summary),
+          'From admission to release, on a log scale.',
+          latencyChart([latencyUs], HALF),
+        ),
+    stateFigure(recording),
+    spread('Flowlet sizes', 'size', recording.flowletBytes, formatBytes),
+    spread('Gaps between flowlets', 'gap', recording.gapsUs, formatTime),
+    tables(recording),
+    figure('wide', 'Config', '', 'With every default. Save the YAML and pass it with -c to repeat the run.', settings),
+  ]}</div>`;
+}
+
+/** One line for each key. */
+function configText(config: Recording['config']): string {
+  const line = (value: unknown): string =>
+    stringify(value, { collectionStyle: 'flow', lineWidth: 0, blockQuote: false });
+  return Object.entries(config)
+    .map(([key, value]) => (value === undefined ? '' : `${key}: ${line(value)}`))
+    .join('');
+}
+
+export function runPage(inputName: string, recording: Recording, warnings: readonly string[]): string {
+  const { summary } = recording;
+  const chain = summary.usage.map(({ nf }) => nf).join(' → ') || 'an empty chain';
+  const lead = `${formatBytes(summary.bytes.in)} through ${chain}, in ${engineOf(summary)}.`;
+  return page('snf run', inputName, lead, warnings, runFigures(recording, commandLine()));
+}
