@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { generateWorkload } from '@snf/capture';
@@ -88,6 +88,15 @@ describe('state transfer through Redis', () => {
     const { done } = await runHalf(url, scratch({ 'nf.mjs': WITNESS_NF }));
     await stop();
     expect(await done).toMatchObject({ status: 1, stderr: expect.stringContaining('lost the store at redis://127') });
+  });
+
+  it('leaves the password out of reports', async () => {
+    const { url } = await startRedis();
+    const cwd = scratch({ 'nf.mjs': WITNESS_NF });
+    await snf([...moving(url), '--report', 'out.html'], { cwd, input: CAPTURE });
+    const page = readFileSync(join(cwd, 'out.html'), 'utf8');
+    expect(page.includes('store=redis://127.0.0.1')).toBe(true);
+    expect(page.includes(PASSWORD)).toBe(false);
   });
 
   it('never replaces a later clock', async () => {

@@ -1,6 +1,7 @@
 import type { ConfigFlags } from '../commands/flags.ts';
 import { loadPlan } from '../config/load.ts';
 import type { Plan } from '../config/plan.ts';
+import { withoutCredentials } from '../config/store-url.ts';
 import { causeOf, UsageError } from '../errors.ts';
 import { loadStrategy } from '../plugins/load-strategy.ts';
 import { BUILTIN_STRATEGIES, SLOTS } from '../plugins/strategy-registry.ts';
@@ -81,7 +82,9 @@ async function applies(key: string, plan: Plan): Promise<boolean> {
 
 async function load(flags: ConfigFlags, assignments: readonly Assignment[]): Promise<Variant> {
   const sets = assignments.map(({ text }) => text);
-  const varied = assignments.flatMap(({ key, value }) => (value === undefined ? [] : [[key, value]]));
+  const varied = assignments.flatMap(({ key, value }) =>
+    value === undefined ? [] : [[key, withoutCredentials(value)]],
+  );
   try {
     const plan = await loadPlan({ configPath: flags.config, nf: flags.nf, sets });
     return { vary: Object.fromEntries(varied), flags: { config: flags.config, nf: flags.nf, set: sets }, plan };

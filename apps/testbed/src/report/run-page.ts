@@ -1,5 +1,6 @@
 import { EPOCH_US, type Summary } from '@snf/core';
 import { stringify } from 'yaml';
+import { withoutCredentials } from '../config/store-url.ts';
 import { formatShare } from '../run/format-share.ts';
 import { counted, formatBytes, formatCount, formatRate } from '../terminal/format.ts';
 import { demandChart, distributionChart, latencyChart, MAX_UNIT_ROWS, unitsOf, utilizationChart } from './charts.ts';
@@ -26,7 +27,7 @@ export function whyNoLatency({ latencyUs }: Summary): string {
 export function commandLine(): string {
   const quoted = (word: string): string =>
     /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-  return ['snf', ...process.argv.slice(2).map(quoted)].join(' ');
+  return ['snf', ...process.argv.slice(2).map(withoutCredentials).map(quoted)].join(' ');
 }
 
 function tiles({ summary, latencyUs }: Recording): Html {
