@@ -57,8 +57,9 @@ export const COLUMNS: readonly Column[] = [
 
 function spreadOf(values: readonly number[]): Spread | null {
   if (values.length === 0) return null;
-  const mean = Number((values.reduce((sum, value) => sum + value) / values.length).toPrecision(12));
-  return { mean, min: Math.min(...values), max: Math.max(...values) };
+  const mean = values.reduce((sum, value) => sum + value) / values.length;
+  const tidy = (value: number): number => Number(value.toPrecision(10));
+  return { mean: tidy(mean), min: tidy(Math.min(...values)), max: tidy(Math.max(...values)) };
 }
 
 export function rowOf(vary: Record<string, string>, summaries: readonly Summary[]): Row {
@@ -72,7 +73,8 @@ export function cellOf(row: Row, { metric, format }: Column): [string, string] {
   const spread = row[metric];
   if (spread === null) return ['-', ''];
   const [min, max] = [format(spread.min), format(spread.max)];
-  return [format(spread.mean), min === max ? '' : `${min}–${max}`];
+  const [digits, unit] = min.split(' ');
+  return [format(spread.mean), min === max ? '' : `${max.endsWith(` ${unit}`) ? digits : min}–${max}`];
 }
 
 function keysOf(rows: readonly Row[]): string[] {

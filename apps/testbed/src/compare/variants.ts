@@ -99,14 +99,15 @@ export async function loadVariants(flags: ConfigFlags, varies: readonly string[]
   const keys = varies.map(keyOf);
   const sets: Assignment[] = (flags.set ?? []).map((text) => ({ key: keyOf(text), text }));
   // Choosing a strategy resets its options, so they are set after it.
-  const isBelowVaried = ({ key }: Assignment): boolean => keys.some((other) => key.startsWith(`${other}.`));
+  const isBelowVaried = (key: string): boolean => keys.some((other) => key.startsWith(`${other}.`));
+  const ordered = varies.toSorted((a, b) => Number(isBelowVaried(keyOf(a))) - Number(isBelowVaried(keyOf(b))));
   const variants = new Map<string, Variant>();
   const used = new Set<string>();
   const unused = new Map<string, Assignment[]>();
-  for (const combination of crossProduct(varies)) {
+  for (const combination of crossProduct(ordered)) {
     const all = [...sets, ...combination];
-    const chosen = all.filter((each) => !isBelowVaried(each));
-    const options = all.filter(isBelowVaried);
+    const chosen = all.filter(({ key }) => !isBelowVaried(key));
+    const options = all.filter(({ key }) => isBelowVaried(key));
     const bare = await load(flags, chosen);
     for (const option of options) {
       if (await applies(option.key, bare.plan)) {

@@ -120,6 +120,10 @@ export interface Tradeoff {
 
 export function tradeoffChart(points: readonly Tradeoff[], idealUnits: number): Html {
   const all = points.flatMap(({ seeds }) => seeds);
+  const min = Math.max(0, Math.ceil(idealUnits) - 2);
+  const max = Math.ceil(Math.max(idealUnits, ...all.map(([units]) => units)) + 0.5);
+  const latenciesUs = all.map(([, latencyUs]) => latencyUs);
+  const scale = Math.max(...latenciesUs) > 10 * Math.min(...latenciesUs) ? logScale(latenciesUs) : {};
   const drawable = ([units, latencyUs]: readonly [number, number]): number[] => [units, Math.max(1, latencyUs)];
   const markLine = {
     symbol: 'none',
@@ -130,10 +134,11 @@ export function tradeoffChart(points: readonly Tradeoff[], idealUnits: number): 
   return draw(WIDE, 400, {
     grid: { left: 96, right: 30, top: 28, bottom: 54 },
     xAxis: axis('mean units in use', String, {
-      min: Math.max(0, Math.ceil(idealUnits) - 2),
-      max: Math.ceil(Math.max(idealUnits, ...all.map(([units]) => units)) + 0.5),
+      min,
+      max,
+      minInterval: 1,
     }),
-    yAxis: axis('p99 latency', formatTime, { ...logScale(all.map(([, latencyUs]) => latencyUs)), nameGap: 72 }),
+    yAxis: axis('p99 latency', formatTime, { ...scale, nameGap: 72 }),
     series: [
       { type: 'scatter', silent: true, data: [], markLine },
       ...points.flatMap(({ place, name, mean, seeds }) => {
@@ -144,8 +149,16 @@ export function tradeoffChart(points: readonly Tradeoff[], idealUnits: number): 
             ...dots,
             symbolSize: 16,
             itemStyle: { opacity: 1 },
-            label: { ...TEXT, show: true, position: 'top', color: dots.color, fontWeight: 600, formatter: () => name },
-            labelLayout: { hideOverlap: true },
+            label: {
+              ...TEXT,
+              show: true,
+              position: mean[0] > (min + max) / 2 ? 'left' : 'right',
+              distance: 10,
+              color: dots.color,
+              fontWeight: 600,
+              formatter: () => name,
+            },
+            labelLayout: { moveOverlap: 'shiftY' },
             data: [drawable(mean)],
           },
         ];

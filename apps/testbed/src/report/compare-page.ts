@@ -63,7 +63,7 @@ function latencyFigures(entries: readonly Entry[]): Html[] {
     ({ recordings }) => recordings.find(({ latencyUs }) => latencyUs.length > 0)?.latencyUs ?? [],
   );
   return [
-    figure('wide', title, kindOf(summary), caption, tradeoffChart(points, Math.min(...ideals))),
+    figure('wide', title, kindOf(summary), caption, html`${keys}${tradeoffChart(points, Math.min(...ideals))}`),
     figure(
       'wide',
       'Latency percentiles',

@@ -23,7 +23,7 @@ svg { display: block; width: 100%; height: auto }
 .tile b { display: block; color: var(--ink); font-size: 28px; line-height: 1.3; letter-spacing: -.02em }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
 th { color: var(--soft); font-size: 13px; font-weight: 600 }
-th, td { padding: 8px 0 8px 14px; border-bottom: 1px solid var(--rule); text-align: right }
+th, td { padding: 8px 0 8px 14px; border-bottom: 1px solid var(--rule); text-align: right; vertical-align: top }
 tr > :first-child { padding-left: 0; text-align: left; overflow-wrap: break-word }
 tr:last-child td { border: 0 }
 small { display: block; color: var(--soft); white-space: nowrap }
