@@ -141,28 +141,31 @@ export function tradeoffChart(points: readonly Tradeoff[], idealUnits: number): 
     yAxis: axis('p99 latency', formatTime, { ...scale, nameGap: 72 }),
     series: [
       { type: 'scatter', silent: true, data: [], markLine },
-      ...points.flatMap(({ place, name, mean, seeds }) => {
-        const dots = { type: 'scatter', silent: true, color: seriesColour(place) };
-        return [
-          { ...dots, symbolSize: 7, itemStyle: { opacity: 0.45 }, data: seeds.map(drawable) },
-          {
-            ...dots,
-            symbolSize: 16,
-            itemStyle: { opacity: 1 },
-            label: {
-              ...TEXT,
-              show: true,
-              position: mean[0] > (min + max) / 2 ? 'left' : 'right',
-              distance: 10,
-              color: dots.color,
-              fontWeight: 600,
-              formatter: () => name,
+      // Neighbours have their names on opposite sides.
+      ...points
+        .toSorted((a, b) => a.mean[0] - b.mean[0])
+        .flatMap(({ place, name, mean, seeds }, rank) => {
+          const dots = { type: 'scatter', silent: true, color: seriesColour(place) };
+          return [
+            { ...dots, symbolSize: 7, itemStyle: { opacity: 0.45 }, data: seeds.map(drawable) },
+            {
+              ...dots,
+              symbolSize: 16,
+              itemStyle: { opacity: 1 },
+              label: {
+                ...TEXT,
+                show: true,
+                position: rank % 2 === 0 ? 'top' : 'bottom',
+
+                color: dots.color,
+                fontWeight: 600,
+                formatter: () => name,
+              },
+              labelLayout: { hideOverlap: true },
+              data: [drawable(mean)],
             },
-            labelLayout: { moveOverlap: 'shiftY' },
-            data: [drawable(mean)],
-          },
-        ];
-      }),
+          ];
+        }),
     ],
   });
 }
