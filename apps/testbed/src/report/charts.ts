@@ -35,7 +35,7 @@ export function demandChart({ steps, capacityBps, failuresUs, summary }: Recordi
     label: { ...TEXT, color: COLOURS.red, fontWeight: 600, formatter: '{b}' },
     data: failuresUs.map((timeUs, index) => ({ xAxis: timeUs, name: `${summary.recoveries[index].role} failed` })),
   };
-  return draw(WIDE, 380, {
+  return draw('Demand and provisioned capacity over time', WIDE, 380, {
     grid: { left: 80, right: 30, top: 58, bottom: 54 },
     legend: { top: 0, left: 76, icon: 'roundRect', itemHeight: 5, itemGap: 28, textStyle: TEXT },
     xAxis: axis('traffic time', formatSeconds, { max: endUs, splitLine: { show: false } }),
@@ -62,7 +62,7 @@ export function utilizationChart({ steps, capacityBps }: Recording): Html {
     }),
   );
   const category = { type: 'category', splitLine: { show: false } };
-  return draw(WIDE, 96 + Math.min(480, 28 * units.length), {
+  return draw('Utilization of each unit over time', WIDE, 96 + Math.min(480, 28 * units.length), {
     grid: { left: 80, right: 30, top: 42, bottom: 54 },
     xAxis: axis('traffic time', formatSeconds, {
       ...category,
@@ -88,7 +88,7 @@ export function utilizationChart({ steps, capacityBps }: Recording): Html {
 
 /** One line for each run, in the colour of its place. */
 export function latencyChart(runs: readonly Quantiles[], width: number): Html {
-  return draw(width, 300, {
+  return draw('Latency percentiles', width, 300, {
     xAxis: axis('percentile of packets', (nines) => NINES[nines], { min: 0, max: NINES.length - 1, interval: 1 }),
     yAxis: axis('', formatTime, logScale(runs.flat().map(([, latencyUs]) => latencyUs))),
     series: runs.map((quantiles, index) => ({
@@ -102,7 +102,7 @@ export function latencyChart(runs: readonly Quantiles[], width: number): Html {
 
 export function distributionChart(quantiles: Quantiles, name: string, format: (value: number) => string): Html {
   const data = quantiles.map(([share, value]) => [Math.max(1, value), 100 * share]);
-  return draw(HALF, 260, {
+  return draw(`Flowlets by ${name}`, HALF, 260, {
     grid: { left: 52, right: 30, top: 16, bottom: 54 },
     xAxis: axis(name, format, logScale(data.map(([value]) => value))),
     yAxis: axis('', (percent) => `${formatCount(percent)}%`, { max: 100, interval: 25 }),
@@ -131,7 +131,7 @@ export function tradeoffChart(points: readonly Tradeoff[], idealUnits: number): 
     label: { ...TEXT, formatter: 'ideal' },
     data: [{ xAxis: idealUnits }],
   };
-  return draw(WIDE, 400, {
+  return draw('Latency against units used', WIDE, 400, {
     grid: { left: 96, right: 30, top: 28, bottom: 54 },
     xAxis: axis('mean units in use', String, {
       min,

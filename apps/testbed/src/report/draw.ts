@@ -10,7 +10,7 @@ import { type EChartsCoreOption, init, use } from 'echarts/core';
 import { LabelLayout } from 'echarts/features';
 import { SVGRenderer } from 'echarts/renderers';
 import { formatDuration } from '../terminal/format.ts';
-import { Html } from './html.ts';
+import { Html, html } from './html.ts';
 
 use([HeatmapChart, LineChart, ScatterChart, LabelLayout, SVGRenderer]);
 use([GridComponent, LegendPlainComponent, MarkLineComponent, VisualMapContinuousComponent]);
@@ -72,7 +72,7 @@ export function logScale(values: readonly number[]): Options {
 }
 
 /** The renderer escapes all text. */
-export function draw(width: number, height: number, options: EChartsCoreOption): Html {
+export function draw(title: string, width: number, height: number, options: EChartsCoreOption): Html {
   const chart = init(null, null, { renderer: 'svg', ssr: true, width, height });
   try {
     chart.setOption({
@@ -81,7 +81,10 @@ export function draw(width: number, height: number, options: EChartsCoreOption):
       grid: { left: 80, right: 30, top: 16, bottom: 54 },
       ...options,
     });
-    return new Html(`\n${chart.renderToSVGString()}\n`);
+    // The style sheet holds only hover effects, which nothing here uses.
+    const svg = chart.renderToSVGString().replace(/<style.*?<\/style>\n/s, '');
+    const bodyAt = svg.indexOf('>') + 1;
+    return html`\n${new Html(svg.slice(0, bodyAt))}<title>${title}</title>${new Html(svg.slice(bodyAt))}\n`;
   } finally {
     chart.dispose();
   }
