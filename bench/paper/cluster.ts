@@ -7,9 +7,11 @@ import type { Summary } from '@snf/core';
 import { snfCommand } from '../peers/snf.ts';
 import { heading, row, time } from './table.ts';
 
-const WORKLOAD: WorkloadOptions = { packets: 50_000, rateBps: 100e6 };
-/** Small units, so that a load which two cores carry needs several. All are up from the start in both engines. */
-const SETS: readonly string[] = ['units.capacity=50Mbps', 'units.min=4', 'units.max=4'];
+const WORKLOAD: WorkloadOptions = { packets: 12_000, rateBps: 20e6 };
+/** The paper's units, of which one is enough, and units so small that the load needs several. */
+const CAPACITIES: readonly string[] = ['1Gbps', '20Mbps'];
+/** All are up from the start in both engines. */
+const UNITS: number = 4;
 
 type Measure = readonly [name: string, of: (summary: Summary) => number, format: (value: number) => string];
 
@@ -20,9 +22,9 @@ const MEASURES: readonly Measure[] = [
   ['p99', (summary) => summary.latencyUs?.p99 ?? Number.NaN, time],
 ];
 
-function summaryOf(capture: string, engine: string, assigner: string): Summary {
-  const sets = [...SETS, `assigner=${assigner}`].flatMap((set) => ['--set', set]);
-  const flags = ['--nf', 'nat', '--engine', engine, '--speed', '1', '--json', ...sets];
+function summaryOf(capture: string, engine: string, capacity: string): Summary {
+  const sets = ['assigner=deadline', `units.capacity=${capacity}`, `units.min=${UNITS}`, `units.max=${UNITS}`];
+  const flags = ['--nf', 'nat', '--engine', engine, '--speed', '1', '--json', ...sets.flatMap((set) => ['--set', set])];
   const [program, ...args] = snfCommand('run', capture, ...flags);
   return JSON.parse(execFileSync(program, args, { encoding: 'utf8' })) as Summary;
 }
@@ -33,14 +35,14 @@ export function cluster(): void {
   try {
     const capture = join(folder, 'load.pcap');
     for (const chunk of generateWorkload(WORKLOAD)) writeFileSync(capture, chunk, { flag: 'a' });
-    const title = `The simulator against the paced cluster: nat, ${SETS.join(' ')}, load average ${loadavg()[0]}`;
-    heading(title, 'Assigner', 'Figure', 'Modelled', 'Measured', 'Error');
-    for (const assigner of ['weighted', 'deadline']) {
-      const runs = ['sim', 'cluster'].map((engine) => summaryOf(capture, engine, assigner));
+    const title = `The simulator against the paced cluster: nat, deadline, load average ${loadavg()[0]}`;
+    heading(title, 'Capacity', 'Figure', 'Modelled', 'Measured', 'Error');
+    for (const capacity of CAPACITIES) {
+      const runs = ['sim', 'cluster'].map((engine) => summaryOf(capture, engine, capacity));
       for (const [name, of, format] of MEASURES) {
         const [modelled, measured] = runs.map(of);
-        const error = Math.round((modelled / measured - 1) * 100);
-        row(assigner, name, format(modelled), format(measured), `${error > 0 ? '+' : ''}${error}%`);
+        const error = modelled === measured ? 0 : Math.round((modelled / measured - 1) * 100);
+        row(capacity, name, format(modelled), format(measured), `${error > 0 ? '+' : ''}${error}%`);
       }
     }
   } finally {

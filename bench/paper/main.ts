@@ -1,5 +1,6 @@
 // The experiments of the paper's evaluation. docs/evaluation.md discusses the results.
 import { Argument, Command, InvalidArgumentError } from 'commander';
+import { loadPlan } from '../../apps/testbed/src/config/load.ts';
 import { benchControllers } from '../controllers.ts';
 import { cases as packing } from '../micro/packing.ts';
 import { runMicro } from '../micro.ts';
@@ -9,9 +10,9 @@ import { corpus, deadline } from './deadline.ts';
 import { ready, recovery, state } from './state.ts';
 import { replicas, thresholds } from './sweeps.ts';
 
-const DEFAULT_SCALE: number = 0.1;
-/** Below this, half the scale leaves no whole epoch after the warm-up. */
-const MIN_SCALE: number = 0.05;
+const DEFAULT_SCALE: number = 0.2;
+/** Below this, a quarter of the scale leaves no whole epoch after the warm-up. */
+const MIN_SCALE: number = 0.1;
 
 type Experiment = (scale: number) => Promise<void> | void;
 
@@ -27,15 +28,16 @@ const EXPERIMENTS: Readonly<Record<string, Experiment>> = {
   ready: halved(ready),
   adversarial: halved(adversarial),
   recovery,
-  controllers(): Promise<void> {
-    console.log();
-    return benchControllers();
+  async controllers(): Promise<void> {
+    const { written } = await loadPlan({ sets: [], base: { nf: 'nat' } });
+    console.log(`\nWith the default assigner, ${JSON.stringify(written.assigner)}:`);
+    await benchControllers();
   },
   thresholds: halved(thresholds),
   replicas: halved(replicas),
   assignment: () => runMicro({ '\nAssignment (measured)': packing }),
   deadline: halved(deadline),
-  corpus: halved(corpus),
+  corpus: halved(halved(corpus)),
   cluster,
 };
 

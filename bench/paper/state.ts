@@ -13,8 +13,8 @@ const READY_SETTINGS: readonly (readonly string[])[] = [
   ['assigner=weighted', 'replicator=broadcast'],
   ['assigner=weighted', 'assigner.alpha=1', 'detector.size=1MB'],
   ['assigner=deadline'],
+  ['assigner=deadline', 'replicator.k=4'],
   ['assigner=deadline', 'replicator=broadcast'],
-  ['assigner=deadline', 'replicator=broadcast', 'detector=timeout'],
 ];
 
 async function traceFor(nf: NfName, scale: number): Promise<Trace> {
