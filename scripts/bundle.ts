@@ -3,8 +3,10 @@ import { rmSync } from 'node:fs';
 import { build } from 'esbuild';
 import { API_ENTRIES } from './api-entries.ts';
 import { inlineConstants } from './inline-constants.ts';
+import { refreshPrefilter } from './prefilter-module.ts';
 
 const outdir: string = process.argv[2] ?? 'dist';
+await refreshPrefilter();
 rmSync(outdir, { recursive: true, force: true });
 await build({
   entryPoints: {

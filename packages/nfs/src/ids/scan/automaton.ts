@@ -15,6 +15,8 @@ export interface Hits {
 
 /** Aho-Corasick. States are numbered breadth first, so a state's children are neighbours and the root is 0. */
 export class Automaton {
+  /** Where the last `follow` ended. */
+  stoppedAt: number = 0;
   /** Bytes that no literal tells apart share a column of the table. */
   private readonly columnOf: Uint16Array = new Uint16Array(256);
   private readonly columns: number;
@@ -26,6 +28,8 @@ export class Automaton {
   private readonly failure: Int32Array;
   /** The longest suffix of a state, itself included, at which a literal ends; or 0. */
   private readonly ending: Int32Array;
+  /** The first state of each depth. */
+  private readonly levels: number[] = [];
   private readonly idsAt: Map<number, number[]> = new Map();
 
   constructor(literals: readonly Literal[], nocase: boolean, maxTableEntries: number = MAX_TABLE_ENTRIES) {
@@ -61,6 +65,25 @@ export class Automaton {
     return state;
   }
 
+  /** Scans from `fromAt` for as long as a literal that starts at `startAt` or before may still match. */
+  follow(bytes: Uint8Array, startAt: number, fromAt: number, endAt: number, from: number, hits: Hits): number {
+    let state = from;
+    let at = fromAt;
+    for (; at < endAt && this.isAsDeepAs(state, at - startAt); at++) {
+      state = this.step(state, this.columnOf[bytes[at]]);
+      if (state < 0) {
+        state = ~state;
+        this.report(state, hits);
+      }
+    }
+    this.stoppedAt = at;
+    return state;
+  }
+
+  isAsDeepAs(state: number, depthBytes: number): boolean {
+    return depthBytes < this.levels.length && state >= this.levels[depthBytes];
+  }
+
   private report(state: number, hits: Hits): void {
     for (let suffix = this.ending[state]; suffix !== 0; suffix = this.ending[this.failure[suffix]]) {
       for (const id of this.idsAt.get(suffix) ?? []) hits.add(id);
@@ -86,6 +109,7 @@ export class Automaton {
       let at = spans[3 * state];
       const endAt = spans[3 * state + 1];
       const depth = spans[3 * state + 2];
+      if (depth === this.levels.length) this.levels.push(state);
       const ids: number[] = [];
       while (at < endAt && sorted[at].bytes.length === depth) ids.push(sorted[at++].id);
       if (ids.length > 0) this.idsAt.set(state, ids);

@@ -1,4 +1,5 @@
-import { Automaton, type Hits, type Literal } from './automaton.ts';
+import type { Hits, Literal } from './automaton.ts';
+import { FilteredAutomaton } from './filtered-automaton.ts';
 
 /** The words that a scanner keeps between the chunks of a stream. All zero is the start. */
 export const SCAN_STATE_WORDS: number = 2;
@@ -11,13 +12,13 @@ export interface Scanner {
 
 /** One automaton for each kind of literal, so that a hit needs no second look at bytes that may be gone. */
 export class AhoCorasickScanner implements Scanner {
-  private readonly exact: Automaton | undefined;
-  private readonly caseless: Automaton | undefined;
+  private readonly exact: FilteredAutomaton | undefined;
+  private readonly caseless: FilteredAutomaton | undefined;
 
   constructor(literals: readonly Literal[]) {
     [this.exact, this.caseless] = [false, true].map((nocase) => {
       const ofKind = literals.filter((literal) => literal.nocase === nocase);
-      return ofKind.length === 0 ? undefined : new Automaton(ofKind, nocase);
+      return ofKind.length === 0 ? undefined : new FilteredAutomaton(ofKind, nocase);
     });
   }
 

@@ -1,0 +1,89 @@
+import { Automaton, type Hits, type Literal } from './automaton.ts';
+import { GRAM_BYTES, type Prefilter, prefilterOf } from './prefilter.ts';
+
+const CARRIED_BYTES: number = 3;
+/** With a candidate in this many bytes, skipping gains nothing. */
+const DENSE_BYTES: number = 12;
+const IGNORED: Hits = { add: (): void => {} };
+
+/**
+ * Runs an automaton only where a prefilter says that a literal may start. A stream's state is the automaton's or,
+ * while no literal has got as far as a gram, the complement of the last three bytes. Those stand for the state that
+ * they lead to, so most chunks never touch the automaton's table.
+ */
+export class FilteredAutomaton {
+  private readonly automaton: Automaton;
+  private readonly prefilter: Prefilter | undefined;
+  private readonly carried: Uint8Array = new Uint8Array(CARRIED_BYTES);
+
+  constructor(literals: readonly Literal[], nocase: boolean) {
+    this.automaton = new Automaton(literals, nocase);
+    this.prefilter = prefilterOf(literals, nocase);
+  }
+
+  /** Returns the state after the last byte. */
+  scan(bytes: Uint8Array, from: number, hits: Hits): number {
+    const { prefilter } = this;
+    if (prefilter === undefined || bytes.length < CARRIED_BYTES) {
+      return this.automaton.scan(bytes, this.resolve(from), hits);
+    }
+    const blockBytes = prefilter.text.length - CARRIED_BYTES;
+    if (bytes.length <= blockBytes) return this.scanBlock(prefilter, bytes, from, hits);
+    let state = from;
+    for (let at = 0; at < bytes.length; at += blockBytes)
+      state = this.scan(bytes.subarray(at, at + blockBytes), state, hits);
+    return state;
+  }
+
+  private resolve(state: number): number {
+    if (state >= 0) return state;
+    unpack(state, this.carried);
+    return this.automaton.scan(this.carried, 0, IGNORED);
+  }
+
+  private scanBlock(prefilter: Prefilter, bytes: Uint8Array, from: number, hits: Hits): number {
+    const { text } = prefilter;
+    const firstAt = from < 0 ? CARRIED_BYTES : 0;
+    const endAt = firstAt + bytes.length;
+    if (from < 0) unpack(from, text);
+    text.set(bytes, firstAt);
+    const count = prefilter.find(endAt);
+    if (count * DENSE_BYTES > endAt) return this.automaton.scan(bytes, this.resolve(from), hits);
+    if (count > 0 || from > 0) {
+      const state = this.verify(prefilter, count, endAt, from, hits);
+      if (this.automaton.isAsDeepAs(state, GRAM_BYTES)) return state;
+    }
+    return ~(text[endAt - 3] | (text[endAt - 2] << 8) | (text[endAt - 1] << 16));
+  }
+
+  /** Follows the match that was under way, and each candidate. Returns the state at the end, or 0 if none got there. */
+  private verify({ text, starts }: Prefilter, count: number, endAt: number, from: number, hits: Hits): number {
+    const { automaton } = this;
+    let state = 0;
+    let at = 0;
+    if (from > 0) {
+      state = automaton.follow(text, -1, 0, endAt, from, hits);
+      at = automaton.stoppedAt;
+    } else if (from < 0 && starts[0] < CARRIED_BYTES) {
+      // What ends in the carried bytes has been reported.
+      state = this.resolve(from);
+      at = CARRIED_BYTES;
+    }
+    for (let index = 0; index < count; index++) {
+      const startAt = starts[index];
+      if (startAt > at) {
+        state = 0;
+        at = startAt;
+      }
+      state = automaton.follow(text, startAt, at, endAt, state, hits);
+      at = automaton.stoppedAt;
+    }
+    return at === endAt ? state : 0;
+  }
+}
+
+function unpack(state: number, to: Uint8Array): void {
+  to[0] = ~state;
+  to[1] = ~state >> 8;
+  to[2] = ~state >> 16;
+}
