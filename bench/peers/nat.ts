@@ -1,67 +1,81 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { parseCapture } from '@snf/capture';
-import { checksumsAreValid } from '@snf/packet';
-import { type Contender, execute, runRace } from './race.ts';
+import { spawnSync } from 'node:child_process';
+import { openCapture } from '@snf/capture/node';
+import { At, eachBatch, sumOf, transportSumOf } from './frames.ts';
+import type { Input, Workload } from './input.ts';
+import type { Job } from './race.ts';
+import { type Row, runRows, speedRow } from './rows.ts';
 import { snfCommand } from './snf.ts';
 
-const PACKETS: number = 2_000_000;
-const FLOWS: number = 100_000;
-const SIZE_BYTES: number = 64;
-const ROUNDS: number = 5;
 const INSIDE: string = '10.0.0.0/8';
 const PUBLIC: string = '203.0.113.1';
-/** The workload is untagged Ethernet and IPv4, from inside to outside. */
-const SOURCE_ADDRESS_AT: number = 26;
+const SETUPS = {
+  cluster: ['--set', 'units.min=2', '--set', 'units.max=2'],
+  inline: ['--engine', 'inline'],
+  defaults: [],
+} as const;
 
 /** Every packet is there, whole, from the public address, with right checksums. */
-function checkTranslated(outputPath: string): void {
+async function checkTranslated(input: Input, outputPath: string): Promise<void> {
   const publicWord = PUBLIC.split('.').reduce((word, octet) => word * 256 + Number(octet), 0);
   let packets = 0;
-  for (const { bytes, view, count, offsets, capturedLengths } of parseCapture(readFileSync(outputPath))) {
+  let frameBytes = 0;
+  await eachBatch(await openCapture(outputPath), ({ view, count, offsets, capturedLengths }) => {
     for (let index = 0; index < count; index++) {
       const at = offsets[index];
       packets++;
-      if (capturedLengths[index] !== SIZE_BYTES) throw new Error(`packet ${packets} changed its size`);
-      if (view.getUint32(at + SOURCE_ADDRESS_AT) !== publicWord) throw new Error(`packet ${packets} is untranslated`);
-      if (!checksumsAreValid(bytes.subarray(at, at + SIZE_BYTES))) throw new Error(`packet ${packets}: bad checksum`);
+      frameBytes += capturedLengths[index];
+      if (view.getUint32(at + At.source) !== publicWord) throw new Error(`packet ${packets} is untranslated`);
+      const sums = sumOf(view, at + At.ip, at + At.transport, 0) & transportSumOf(view, at, capturedLengths[index]);
+      if (sums !== 0xffff) throw new Error(`packet ${packets} has a bad checksum`);
     }
-  }
-  if (packets !== PACKETS) throw new Error(`${packets} of ${PACKETS} packets came out`);
+  });
+  if (packets !== input.packets) throw new Error(`${packets} of ${input.packets} packets came out`);
+  if (frameBytes !== input.frameBytes) throw new Error(`${frameBytes} of ${input.frameBytes} bytes came out`);
 }
 
-function snf(inputPath: string): Contender {
-  const settings = ['units.min=2', 'units.max=2', `nf.nat.inside=${INSIDE}`, `nf.nat.public=${PUBLIC}`];
-  const flags = ['--nf', 'nat', '--json', ...settings.flatMap((setting) => ['--set', setting])];
+export function snfNat(setup: keyof typeof SETUPS, workload: Workload): Job {
+  const flags = ['--nf', 'nat', '--set', `nf.nat.inside=${INSIDE}`, '--set', `nf.nat.public=${PUBLIC}`];
   return {
-    name: 'snf (2 units, 2 loggers)',
-    command: (outputPath: string): string[] => snfCommand('run', inputPath, '-o', outputPath, ...flags),
-    check(outputPath: string, stdout: string): void {
+    name: `snf nat, ${setup}`,
+    workload,
+    command: ({ path }, outputPath) => snfCommand('run', path, '-o', outputPath, '--json', ...flags, ...SETUPS[setup]),
+    async check(input: Input, outputPath: string, stdout: string): Promise<void> {
       const { flows } = JSON.parse(stdout) as { flows: number };
-      if (flows !== FLOWS) throw new Error(`it saw ${flows} of ${FLOWS} flows`);
-      checkTranslated(outputPath);
+      if (flows !== input.flows) throw new Error(`it saw ${flows} of ${input.flows} flows`);
+      await checkTranslated(input, outputPath);
     },
   };
 }
 
-function tcprewrite(inputPath: string): Contender {
+export function tcprewrite(workload: Workload): Job {
   const flags = [`--pnat=${INSIDE}:${PUBLIC}/32`, '--fixcsum'];
   return {
-    name: 'tcprewrite (stateless)',
-    command: (outputPath: string): string[] => ['tcprewrite', ...flags, '-i', inputPath, '-o', outputPath],
+    name: 'tcprewrite',
+    workload,
+    missing: spawnSync('tcprewrite', ['--version']).error && 'tcprewrite',
+    command: ({ path }, outputPath) => ['tcprewrite', ...flags, '-i', path, '-o', outputPath],
     check: checkTranslated,
   };
 }
 
-export function raceNat(folder: string): void {
-  const inputPath = join(folder, 'input.pcap');
-  const workload = [`--packets=${PACKETS}`, `--flows=${FLOWS}`, `--size=${SIZE_BYTES}`, '--pattern=uniform'];
-  execute(snfCommand('gen', '-o', inputPath, ...workload));
-  runRace({
-    title: `NAT: ${PACKETS / 1e6}M packets of ${SIZE_BYTES} bytes in ${FLOWS / 1e3}k flows`,
-    contenders: [snf(inputPath), tcprewrite(inputPath)],
-    packets: PACKETS,
-    rounds: ROUNDS,
-    folder,
-  });
+export function fastClick(program: string | undefined, workload: Workload): Job {
+  const config = ['bench/peers/programs/nat.click', `PUBLIC=${PUBLIC}`];
+  const missing = program === undefined ? '--fastclick PATH' : spawnSync(program, ['--version']).error && program;
+  return {
+    name: 'FastClick',
+    workload,
+    missing,
+    command: ({ path }, outputPath) => [program ?? 'click', ...config, `INPUT=${path}`, `OUTPUT=${outputPath}`],
+    check: checkTranslated,
+  };
+}
+
+export function clusterRow(workload: Workload): Row {
+  return speedRow(snfNat('cluster', workload), tcprewrite(workload), { atLeast: 1 });
+}
+
+/** The short form, for `npm run bench`. */
+export async function raceNat(folder: string): Promise<void> {
+  const isChecked = await runRows([clusterRow({ packets: 2_000_000, flows: 100_000, sizeBytes: 64 })], 5, folder);
+  if (!isChecked) throw new Error('a run of the NAT failed');
 }
