@@ -1,6 +1,7 @@
 import {
   type Assigner,
   backlogMeter,
+  deadlineAssigner,
   firstFitAssigner,
   leastLoaded,
   leastLoadedAssigner,
@@ -59,6 +60,7 @@ function assigning(name: string, makeAssigner: () => Assigner, unitCount: number
 export const cases: MicroCase[] = [
   assigning('weighted', weightedAssigner, 2),
   assigning('weighted', weightedAssigner, 100),
+  assigning('deadline', deadlineAssigner, 100),
   assigning('first-fit', firstFitAssigner, 100),
   assigning('least-loaded', leastLoadedAssigner, 100),
 ];
