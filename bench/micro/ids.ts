@@ -18,7 +18,7 @@ function letterSource(): (count: number) => string {
   return (count) => String.fromCharCode(...Array.from({ length: count }, letter));
 }
 
-/** One TCP stream of random letters, under rules that it does not match. */
+/** One TCP stream of random letters, under rules that raise no alert. */
 function streamCase(name: string, optionsOf: (letters: (count: number) => string) => string): MicroCase {
   const setup = (): (() => number) => {
     const letters = letterSource();
@@ -71,6 +71,7 @@ function streamCase(name: string, optionsOf: (letters: (count: number) => string
 
 export const cases: MicroCase[] = [
   streamCase(`${RULES} literals`, (letters) => `content:"${letters(12)}";`),
+  streamCase(`${RULES} caseless literals of 4 bytes`, (letters) => `content:"${letters(4)}"; nocase; noalert;`),
   streamCase(
     `${RULES} pairs of contents`,
     (letters) => `content:"${letters(12)}"; content:"${letters(4)}"; distance:0;`,

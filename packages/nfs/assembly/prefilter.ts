@@ -1,7 +1,8 @@
 // AssemblyScript. Lists the places in a text where a literal may start; it errs only by listing too many.
 
 const GRAM_BYTES: i32 = 4;
-const MAX_TEXT_BYTES: i32 = 16_384;
+/** Starts are 16 bits, and 0xffff ends a list of them. */
+const MAX_TEXT_BYTES: i32 = 65_520;
 /** Vector loads reach past the end of the text. */
 const SLACK_BYTES: i32 = 64;
 const MAX_TABLE_BITS: i32 = 16;
@@ -9,11 +10,14 @@ const MAX_TABLE_BITS: i32 = 16;
 const TEXT_AT: i32 = 64;
 const STARTS_AT: i32 = TEXT_AT + MAX_TEXT_BYTES + SLACK_BYTES;
 const LONG_STARTS_AT: i32 = STARTS_AT + 2 * MAX_TEXT_BYTES + SLACK_BYTES;
-/** A bit for each pair of bytes that starts a literal shorter than a gram. */
+/** Two bits for each pair of bytes, for the literals shorter than a gram. */
 const PAIRS_AT: i32 = LONG_STARTS_AT + 2 * MAX_TEXT_BYTES + SLACK_BYTES;
 /** Bloom filters of 32-bit words: the grams at each literal's first `stride` offsets, and the prefixes they span. */
-const GRAMS_AT: i32 = PAIRS_AT + 8192;
+const GRAMS_AT: i32 = PAIRS_AT + 16_384;
 const PREFIXES_AT: i32 = GRAMS_AT + (4 << MAX_TABLE_BITS);
+
+const HOLDS_LITERAL: i32 = 1;
+const STARTS_TRIPLE: i32 = 2;
 
 const WORD_FACTOR: u32 = 0x9e3779b1;
 const BITS_FACTOR: u32 = 0x85ebca6b;
@@ -37,7 +41,7 @@ export function maxTextBytes(): i32 {
   return MAX_TEXT_BYTES;
 }
 
-/** `shortestBytes` is the least length among the `count` literals that hold a gram. */
+/** `shortestBytes` is the least length among the literals that hold a gram. */
 export function configure(count: i32, shortestBytes: i32, nocase: bool): void {
   stride = min(shortestBytes - GRAM_BYTES + 1, 4);
   tableBits = min(max(32 - clz(count * stride), 8), MAX_TABLE_BITS);
@@ -76,21 +80,34 @@ function contains(tableAt: i32, hash: u32): bool {
   return (bitsOf(hash) & ~load<u32>(wordAt(tableAt, hash))) === 0;
 }
 
-function insertPair(bytes: i32): void {
-  const pair = (bytes | i32(fold)) & 0xffff;
-  store<u8>(pair >> 3, i32(load<u8>(pair >> 3, PAIRS_AT)) | (1 << (pair & 7)), PAIRS_AT);
+function tripleHash(at: i32): u32 {
+  return gramHash(at) << 8;
 }
 
-/** Adds the literal that the text holds. */
+function otherCase(byte: i32): i32 {
+  return fold !== 0 && u32(byte - 97) < 26 ? byte - 32 : byte;
+}
+
+/** Pairs are looked up as they are, because folding would take every space for a zero byte. */
+function insertPair(first: i32, second: i32, kind: i32): void {
+  for (let cases = 0; cases < 4; cases++) {
+    const pair = (cases & 1 ? otherCase(first) : first) | ((cases & 2 ? otherCase(second) : second) << 8);
+    store<u8>(pair >> 2, i32(load<u8>(pair >> 2, PAIRS_AT)) | (kind << (2 * (pair & 3))), PAIRS_AT);
+  }
+}
+
+/** Adds the literal that the text holds, in lower case if case does not count. */
 export function addLiteral(lengthBytes: i32): void {
+  const first = i32(load<u8>(TEXT_AT));
   if (lengthBytes >= GRAM_BYTES) {
     for (let at = 0; at < stride; at++) insert(GRAMS_AT, gramHash(at));
     insert(PREFIXES_AT, prefixHash(0));
     return;
   }
   hasShort = true;
-  if (lengthBytes > 1) insertPair(load<u16>(TEXT_AT));
-  else for (let next = 0; next < 256; next++) insertPair(i32(load<u8>(TEXT_AT)) | (next << 8));
+  if (lengthBytes === 3) insert(PREFIXES_AT, tripleHash(0));
+  if (lengthBytes > 1) insertPair(first, load<u8>(TEXT_AT + 1), lengthBytes === 3 ? STARTS_TRIPLE : HOLDS_LITERAL);
+  else for (let next = 0; next < 256; next++) insertPair(first, next, HOLDS_LITERAL);
 }
 
 /** Looks up every `stride`th gram, four at a time, and then the prefixes around those that it finds. */
@@ -144,17 +161,17 @@ function findLong(lengthBytes: i32, listAt: i32): i32 {
 }
 
 function mergeShort(lengthBytes: i32, longCount: i32): i32 {
-  const folds = i32(fold) & 0xffff;
   store<u16>(2 * longCount, 0xffff, LONG_STARTS_AT);
   let longAt = LONG_STARTS_AT;
   let nextLong = i32(load<u16>(longAt));
   let count = 0;
   for (let start = 0; start < lengthBytes; start++) {
-    const pair = i32(load<u16>(start, TEXT_AT)) | folds;
+    const pair = i32(load<u16>(start, TEXT_AT));
+    const kinds = (i32(load<u8>(pair >> 2, PAIRS_AT)) >> (2 * (pair & 3))) & 3;
     if (start === nextLong) {
       longAt += 2;
       nextLong = load<u16>(longAt);
-    } else if (((i32(load<u8>(pair >> 3, PAIRS_AT)) >> (pair & 7)) & 1) === 0) continue;
+    } else if (kinds === 0 || (kinds === STARTS_TRIPLE && !contains(PREFIXES_AT, tripleHash(start)))) continue;
     store<u16>(2 * count++, start, STARTS_AT);
   }
   return count;

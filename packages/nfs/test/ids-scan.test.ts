@@ -72,13 +72,21 @@ describe('the scanner', () => {
     );
   });
 
-  it('finds a literal wherever it lies in a chunk longer than the prefilter holds', () => {
+  it('finds a literal at the end of a chunk about as long as the prefilter holds', () => {
     const words = [{ text: 'needle in hay', nocase: false }];
     const scanner = new AhoCorasickScanner(literalsOf(words));
     const blockBytes = prefilterOf([], false).text.length;
     for (let at = blockBytes - 20; at <= blockBytes; at++) {
-      expectNaiveHits([scanner], words, `${'.'.repeat(at)}${words[0].text}.`, []);
+      expectNaiveHits([scanner], words, `...${'.'.repeat(at)}${words[0].text}`, [3]);
     }
+  });
+
+  it('keeps a stream across the growth of the table', () => {
+    const texts = fc.sample(fc.string({ minLength: 8, maxLength: 12 }), 400);
+    const words = ['a', ...texts].map((text) => ({ text, nocase: false }));
+    const text = texts.map((one) => 'a'.repeat(3000) + one).join('');
+    const sizes = texts.map((one, index) => 3000 + one.length - (index === 0 ? 3 : 0));
+    expectNaiveHits([new AhoCorasickScanner(literalsOf(words))], words, text, sizes);
   });
 });
 

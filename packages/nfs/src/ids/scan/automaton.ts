@@ -1,5 +1,8 @@
 /** Bounds the table of transitions at 16 MiB. Deeper states, which traffic seldom reaches, follow failure links. */
 const MAX_TABLE_ENTRIES: number = 1 << 22;
+/** Behind a prefilter most automata stay idle, so the table is small until it has had this much use. */
+const IDLE_TABLE_ENTRIES: number = 1 << 15;
+const IDLE_BYTES: number = 1 << 20;
 
 export interface Literal {
   readonly id: number;
@@ -20,9 +23,11 @@ export class Automaton {
   /** Bytes that no literal tells apart share a column of the table. */
   private readonly columnOf: Uint16Array = new Uint16Array(256);
   private readonly columns: number;
-  private readonly tabledStates: number;
+  private readonly maxTableEntries: number;
+  private idleBytesLeft: number = IDLE_BYTES;
+  private tabledStates: number = 0;
   /** The next state, complemented if a literal ends there. */
-  private readonly table: Int32Array;
+  private table: Int32Array = new Int32Array(0);
   private readonly firstChild: Int32Array;
   private readonly entryColumn: Uint16Array;
   private readonly failure: Int32Array;
@@ -30,7 +35,9 @@ export class Automaton {
   private readonly ending: Int32Array;
   /** The first state of each depth. */
   private readonly levels: number[] = [];
-  private readonly idsAt: Map<number, number[]> = new Map();
+  /** Those of the literals that end at each state, in the order of the states. */
+  private readonly ids: number[] = [];
+  private readonly firstId: Int32Array;
 
   constructor(literals: readonly Literal[], nocase: boolean, maxTableEntries: number = MAX_TABLE_ENTRIES) {
     const { columnOf } = this;
@@ -41,17 +48,18 @@ export class Automaton {
 
     const capacity = literals.reduce((sum, { bytes }) => sum + bytes.length, 2);
     this.firstChild = new Int32Array(capacity);
+    this.firstId = new Int32Array(capacity);
     this.entryColumn = new Uint16Array(capacity);
     const states = this.growTrie(literals);
     this.failure = new Int32Array(states);
     this.ending = new Int32Array(states);
-    this.tabledStates = Math.max(1, Math.min(states, Math.floor(maxTableEntries / columns)));
-    this.table = new Int32Array(this.tabledStates * columns);
-    for (let state = 0; state < states; state++) this.link(state);
+    this.maxTableEntries = maxTableEntries;
+    this.tabulate(Math.min(maxTableEntries, IDLE_TABLE_ENTRIES));
   }
 
   /** Returns the state after the last byte. */
   scan(bytes: Uint8Array, from: number, hits: Hits): number {
+    this.noteUse(bytes.length);
     const { table, columnOf, columns, tabledStates } = this;
     let state = from;
     for (let at = 0; at < bytes.length; at++) {
@@ -77,6 +85,7 @@ export class Automaton {
       }
     }
     this.stoppedAt = at;
+    this.noteUse(at - fromAt);
     return state;
   }
 
@@ -84,9 +93,23 @@ export class Automaton {
     return depthBytes < this.levels.length && state >= this.levels[depthBytes];
   }
 
+  private noteUse(bytes: number): void {
+    if (this.idleBytesLeft < 0) return;
+    this.idleBytesLeft -= bytes;
+    if (this.idleBytesLeft < 0) this.tabulate(this.maxTableEntries);
+  }
+
+  /** States keep their numbers whatever the table's size. */
+  private tabulate(maxEntries: number): void {
+    const states = this.failure.length;
+    this.tabledStates = Math.max(1, Math.min(states, Math.floor(maxEntries / this.columns)));
+    this.table = new Int32Array(this.tabledStates * this.columns);
+    for (let state = 0; state < states; state++) this.link(state);
+  }
+
   private report(state: number, hits: Hits): void {
     for (let suffix = this.ending[state]; suffix !== 0; suffix = this.ending[this.failure[suffix]]) {
-      for (const id of this.idsAt.get(suffix) ?? []) hits.add(id);
+      for (let at = this.firstId[suffix]; at < this.firstId[suffix + 1]; at++) hits.add(this.ids[at]);
     }
   }
 
@@ -103,22 +126,24 @@ export class Automaton {
   /** Among sorted literals, those that pass through a state are neighbours. Returns the number of states. */
   private growTrie(literals: readonly Literal[]): number {
     const sorted = literals.toSorted((a, b) => compareBytes(a.bytes, b.bytes));
-    const spans: number[] = [0, sorted.length, 0];
+    const spans = new Int32Array(3 * this.firstChild.length);
+    spans[1] = sorted.length;
     let states = 1;
     for (let state = 0; state < states; state++) {
       let at = spans[3 * state];
       const endAt = spans[3 * state + 1];
       const depth = spans[3 * state + 2];
       if (depth === this.levels.length) this.levels.push(state);
-      const ids: number[] = [];
-      while (at < endAt && sorted[at].bytes.length === depth) ids.push(sorted[at++].id);
-      if (ids.length > 0) this.idsAt.set(state, ids);
+      while (at < endAt && sorted[at].bytes.length === depth) this.ids.push(sorted[at++].id);
+      this.firstId[state + 1] = this.ids.length;
       this.firstChild[state] = states;
       while (at < endAt) {
         const startAt = at;
         const byte = sorted[at].bytes[depth];
         while (at < endAt && sorted[at].bytes[depth] === byte) at++;
-        spans.push(startAt, at, depth + 1);
+        spans[3 * states] = startAt;
+        spans[3 * states + 1] = at;
+        spans[3 * states + 2] = depth + 1;
         this.entryColumn[states++] = this.columnOf[byte];
       }
     }
@@ -134,7 +159,7 @@ export class Automaton {
       const column = this.entryColumn[child];
       const fallback = state === 0 ? 0 : this.step(failure[state], column);
       failure[child] = fallback < 0 ? ~fallback : fallback;
-      ending[child] = this.idsAt.has(child) ? child : ending[failure[child]];
+      ending[child] = this.firstId[child + 1] > this.firstId[child] ? child : ending[failure[child]];
       if (isTabled) table[state * columns + column] = ending[child] === 0 ? child : ~child;
     }
   }

@@ -4,6 +4,9 @@ import { GRAM_BYTES, type Prefilter, prefilterOf } from './prefilter.ts';
 const CARRIED_BYTES: number = 3;
 /** With a candidate in this many bytes, skipping gains nothing. */
 const DENSE_BYTES: number = 12;
+/** After a dense chunk with this many candidates, the next few go straight to the automaton. */
+const MIN_DENSE_COUNT: number = 32;
+const BYPASSED_CHUNKS: number = 15;
 const IGNORED: Hits = { add: (): void => {} };
 
 /**
@@ -15,24 +18,26 @@ export class FilteredAutomaton {
   private readonly automaton: Automaton;
   private readonly prefilter: Prefilter | undefined;
   private readonly carried: Uint8Array = new Uint8Array(CARRIED_BYTES);
+  private bypassedChunks: number = 0;
 
   constructor(literals: readonly Literal[], nocase: boolean) {
     this.automaton = new Automaton(literals, nocase);
     this.prefilter = prefilterOf(literals, nocase);
   }
 
-  /** Returns the state after the last byte. */
+  /** Returns the state after the last byte, which is the same whether or not the prefilter was used. */
   scan(bytes: Uint8Array, from: number, hits: Hits): number {
-    const { prefilter } = this;
-    if (prefilter === undefined || bytes.length < CARRIED_BYTES) {
-      return this.automaton.scan(bytes, this.resolve(from), hits);
-    }
-    const blockBytes = prefilter.text.length - CARRIED_BYTES;
-    if (bytes.length <= blockBytes) return this.scanBlock(prefilter, bytes, from, hits);
-    let state = from;
-    for (let at = 0; at < bytes.length; at += blockBytes)
-      state = this.scan(bytes.subarray(at, at + blockBytes), state, hits);
-    return state;
+    const { prefilter, automaton } = this;
+    const { length } = bytes;
+    if (length === 0) return from;
+    if (length < CARRIED_BYTES) return automaton.scan(bytes, this.resolve(from), hits);
+    let state: number;
+    if (prefilter === undefined || this.bypassedChunks > 0 || length > prefilter.text.length - CARRIED_BYTES) {
+      if (this.bypassedChunks > 0) this.bypassedChunks--;
+      state = automaton.scan(bytes, this.resolve(from), hits);
+    } else state = this.scanFiltered(prefilter, bytes, from, hits);
+    if (state !== 0 && automaton.isAsDeepAs(state, GRAM_BYTES)) return state;
+    return ~(bytes[length - 3] | (bytes[length - 2] << 8) | (bytes[length - 1] << 16));
   }
 
   private resolve(state: number): number {
@@ -41,19 +46,18 @@ export class FilteredAutomaton {
     return this.automaton.scan(this.carried, 0, IGNORED);
   }
 
-  private scanBlock(prefilter: Prefilter, bytes: Uint8Array, from: number, hits: Hits): number {
+  /** The state that it returns is right only if it is as deep as a gram. */
+  private scanFiltered(prefilter: Prefilter, bytes: Uint8Array, from: number, hits: Hits): number {
     const { text } = prefilter;
     const firstAt = from < 0 ? CARRIED_BYTES : 0;
     const endAt = firstAt + bytes.length;
     if (from < 0) unpack(from, text);
     text.set(bytes, firstAt);
     const count = prefilter.find(endAt);
-    if (count * DENSE_BYTES > endAt) return this.automaton.scan(bytes, this.resolve(from), hits);
-    if (count > 0 || from > 0) {
-      const state = this.verify(prefilter, count, endAt, from, hits);
-      if (this.automaton.isAsDeepAs(state, GRAM_BYTES)) return state;
-    }
-    return ~(text[endAt - 3] | (text[endAt - 2] << 8) | (text[endAt - 1] << 16));
+    if (count * DENSE_BYTES <= endAt)
+      return count > 0 || from > 0 ? this.verify(prefilter, count, endAt, from, hits) : 0;
+    if (count >= MIN_DENSE_COUNT) this.bypassedChunks = BYPASSED_CHUNKS;
+    return this.automaton.scan(bytes, this.resolve(from), hits);
   }
 
   /** Follows the match that was under way, and each candidate. Returns the state at the end, or 0 if none got there. */

@@ -48,7 +48,7 @@ export function prefilterOf(literals: readonly Literal[], nocase: boolean): Pref
   const starts = new Uint16Array(kernel.memory.buffer, kernel.startsAt(), text.length);
   const long = literals.filter(({ bytes }) => bytes.length >= GRAM_BYTES);
   const shortestBytes = long.reduce((least, { bytes }) => Math.min(least, bytes.length), PREFIX_BYTES);
-  kernel.configure(long.length, shortestBytes, nocase);
+  kernel.configure(literals.length, shortestBytes, nocase);
   for (const { bytes } of literals) {
     for (let at = 0; at < Math.min(bytes.length, PREFIX_BYTES); at++) text[at] = bytes[at];
     kernel.addLiteral(bytes.length);
