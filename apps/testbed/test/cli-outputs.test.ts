@@ -79,8 +79,10 @@ test('SIGINT leaves a whole output and a summary, and exits 1', async () => {
 });
 
 test('a second signal ends a run that cannot finish', async () => {
-  const { child, done, stderrSoFar } = startSnf([...RUN, 'in.pcap', '-o', '-'], {
-    cwd: scratch({ 'in.pcap': CAPTURE }),
+  // The first batch's events alone are far more than a pipe holds, so no drain can end.
+  const wordy = "export default { name: 'wordy', processPacket: (_, ctx) => ctx.emit('x'.repeat(50000)) };";
+  const { child, done, stderrSoFar } = startSnf([...RUN, 'in.pcap', '--nf', './wordy.js', '--events', '-'], {
+    cwd: scratch({ 'in.pcap': CAPTURE, 'wordy.js': wordy }),
   });
   await new Promise((resolve) => child.stdout.once('data', resolve));
   child.stdout.pause();
