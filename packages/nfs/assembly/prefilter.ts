@@ -10,10 +10,10 @@ const MAX_TABLE_BITS: i32 = 16;
 const TEXT_AT: i32 = 64;
 const STARTS_AT: i32 = TEXT_AT + MAX_TEXT_BYTES + SLACK_BYTES;
 const LONG_STARTS_AT: i32 = STARTS_AT + 2 * MAX_TEXT_BYTES + SLACK_BYTES;
-/** Two bits for each pair of bytes, for the literals shorter than a gram. */
+/** A byte of flags for each pair of bytes, for the literals shorter than a gram. */
 const PAIRS_AT: i32 = LONG_STARTS_AT + 2 * MAX_TEXT_BYTES + SLACK_BYTES;
 /** Bloom filters of 32-bit words: the grams at each literal's first `stride` offsets, and the prefixes they span. */
-const GRAMS_AT: i32 = PAIRS_AT + 16_384;
+const GRAMS_AT: i32 = PAIRS_AT + 65_536;
 const PREFIXES_AT: i32 = GRAMS_AT + (4 << MAX_TABLE_BITS);
 
 const HOLDS_LITERAL: i32 = 1;
@@ -92,7 +92,7 @@ function otherCase(byte: i32): i32 {
 function insertPair(first: i32, second: i32, kind: i32): void {
   for (let cases = 0; cases < 4; cases++) {
     const pair = (cases & 1 ? otherCase(first) : first) | ((cases & 2 ? otherCase(second) : second) << 8);
-    store<u8>(pair >> 2, i32(load<u8>(pair >> 2, PAIRS_AT)) | (kind << (2 * (pair & 3))), PAIRS_AT);
+    store<u8>(pair, i32(load<u8>(pair, PAIRS_AT)) | kind, PAIRS_AT);
   }
 }
 
@@ -160,14 +160,21 @@ function findLong(lengthBytes: i32, listAt: i32): i32 {
   return (endAt - listAt) >> 1;
 }
 
+function kindsAt(at: i32): i32 {
+  return load<u8>(load<u16>(at, TEXT_AT), PAIRS_AT);
+}
+
 function mergeShort(lengthBytes: i32, longCount: i32): i32 {
   store<u16>(2 * longCount, 0xffff, LONG_STARTS_AT);
   let longAt = LONG_STARTS_AT;
   let nextLong = i32(load<u16>(longAt));
   let count = 0;
   for (let start = 0; start < lengthBytes; start++) {
-    const pair = i32(load<u16>(start, TEXT_AT));
-    const kinds = (i32(load<u8>(pair >> 2, PAIRS_AT)) >> (2 * (pair & 3))) & 3;
+    const lastSkip = min(nextLong, lengthBytes - 1) - 4;
+    while (start <= lastSkip && (kindsAt(start) | kindsAt(start + 1) | kindsAt(start + 2) | kindsAt(start + 3)) === 0) {
+      start += 4;
+    }
+    const kinds = kindsAt(start);
     if (start === nextLong) {
       longAt += 2;
       nextLong = load<u16>(longAt);

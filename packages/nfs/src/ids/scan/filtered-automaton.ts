@@ -2,10 +2,10 @@ import { Automaton, type Hits, type Literal } from './automaton.ts';
 import { GRAM_BYTES, type Prefilter, prefilterOf } from './prefilter.ts';
 
 const CARRIED_BYTES: number = 3;
-/** With a candidate in this many bytes, skipping gains nothing. */
-const DENSE_BYTES: number = 12;
-/** After a dense chunk with this many candidates, the next few go straight to the automaton. */
-const MIN_DENSE_COUNT: number = 32;
+/** With a candidate in this many bytes, and enough of them to tell, skipping gains nothing. */
+const DENSE_BYTES: number = 64;
+const MIN_DENSE_COUNT: number = 10;
+/** After a dense chunk, this many go straight to the automaton. */
 const BYPASSED_CHUNKS: number = 15;
 const IGNORED: Hits = { add: (): void => {} };
 
@@ -54,9 +54,10 @@ export class FilteredAutomaton {
     if (from < 0) unpack(from, text);
     text.set(bytes, firstAt);
     const count = prefilter.find(endAt);
-    if (count * DENSE_BYTES <= endAt)
-      return count > 0 || from > 0 ? this.verify(prefilter, count, endAt, from, hits) : 0;
-    if (count >= MIN_DENSE_COUNT) this.bypassedChunks = BYPASSED_CHUNKS;
+    if (count === 0 && from <= 0) return 0;
+    if (count < MIN_DENSE_COUNT || count * DENSE_BYTES <= endAt)
+      return this.verify(prefilter, count, endAt, from, hits);
+    this.bypassedChunks = BYPASSED_CHUNKS;
     return this.automaton.scan(bytes, this.resolve(from), hits);
   }
 
