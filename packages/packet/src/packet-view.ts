@@ -13,6 +13,12 @@ export class PacketView extends HeaderFields implements Packet {
   /** When false, `payload`, `ipPayload` and `writePayload` throw. */
   payloadReadable: boolean = true;
   private quoteView: PacketView | undefined = undefined;
+  /** Reading an array's `buffer` is a call into the engine, and most frames share their predecessor's. */
+  private backing: { bytes?: Uint8Array; buffer: ArrayBufferLike; byteOffset: number } = {
+    bytes: undefined,
+    buffer: new ArrayBuffer(0),
+    byteOffset: 0,
+  };
 
   /**
    * Returns a ParseResult, and never throws; the `Packet` members mean something only after `ParseResult.ip`.
@@ -82,7 +88,10 @@ export class PacketView extends HeaderFields implements Packet {
     if (at >= endAt) return new Uint8Array(0);
     markChanged(this, at, endAt);
     // Not subarray: a subclass of Uint8Array would show through, and differ between callers.
-    return new Uint8Array(this.bytes.buffer, this.bytes.byteOffset + at, endAt - at);
+    if (this.backing.bytes !== this.bytes) {
+      this.backing = { bytes: this.bytes, buffer: this.bytes.buffer, byteOffset: this.bytes.byteOffset };
+    }
+    return new Uint8Array(this.backing.buffer, this.backing.byteOffset + at, endAt - at);
   }
 
   private checkPayloadReadable(): void {
