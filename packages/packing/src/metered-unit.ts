@@ -11,6 +11,12 @@ interface Completions {
   readonly pipelineUs: number;
 }
 
+/** Math.max costs twice as much, with its care for NaN and -0. */
+function atLeast(value: number, least: number): number {
+  if (value > least) return value;
+  return least;
+}
+
 /**
  * Keeps a unit's load from what it is sent. Without `completions` the unit is modelled to drain at its capacity.
  * With them, `drained` feeds the meter, and the backlog is the larger of the modelled queue and what is overdue.
@@ -87,8 +93,8 @@ export class MeteredUnit implements Unit {
   get loadBps(): number {
     const nowUs = this.clock.nowUs;
     if (nowUs >= this.readingEndUs) this.readMeter();
-    const drainedBytes = Math.min(Math.max(nowUs - this.settledUs, 0) * this.bytesPerUs, this.queuedBytes);
-    const backlogBytes = Math.max(this.queuedBytes - drainedBytes, this.overdueBytes);
+    const drainedBytes = this.drainedBytes(nowUs);
+    const backlogBytes = atLeast(this.queuedBytes - drainedBytes, this.overdueBytes);
     return this.readingBps + drainedBytes * this.bpsPerModelledByte + backlogBytes * this.bpsPerBacklogByte;
   }
 
@@ -103,8 +109,7 @@ export class MeteredUnit implements Unit {
   }
 
   get backlogUs(): number {
-    this.settle();
-    return this.backlogBytes() * this.usPerByte;
+    return atLeast(this.queuedBytes - this.drainedBytes(this.clock.nowUs), this.overdueBytes) * this.usPerByte;
   }
 
   sent(bytes: number): void {
@@ -131,6 +136,13 @@ export class MeteredUnit implements Unit {
   private setOutstanding(bytes: number): void {
     this.outstandingBytes = bytes;
     this.overdueBytes = Math.max(bytes - this.bytesPerUs * this.pipelineUs, 0);
+  }
+
+  /** How much of the modelled queue has drained since it was last settled. */
+  private drainedBytes(nowUs: number): number {
+    const possibleBytes = atLeast(nowUs - this.settledUs, 0) * this.bytesPerUs;
+    if (possibleBytes < this.queuedBytes) return possibleBytes;
+    return this.queuedBytes;
   }
 
   private backlogBytes(): number {
