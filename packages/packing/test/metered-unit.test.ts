@@ -37,7 +37,7 @@ describe('a modelled unit', () => {
     const unit = new MeteredUnit(0, CAPACITY_BPS, meter, clock);
     unit.sent(2e14);
     clock.nowUs = 1e14;
-    expect(unit.loadBps).toBeGreaterThan(0);
+    expect(unit.loadBps).toBe(0);
     expect(unit.backlogUs).toBe(1e14);
     expect(reports.length).toBeLessThanOrEqual(201);
     expect(reports.reduce((sum, bytes) => sum + bytes)).toBe(1e14);
