@@ -1,4 +1,9 @@
-import type { Framing } from './output.ts';
+/** Tells how much of a write that was cut short is whole records. */
+export interface Framing {
+  /** Is shown the file's first write. */
+  begin?(bytes: Uint8Array): void;
+  wholeLength(written: Uint8Array, isFirst: boolean): number;
+}
 
 const PCAPNG_MAGIC: number = 0x0a0d0d0a;
 const MODIFIED_PCAP_MAGIC: number = 0xa1b2cd34;

@@ -1,4 +1,5 @@
 import { printError } from '../terminal/streams.ts';
+import { finishFileWrites } from './file-sender.ts';
 
 const SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM'];
 /** Under npm one Ctrl-C arrives twice: from the terminal, and passed on by npm. */
@@ -16,7 +17,7 @@ export function watchInterrupts(): AbortSignal {
     } else if (performance.now() - firstMs > ECHO_MS) {
       // process.exit would wait for a thread that is stuck reading a pipe.
       for (const name of SIGNALS) process.removeAllListeners(name);
-      process.kill(process.pid, signal);
+      void finishFileWrites().then(() => process.kill(process.pid, signal));
     }
   }
   for (const name of SIGNALS) process.on(name, onSignal);

@@ -12,8 +12,9 @@ import {
 import { Socket } from 'node:net';
 import { causeOf, UsageError } from '../errors.ts';
 import { writeStdout } from '../terminal/streams.ts';
-import { WRITE_FRAMING } from './framing.ts';
-import { FileOutput, type Framing, type Output, PipeOutput } from './output.ts';
+import { FileSender } from './file-sender.ts';
+import { type Framing, WRITE_FRAMING } from './framing.ts';
+import { type Output, QueuedOutput } from './output.ts';
 
 export interface OutputRequest {
   readonly flag: string;
@@ -95,19 +96,20 @@ function openDistinct(requests: readonly OutputRequest[]): Opened[] {
 function outputFor({ path, descriptor }: Opened, framing: Framing): Output {
   const stats = fstatSync(descriptor);
   if (descriptor === STDOUT) {
-    const name = 'standard output';
-    return stats.isFile() ? new FileOutput(name, STDOUT, framing, stats.size) : new PipeOutput(name, writeStdout);
+    const send = stats.isFile() ? new FileSender(STDOUT, framing, stats.size).send : writeStdout;
+    return new QueuedOutput('standard output', send);
   }
   if (stats.isFIFO()) {
     const pipe = new Socket({ fd: descriptor, readable: false }).on('error', () => {});
-    return new PipeOutput(
+    return new QueuedOutput(
       path,
       (bytes, done) => pipe.write(bytes, done),
       () => pipe.destroy(),
     );
   }
   if (stats.isFile() && stats.size > 0) ftruncateSync(descriptor);
-  return new FileOutput(path, descriptor, framing, stats.isFile() ? 0 : undefined);
+  const { send } = new FileSender(descriptor, framing, stats.isFile() ? 0 : undefined);
+  return new QueuedOutput(path, send, () => closeSync(descriptor));
 }
 
 /** Opens outputs that are neither among `inputs` (where `-` is standard input) nor each other. */
