@@ -10,6 +10,7 @@ export function runWork(chain: Chain, store: StateStore, work: Work, packet: Pac
     const reason = work.kind === WorkKind.endIdle ? 'idle' : 'end';
     return chain.end(reason, nowUs, number, store.view, store.offset(flow), store.length(flow));
   }
+  chain.editsInPlace = true;
   const outcome = chain.process(packet, work.flags, nowUs, number, store.view, store.offset(flow), store.length(flow));
   if (chain.nextStateLength >= 0) store.set(flow, work.clock, chain.nextState, 0, chain.nextStateLength);
   return outcome;

@@ -21,8 +21,8 @@ interface Step {
 }
 
 /**
- * Runs NFs on one packet and one flow's state. A state is only bytes, [u16 LE binding length][binding][values], and
- * is never modified: a call that changes it leaves the new one in `nextState`.
+ * Runs NFs on one packet and one flow's state. A state is only bytes, [u16 LE binding length][binding][values]. A call
+ * that changes it leaves the new one in `nextState`, unless it is allowed to edit the old one and nothing has to move.
  */
 export class Chain {
   readonly names: readonly string[];
@@ -34,7 +34,10 @@ export class Chain {
 
   /** The NFs that saw the last packet, counted in the order taken. */
   ran: number = 0;
-  /** -1 when the last call left the state as it was. */
+  /** For a caller that has no use for a state as it was. */
+  editsInPlace: boolean = false;
+  hasEditedInPlace: boolean = false;
+  /** -1 when the last call left no new state. */
   nextStateLength: number = -1;
   /** Valid until the next call. */
   nextState: DataView;
@@ -85,6 +88,7 @@ export class Chain {
     call.begin(flags, nowUs, packetNumber, false);
     store.begin(state, stateAt, stateLength);
     this.nextStateLength = -1;
+    this.hasEditedInPlace = false;
     let outcome: number = Outcome.forward;
     let ran = 0;
     try {
@@ -99,10 +103,7 @@ export class Chain {
         }
         if (store.used > store.settled) store.settle();
       }
-      if (store.used > 0) {
-        this.nextStateLength = store.commit();
-        this.nextState = store.next.view;
-      }
+      if (store.used > 0) this.commit();
       this.events = call.log.lines;
       this.error = '';
     } catch (thrown) {
@@ -142,8 +143,17 @@ export class Chain {
     }
     this.ran = this.steps.length;
     this.nextStateLength = -1;
+    this.hasEditedInPlace = false;
     this.events = call.log.lines;
     return this.error === '' ? Outcome.forward : Outcome.error;
+  }
+
+  private commit(): void {
+    const { store } = this.call;
+    this.hasEditedInPlace = this.editsInPlace && store.commitInPlace();
+    if (this.hasEditedInPlace) return;
+    this.nextStateLength = store.commit();
+    this.nextState = store.next.view;
   }
 
   private report(step: Step, thrown: unknown, prefix: string = ''): string {

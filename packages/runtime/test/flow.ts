@@ -34,7 +34,9 @@ export function openFlow(srcPort = 1000) {
     send(chain, flags = 0) {
       const [state, at, length] = placed();
       const outcome = chain.process(packet, flags, 5, ++flow.packets, state, at, length);
-      if (Buffer.compare(new Uint8Array(state.buffer, 7, length), flow.state)) throw new Error('the input changed');
+      const input = new Uint8Array(state.buffer, 7, length);
+      if (chain.hasEditedInPlace) flow.state = input.slice();
+      else if (Buffer.compare(input, flow.state)) throw new Error('the input changed');
       if (chain.nextStateLength >= 0)
         flow.state = new Uint8Array(chain.nextState.buffer.slice(0, chain.nextStateLength));
       return outcome;

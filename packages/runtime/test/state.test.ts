@@ -76,6 +76,21 @@ describe('flow state', () => {
     expect(flow.run((ctx) => [ctx.put('w', 1), ctx.delete('w')]).nextStateLength).toBe(-1);
   });
 
+  it('edits a state in place only if nothing moves and no NF fails', () => {
+    const flow = openFlow();
+    let fails = false;
+    const count = nf((_, ctx) => void ctx.put('n', (ctx.get('n') ?? 0) + 1));
+    const last = nf(() => (fails ? 'neither' : 'forward'), { name: 'last' });
+    const chain = Object.assign(chainOf([count, last]), { editsInPlace: true });
+    const edits = [false, false, true, false].map((each) => {
+      fails = each;
+      flow.send(chain);
+      return chain.hasEditedInPlace;
+    });
+    expect(edits).toEqual([false, true, false, true]);
+    expect(flow.read('n')).toBe(3);
+  });
+
   const cycle = { next: {} };
   cycle.next = { back: cycle };
   it.each([

@@ -47,7 +47,7 @@ export class Executor {
       output.ran = chain.ran;
       output.events = this.settings.sendsEvents ? chain.events : '';
       output.error = output.fate === Fate.error ? chain.error : '';
-      changed = chain.nextStateLength >= 0;
+      changed = chain.hasEditedInPlace || chain.nextStateLength >= 0;
       if (isPacket && output.fate === Fate.forward) this.notePatch(work);
     }
     store.setClock(work.flow, work.clock);

@@ -28,7 +28,7 @@ export function encode(out: Writer, value: unknown, depth: number): void {
 }
 
 function encodeNumber(out: Writer, value: number): void {
-  if ((value | 0) === value && (value !== 0 || 1 / value > 0)) {
+  if ((value | 0) === value && !Object.is(value, -0)) {
     const at = out.reserve(5);
     out.bytes[at] = Tag.int32;
     out.view.setInt32(at + 1, value, true);

@@ -1,3 +1,13 @@
+import { copyBytes } from '@snf/packet';
+
+/** Short bytes pass through here, since the engine copies a whole array far faster than a loop fills one. */
+const MAX_SHORT_BYTES: number = 64;
+const shortBytes: DataView = new DataView(new ArrayBuffer(MAX_SHORT_BYTES));
+const shortViews: readonly Uint8Array[] = Array.from(
+  { length: MAX_SHORT_BYTES + 1 },
+  (_, length) => new Uint8Array(shortBytes.buffer, 0, length),
+);
+
 const TEXT_CHUNK: number = 4096;
 const MAX_CACHED_TEXT: number = 32;
 /** The member names of an NF's objects recur in every packet, and a known string is a far faster property key. */
@@ -50,10 +60,9 @@ export class Reader {
     const length = this.count();
     const { view, at } = this;
     this.at = at + length;
-    if (length > 64) return new Uint8Array(view.buffer, view.byteOffset + at, length).slice();
-    const bytes = new Uint8Array(length);
-    for (let i = 0; i < length; i++) bytes[i] = view.getUint8(at + i);
-    return bytes;
+    if (length > MAX_SHORT_BYTES) return new Uint8Array(view.buffer, view.byteOffset + at, length).slice();
+    copyBytes(view, at, shortBytes, 0, length);
+    return new Uint8Array(shortViews[length]);
   }
 }
 

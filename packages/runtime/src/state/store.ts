@@ -102,8 +102,18 @@ export class Store {
     next.length = 0;
     next.limit = this.stateEnd - this.stateAt + this.growthBytes;
     if (this.resized) this.rebuild();
-    else this.patch();
+    else {
+      append(next, this.state, this.stateAt, this.stateEnd - this.stateAt);
+      this.patch(next.view, -this.stateAt);
+    }
     return next.length;
+  }
+
+  /** Writes the changes into the input itself, if each fits its place. Returns whether there were any, and they did. */
+  commitInPlace(): boolean {
+    if (!this.changed || this.resized) return false;
+    this.patch(this.state, 0);
+    return true;
   }
 
   private valuesAt(): number {
@@ -191,12 +201,11 @@ export class Store {
   }
 
   /** Every entry keeps its place and length. */
-  private patch(): void {
-    append(this.next, this.state, this.stateAt, this.stateEnd - this.stateAt);
+  private patch(to: DataView, shift: number): void {
     for (let i = 0; i < this.used; i++) {
       const slot = this.slots[i];
       if (slot.stagedLength === 0) continue;
-      copyBytes(this.staging.view, slot.stagedAt, this.next.view, slot.valueAt - this.stateAt, slot.stagedLength);
+      copyBytes(this.staging.view, slot.stagedAt, to, slot.valueAt + shift, slot.stagedLength);
     }
   }
 

@@ -49,17 +49,16 @@ export class FlowState {
   readonly words: Int32Array = new Int32Array(2 + 2 * SIDE_WORDS);
   private readonly bytes: Uint8Array = new Uint8Array(this.words.buffer);
   private readonly fingerprint: number;
-  private stored: Uint8Array | undefined = undefined;
 
   constructor(fingerprint: number) {
     this.fingerprint = fingerprint;
   }
 
   load(ctx: Context): void {
-    this.stored = ctx.get(KEY) as Uint8Array | undefined;
-    if (this.stored === undefined) this.words.fill(0);
+    const stored = ctx.get(KEY) as Uint8Array | undefined;
+    if (stored === undefined) this.words.fill(0);
     else {
-      this.bytes.set(this.stored);
+      this.bytes.set(stored);
       // Automaton states and rule ids mean nothing under other rules.
       if (this.words[FINGERPRINT] !== this.fingerprint) for (const side of SIDES) this.forgetStream(ctx, side);
     }
@@ -67,8 +66,7 @@ export class FlowState {
   }
 
   save(ctx: Context): void {
-    if (this.stored === undefined) ctx.put(KEY, this.bytes);
-    else this.stored.set(this.bytes);
+    ctx.put(KEY, this.bytes);
   }
 
   /** For a new connection between the same ports. */
