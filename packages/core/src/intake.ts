@@ -1,21 +1,18 @@
-import type { Frames } from '@snf/capture';
 import { Admission, Refusal } from '@snf/flows';
 import { PacketView, ParseResult } from '@snf/packet';
 import type { Chain } from '@snf/runtime/chain';
 import { type Destination, Ledger } from './front/ledger.ts';
+import { Prefetcher, parseFrame, type TenantFrames } from './front/prefetcher.ts';
 import type { Processor } from './front/processor.ts';
 import type { Summary } from './front/summary.ts';
 import { Tally } from './front/tally.ts';
 import { Timeline } from './front/timeline.ts';
-import { PREFETCH_FROM_FLOWS, PREFETCH_GROUP } from './prefetch.ts';
+import { PREFETCH_GROUP } from './prefetch.ts';
 import type { Settings } from './settings.ts';
 import { Work, WorkKind } from './wire/work.ts';
 
 /** How far admission looks for the first fragment of a datagram whose fragments came out of order. */
 const LOOKAHEAD_PACKETS: number = 128;
-
-/** Flows of different tenants never meet, whatever their addresses. */
-type TenantFrames = Frames & { readonly tenants?: Int32Array };
 
 export interface IntakeOptions<Batch extends TenantFrames> {
   readonly chain: Chain;
@@ -50,7 +47,7 @@ export class Intake<Batch extends TenantFrames> {
   private readonly packet: PacketView = new PacketView();
   private readonly work: Work = new Work();
   private readonly queue: Batch[] = [];
-  private readonly hints: Int32Array = new Int32Array(PREFETCH_GROUP);
+  private readonly prefetcher: Prefetcher;
   private index: number = 0;
   private prefetchedUpTo: number = 0;
   private epochUs: number = 0;
@@ -66,6 +63,7 @@ export class Intake<Batch extends TenantFrames> {
     this.speed = options.speed ?? 1;
     const { max, idleTimeoutUs } = settings.flows;
     this.admission = new Admission({ maxFlows: max, idleTimeoutUs, stages: chain.stages, share: options.share });
+    this.prefetcher = new Prefetcher(this.admission);
     this.tally = new Tally(chain.names);
     this.timeline = new Timeline(settings.units.capacityBps);
     this.ledger = new Ledger({
@@ -194,7 +192,10 @@ export class Intake<Batch extends TenantFrames> {
       const captureUs = batch.timesUs[this.index];
       const timeUs = Math.max(this.timeUs, captureUs / this.speed);
       if (timeUs > untilUs || tally.packets.in >= limit || !ledger.hasRoom || !processor.hasRoom) return false;
-      if (this.index >= this.prefetchedUpTo) this.prefetch(batch, processor);
+      if (this.index >= this.prefetchedUpTo) {
+        this.prefetchedUpTo += PREFETCH_GROUP;
+        this.prefetcher.load(batch, this.index, processor);
+      }
       this.timeUs = timeUs;
       admission.advance(captureUs);
       const expired = admission.pollExpired();
@@ -207,32 +208,21 @@ export class Intake<Batch extends TenantFrames> {
     return true;
   }
 
-  private prefetch(batch: Batch, processor: Processor): void {
-    const { admission, hints } = this;
-    this.prefetchedUpTo = Math.min(this.index + PREFETCH_GROUP, batch.count);
-    if (admission.liveFlows < PREFETCH_FROM_FLOWS) return;
-    let count = 0;
-    for (let index = this.index; index < this.prefetchedUpTo; index++) {
-      if (this.parse(batch, index) === ParseResult.ip)
-        hints[count++] = admission.hintOf(this.packet, batch.tenants?.[index] ?? 0);
-    }
-    admission.prefetch(hints, count);
-    processor.prefetch(hints, count);
-  }
-
   /** Returns false when the frame must wait for more input. */
   private admitFrame(batch: Batch, index: number, processor: Processor): boolean {
     const { admission, packet, work } = this;
-    const parsed = this.parse(batch, index);
+    const parsed = parseFrame(packet, batch, index);
     if (parsed !== ParseResult.ip) {
       this.bypass(batch, index, parsed);
       return true;
     }
-    const tenant = batch.tenants?.[index] ?? 0;
-    let flow = admission.admit(packet, batch.timesUs[index], tenant, false);
+    const tenant = batch.tenants === undefined ? 0 : batch.tenants[index];
+    const guess = this.prefetcher.guesses[index & (PREFETCH_GROUP - 1)];
+    let flow = admission.admitGuessed(packet, batch.timesUs[index], tenant, guess);
+    if (flow < 0) flow = admission.admit(packet, batch.timesUs[index], tenant, false);
     if (flow === Refusal.needsLookahead) {
       if (!this.lookAhead()) return false;
-      this.parse(batch, index);
+      parseFrame(packet, batch, index);
       flow = admission.admit(packet, batch.timesUs[index], tenant, true);
     }
     if (flow < 0) {
@@ -256,11 +246,6 @@ export class Intake<Batch extends TenantFrames> {
     return true;
   }
 
-  private parse(batch: Batch, index: number): number {
-    const { bytes, view, offsets, capturedLengths, wireLengths, linkTypes } = batch;
-    return this.packet.parse(bytes, view, offsets[index], capturedLengths[index], wireLengths[index], linkTypes[index]);
-  }
-
   /** Always the same packets, however the input was cut into batches. Returns false until they have all been read. */
   private lookAhead(): boolean {
     const queued = this.queue.reduce((sum, batch) => sum + batch.count, -this.index - 1);
@@ -270,7 +255,7 @@ export class Intake<Batch extends TenantFrames> {
     let index = this.index + 1;
     for (const batch of this.queue) {
       for (; index < batch.count && left > 0; index++, left--) {
-        if (this.parse(batch, index) === ParseResult.ip)
+        if (parseFrame(this.packet, batch, index) === ParseResult.ip)
           this.admission.foresee(this.packet, batch.tenants?.[index] ?? 0);
       }
       index = 0;

@@ -3,6 +3,3 @@
  * of a group of packets in a tight loop, where the cache misses overlap. A group's entries must fit the cache.
  */
 export const PREFETCH_GROUP: number = 128;
-
-/** Fewer flows than this stay in the cache anyway. */
-export const PREFETCH_FROM_FLOWS: number = 2048;

@@ -2,7 +2,7 @@ import { type FlowKey, type PacketView, Protocol } from '@snf/packet';
 import { AddressIds } from './address-ids.ts';
 import { NONE } from './arena.ts';
 import { readBinding } from './binding-reader.ts';
-import { FLOW_TIMES, FLOW_WORDS, FlowField, FlowState, FlowTime, hashKey, MATCH_BITS, Match } from './flow-table.ts';
+import { FLOW_TIMES, FLOW_WORDS, FlowField, FlowState, FlowTime, MATCH_BITS, Match } from './flow-table.ts';
 import { FragmentTable } from './fragment-table.ts';
 import { IdleClasses } from './idle-classes.ts';
 import { portsOf } from './keys.ts';
@@ -113,15 +113,23 @@ export class Admission {
       flows.displace(slot);
       return this.open(packet, timeUs, tenant | 0);
     }
-    const { times } = flows.table;
-    const timesAt = slot * FLOW_TIMES;
-    if (timeUs > times[timesAt + FlowTime.latestPacketUs]) times[timesAt + FlowTime.latestPacketUs] = timeUs;
-    this.flowTimeUs = times[timesAt + FlowTime.latestPacketUs];
-    this.flags = (match & Match.reverse ? PacketFlag.reverse : 0) | (match & Match.final ? PacketFlag.returning : 0);
     // An ICMP error keeps no flow alive (RFC 5508).
-    if (probe[ProbeAt.traits] & Trait.error) return slot;
-    times[timesAt + FlowTime.lastSeenUs] = this.latestUs;
+    if (probe[ProbeAt.traits] & Trait.error) return this.join(match, timeUs, false);
+    this.join(match, timeUs, true);
     if (hasTcpHeader(packet)) flows.followTcp(slot, packet.tcpFlags, match & Match.reverse);
+    return slot;
+  }
+
+  /** `admit` for the common packet: plain, and of the flow that `prefetch` guessed. Else NONE, and nothing changes. */
+  admitGuessed(packet: PacketView, timeUs: number, tenant: number, guess: number): number {
+    if (packet.isPlain !== true) return NONE;
+    const { view, ipAt, protocol } = packet;
+    const src = view.getInt32(ipAt + 12);
+    const dst = view.getInt32(ipAt + 16);
+    const match = this.flows.table.confirm(guess, tenant, protocol, src, dst, view.getInt32(ipAt + 20));
+    if (match === NONE) return NONE;
+    const slot = this.join(match, timeUs, true);
+    if (protocol === Protocol.tcp) this.flows.followTcp(slot, view.getUint8(ipAt + 33), match & Match.reverse);
     return slot;
   }
 
@@ -132,20 +140,12 @@ export class Admission {
     if (!this.fragments.recall(packet, tenant, this.latestUs, this.probe)) this.probeFragment(packet, tenant, true);
   }
 
-  /** A hint for `prefetch`. It need only be right for most packets. */
-  hintOf(packet: PacketView, tenant: number): number {
-    const { view } = packet;
-    const ports = (packet.srcPort << 16) | packet.dstPort;
-    const src = view.getInt32(packet.srcAddressAt);
-    return hashKey(tenant | 0, packet.vlanKey | 0, packet.protocol, src, view.getInt32(packet.dstAddressAt), ports);
-  }
-
   /**
    * Loads the memory of packets that are about to be admitted side by side, which is several times faster than one
-   * cache miss after another. It replaces each hint by a guess at the packet's slot, and decides nothing.
+   * cache miss after another. It replaces each hint by a guess for `admitGuessed`, and decides nothing.
    */
-  prefetch(hints: Int32Array, count: number): void {
-    this.flows.table.prefetch(hints, count);
+  prefetch(hints: Int32Array, slots: Int32Array, count: number): void {
+    this.flows.table.prefetch(hints, slots, count);
   }
 
   bindingLength(slot: number): number {
@@ -203,6 +203,17 @@ export class Admission {
     flows.reopen(slot, flow, state);
     flows.start(slot, this.latestUs, nowUs);
     return true;
+  }
+
+  private join(match: number, timeUs: number, keepsAlive: boolean): number {
+    const { times } = this.flows.table;
+    const slot = match >> MATCH_BITS;
+    const timesAt = slot * FLOW_TIMES;
+    if (timeUs > times[timesAt + FlowTime.latestPacketUs]) times[timesAt + FlowTime.latestPacketUs] = timeUs;
+    if (keepsAlive) times[timesAt + FlowTime.lastSeenUs] = this.latestUs;
+    this.flowTimeUs = times[timesAt + FlowTime.latestPacketUs];
+    this.flags = (match & Match.reverse ? PacketFlag.reverse : 0) | (match & Match.final ? PacketFlag.returning : 0);
+    return slot;
   }
 
   private polled(slot: number): number {

@@ -1,6 +1,7 @@
 import type { Address, FlowKey } from '@snf/packet';
 import { BindingAt, keyBytes, PORTS_BYTES, STAGE_BYTES } from './binding-layout.ts';
 
+const NO_STAGE: number = -1;
 const UNBOUND: DataView = new DataView(new ArrayBuffer(0));
 
 /** Plain fields rather than getters, so that an NF can spread, emit or keep a copy of a key. */
@@ -16,12 +17,16 @@ class DecodedKey implements FlowKey {
 export class BindingView {
   private view: DataView = UNBOUND;
   private at: number = 0;
+  /** The stage whose keys `before` and `after` hold, and whether it translated. */
+  private stage: number = NO_STAGE;
+  private isTranslated: boolean = false;
   private readonly before: DecodedKey = new DecodedKey();
   private readonly after: DecodedKey = new DecodedKey();
 
   bind(view: DataView, at: number): void {
-    this.view = view;
+    if (this.view !== view) this.view = view;
     this.at = at;
+    this.stage = NO_STAGE;
   }
 
   get tenant(): number {
@@ -30,41 +35,46 @@ export class BindingView {
 
   /** The key as it reaches `stage`, with the sender of the flow's first packet as its source. */
   keyBefore(stage: number): FlowKey {
-    return this.decode(this.lastKeyAt(stage - 1), this.before);
+    if (stage !== this.stage) this.load(stage);
+    return this.before;
   }
 
   /** The key that `stage` translated the flow to, if it did. */
   keyAfter(stage: number): FlowKey | undefined {
-    const keyAt = this.lastKeyAt(stage);
-    if (keyAt === this.at + BindingAt.key || this.view.getUint16(keyAt - STAGE_BYTES) !== stage) return undefined;
-    return this.decode(keyAt, this.after);
+    if (stage !== this.stage) this.load(stage);
+    return this.isTranslated === true ? this.after : undefined;
   }
 
-  /** Where the key stands that the stages up to and including `stage` leave. */
-  private lastKeyAt(stage: number): number {
+  private load(stage: number): void {
     const { view, at } = this;
-    const length = keyBytes(view.getUint8(at + BindingAt.addressBytes));
+    const protocol = view.getUint8(at + BindingAt.protocol);
+    const addressBytes = view.getUint8(at + BindingAt.addressBytes);
+    const length = keyBytes(addressBytes);
     let keyAt = at + BindingAt.key;
-    for (let left = view.getUint8(at + BindingAt.translations); left > 0; left--) {
-      if (view.getUint16(keyAt + length) > stage) break;
-      keyAt += length + STAGE_BYTES;
-    }
-    return keyAt;
+    let left = view.getUint8(at + BindingAt.translations);
+    for (; left > 0 && view.getUint16(keyAt + length) < stage; left--) keyAt += length + STAGE_BYTES;
+    decode(view, keyAt, protocol, addressBytes, this.before);
+    this.stage = stage;
+    this.isTranslated = left > 0 && view.getUint16(keyAt + length) === stage;
+    if (this.isTranslated) decode(view, keyAt + length + STAGE_BYTES, protocol, addressBytes, this.after);
   }
+}
 
-  private decode(keyAt: number, key: DecodedKey): FlowKey {
-    const { view, at } = this;
-    const srcAt = keyAt + PORTS_BYTES;
-    key.protocol = view.getUint8(at + BindingAt.protocol);
-    key.srcPort = view.getUint16(keyAt);
-    key.dstPort = view.getUint16(keyAt + 2);
-    if (view.getUint8(at + BindingAt.addressBytes) === 4) {
-      key.srcAddress = view.getUint32(srcAt);
-      key.dstAddress = view.getUint32(srcAt + 4);
-    } else {
-      key.srcAddress = (view.getBigUint64(srcAt) << 64n) | view.getBigUint64(srcAt + 8);
-      key.dstAddress = (view.getBigUint64(srcAt + 16) << 64n) | view.getBigUint64(srcAt + 24);
-    }
-    return key;
+function decode(view: DataView, keyAt: number, protocol: number, addressBytes: number, key: DecodedKey): void {
+  const srcAt = keyAt + PORTS_BYTES;
+  const ports = view.getInt32(keyAt);
+  key.protocol = protocol;
+  key.srcPort = ports >>> 16;
+  key.dstPort = ports & 0xffff;
+  if (addressBytes === 4) {
+    key.srcAddress = view.getUint32(srcAt);
+    key.dstAddress = view.getUint32(srcAt + 4);
+  } else {
+    key.srcAddress = readIpv6(view, srcAt);
+    key.dstAddress = readIpv6(view, srcAt + 16);
   }
+}
+
+function readIpv6(view: DataView, at: number): bigint {
+  return (view.getBigUint64(at) << 64n) | view.getBigUint64(at + 8);
 }

@@ -71,8 +71,22 @@ export class FlowTable {
     return NONE;
   }
 
-  /** Replaces each hash by the slot that it most likely leads to, or 0, and loads that record on the way. */
-  prefetch(hashes: Int32Array, count: number): void {
+  /** `guess` with its direction if it is this key's match, else NONE. It saves hashing the key a second time. */
+  confirm(guess: number, tenant: number, kind: number, src: number, dst: number, ports: number): number {
+    const { words } = this.records;
+    const flowAt = (guess >> MATCH_BITS) * FLOW_WORDS;
+    const needed = guess & Match.final ? FlowState.occupied | FlowState.hasTwoKeys : FlowState.occupied;
+    if ((words[flowAt + FlowField.state] & (needed | FlowState.ended | FlowState.yields)) !== needed) return NONE;
+    if (words[flowAt + FlowField.tenant] !== tenant || words[flowAt + FlowField.vlanKey] !== 0) return NONE;
+    if ((words[flowAt + FlowField.kind] & KIND_MASK) !== kind) return NONE;
+    const keyAt = flowAt + (guess & Match.final ? FlowField.final : FlowField.original);
+    if (words[keyAt] === src && words[keyAt + 1] === dst && words[keyAt + 2] === ports) return guess;
+    const isReverse = words[keyAt] === dst && words[keyAt + 1] === src && words[keyAt + 2] === swap(ports);
+    return isReverse ? guess | Match.reverse : NONE;
+  }
+
+  /** Replaces each hash by the match that it most likely leads to, or 0, lists their slots, and loads the records. */
+  prefetch(hashes: Int32Array, slots: Int32Array, count: number): void {
     const { cells, mask } = this.index;
     const { words } = this.records;
     let sum = 0;
@@ -80,12 +94,15 @@ export class FlowTable {
     for (let index = 0; index < count; index++) {
       const hash = hashes[index];
       let at = hash & mask;
-      while (cells[at + 1] !== 0 && cells[at] !== hash) at = (at + 2) & mask;
-      hashes[index] = cells[at + 1] === 0 ? 0 : ~cells[at + 1] >> MATCH_BITS;
+      while (cells[at] !== hash && cells[at + 1] !== 0) at = (at + 2) & mask;
+      const match = cells[at + 1] === 0 ? 0 : ~cells[at + 1];
+      hashes[index] = match;
+      slots[index] = match >> MATCH_BITS;
     }
     // A record is a cache line long, but need not start at one.
     for (let index = 0; index < count; index++) {
-      sum ^= words[hashes[index] * FLOW_WORDS] ^ words[hashes[index] * FLOW_WORDS + FLOW_WORDS - 1];
+      const at = slots[index] << 4;
+      sum ^= words[at] ^ words[at | 15];
     }
     this.prefetched = sum;
   }

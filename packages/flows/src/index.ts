@@ -1,4 +1,5 @@
 export { Admission, type AdmissionOptions } from './admission.ts';
 export { BindingView } from './binding-view.ts';
+export { hintOf, looksPlain, plainHintOf } from './hints.ts';
 export type { IdleTimes, Pool, Reservation, Stage } from './types.ts';
 export { PacketFlag, Refusal } from './types.ts';

@@ -73,3 +73,11 @@ test('the hash index keeps every pair reachable through removals that wrap aroun
     }),
   );
 });
+
+test('a known flow is admitted by its guess, in both directions and under both keys', () => {
+  const driver = new Driver([natStage()]);
+  const out = '10.0.0.1/5000 192.0.2.1/53';
+  const ends = [out, out, '192.0.2.1/53 10.0.0.1/5000', '192.0.2.1/53 203.0.113.1/5000'];
+  expect(ends.map((each) => driver.send(each).slot)).toEqual([0, 0, 0, 0]);
+  expect(driver.guessed).toBe(3);
+});

@@ -1,5 +1,5 @@
 import { AddressSet, buildFrame, formatAddress, LinkType, PacketView, parseAddress } from '@snf/packet';
-import { Admission, BindingView } from '../src/index.ts';
+import { Admission, BindingView, hintOf } from '../src/index.ts';
 
 const inside = new AddressSet(['10.0.0.0/8', 'fd00::/8']);
 
@@ -48,6 +48,8 @@ function endsOf(key) {
 /** Drives an Admission as an engine does. */
 export class Driver {
   ended = [];
+  guesses = [];
+  guessed = 0;
 
   constructor(stages = [], options = {}) {
     this.admission = new Admission({ maxFlows: 1000, stages, ...options });
@@ -81,10 +83,25 @@ export class Driver {
     return this.ended.slice(start);
   }
 
+  /** Tries the guesses for the last few packets, oldest first: a stale or wrong one must never be taken. */
+  admitByGuess(packet, timeUs, tenant) {
+    const hints = Int32Array.of(hintOf(packet, tenant));
+    this.admission.prefetch(hints, new Int32Array(1), 1);
+    this.guesses = [...this.guesses.slice(-8), hints[0]];
+    for (const guess of this.guesses) {
+      const slot = this.admission.admitGuessed(packet, timeUs, tenant, guess);
+      if (slot < 0) continue;
+      this.guessed++;
+      return slot;
+    }
+    return -1;
+  }
+
   send(frame, timeUs = 0, { tenant = 0, lookedAhead = false } = {}) {
     this.advance(timeUs);
     const packet = parse(typeof frame === 'string' ? frameOf(frame) : frame);
-    const slot = this.admission.admit(packet, timeUs, tenant, lookedAhead);
+    const guessed = this.admitByGuess(packet, timeUs, tenant);
+    const slot = guessed >= 0 ? guessed : this.admission.admit(packet, timeUs, tenant, lookedAhead);
     if (slot < 0) return { refusal: slot };
     return { slot, flags: this.admission.flags, timeUs: this.admission.flowTimeUs, ...this.binding(slot) };
   }

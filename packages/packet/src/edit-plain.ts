@@ -21,7 +21,8 @@ export function setPlainAddress(packet: Layout, at: number, address: number): vo
   if (checksum !== 0 || !isUdp) {
     sum = (checksum ^ 0xffff) + delta;
     sum = (sum & 0xffff) + (sum >> 16);
-    view.setUint16(checksumAt, sum === 0xffff && isUdp ? sum : ~(sum + (sum >> 16)));
+    if (sum !== 0xffff || !isUdp) sum = ~(sum + (sum >> 16));
+    view.setUint16(checksumAt, sum);
   }
   // From the IP checksum to the end of the headers.
   if (packet.changedEnd === 0 || packet.changedStart > 24) packet.changedStart = 24;
@@ -39,7 +40,8 @@ export function setPlainPort(packet: Layout, at: number, port: number): void {
   if (checksum !== 0 || !isUdp) {
     let sum = (checksum ^ 0xffff) + (before ^ 0xffff) + port;
     sum = (sum & 0xffff) + (sum >> 16);
-    view.setUint16(checksumAt, sum === 0xffff && isUdp ? sum : ~(sum + (sum >> 16)));
+    if (sum !== 0xffff || !isUdp) sum = ~(sum + (sum >> 16));
+    view.setUint16(checksumAt, sum);
   }
   // From the ports to the end of the headers.
   if (packet.changedEnd === 0 || packet.changedStart > 34) packet.changedStart = 34;

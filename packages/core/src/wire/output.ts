@@ -1,10 +1,11 @@
 import { copyBytes } from '@snf/packet';
-import { Outcome } from '@snf/runtime/chain';
+import type { Outcome } from '@snf/runtime/chain';
 import { type Message, WireError } from './message.ts';
 import type { Writer } from './writer.ts';
 
 /** How a packet ends: as the chain says, or in one of two ways that only the controller knows of. */
-export const Fate = { ...Outcome, lost: 4, killedUnit: 5 } as const;
+export const Fate = { forward: 0, drop: 1, error: 2, stateTooLarge: 3, lost: 4, killedUnit: 5 } as const;
+Fate satisfies typeof Outcome;
 
 /** What became of a packet on its way, for the summary. */
 export const Note = { startedFlowlet: 1, moved: 2, waited: 4, changedState: 8 } as const;

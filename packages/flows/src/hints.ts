@@ -1,0 +1,22 @@
+import type { PacketView } from '@snf/packet';
+import { hashKey } from './flow-table.ts';
+
+// A hint tells `Admission.prefetch` where a packet's flow may be. It need only be right for most packets.
+
+export function hintOf(packet: PacketView, tenant: number): number {
+  const { view } = packet;
+  const ports = (packet.srcPort << 16) | packet.dstPort;
+  const src = view.getInt32(packet.srcAddressAt);
+  return hashKey(tenant | 0, packet.vlanKey | 0, packet.protocol, src, view.getInt32(packet.dstAddressAt), ports);
+}
+
+/** Whether an Ethernet frame holds IPv4 without options, and ports, so that `plainHintOf` needs no parser. */
+export function looksPlain(view: DataView, frameAt: number, capturedLength: number): boolean {
+  return capturedLength >= 38 && view.getInt32(frameAt + 12) >> 8 === 0x080045;
+}
+
+export function plainHintOf(view: DataView, frameAt: number, tenant: number): number {
+  const src = view.getInt32(frameAt + 26);
+  const dst = view.getInt32(frameAt + 30);
+  return hashKey(tenant | 0, 0, view.getUint8(frameAt + 23), src, dst, view.getInt32(frameAt + 34));
+}
