@@ -1,5 +1,5 @@
 import { type CaptureBatch, generateWorkload } from '@snf/capture';
-import { sourceOf } from '@snf/capture/node';
+import { sourceOf } from '@snf/capture/internal';
 import { EPOCH_US, type Epoch, type Settings } from '@snf/core';
 import { Simulation } from '@snf/sim';
 import { chainSpecOf } from '../apps/testbed/src/cluster/host-notes.ts';
@@ -26,7 +26,7 @@ export interface SharingFigures {
 }
 
 /** Ten controllers in the simulator. With `whole` leases they share no unit, as if each ran alone. */
-export async function measureSharing(leases: Settings['leases'], epochCount: number = EPOCHS): Promise<SharingFigures> {
+async function measureSharing(leases: Settings['leases'], epochCount: number = EPOCHS): Promise<SharingFigures> {
   // The load is there from the first packet, so the run starts with as many units as carry its mean.
   const units = { capacity: `${UNIT_BPS}bps`, min: RATE_BPS / UNIT_BPS, max: 200, idleTimeout: '100ms' };
   const plan = await loadPlan({ sets: [], base: { nf: 'nat', controllers: CONTROLLERS, leases, units } });

@@ -1,14 +1,15 @@
 // Bundles the snf command from source. Chunks are split so that each process parses only what it runs.
-import { rmSync } from 'node:fs';
-import { build } from 'esbuild';
+import { rmSync, writeFileSync } from 'node:fs';
+import { type BuildResult, build } from 'esbuild';
 import { API_ENTRIES } from './api-entries.ts';
 import { inlineConstants } from './inline-constants.ts';
+import { licencesOf } from './licences.ts';
 import { refreshPrefilter } from './prefilter-module.ts';
 
 const outdir: string = process.argv[2] ?? 'dist';
 await refreshPrefilter();
 rmSync(outdir, { recursive: true, force: true });
-await build({
+const { metafile }: BuildResult<{ metafile: true }> = await build({
   entryPoints: {
     cli: 'apps/testbed/src/cli.ts',
     worker: 'apps/testbed/src/worker.ts',
@@ -16,6 +17,7 @@ await build({
     'test-runner': 'apps/testbed/src/init/test-runner.ts',
   },
   outdir,
+  metafile: true,
   bundle: true,
   splitting: true,
   format: 'esm',
@@ -31,6 +33,7 @@ await build({
   },
   logLevel: 'warning',
 });
+writeFileSync(`${outdir}/THIRD-PARTY-LICENCES.txt`, licencesOf(Object.keys(metafile.inputs)));
 
 // The API is bundled apart, so that it does not cut the command into more chunks.
 await build({

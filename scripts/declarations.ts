@@ -10,6 +10,7 @@ const options: ts.CompilerOptions = {
     .options,
   declaration: true,
   emitDeclarationOnly: true,
+  stripInternal: true,
   // `npm run typecheck` does that.
   noCheck: true,
   rootDir: resolve('packages'),

@@ -1,5 +1,6 @@
 import { Admission, type Reservation, type Stage } from '@snf/flows';
-import { buildFrame, type FlowKey, LinkType, PacketView, parseAddress } from '@snf/packet';
+import { buildFrame, type FlowKey, LinkType, parseAddress } from '@snf/packet';
+import { PacketView } from '@snf/packet/internal';
 import type { MicroCase } from '../micro-case.ts';
 
 const FLOWS: number = 100_000;

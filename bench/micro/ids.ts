@@ -1,7 +1,8 @@
 import { Admission } from '@snf/flows';
 import { ids } from '@snf/nfs';
-import { buildFrame, copyBytes, LinkType, PacketView } from '@snf/packet';
-import { Chain, Outcome } from '@snf/runtime/chain';
+import { buildFrame, LinkType } from '@snf/packet';
+import { copyBytes, PacketView } from '@snf/packet/internal';
+import { Chain, Outcome } from '@snf/runtime/internal';
 import type { MicroCase } from '../micro-case.ts';
 
 const RULES: number = 5000;

@@ -1,5 +1,5 @@
 import { lb, nat, policer, whitelist } from '@snf/nfs';
-import type { ChainLink } from '@snf/runtime/chain';
+import type { ChainLink } from '@snf/runtime/internal';
 import type { MicroCase } from '../micro-case.ts';
 import { chainCase } from './runtime.ts';
 

@@ -1,4 +1,5 @@
-import { AddressSet, buildFrame, copyBytes, type FrameSpec, LinkType, PacketView } from '@snf/packet';
+import { AddressSet, buildFrame, type FrameSpec, LinkType } from '@snf/packet';
+import { copyBytes, PacketView } from '@snf/packet/internal';
 import type { MicroCase } from '../micro-case.ts';
 
 const FRAMES: number = 1024;

@@ -1,7 +1,8 @@
 import { Admission } from '@snf/flows';
-import { buildFrame, copyBytes, LinkType, PacketView } from '@snf/packet';
+import { buildFrame, LinkType } from '@snf/packet';
+import { copyBytes, PacketView } from '@snf/packet/internal';
 import type { Context, Packet, Verdict } from '@snf/runtime';
-import { Chain, type ChainLink, Outcome } from '@snf/runtime/chain';
+import { Chain, type ChainLink, Outcome } from '@snf/runtime/internal';
 import type { MicroCase } from '../micro-case.ts';
 
 const PACKETS: number = 1000;

@@ -50,7 +50,7 @@ export interface Figures {
   readonly stateBps: number;
 }
 
-export function mean(values: readonly number[]): number {
+function mean(values: readonly number[]): number {
   return values.reduce((sum, value) => sum + value, 0) / values.length;
 }
 

@@ -1,5 +1,6 @@
 import { generateWorkload, type WorkloadOptions } from '@snf/capture';
-import { openCapture, sourceOf } from '@snf/capture/node';
+import { sourceOf } from '@snf/capture/internal';
+import { openCapture } from '@snf/capture/node';
 import { LinkType } from '@snf/packet';
 import { SNAP_BYTES, Trace } from './trace.ts';
 

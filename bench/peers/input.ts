@@ -1,6 +1,6 @@
 import { closeSync, fsyncSync, openSync, writeFileSync } from 'node:fs';
 import { generateWorkload } from '@snf/capture';
-import { sourceOf } from '@snf/capture/node';
+import { sourceOf } from '@snf/capture/internal';
 import { eachBatch } from './frames.ts';
 import { Planter } from './literals.ts';
 

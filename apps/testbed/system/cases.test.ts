@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { writePcap } from '@snf/capture';
-import { buildFrame, fragmentFrame } from '@snf/packet';
+import { buildFrame } from '@snf/packet';
+import { fragmentFrame } from '@snf/packet/internal';
 import { describe, expect, it } from 'vitest';
 import { scratch, snf } from '../test/support/snf.ts';
 import { MOVE_EVERY_PACKET } from './support/outcome.ts';

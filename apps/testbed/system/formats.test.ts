@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import { linkTypeName } from '@snf/packet';
+import { linkTypeName } from '@snf/packet/internal';
 import { describe, expect, it } from 'vitest';
 import { scratch, snf } from '../test/support/snf.ts';
 import { CORPUS } from './support/corpus.ts';

@@ -1,12 +1,5 @@
-import {
-  buildFrame,
-  checksumsAreValid,
-  finishOffloadedChecksum,
-  LinkType,
-  PacketView,
-  TunnelResult,
-  TunnelView,
-} from '@snf/packet';
+import { buildFrame, checksumsAreValid, LinkType } from '@snf/packet';
+import { finishOffloadedChecksum, PacketView, TunnelResult, TunnelView } from '@snf/packet/internal';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { geneve, gwlbOptions, INNER, option, vxlan } from './support/tunnel.ts';

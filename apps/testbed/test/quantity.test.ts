@@ -1,6 +1,6 @@
+import { parseCount, parseDurationUs, parseRateBps, parseSizeBytes } from '@snf/runtime/internal';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseCount, parseDurationUs, parseRateBps, parseSizeBytes } from '../src/config/quantity.ts';
 import { formatBytes, formatDuration, formatRate } from '../src/terminal/format.ts';
 
 test('quantities are read as people write them', () => {

@@ -1,4 +1,4 @@
-import { linkTypeName } from '@snf/packet';
+import { linkTypeName } from '@snf/packet/internal';
 
 /** A capture that cannot be read, or one that cannot be made as asked. */
 export class CaptureError extends Error {

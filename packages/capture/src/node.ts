@@ -6,7 +6,6 @@ import { CaptureError } from './errors.ts';
 import type { CaptureReader } from './reader.ts';
 import { type CaptureSource, feedFrom, type Input, named, Source } from './source.ts';
 
-export { sourceOf } from './source.ts';
 export type { CaptureSource };
 
 const STDIN_FD: number = 0;

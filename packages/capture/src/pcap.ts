@@ -1,4 +1,4 @@
-import { isSupportedLinkType } from '@snf/packet';
+import { isSupportedLinkType } from '@snf/packet/internal';
 import { MAX_PACKET_BYTES, packetTooLarge, unsupportedLinkType } from './errors.ts';
 import type { Format } from './format.ts';
 import type { Slab } from './slab.ts';

@@ -1,4 +1,4 @@
-import { isSupportedLinkType } from '@snf/packet';
+import { isSupportedLinkType } from '@snf/packet/internal';
 
 const Option = { end: 0, timeResolution: 9, timeOffset: 14 } as const;
 

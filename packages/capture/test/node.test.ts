@@ -8,7 +8,8 @@ import { constants, gunzipSync, gzipSync } from 'node:zlib';
 import { buildSync } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { CaptureError, generateWorkload } from '../src/index.ts';
-import { openCapture, sourceOf } from '../src/node.ts';
+import { sourceOf } from '../src/internal.ts';
+import { openCapture } from '../src/node.ts';
 import { builder, drain, join } from './files.ts';
 
 const directory = mkdtempSync(`${tmpdir()}/snf-capture-`);

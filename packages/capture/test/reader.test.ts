@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { CaptureError, parseCapture, writePcap } from '../src/index.ts';
-import { sourceOf } from '../src/node.ts';
+import { sourceOf } from '../src/internal.ts';
 import { builder, cut, drain, framesOf, join, readIndependently } from './files.ts';
 
 const le = builder(true);

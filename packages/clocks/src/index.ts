@@ -3,4 +3,3 @@ export { counterClock } from './counter-clock.ts';
 export { Gate } from './gate.ts';
 export { noClock } from './no-clock.ts';
 export { Stamper } from './stamper.ts';
-export { StateVersions } from './state-versions.ts';

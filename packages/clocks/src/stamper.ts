@@ -2,7 +2,7 @@ import { grown } from './grown.ts';
 
 /** Counts each flow's packets from 1. A flow id that is reused counts on, so old state can never pass for new. */
 export class Stamper {
-  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
   protected prefetched: number = 0;
   private clocks: Float64Array = new Float64Array(256);
 
@@ -12,7 +12,7 @@ export class Stamper {
     return ++this.clocks[flow];
   }
 
-  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  /** @internal Loads these flows' memory side by side, so that their cache misses overlap. */
   prefetch(flows: Int32Array, count: number): void {
     const { clocks } = this;
     let sum = 0;

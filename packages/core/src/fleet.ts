@@ -1,4 +1,5 @@
 import { Heartbeats } from '@snf/ft';
+import { SparePool } from '@snf/packing/internal';
 import type { UnitLimits } from './settings.ts';
 import type { Failure, Member, NodeId, Roster, RosterUnit, Usage } from './wire/control.ts';
 import { controlMessage, type Message, type Role, type Send } from './wire/message.ts';
@@ -67,20 +68,21 @@ export class Fleet implements Role {
   private readonly workers: Map<NodeId, Worker> = new Map();
   private readonly usages: Map<NodeId, Usage> = new Map();
   private readonly heartbeats: Heartbeats = new Heartbeats(HEARTBEAT_US);
+  private readonly pool: SparePool;
   private groups: Group[] = [];
   private failures: Failure[] = [];
   private manager: Member | undefined = undefined;
   private version: number = 0;
   private isStale: boolean = false;
   private failedStarts: number = 0;
-  private surplusSinceUs: number = Infinity;
 
   constructor(options: FleetOptions) {
     this.options = options;
+    this.pool = new SparePool({ ...options.limits, surplusUs: options.surplusUs ?? SURPLUS_US });
   }
 
   get deadlineUs(): number {
-    return this.surplusSinceUs + (this.options.surplusUs ?? SURPLUS_US);
+    return this.pool.deadlineUs;
   }
 
   /** A controller. No unit is stopped until it has said which it uses; until then it has its predecessor's. */
@@ -188,17 +190,12 @@ export class Fleet implements Role {
   }
 
   private resize(used: ReadonlySet<NodeId>, wanted: number, nowUs: number): void {
-    const { min, max, spare } = this.options.limits;
     const live = this.groups.filter(({ status }) => status === 'starting' || status === 'ready');
-    const busy = live.filter(({ id }) => used.has(id)).length;
-    const target = Math.max(min, Math.min(max, busy + Math.max(spare, wanted)));
+    const target = this.pool.size(live.filter(({ id }) => used.has(id)).length, wanted);
     for (let count = live.length; count < target && !this.hasGivenUp; count++) this.startGroup(nowUs);
     const unused = live.filter(({ id, status }) => status === 'ready' && !used.has(id));
     const surplus = unused.reverse().slice(0, Math.max(0, live.length - target));
-    this.surplusSinceUs = surplus.length === 0 ? Infinity : Math.min(this.surplusSinceUs, nowUs);
-    if (nowUs < this.deadlineUs) return;
-    for (const group of surplus) this.setStatus(group, 'leaving');
-    this.surplusSinceUs = Infinity;
+    if (this.pool.pollSurplus(surplus.length, nowUs)) for (const group of surplus) this.setStatus(group, 'leaving');
   }
 
   private startGroup(nowUs: number): void {

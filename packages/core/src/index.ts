@@ -1,3 +1,4 @@
+// For SNF's own packages. Not a stable API.
 export { Controller } from './controller/controller.ts';
 export type { Succession } from './controller/takeover.ts';
 export type { Dispatcher } from './dispatcher.ts';

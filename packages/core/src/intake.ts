@@ -1,8 +1,9 @@
 import { Admission, Refusal } from '@snf/flows';
-import { PacketView, ParseResult } from '@snf/packet';
-import type { Chain } from '@snf/runtime/chain';
+import { ParseResult } from '@snf/packet';
+import { PacketView } from '@snf/packet/internal';
+import type { Chain } from '@snf/runtime/internal';
 import { type Destination, Ledger } from './front/ledger.ts';
-import { Prefetcher, parseFrame, type TenantFrames } from './front/prefetcher.ts';
+import { Prefetcher, parseAt, type TenantFrames } from './front/prefetcher.ts';
 import type { Processor } from './front/processor.ts';
 import type { Summary } from './front/summary.ts';
 import { Tally } from './front/tally.ts';
@@ -211,7 +212,7 @@ export class Intake<Batch extends TenantFrames> {
   /** Returns false when the frame must wait for more input. */
   private admitFrame(batch: Batch, index: number, processor: Processor): boolean {
     const { admission, packet, work } = this;
-    const parsed = parseFrame(packet, batch, index);
+    const parsed = parseAt(packet, batch, index);
     if (parsed !== ParseResult.ip) {
       this.bypass(batch, index, parsed);
       return true;
@@ -222,7 +223,7 @@ export class Intake<Batch extends TenantFrames> {
     if (flow < 0) flow = admission.admit(packet, batch.timesUs[index], tenant, false);
     if (flow === Refusal.needsLookahead) {
       if (!this.lookAhead()) return false;
-      parseFrame(packet, batch, index);
+      parseAt(packet, batch, index);
       flow = admission.admit(packet, batch.timesUs[index], tenant, true);
     }
     if (flow < 0) {
@@ -255,7 +256,7 @@ export class Intake<Batch extends TenantFrames> {
     let index = this.index + 1;
     for (const batch of this.queue) {
       for (; index < batch.count && left > 0; index++, left--) {
-        if (parseFrame(this.packet, batch, index) === ParseResult.ip)
+        if (parseAt(this.packet, batch, index) === ParseResult.ip)
           this.admission.foresee(this.packet, batch.tenants?.[index] ?? 0);
       }
       index = 0;

@@ -1,5 +1,5 @@
 import { OutputLogger, type StateStore } from '@snf/ft';
-import { copyBytes } from '@snf/packet';
+import { copyBytes } from '@snf/packet/internal';
 import type { WorkerSettings } from './settings.ts';
 import type { NodeId, View } from './wire/control.ts';
 import { Delta, GONE, writeDelta, writeState } from './wire/delta.ts';

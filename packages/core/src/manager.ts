@@ -8,7 +8,7 @@ const RELEARN_US: number = 500_000;
 
 export type ManagerSettings = Pick<Settings, 'controllers' | 'leases' | 'units'>;
 
-interface Tenant {
+interface Holder {
   readonly controller: NodeId;
   readonly epoch: number;
   readonly ask: Ask;
@@ -22,7 +22,7 @@ export class Manager implements Role {
   private readonly settings: ManagerSettings;
   private readonly send: Send;
   private readonly book: LeaseBook;
-  private readonly lanes: Map<number, Tenant> = new Map();
+  private readonly lanes: Map<number, Holder> = new Map();
   private roster: Roster | undefined = undefined;
   private relearntUs: number = Infinity;
   private isRelearning: boolean = true;
@@ -70,23 +70,23 @@ export class Manager implements Role {
         .filter(({ id, status }) => status === 'ready' || (status === 'leaving' && used.includes(id)))
         .map(({ id }) => id),
     );
-    for (const [lane, tenant] of lanes) {
-      if (!tenant.isAdopted) book.adopt(lane, tenant.ask.holding);
-      tenant.isAdopted = true;
-      book.ask(lane, tenant.ask.units);
+    for (const [lane, holder] of lanes) {
+      if (!holder.isAdopted) book.adopt(lane, holder.ask.holding);
+      holder.isAdopted = true;
+      book.ask(lane, holder.ask.units);
     }
     book.settle();
     const wanted = book.missingUnits;
     this.send(FLEET, controlMessage({ kind: 'usage', version: roster.version, using: book.usedUnits, wanted }));
-    for (const [lane, tenant] of lanes) {
+    for (const [lane, holder] of lanes) {
       const grant: Grant = {
         kind: 'grant',
-        serial: tenant.ask.serial,
+        serial: holder.ask.serial,
         leases: book.leasesOf(lane),
         isPending: wanted > 0,
       };
-      if (JSON.stringify(grant) !== tenant.granted) this.send(tenant.controller, controlMessage(grant, lane));
-      tenant.granted = JSON.stringify(grant);
+      if (JSON.stringify(grant) !== holder.granted) this.send(holder.controller, controlMessage(grant, lane));
+      holder.granted = JSON.stringify(grant);
     }
   }
 }

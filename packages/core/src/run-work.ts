@@ -1,6 +1,6 @@
 import type { StateStore } from '@snf/ft';
-import type { PacketView } from '@snf/packet';
-import type { Chain } from '@snf/runtime/chain';
+import type { PacketView } from '@snf/packet/internal';
+import type { Chain } from '@snf/runtime/internal';
 import { type Work, WorkKind } from './wire/work.ts';
 
 /** Runs a packet, or the end of its flow, on the state in `store`, and leaves the next state there. */

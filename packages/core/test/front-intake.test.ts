@@ -1,7 +1,7 @@
 import { ewmaEstimator, timeoutDetector } from '@snf/flowlet';
 import { LinkType } from '@snf/packet';
 import { defineNf } from '@snf/runtime';
-import { Chain } from '@snf/runtime/chain';
+import { Chain } from '@snf/runtime/internal';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { InlineProcessor } from '../src/front/inline.ts';

@@ -26,7 +26,7 @@ export class FlowletTracker {
   /** How long a flowlet is taken to last after its last packet, unless the next one starts sooner. */
   private readonly tailUs: number;
   private records: Float64Array = new Float64Array(1024 * FIELDS);
-  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
   protected prefetched: number = 0;
   private newFlows: number = 0;
   private measured: number = 0;
@@ -76,7 +76,7 @@ export class FlowletTracker {
     return true;
   }
 
-  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  /** @internal Loads these flows' memory side by side, so that their cache misses overlap. */
   prefetch(flows: Int32Array, count: number): void {
     const { records } = this;
     let sum = 0;

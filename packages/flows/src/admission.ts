@@ -1,4 +1,5 @@
-import { type FlowKey, type PacketView, Protocol } from '@snf/packet';
+import { type FlowKey, Protocol } from '@snf/packet';
+import type { PacketView } from '@snf/packet/internal';
 import { AddressIds } from './address-ids.ts';
 import { NONE } from './arena.ts';
 import { readBinding } from './binding-reader.ts';

@@ -1,4 +1,4 @@
-import type { PacketView } from '@snf/packet';
+import type { PacketView } from '@snf/packet/internal';
 import { Arena, NONE } from './arena.ts';
 import { IPV6_KIND, PROBE_WORDS, readAddresses } from './probe.ts';
 import { RecordIndex } from './record-index.ts';

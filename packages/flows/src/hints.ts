@@ -1,4 +1,4 @@
-import type { PacketView } from '@snf/packet';
+import type { PacketView } from '@snf/packet/internal';
 import { hashKey } from './flow-table.ts';
 
 // A hint tells `Admission.prefetch` where a packet's flow may be. It need only be right for most packets.

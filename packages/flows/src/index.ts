@@ -1,3 +1,4 @@
+// For SNF's own packages. Not a stable API.
 export { Admission, type AdmissionOptions } from './admission.ts';
 export { BindingView } from './binding-view.ts';
 export { hintOf, looksPlain, plainHintOf } from './hints.ts';

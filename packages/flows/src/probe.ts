@@ -1,4 +1,5 @@
-import { type FlowKey, type PacketView, Protocol } from '@snf/packet';
+import { type FlowKey, Protocol } from '@snf/packet';
+import type { PacketView } from '@snf/packet/internal';
 import { loadAddress } from './address-words.ts';
 
 /** A probe is what a packet is looked up by: these words, of which an IPv4 address uses only its first. */

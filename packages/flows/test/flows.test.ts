@@ -1,4 +1,5 @@
-import { buildFrame, fragmentFrame, TcpFlag } from '@snf/packet';
+import { buildFrame, TcpFlag } from '@snf/packet';
+import { fragmentFrame } from '@snf/packet/internal';
 import { describe, expect, test } from 'vitest';
 import { PacketFlag, Refusal } from '../src/index.ts';
 import { Driver, frameOf, icmpError, natStage, parse, redirectStage } from './support.ts';

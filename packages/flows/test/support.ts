@@ -1,4 +1,5 @@
-import { AddressSet, buildFrame, formatAddress, LinkType, PacketView, parseAddress } from '@snf/packet';
+import { AddressSet, buildFrame, formatAddress, LinkType, parseAddress } from '@snf/packet';
+import { PacketView } from '@snf/packet/internal';
 import { Admission, BindingView, hintOf } from '../src/index.ts';
 
 const inside = new AddressSet(['10.0.0.0/8', 'fd00::/8']);

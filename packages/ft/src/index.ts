@@ -4,4 +4,3 @@ export { Quorum } from './quorum.ts';
 export { ReplayBuffer } from './replay-buffer.ts';
 export { RetainedLog } from './retained-log.ts';
 export { StateStore } from './state-store.ts';
-export { Suspects } from './suspects.ts';

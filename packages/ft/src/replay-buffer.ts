@@ -20,7 +20,7 @@ export class ReplayBuffer {
   /** Counts packets, and wraps; `latest` holds the count at each flow's last packet. */
   private added: number = 0;
   private latest: Int32Array = new Int32Array(256);
-  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
   protected prefetched: number = 0;
   private next: number = 0;
 
@@ -58,7 +58,7 @@ export class ReplayBuffer {
     return ticket;
   }
 
-  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  /** @internal Loads these flows' memory side by side, so that their cache misses overlap. */
   prefetch(flows: Int32Array, count: number): void {
     const { latest } = this;
     let sum = 0;

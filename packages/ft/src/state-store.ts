@@ -8,7 +8,7 @@ const LENGTH: number = 3;
 /** Each flow's state as bytes, with the clock that it was left at. Flow ids are small whole numbers. */
 export class StateStore {
   private readonly arena: Arena = new Arena();
-  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
   protected prefetched: number = 0;
   private clocks: Float64Array = new Float64Array(512);
   private words: Int32Array = new Int32Array(this.clocks.buffer);
@@ -68,7 +68,7 @@ export class StateStore {
     this.words[entry + LENGTH] = 0;
   }
 
-  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  /** @internal Loads these flows' memory side by side, so that their cache misses overlap. */
   prefetch(flows: Int32Array, count: number): void {
     const { words, view, limit } = this;
     let sum = 0;

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { Heartbeats, ReplayBuffer, Suspects } from '../src/index.ts';
+import { Heartbeats, ReplayBuffer } from '../src/index.ts';
+import { Suspects } from '../src/suspects.ts';
 
 const script = (step) => fc.array(step, { maxLength: 80, size: 'max' });
 const tickets = (packets) => packets.map((packet) => packet.ticket);

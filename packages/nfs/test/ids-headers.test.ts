@@ -1,4 +1,5 @@
-import { fragmentFrame, TcpFlag } from '@snf/packet';
+import { TcpFlag } from '@snf/packet';
+import { fragmentFrame } from '@snf/packet/internal';
 import { describe, expect, it } from 'vitest';
 import { chainOf, client, HANDSHAKE, rules, run, udp } from './ids-support.ts';
 

@@ -1,4 +1,5 @@
-import { fragmentFrame, TcpFlag } from '@snf/packet';
+import { TcpFlag } from '@snf/packet';
+import { fragmentFrame } from '@snf/packet/internal';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Automaton } from '../src/ids/scan/automaton.ts';

@@ -1,6 +1,6 @@
 import { Admission } from '@snf/flows';
 import { buildFrame, TcpFlag } from '@snf/packet';
-import { Chain, Outcome } from '@snf/runtime/chain';
+import { Chain, Outcome } from '@snf/runtime/internal';
 import ids from '../src/ids/index.ts';
 import { parsed } from './pipeline.ts';
 

@@ -1,4 +1,4 @@
-import { fragmentFrame } from '@snf/packet';
+import { fragmentFrame } from '@snf/packet/internal';
 import { describe, expect, it } from 'vitest';
 import lb from '../src/lb/index.ts';
 import { destinationOf, errorAbout, frame, icmp, sourceOf } from './frames.ts';

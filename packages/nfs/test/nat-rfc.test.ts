@@ -1,5 +1,6 @@
 import { Refusal } from '@snf/flows';
-import { fragmentFrame, TcpFlag } from '@snf/packet';
+import { TcpFlag } from '@snf/packet';
+import { fragmentFrame } from '@snf/packet/internal';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { errorAbout, frame, icmp, ip, sourceOf } from './frames.ts';

@@ -1,6 +1,7 @@
 import { Admission, Refusal } from '@snf/flows';
-import { LinkType, PacketView } from '@snf/packet';
-import { Chain, Outcome } from '@snf/runtime/chain';
+import { LinkType } from '@snf/packet';
+import { PacketView } from '@snf/packet/internal';
+import { Chain, Outcome } from '@snf/runtime/internal';
 
 export function parsed(frame) {
   const packet = new PacketView();

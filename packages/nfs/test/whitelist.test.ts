@@ -1,4 +1,4 @@
-import { fragmentFrame } from '@snf/packet';
+import { fragmentFrame } from '@snf/packet/internal';
 import { describe, expect, it } from 'vitest';
 import whitelist from '../src/whitelist/index.ts';
 import { errorAbout, frame, icmp } from './frames.ts';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { copyBytes } from '../src/index.ts';
+import { copyBytes } from '../src/internal.ts';
 import { viewOf } from './frames.ts';
 
 it.each([0, 1, 7, 8, 9, 16, 54, 255, 256, 257, 60_000])('copies %i bytes and no others, even overlapping', (length) => {

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { buildFrame, checksumsAreValid, fragmentFrame } from '../src/index.ts';
+import { buildFrame, checksumsAreValid } from '../src/index.ts';
+import { fragmentFrame } from '../src/internal.ts';
 import {
   applyChange,
   errorAbout,

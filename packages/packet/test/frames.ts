@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { buildFrame, fragmentFrame, LinkType, PacketView } from '../src/index.ts';
+import { buildFrame, LinkType } from '../src/index.ts';
+import { fragmentFrame, PacketView } from '../src/internal.ts';
 
 export const V4 = { src: '10.0.0.1', dst: '198.51.100.7', srcPort: 5000, dstPort: 443, payload: 'hello, world' };
 export const V6 = { ...V4, src: '2001:db8::1', dst: '2001:db8::2' };
@@ -56,7 +57,7 @@ export function withFcs(frame) {
   return join(frame, [~crc, ~crc >> 8, ~crc >> 16, ~crc >> 24]);
 }
 
-export const port = fc.nat(0xffff);
+const port = fc.nat(0xffff);
 const ends = (ip) => fc.record({ src: ip, dst: ip });
 const transport = fc.record({
   protocol: fc.constantFrom('tcp', 'udp', 'icmp', 132),

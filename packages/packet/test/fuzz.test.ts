@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { PacketView, ParseResult } from '../src/index.ts';
+import { ParseResult } from '../src/index.ts';
+import { PacketView } from '../src/internal.ts';
 import { SHAPES, viewOf } from './frames.ts';
 
 const FIELDS = `ipVersion protocol srcIp dstIp srcPort dstPort wireLength ipLength payloadLength ttl tos ipId ipFlags

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { buildFrame, fragmentFrame, isSupportedLinkType, linkTypeName, ParseResult } from '../src/index.ts';
+import { buildFrame, ParseResult } from '../src/index.ts';
+import { fragmentFrame, isSupportedLinkType, linkTypeName } from '../src/internal.ts';
 import { errorAbout, hex, join, LINKS, MACS, parse, text, V4, V6, viewOf, withOptions } from './frames.ts';
 
 const tcp = () => buildFrame({ ...V4, protocol: 'tcp', tcpSeq: 0xfffffff0, tcpAck: 9, tcpFlags: 0x12 });

@@ -2,7 +2,6 @@ export type { Candidate, Replicator } from './interfaces.ts';
 export { PullQueue } from './pull-queue.ts';
 export { PushSchedule } from './push-schedule.ts';
 export { ReplicaCache } from './replica-cache.ts';
-export { ReplicaSets } from './replica-sets.ts';
 export { broadcastReplicator } from './replicators/broadcast.ts';
 export { firstKReplicator } from './replicators/first-k.ts';
 export { leastLoadedReplicator } from './replicators/least-loaded.ts';

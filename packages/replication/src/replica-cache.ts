@@ -12,7 +12,7 @@ const END: number = 0;
 /** Decides which replicas to evict, oldest first. The caller keeps the bytes. Flows are dense integers from 0. */
 export class ReplicaCache {
   private readonly maxBytes: number;
-  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
   protected prefetched: number = 0;
   private totalBytes: number = 0;
   /** A replica's size + 1, so that 0 means absent. */
@@ -59,7 +59,7 @@ export class ReplicaCache {
     this.sizes[node] = 0;
   }
 
-  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  /** @internal Loads these flows' memory side by side, so that their cache misses overlap. */
   prefetch(flows: Int32Array, count: number): void {
     const { sizes } = this;
     let sum = 0;

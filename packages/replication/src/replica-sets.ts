@@ -1,7 +1,7 @@
 /** Which units hold each flow's replicas: a bit set per flow. Flows and units are dense integers from 0. */
 export class ReplicaSets {
   private bits: Int32Array = new Int32Array(1024);
-  /** Keeps the compiler from dropping the reads of `prefetch`. */
+  /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
   protected prefetched: number = 0;
   private flows: number = 1024;
   private wordsPerFlow: number = 1;
@@ -35,7 +35,7 @@ export class ReplicaSets {
     this.bits[flow * this.wordsPerFlow + index] = bits;
   }
 
-  /** Loads these flows' memory side by side, which is several times faster than one cache miss after another. */
+  /** @internal Loads these flows' memory side by side, so that their cache misses overlap. */
   prefetch(flows: Int32Array, count: number): void {
     const { bits } = this;
     let sum = 0;

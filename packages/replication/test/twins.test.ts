@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { PullQueue, PushSchedule, ReplicaCache, ReplicaSets } from '../src/index.ts';
+import { PullQueue, PushSchedule, ReplicaCache } from '../src/index.ts';
+import { ReplicaSets } from '../src/internal.ts';
 
 // Ids on both sides of the point at which the arrays grow.
 const FLOWS = [0, 1, 1023, 1024, 5000];

@@ -1,15 +1,11 @@
 import { PacketFlag, type Stage } from '@snf/flows';
-import type { PacketView } from '@snf/packet';
+import type { PacketView } from '@snf/packet/internal';
 import type { EndReason } from './api.ts';
 import { Call, NfContext } from './context.ts';
 import { framesOf, messageOf, promiseProblem } from './failure.ts';
 import { type AnyNf, type ChainLink, checkNames, setUp } from './setup.ts';
 import { StateTooLargeError } from './state/writer.ts';
 import { describe } from './values.ts';
-
-export { checkNf } from './check-nf.ts';
-export { type ChainLink, NfSetupError } from './setup.ts';
-export { readState } from './state/read-state.ts';
 
 export const Outcome = { forward: 0, drop: 1, error: 2, stateTooLarge: 3 } as const;
 

@@ -1,7 +1,7 @@
 const MAX_DEPTH: number = 100;
 
 /** Something that neither state nor an event can hold. The path to it is filled in as the walk unwinds. */
-export class BadValueError extends Error {
+class BadValueError extends Error {
   path: string = '';
 }
 

@@ -1,7 +1,7 @@
 import { PacketFlag } from '@snf/flows';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { checkNf, NfSetupError, Outcome } from '../src/chain.ts';
+import { checkNf, NfSetupError, Outcome } from '../src/internal.ts';
 import { chainOf, nf, openFlow } from './flow.ts';
 
 const dataOf = (chain) =>

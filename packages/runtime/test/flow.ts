@@ -1,6 +1,7 @@
 import { Admission } from '@snf/flows';
-import { buildFrame, LinkType, PacketView } from '@snf/packet';
-import { Chain } from '../src/chain.ts';
+import { buildFrame, LinkType } from '@snf/packet';
+import { PacketView } from '@snf/packet/internal';
+import { Chain } from '../src/internal.ts';
 
 export const nf = (processPacket, more = {}) => ({ name: 'test', processPacket, ...more });
 

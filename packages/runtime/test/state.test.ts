@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Outcome } from '../src/chain.ts';
+import { Outcome } from '../src/internal.ts';
 import { chainOf, nf, openFlow } from './flow.ts';
 
 const text = fc.oneof(fc.string(), fc.string({ unit: fc.nat(0xffff).map((code) => String.fromCharCode(code)) }));

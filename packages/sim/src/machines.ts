@@ -14,7 +14,7 @@ import {
   type WorkerRole,
   type WorkerSettings,
 } from '@snf/core';
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import type { Agenda } from './agenda.ts';
 import type { Network } from './network.ts';
 import { Node, type NodeKind } from './node.ts';

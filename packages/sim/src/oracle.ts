@@ -1,6 +1,6 @@
 import { type CaptureBatch, parseCapture } from '@snf/capture';
 import { type Destination, InlineProcessor, Intake, type Settings, type Summary } from '@snf/core';
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 
 /** All that a run gave. */
 export interface Transcript {

@@ -10,7 +10,7 @@ import {
   type Summary,
   workerSettings,
 } from '@snf/core';
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import { Agenda } from './agenda.ts';
 import { HOPS_PER_PACKET, startOne, startSeveral } from './controllers.ts';
 import { Machines } from './machines.ts';

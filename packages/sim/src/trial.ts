@@ -1,6 +1,6 @@
 import { type CaptureBatch, parseCapture } from '@snf/capture';
 import { loggersPerUnit, type NodeId, type Settings, type Summary } from '@snf/core';
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import { Bounded } from './checks/bounded.ts';
 import { Fenced } from './checks/fenced.ts';
 import { LoggedFirst } from './checks/logged-first.ts';

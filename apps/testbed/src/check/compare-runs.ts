@@ -3,7 +3,7 @@
 import { type CaptureBatch, CaptureError } from '@snf/capture';
 import type { CaptureSource } from '@snf/capture/node';
 import { Intake } from '@snf/core';
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import type { Plan } from '../config/plan.ts';
 import { type ChanceWatch, CLOCK_SHIFT_MS } from './chance.ts';
 import { type Difference, firstDifference } from './difference.ts';

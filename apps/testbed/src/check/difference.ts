@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { WorkKind } from '@snf/core';
 import { BindingView } from '@snf/flows';
 import { type Address, formatAddress, Protocol } from '@snf/packet';
-import { readState } from '@snf/runtime/chain';
+import { readState } from '@snf/runtime/internal';
 import type { Mismatch } from './instance.ts';
 import { type Answer, type Aspect, expectedOf, parseFrame, type Recording, type Step, viewOf } from './step.ts';
 

@@ -1,6 +1,6 @@
 import { type Processor, type Results, type Work, WorkKind } from '@snf/core';
 import { type Admission, PacketFlag } from '@snf/flows';
-import { type Chain, Outcome } from '@snf/runtime/chain';
+import { type Chain, Outcome } from '@snf/runtime/internal';
 import type { ChanceWatch } from './chance.ts';
 import { type Call, perform, type Recording, type Span, type Step, viewOf } from './step.ts';
 

@@ -1,7 +1,7 @@
 // One call of the chain, recorded so that another instance can repeat it.
 import { WorkKind } from '@snf/core';
-import { PacketView } from '@snf/packet';
-import { type Chain, Outcome } from '@snf/runtime/chain';
+import { PacketView } from '@snf/packet/internal';
+import { type Chain, Outcome } from '@snf/runtime/internal';
 
 /** Where some bytes lie in a recording. */
 export type Span = readonly [at: number, length: number];

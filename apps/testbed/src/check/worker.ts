@@ -1,6 +1,6 @@
 // The thread behind an Instance.
 import { parentPort, workerData } from 'node:worker_threads';
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import { loadChain } from '../plugins/load-chain.ts';
 import { type ChanceWatch, watchChance } from './chance.ts';
 import type { InstanceSettings, Mismatch } from './instance.ts';

@@ -17,13 +17,13 @@ interface Launch {
  */
 export class LaunchQueue {
   private readonly launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void;
-  private readonly isTakingOver: () => boolean;
+  private readonly isReplaying: () => boolean;
   private readonly alarm: Alarm = new Alarm(() => this.drain());
   private waiting: Launch[] = [];
 
-  constructor(launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void, isTakingOver: () => boolean) {
+  constructor(launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void, isReplaying: () => boolean) {
     this.launch = launch;
-    this.isTakingOver = isTakingOver;
+    this.isReplaying = isReplaying;
   }
 
   add(id: NodeId, role: WorkerRole, unit: NodeId): void {
@@ -42,7 +42,7 @@ export class LaunchQueue {
 
   private drain(): void {
     const all = this.waiting;
-    const heldSinceUs = this.isTakingOver() ? monotonicUs() - MAX_HOLD_US : Infinity;
+    const heldSinceUs = this.isReplaying() ? monotonicUs() - MAX_HOLD_US : Infinity;
     // A logger for a running unit is never held: that unit's outputs wait for it.
     this.waiting = all.filter(({ unit }) => all.some(({ id, sinceUs }) => id === unit && sinceUs > heldSinceUs));
     for (const launch of all) if (!this.waiting.includes(launch)) this.launch(launch.id, launch.role, launch.unit);

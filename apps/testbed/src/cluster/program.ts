@@ -1,5 +1,5 @@
 import type { NodeId, Role, Send } from '@snf/core';
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import type { ChainSpec, HostNote, Request } from './host-notes.ts';
 
 /** What a process offers to the program that it runs. */

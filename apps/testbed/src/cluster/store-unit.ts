@@ -1,5 +1,5 @@
 import { type Message, type NodeId, type Send, Unit, type WorkerSettings } from '@snf/core';
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import { monotonicUs } from './clock.ts';
 import type { StoreSpec } from './host-notes.ts';
 import type { Facilities } from './program.ts';

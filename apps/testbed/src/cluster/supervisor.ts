@@ -40,12 +40,10 @@ export interface SupervisorOptions {
   /** Where its processes run; by default they are its children. */
   readonly site?: Site;
   /** Whether living units are taking over a dead one's packets. */
-  isTakingOver(): boolean;
+  isReplaying(): boolean;
   /** The run cannot go on. */
   onFailure(error: RunError): void;
 }
-
-export type { Keeper };
 
 const REDIAL_MS: number = 100;
 
@@ -89,7 +87,7 @@ export class Supervisor implements MeshListener, LauncherListener {
     const { site } = options;
     this.secret = site?.secret ?? randomBytes(SECRET_BYTES);
     this.launcher = site?.launcher ?? new LocalLauncher(options.isPaced, (id) => this.handleExit(id));
-    this.launches = new LaunchQueue((id, role, unit) => this.launch(id, role, unit), options.isTakingOver);
+    this.launches = new LaunchQueue((id, role, unit) => this.launch(id, role, unit), options.isReplaying);
     this.mesh = new Mesh(site?.id ?? FLEET, this.secret, this);
     this.fleet = new Fleet({
       limits: options.plan.units,

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { generateWorkload } from '@snf/capture';
-import { type CaptureSource, sourceOf } from '@snf/capture/node';
+import { sourceOf } from '@snf/capture/internal';
+import type { CaptureSource } from '@snf/capture/node';
 import { watchChance } from '../check/chance.ts';
 import { compareRuns, type Finding } from '../check/compare-runs.ts';
 import type { Difference } from '../check/difference.ts';

@@ -1,12 +1,12 @@
+import { parseCount, parseRateBps } from '@snf/runtime/internal';
 import { type Command, Option } from 'commander';
-import { parseCount, parseRateBps } from '../config/quantity.ts';
-import { parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
+import { examples, parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
 
-const EXAMPLES: string = `
-Examples:
-  snf compare --vary assigner=weighted,first-fit,round-robin
-  snf compare trace.pcap --vary replicator.k=1,3,9 --seeds 5 --report out.html
-  snf compare trace.pcap --rate 5Gbps --overlay --vary stateTransfer=proactive,reactive --csv out.csv`;
+const EXAMPLES: string = examples(
+  'snf compare --vary assigner=weighted,first-fit,round-robin',
+  'snf compare trace.pcap --vary replicator.k=1,3,9 --seeds 5 --report out.html',
+  'snf compare trace.pcap --rate 5Gbps --overlay --vary stateTransfer=proactive,reactive --csv out.csv',
+);
 
 export function addCompare(program: Command, exit: (status: number) => void): void {
   withConfigFlags(program.command('compare'))

@@ -1,5 +1,5 @@
+import { parseCount, parseNumber } from '@snf/runtime/internal';
 import { type Command, InvalidArgumentError } from 'commander';
-import { parseCount, parseNumber } from '../config/quantity.ts';
 import { causeOf } from '../errors.ts';
 import type { Kill } from '../run/types.ts';
 
@@ -7,6 +7,10 @@ export interface ConfigFlags {
   nf?: string;
   config?: string;
   set?: string[];
+}
+
+export function examples(...lines: string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
 }
 
 /** Lets commander name the flag in front of the parser's own message. */

@@ -1,5 +1,6 @@
 import { generateWorkload, type WorkloadOptions } from '@snf/capture';
-import { type CaptureSource, sourceOf } from '@snf/capture/node';
+import { sourceOf } from '@snf/capture/internal';
+import type { CaptureSource } from '@snf/capture/node';
 import { asUsageError } from '../run/open-input.ts';
 import { claimStdout, openSink } from '../run/sink.ts';
 import { counted, formatBytes, formatDuration } from '../terminal/format.ts';

@@ -1,4 +1,4 @@
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import { loadPlan } from '../config/load.ts';
 import type { Plan } from '../config/plan.ts';
 import { loadChain } from '../plugins/load-chain.ts';

@@ -1,17 +1,14 @@
 // Every command's flags. A command's code is imported only when it runs.
+
+import { parseCount, parseRateBps, parseSizeBytes } from '@snf/runtime/internal';
 import { Command, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import { parseCount, parseRateBps, parseSizeBytes } from '../config/quantity.ts';
 import { DEFAULT_ADMIN, formatEndpoint, parseEndpoint, parseTunnelEndpoint } from '../operation/endpoint.ts';
 import { printError } from '../terminal/streams.ts';
 import { addCompare } from './compare-flags.ts';
-import { parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
+import { examples, parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
 
 type Exit = (status: number) => void;
-
-function examples(...lines: string[]): string {
-  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
-}
 
 function addRun(program: Command, exit: Exit): void {
   withConfigFlags(program.command('run'))
@@ -73,6 +70,7 @@ function addStatus(program: Command, exit: Exit): void {
     .description('show the units, load and largest flows of a running service')
     .option('--admin <ADDR:PORT>', admin, parsing(parseEndpoint))
     .option('--json', 'print JSON')
+    .addHelpText('after', examples('snf status', 'snf status --admin 127.0.0.1:9464 --json'))
     .action(async (flags) => exit(await (await import('./status.ts')).status(flags)));
 }
 
@@ -144,6 +142,7 @@ function addList(program: Command, exit: Exit): void {
     .command('list')
     .description('show the NFs, strategies and settings, with their options and defaults')
     .option('--json', 'print JSON')
+    .addHelpText('after', examples('snf list', 'snf list --json'))
     .action(async (flags) => exit(await (await import('./list.ts')).list(flags)));
 }
 

@@ -1,9 +1,9 @@
 import { generateWorkload } from '@snf/capture';
-import { type CaptureSource, sourceOf } from '@snf/capture/node';
+import { type Held, hold, overlay, sourceOf } from '@snf/capture/internal';
+import type { CaptureSource } from '@snf/capture/node';
 import { UsageError } from '../errors.ts';
 import { asUsageError, openInput } from '../run/open-input.ts';
 import { formatCount, formatRate } from '../terminal/format.ts';
-import { type Held, hold, overlay } from './overlay.ts';
 
 const GENERATED_PACKETS: number = 300_000;
 const GENERATED_BPS: number = 2e9;

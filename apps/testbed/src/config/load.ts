@@ -30,6 +30,8 @@ async function readLayers({ base = {}, configPath }: PlanInput): Promise<Entries
   if (configPath === undefined) return config;
   const { readConfigFile } = await import('./yaml.ts');
   for (const [key, setting] of readConfigFile(configPath)) {
+    // It is for editors.
+    if (key === '$schema') continue;
     const below = config.get(key)?.content;
     const { content, origin } = setting;
     const merges = Object.hasOwn(SETTINGS, key) && below instanceof Map && content instanceof Map;

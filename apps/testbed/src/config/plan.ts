@@ -1,6 +1,4 @@
-import type { Detector, Estimator } from '@snf/flowlet';
-import type { Assigner, LoadMeter } from '@snf/packing';
-import type { Replicator } from '@snf/replication';
+import type { Settings } from '@snf/core';
 
 /** A plug-in's local files as they were read, by path, each with the paths that its imports led to. JSON-safe. */
 export type CodeSnapshot = Record<string, { text: string; imports: Record<string, string> }>;
@@ -13,32 +11,14 @@ export interface NfSpec {
   options: Record<string, unknown>;
 }
 
-/** Each call makes a new one. */
-export interface Strategies {
-  detector(): Detector;
-  estimator(): Estimator;
-  loadMeter(): LoadMeter;
-  assigner(): Assigner;
-  replicator(): Replicator;
-}
+export type Strategies = Settings['strategies'];
 
 /** A validated config, as the engines get it. */
-export interface Plan {
+export interface Plan extends Settings {
   nfs: NfSpec[];
-  strategies: Strategies;
-  stateTransfer: 'proactive' | 'reactive' | 'external';
   /** A Redis URL. It may hold a password, which `written` leaves out. */
   store?: string;
-  clock: 'counter' | 'none';
-  recovery: 'replay' | 'logger' | 'none';
-  loggers: number;
-  units: { capacityBps: number; min: number; max: number; spare: number; idleTimeoutUs: number };
-  /** `idleTimeoutUs` is undefined unless the user set it. */
-  flows: { max: number; idleTimeoutUs: number | undefined; maxStateBytes: number };
-  controllers: number;
-  leases: 'fractional' | 'whole';
   sim: { hopUs: number; batchUs: number; startupUs: number };
-  seed: number;
   /** The effective config as a user would write it, defaults included. Loading it gives the same plan. */
   written: Record<string, unknown>;
   /** Config, plug-in and option files, which no output may overwrite. */

@@ -1,10 +1,16 @@
 // The one place where an OptionSchema becomes a zod schema.
 import type { OptionFile, OptionSchema, OptionSpec } from '@snf/runtime';
-import { parseBoolean } from '@snf/runtime/quantity';
+import {
+  parseBoolean,
+  parseCount,
+  parseDurationUs,
+  parseNumber,
+  parseRateBps,
+  parseSizeBytes,
+} from '@snf/runtime/internal';
 import * as z from 'zod/mini';
 import { causeOf } from '../errors.ts';
 import { formatBytes, formatDuration, formatRate } from '../terminal/format.ts';
-import { parseCount, parseDurationUs, parseNumber, parseRateBps, parseSizeBytes } from './quantity.ts';
 import { fault, isMapping, type Setting } from './setting.ts';
 import { unknownName } from './suggest.ts';
 import { readTextFile } from './text-file.ts';

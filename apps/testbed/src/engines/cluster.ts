@@ -129,7 +129,7 @@ async function runProcesses(job: Job, feed: Feed, store?: StoreSpec): Promise<Re
     settings: workerSettings(job.plan, job.sink.wantsEvents),
     store,
     isPaced: job.speed !== undefined,
-    isTakingOver: () => backend?.processor.isRecovering === true && backend.units > 0,
+    isReplaying: () => backend?.processor.isRecovering === true && backend.units > 0,
     onFailure: (error) => feed.fail(error),
   });
   try {

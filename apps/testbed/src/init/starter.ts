@@ -47,7 +47,8 @@ test('a flow that has timed out starts afresh', () => {
 });
 `;
 
-const CONFIG: string = `# snf list shows every setting.
+const CONFIG: string = `# yaml-language-server: $schema=node_modules/snf/snf.schema.json
+# snf list shows every setting.
 nf:
   - use: ./nf.ts
     limit: 100KB

@@ -1,5 +1,5 @@
 import { Controller, FLEET, Intake, type Message, type NodeId, type Role, type Settings } from '@snf/core';
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import { monotonicUs, PIPELINE_US } from '../cluster/clock.ts';
 import type { Facilities } from '../cluster/program.ts';
 import { openPort } from '../ports/index.ts';

@@ -1,5 +1,5 @@
 // Units run this too: keep zod, yaml and commander out of its imports.
-import { Chain, type ChainLink, NfSetupError } from '@snf/runtime/chain';
+import { Chain, type ChainLink, NfSetupError } from '@snf/runtime/internal';
 import type { NfSpec, Plan } from '../config/plan.ts';
 import { causeOf, UsageError } from '../errors.ts';
 import { loadNf } from './load-nf.ts';

@@ -1,4 +1,4 @@
-import { type ChainLink, checkNf } from '@snf/runtime/chain';
+import { type ChainLink, checkNf } from '@snf/runtime/internal';
 import type { NfSpec } from '../config/plan.ts';
 import { checkSchema } from './check-schema.ts';
 

@@ -1,5 +1,6 @@
 import type { RemoteInfo, Socket } from 'node:dgram';
-import { finishOffloadedChecksum, LinkType, PacketView, ParseResult, TunnelResult, TunnelView } from '@snf/packet';
+import { LinkType, ParseResult } from '@snf/packet';
+import { finishOffloadedChecksum, PacketView, TunnelResult, TunnelView } from '@snf/packet/internal';
 import type { Ingress, LiveBatch, Port, PortListener } from '../live/port.ts';
 import type { Batch } from './batch.ts';
 import { Endpoints } from './endpoints.ts';

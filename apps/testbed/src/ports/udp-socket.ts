@@ -4,7 +4,7 @@ import { UsageError } from '../errors.ts';
 
 const BUFFER_BYTES: number = 4 * 1024 * 1024;
 
-export function endpointText(address: string, port: number): string {
+function endpointText(address: string, port: number): string {
   return isIPv6(address) ? `[${address}]:${port}` : `${address}:${port}`;
 }
 

@@ -1,5 +1,6 @@
 import { generateWorkload } from '@snf/capture';
-import { type CaptureSource, sourceOf } from '@snf/capture/node';
+import { sourceOf } from '@snf/capture/internal';
+import type { CaptureSource } from '@snf/capture/node';
 import type { Plan } from '../config/plan.ts';
 import { runInline } from '../engines/inline.ts';
 import { RunError } from '../errors.ts';

@@ -1,7 +1,7 @@
 import type { CaptureBatch } from '@snf/capture';
 import type { CaptureSource } from '@snf/capture/node';
 import type { Intake, Kill, Summary } from '@snf/core';
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import type { Plan } from '../config/plan.ts';
 
 export type { Kill };

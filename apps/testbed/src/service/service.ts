@@ -59,7 +59,7 @@ export abstract class Service implements Observable, Keeper {
       settings: { ...workerSettings(plan, outputs.wantsEvents), logsEveryPacket: true },
       site,
       isPaced: true,
-      isTakingOver: () => false,
+      isReplaying: () => false,
       onFailure: (error) => this.fail(error),
     });
   }

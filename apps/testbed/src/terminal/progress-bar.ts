@@ -1,12 +1,12 @@
 import { bar, counted } from './format.ts';
-import { clearLine, isTerminal } from './streams.ts';
+import { clearLine, takesEscapes } from './streams.ts';
 
 const QUIET_MS: number = 500;
 const REDRAW_MS: number = 90;
 
 /** One line on standard error, on a terminal only, once the work has taken a while. */
 export class ProgressBar {
-  private nextDrawMs: number = isTerminal('stderr') ? performance.now() + QUIET_MS : Number.POSITIVE_INFINITY;
+  private nextDrawMs: number = takesEscapes('stderr') ? performance.now() + QUIET_MS : Number.POSITIVE_INFINITY;
   private isShown: boolean = false;
 
   /** `fraction` is undefined when the total is unknown. */

@@ -29,19 +29,20 @@ export function print(text: string, stream: Stream = 'stdout'): Promise<void> {
   });
 }
 
-export function isTerminal(stream: Stream): boolean {
-  return process[stream].isTTY === true && process.env.TERM !== 'dumb';
+/** Whether colour and progress may be shown there. */
+export function takesEscapes(stream: Stream): boolean {
+  return process[stream].isTTY === true && process.env.TERM !== 'dumb' && !process.env.NO_COLOR;
 }
 
 const STYLES = { bold: 1, red: 31, green: 32, yellow: 33, cyan: 36 } as const;
 
 export function paint(style: keyof typeof STYLES, text: string, stream: Stream): string {
-  return isTerminal(stream) && !process.env.NO_COLOR ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
+  return takesEscapes(stream) ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
 }
 
 /** Wipes a progress bar from the line that a message is about to take. */
 export function clearLine(): string {
-  return isTerminal('stderr') ? '\r\x1b[K' : '';
+  return takesEscapes('stderr') ? '\r\x1b[K' : '';
 }
 
 export function printError(message: string): void {

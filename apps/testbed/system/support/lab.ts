@@ -26,7 +26,7 @@ http.createServer((request, response) => {
 }).listen(80, '0.0.0.0', () => console.log('listening'));`;
 
 /** Asks the kernel directly: a fault in lab.sh must fail the tests, not skip them. */
-export function whyNoLab(mode: Mode): string | undefined {
+function whyNoLab(mode: Mode): string | undefined {
   const name = `snf-probe-${process.pid}`;
   const device = mode === 'tun' ? 'tuntap add dev probe mode tun' : 'link add probe type vxlan id 1 dstport 4789';
   const refusalOf = (args: string) => {

@@ -1,6 +1,7 @@
-import { Stamper, StateVersions } from '@snf/clocks';
+import { Stamper } from '@snf/clocks';
+import { StateVersions } from '@snf/clocks/internal';
 import { ReplayBuffer } from '@snf/ft';
-import type { ReplicaSets } from '@snf/replication';
+import type { ReplicaSets } from '@snf/replication/internal';
 import { MessageType, type Send } from '../wire/message.ts';
 import { type Bindings, Work, WorkFlag, WorkKind } from '../wire/work.ts';
 import { FlowSeats, NO_SEAT } from './flow-seats.ts';

@@ -1,7 +1,8 @@
 import { FlowletTracker } from '@snf/flowlet';
 import { PacketFlag } from '@snf/flows';
 import { type Assigner, type Flowlet, leastLoaded, NO_FIT, type Unit } from '@snf/packing';
-import { ReplicaSets, type Replicator } from '@snf/replication';
+import type { Replicator } from '@snf/replication';
+import { ReplicaSets } from '@snf/replication/internal';
 import { pushIdleUs, type Settings } from '../settings.ts';
 import type { Work } from '../wire/work.ts';
 import type { Seat } from './seat.ts';

@@ -1,4 +1,4 @@
-import { Suspects } from '@snf/ft';
+import { ReplayPlan } from '@snf/ft/internal';
 import type { Results } from '../front/processor.ts';
 import type { Settings } from '../settings.ts';
 import { Fate } from '../wire/output.ts';
@@ -25,26 +25,21 @@ export class Replay {
   flowsReset: number = 0;
 
   private readonly options: ReplayOptions;
-  private readonly suspects: Suspects;
+  private readonly order: ReplayPlan;
   private readonly work: Work = new Work();
-  private queue: number[] = [];
-  private next: number = 0;
-  /** The suspect that is in flight alone, and whether its unit has begun on it. */
-  private isolated: number = -1;
-  private attempted: boolean = false;
 
   constructor(options: ReplayOptions) {
     this.options = options;
-    this.suspects = new Suspects(options.flights.buffer.capacity);
+    const { flights } = options;
+    this.order = new ReplayPlan(flights.buffer, (ticket: number): boolean => flights.fates[ticket] === UNDECIDED);
   }
 
-  /** New work must wait, or it would overtake its flow or blur the blame. */
   get isActive(): boolean {
-    return this.next < this.queue.length || this.isolated >= 0;
+    return this.order.isActive;
   }
 
   handleAttempt(ticket: number): void {
-    if (ticket === this.isolated) this.attempted = true;
+    this.order.handleAttempt(ticket);
   }
 
   /** Decides what to send again, and returns how many packets that is. */
@@ -56,7 +51,7 @@ export class Replay {
     let packets = 0;
     for (const ticket of pending) {
       const flow = flights.buffer.flowOf(ticket);
-      if ((flights.notes[ticket] & Trait.replayed) === 0) this.suspects.acquit(ticket);
+      if ((flights.notes[ticket] & Trait.replayed) === 0) this.order.acquit(ticket);
       this.takeBack(ticket);
       flights.notes[ticket] |= Trait.replayed;
       flights.flowSeats.setLast(flow, flights.flowSeats.home(flow));
@@ -66,37 +61,23 @@ export class Replay {
     }
     for (const seat of seating.all) seat.forgetOutstanding();
     egress.replayed = pending.length;
-    this.queue = pending;
-    this.next = 0;
-    this.isolated = -1;
+    this.order.start(pending);
     return packets;
   }
 
   /** Sends as much as may go now. */
   pump(): void {
-    const { flights, seating } = this.options;
-    if (this.isolated >= 0 && flights.buffer.isPending(this.isolated)) return;
-    this.isolated = -1;
-    while (this.next < this.queue.length && seating.active.length > 0 && this.isolated < 0) {
-      const ticket = this.queue[this.next];
-      const goesAlone = flights.fates[ticket] === UNDECIDED && this.suspects.isSuspect(ticket);
-      if (goesAlone && flights.buffer.size > this.queue.length - this.next) return;
-      this.next++;
-      this.resend(ticket, goesAlone);
-    }
+    if (this.options.seating.active.length === 0) return;
+    for (let ticket = this.order.poll(); ticket >= 0; ticket = this.order.poll()) this.resend(ticket);
   }
 
-  private resend(ticket: number, goesAlone: boolean): void {
+  private resend(ticket: number): void {
     const { flights, placement } = this.options;
     const { work } = this;
     flights.recall(ticket, work);
     work.clock = flights.clocks[ticket];
     if (flights.fates[ticket] !== UNDECIDED) work.flags |= WorkFlag.skipped;
-    if (goesAlone) {
-      work.flags |= WorkFlag.suspect;
-      this.isolated = ticket;
-      this.attempted = false;
-    }
+    if (this.order.isAlone(ticket)) work.flags |= WorkFlag.suspect;
     flights.dispatch(work, placement.keep(flights.lastSeat(work.flow)), undefined);
   }
 
@@ -117,8 +98,7 @@ export class Replay {
       flights.fates[ticket] = Fate.lost;
       return;
     }
-    this.suspects.blame(ticket, ticket === this.isolated && this.attempted);
-    if (!this.suspects.isGuilty(ticket)) return;
+    if (!this.order.blame(ticket)) return;
     flights.fates[ticket] = Fate.killedUnit;
     flights.recall(ticket, this.work);
     const culprit = this.work.endsFlow ? 'the end of a flow after packet' : 'packet';

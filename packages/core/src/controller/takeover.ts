@@ -1,3 +1,4 @@
+import { NewestCopies } from '@snf/ft/internal';
 import type { NodeId } from '../wire/control.ts';
 import { Delta } from '../wire/delta.ts';
 import { controlMessage, type Message, type Send } from '../wire/message.ts';
@@ -18,18 +19,17 @@ export interface Succession {
 interface Copy {
   readonly seat: Seat;
   readonly clock: number;
-  /** Undefined when the flow had ended or left by this clock. */
-  readonly binding: { readonly view: DataView; readonly at: number } | undefined;
+  /** Of a state, a successor needs only the binding. */
+  readonly state: { readonly view: DataView; readonly at: number } | undefined;
 }
 
-/** Rebuilds the flows of a dead controller from what the loggers hold. Of each flow, the highest clock wins. */
+/** Rebuilds the flows of a dead controller from what the loggers hold. */
 export class Takeover {
   private readonly succession: Succession;
   private readonly seating: Seating;
   private readonly flights: Flights;
   private readonly awaited: Set<NodeId> = new Set();
-  private readonly newest: Map<number, Copy> = new Map();
-  private stale: [number, Copy][] = [];
+  private copies: NewestCopies<Copy> = new NewestCopies();
 
   constructor(succession: Succession, seating: Seating, flights: Flights) {
     this.succession = succession;
@@ -44,8 +44,7 @@ export class Takeover {
   /** Call it after a barrier, when nothing that the old controller sent can still change a flow. */
   recall(lane: number, send: Send): void {
     this.awaited.clear();
-    this.newest.clear();
-    this.stale = [];
+    this.copies = new NewestCopies();
     for (const { loggers } of this.seating.all) if (loggers.length > 0) this.awaited.add(loggers[0].id);
     for (const logger of this.awaited) send(logger, controlMessage({ kind: 'recall' }, lane, this.seating.epoch));
   }
@@ -54,14 +53,8 @@ export class Takeover {
     const delta = new Delta();
     for (let at = start; at < end; ) {
       at = delta.read(view, at, end);
-      const { flow, clock } = delta;
-      const copy: Copy = { seat, clock, binding: delta.length >= 0 ? { view, at: delta.stateAt } : undefined };
-      const known = this.newest.get(flow);
-      // An evicted replica is gone at the very clock of the real copy.
-      const wins = known === undefined || clock > known.clock || (clock === known.clock && known.binding === undefined);
-      const [winner, loser] = wins ? [copy, known] : [known, copy];
-      this.newest.set(flow, winner);
-      if (loser?.binding !== undefined) this.stale.push([flow, loser]);
+      const state = delta.length >= 0 ? { view, at: delta.stateAt } : undefined;
+      this.copies.add(delta.flow, { seat, clock: delta.clock, state });
     }
   }
 
@@ -72,13 +65,12 @@ export class Takeover {
   restore(): void {
     const { flights, succession } = this;
     flights.highestClock = succession.firstClock;
-    // The end of a flow may never have been logged, so a later flow with its key or port goes first.
-    for (const [flow, copy] of [...this.newest].sort(([, a], [, b]) => b.clock - a.clock)) {
-      const { seat, clock, binding } = copy;
+    for (const [flow, copy] of this.copies.winners()) {
+      const { seat, clock, state: binding } = copy;
       flights.highestClock = Math.max(flights.highestClock, clock + 1);
       if (binding === undefined) continue;
       if (!succession.restore(flow, binding.view, binding.at)) {
-        this.stale.push([flow, copy]);
+        this.copies.stale.push([flow, copy]);
         continue;
       }
       flights.stamper.resume(flow, clock);
@@ -87,6 +79,6 @@ export class Takeover {
       flights.flowSeats.setHome(flow, seat.index);
       seat.homed++;
     }
-    for (const [flow, { seat, clock }] of this.stale) flights.forget(seat, flow, clock);
+    for (const [flow, { seat, clock }] of this.copies.stale) flights.forget(seat, flow, clock);
   }
 }

@@ -1,8 +1,8 @@
 import { FlowletTracker } from '@snf/flowlet';
 import { PacketFlag } from '@snf/flows';
 import { StateStore } from '@snf/ft';
-import type { PacketView } from '@snf/packet';
-import type { Chain } from '@snf/runtime/chain';
+import type { PacketView } from '@snf/packet/internal';
+import type { Chain } from '@snf/runtime/internal';
 import { runWork } from '../run-work.ts';
 import type { Strategies } from '../settings.ts';
 import { Fate, Note } from '../wire/output.ts';

@@ -1,6 +1,6 @@
 import type { Frames } from '@snf/capture';
 import { PacketFlag } from '@snf/flows';
-import { copyBytes } from '@snf/packet';
+import { copyBytes } from '@snf/packet/internal';
 import type { NodeId } from '../wire/control.ts';
 import { WireError } from '../wire/message.ts';
 import { Fate, type Output } from '../wire/output.ts';

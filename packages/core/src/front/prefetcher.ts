@@ -1,13 +1,14 @@
 import type { Frames } from '@snf/capture';
 import { type Admission, hintOf, looksPlain, plainHintOf } from '@snf/flows';
-import { LinkType, PacketView, ParseResult } from '@snf/packet';
+import { LinkType, ParseResult } from '@snf/packet';
+import { PacketView } from '@snf/packet/internal';
 import { PREFETCH_GROUP } from '../prefetch.ts';
 import type { Processor } from './processor.ts';
 
 /** Flows of different tenants never meet, whatever their addresses. */
 export type TenantFrames = Frames & { readonly tenants?: Int32Array };
 
-export function parseFrame(packet: PacketView, batch: Frames, index: number): number {
+export function parseAt(packet: PacketView, batch: Frames, index: number): number {
   const { bytes, view, offsets, capturedLengths, wireLengths, linkTypes } = batch;
   return packet.parse(bytes, view, offsets[index], capturedLengths[index], wireLengths[index], linkTypes[index]);
 }
@@ -34,7 +35,7 @@ export class Prefetcher {
       const tenant = tenants === undefined ? 0 : tenants[index];
       if (linkTypes[index] === LinkType.ethernet && looksPlain(view, offsets[index], capturedLengths[index])) {
         guesses[member] = plainHintOf(view, offsets[index], tenant);
-      } else guesses[member] = parseFrame(packet, batch, index) === ParseResult.ip ? hintOf(packet, tenant) : 0;
+      } else guesses[member] = parseAt(packet, batch, index) === ParseResult.ip ? hintOf(packet, tenant) : 0;
     }
     this.admission.prefetch(guesses, slots, count);
     processor.prefetch(slots, count);

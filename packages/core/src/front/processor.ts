@@ -1,4 +1,4 @@
-import type { PacketView } from '@snf/packet';
+import type { PacketView } from '@snf/packet/internal';
 import type { NodeId } from '../wire/control.ts';
 import type { Output } from '../wire/output.ts';
 import type { Work } from '../wire/work.ts';

@@ -1,5 +1,5 @@
 import { StateStore } from '@snf/ft';
-import { copyBytes } from '@snf/packet';
+import { copyBytes } from '@snf/packet/internal';
 import { Controller, type ControllerOptions } from '../controller/controller.ts';
 import type { NodeId } from '../wire/control.ts';
 import { controlMessage, type Message, MessageType, type Role } from '../wire/message.ts';

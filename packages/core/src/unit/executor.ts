@@ -1,6 +1,6 @@
 import type { StateStore } from '@snf/ft';
-import { PacketView } from '@snf/packet';
-import type { Chain } from '@snf/runtime/chain';
+import { PacketView } from '@snf/packet/internal';
+import type { Chain } from '@snf/runtime/internal';
 import { runWork } from '../run-work.ts';
 import type { WorkerSettings } from '../settings.ts';
 import { Fate, Output } from '../wire/output.ts';

@@ -1,5 +1,6 @@
 import type { StateStore } from '@snf/ft';
-import { PullQueue, PushSchedule, ReplicaCache, ReplicaSets } from '@snf/replication';
+import { PullQueue, PushSchedule, ReplicaCache } from '@snf/replication';
+import { ReplicaSets } from '@snf/replication/internal';
 import type { WorkerSettings } from '../settings.ts';
 import type { NodeId, ViewSeat } from '../wire/control.ts';
 import { CLOCK_ONLY, type Delta, writeDelta, writeState } from '../wire/delta.ts';

@@ -1,4 +1,4 @@
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import type { WorkerSettings } from '../settings.ts';
 import type { NodeId } from '../wire/control.ts';
 import type { Message, Role, Send } from '../wire/message.ts';

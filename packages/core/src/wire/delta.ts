@@ -1,5 +1,5 @@
 import type { StateStore } from '@snf/ft';
-import { copyBytes } from '@snf/packet';
+import { copyBytes } from '@snf/packet/internal';
 import { MAX_FLOW_ID, WireError } from './message.ts';
 import type { Writer } from './writer.ts';
 

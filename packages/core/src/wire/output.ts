@@ -1,5 +1,5 @@
-import { copyBytes } from '@snf/packet';
-import type { Outcome } from '@snf/runtime/chain';
+import { copyBytes } from '@snf/packet/internal';
+import type { Outcome } from '@snf/runtime/internal';
 import { type Message, WireError } from './message.ts';
 import type { Writer } from './writer.ts';
 

@@ -1,5 +1,5 @@
-import { copyBytes } from '@snf/packet';
-import type { ReplicaSets } from '@snf/replication';
+import { copyBytes } from '@snf/packet/internal';
+import type { ReplicaSets } from '@snf/replication/internal';
 import { MAX_FLOW_ID, type Message, WireError } from './message.ts';
 import type { Writer } from './writer.ts';
 

@@ -1,4 +1,4 @@
-import { copyBytes } from '@snf/packet';
+import { copyBytes } from '@snf/packet/internal';
 import { Message } from './message.ts';
 
 const FIRST_SLAB_BYTES: number = 2048;

@@ -1,8 +1,8 @@
-import { type Context, defineNf, type Nf, type Packet, type Verdict } from '@snf/runtime';
+import { type Context, defineNf, type Nf, type OptionSchema, type Packet, type Verdict } from '@snf/runtime';
 import { idsEngine, idsOptions } from './config.ts';
 import type { Engine } from './engine.ts';
 
-const ids: Nf<typeof idsOptions, Engine> = defineNf({
+const ids: Nf<OptionSchema, unknown> = defineNf({
   name: 'ids',
   description: 'Matches Snort and Suricata rules against packets and reassembled streams.',
   options: idsOptions,

@@ -4,6 +4,7 @@ import {
   defineNf,
   type FlowKey,
   type Nf,
+  type OptionSchema,
   type Packet,
   Protocol,
   type Reservation,
@@ -36,7 +37,7 @@ function endsOf(flow: FlowKey, translated: FlowKey): { client: string; backend: 
   return clientIsSrc ? { client: src, backend: dst } : { client: dst, backend: src };
 }
 
-const lb: Nf<typeof lbOptions, LbConfig, LbState> = defineNf({
+const lb: Nf<OptionSchema, unknown> = defineNf({
   name: 'lb',
   description: 'Spreads the connections to a virtual address over weighted backends.',
   options: lbOptions,

@@ -4,6 +4,7 @@ import {
   type FlowKey,
   type IdleTimes,
   type Nf,
+  type OptionSchema,
   type Packet,
   type Pool,
   type Reservation,
@@ -25,7 +26,7 @@ function insideEnd(key: FlowKey, config: NatConfig): 'src' | 'dst' | undefined {
   return srcIsInside ? 'src' : 'dst';
 }
 
-const nat: Nf<typeof natOptions, NatConfig> = defineNf({
+const nat: Nf<OptionSchema, unknown> = defineNf({
   name: 'nat',
   description: 'Translates inside IPv4 addresses and ports to public ones, and back.',
   options: natOptions,

@@ -1,4 +1,4 @@
-import { type Context, defineNf, type Nf, type Packet, type Verdict } from '@snf/runtime';
+import { type Context, defineNf, type Nf, type OptionSchema, type Packet, type Verdict } from '@snf/runtime';
 import { limitOf, type PolicerConfig, policerConfig, policerOptions, TOKENS_PER_BYTE } from './config.ts';
 
 /** The bucket after the last packet that passed. No state is a full bucket. */
@@ -7,7 +7,7 @@ interface PolicerState {
   atUs: number;
 }
 
-const policer: Nf<typeof policerOptions, PolicerConfig, PolicerState> = defineNf({
+const policer: Nf<OptionSchema, unknown> = defineNf({
   name: 'policer',
   description: "Drops the packets that exceed their flow's token bucket.",
   options: policerOptions,

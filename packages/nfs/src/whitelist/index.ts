@@ -37,7 +37,7 @@ function isUdp(packet: Packet, ctx: Context<WhitelistConfig, WhitelistState>): b
   return packet.isFragment && ctx.flow.protocol === Protocol.udp;
 }
 
-const whitelist: Nf<typeof whitelistOptions, WhitelistConfig, WhitelistState> = defineNf({
+const whitelist: Nf<OptionSchema, unknown> = defineNf({
   name: 'whitelist',
   description: 'Passes UDP from outside only in flows in which the inside has sent a request.',
   options: whitelistOptions,

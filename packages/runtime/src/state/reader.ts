@@ -1,4 +1,4 @@
-import { copyBytes } from '@snf/packet';
+import { copyBytes } from '@snf/packet/internal';
 
 /** Short bytes pass through here, since the engine copies a whole array far faster than a loop fills one. */
 const MAX_SHORT_BYTES: number = 64;

@@ -1,4 +1,4 @@
-import { copyBytes } from '@snf/packet';
+import { copyBytes } from '@snf/packet/internal';
 import { describe, explain } from '../values.ts';
 import { decode, encode } from './codec.ts';
 import { Reader } from './reader.ts';

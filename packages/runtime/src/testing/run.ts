@@ -1,5 +1,6 @@
 import { Admission, Refusal } from '@snf/flows';
-import { LinkType, type Packet, PacketView, ParseResult } from '@snf/packet';
+import { LinkType, type Packet, ParseResult } from '@snf/packet';
+import { PacketView } from '@snf/packet/internal';
 import type { EndReason, Verdict } from '../api.ts';
 import { Chain, Outcome } from '../chain.ts';
 import { checkNf } from '../check-nf.ts';

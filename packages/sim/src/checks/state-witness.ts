@@ -1,4 +1,4 @@
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import type { Report } from './violations.ts';
 
 /** The same chain, which first shows `look` each packet's number and the state that it is about to run on. */

@@ -6,7 +6,7 @@ import { buildFrame } from '@snf/packet';
 import { backlogMeter, weightedAssigner } from '@snf/packing';
 import { weightedRandomReplicator } from '@snf/replication';
 import { defineNf } from '@snf/runtime';
-import { Chain } from '@snf/runtime/chain';
+import { Chain } from '@snf/runtime/internal';
 
 /** Its output depends on every packet of the flow before, so any lost, repeated or reordered update shows. */
 const digest = defineNf({

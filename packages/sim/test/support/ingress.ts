@@ -1,6 +1,6 @@
 import type { Frames } from '@snf/capture';
 import { Controller, Intake, type Message, type Role, type Send, type Settings } from '@snf/core';
-import type { Chain } from '@snf/runtime/chain';
+import type { Chain } from '@snf/runtime/internal';
 import type { Agenda } from '../../src/agenda.ts';
 import type { Passage } from '../../src/checks/continuity.ts';
 

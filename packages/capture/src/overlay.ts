@@ -1,5 +1,5 @@
-import type { CaptureBatch } from '@snf/capture';
-import type { CaptureSource } from '@snf/capture/node';
+import type { CaptureBatch } from './frames.ts';
+import type { CaptureSource } from './source.ts';
 
 const BATCH_PACKETS: number = 1024;
 const BATCH_BYTES: number = 256 * 1024;

@@ -1,1 +1,0 @@
-export { parseCount, parseDurationUs, parseNumber, parseRateBps, parseSizeBytes } from '@snf/runtime/quantity';

@@ -1,0 +1,7 @@
+// For SNF's own packages. Not a stable API.
+export { copyBytes } from './copy-bytes.ts';
+export { fragmentFrame } from './fragment-frame.ts';
+export { isSupportedLinkType, linkTypeName } from './link-types.ts';
+export { finishOffloadedChecksum } from './offload.ts';
+export { PacketView } from './packet-view.ts';
+export { TunnelResult, TunnelView } from './tunnel-view.ts';

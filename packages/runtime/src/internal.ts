@@ -1,0 +1,6 @@
+// For SNF's own packages. Not a stable API.
+export { Chain, Outcome } from './chain.ts';
+export { checkNf } from './check-nf.ts';
+export { parseBoolean, parseCount, parseDurationUs, parseNumber, parseRateBps, parseSizeBytes } from './quantity.ts';
+export { type ChainLink, NfSetupError } from './setup.ts';
+export { readState } from './state/read-state.ts';
