@@ -15,14 +15,18 @@ const options: ts.CompilerOptions = {
   noCheck: true,
   rootDir: resolve('packages'),
   outDir,
-  paths: { '@snf/*': [resolve('packages/*/src/index.ts')] },
+  paths: {
+    '@snf/*/internal': [resolve('packages/*/src/internal.ts')],
+    '@snf/*': [resolve('packages/*/src/index.ts')],
+  },
 };
 
 function write(path: string, text: string): void {
   const local = text
     .replace(
-      /(['"])@snf\/(\w+)\1/g,
-      (_all, _quote, name) => `'./${relative(dirname(path), join(outDir, name, 'src/index.js'))}'`,
+      /(['"])@snf\/(\w+)(?:\/(internal))?\1/g,
+      (_all, _quote, name, entry = 'index') =>
+        `'./${relative(dirname(path), join(outDir, name, 'src', `${entry}.js`))}'`,
     )
     .replace(/(['"])(\.\.?\/[^'"]+)\.ts\1/g, "'$2.js'");
   mkdirSync(dirname(path), { recursive: true });

@@ -56,3 +56,12 @@ test.each(PACKAGES)("%s installs from a registry, and runs its README's examples
     expect(await command(cwd, [process.execPath, 'example.mjs'])).toBe(output);
   }
 });
+
+test('the published types hold together', async () => {
+  const modules = [...PACKAGES, 'capture/node', 'runtime/testing'].map((name) => `@snf/${name}`);
+  const imports = modules.map((name, index) => `export * as module${index} from '${name}';\n`).join('');
+  const cwd = scratch({ 'package.json': '{}', 'all.mts': imports });
+  await command(cwd, ['npm', 'install', ...PACKAGES.map((name) => `@snf/${name}`)], env);
+  const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2023'];
+  expect(await command(cwd, [join(ROOT, 'node_modules/.bin/tsc'), ...flags, 'all.mts'])).toBe('');
+});
