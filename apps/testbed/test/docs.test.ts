@@ -26,8 +26,9 @@ test.each(PACKAGES)("the examples in %s's README print what they say", async (na
   }
 });
 
-test("the README's NF is the example that it names", () => {
+test('pages quote the examples that they name', () => {
   expect(read('README.md')).toContain(read('examples/first-ten.ts'));
+  expect(read('docs/ids.md')).toContain(read('examples/ids.yaml'));
 });
 
 test('every link between pages leads to a file, and to a heading that it has', () => {
