@@ -2,7 +2,7 @@
 
 import { parseCount, parseRateBps, parseSizeBytes } from '@snf/runtime/internal';
 import { Command, Option } from 'commander';
-import manifest from '../../package.json' with { type: 'json' };
+import manifest from '../../../../package.json' with { type: 'json' };
 import { DEFAULT_ADMIN, formatEndpoint, parseEndpoint, parseTunnelEndpoint } from '../operation/endpoint.ts';
 import { printError } from '../terminal/streams.ts';
 import { addCompare } from './compare-flags.ts';
