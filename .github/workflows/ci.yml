@@ -21,5 +21,6 @@ jobs:
       options: --privileged --init
     steps:
       - uses: actions/checkout@v4
+      - uses: azure/setup-helm@v4
       - run: git config --global --add safe.directory '*'
       - run: .ci/run
