@@ -42,8 +42,8 @@ async function expectInlinesOutcome(run: Awaited<ReturnType<typeof snf>>, cwd: s
   expect(run.stdout + run.stderr).not.toContain(PASSWORD);
 }
 
-async function runHalf(url: string, cwd: string) {
-  const started = startSnf(moving(url), { cwd, input: CAPTURE.subarray(0, HALF), keepStdin: true });
+async function runHalf(url: string, cwd: string, flags: string[] = []) {
+  const started = startSnf([...moving(url), ...flags], { cwd, input: CAPTURE.subarray(0, HALF), keepStdin: true });
   const output = join(cwd, 'out.pcap');
   await waitFor('some output', () => existsSync(output) && statSync(output).size > HALF / 4);
   return started;
@@ -53,11 +53,14 @@ describe('state transfer through Redis', () => {
   it.each([
     ['unpaced', []],
     ['paced, with two controllers', ['--speed', '1', ...sets('controllers=2')]],
-    ['with the packet detector and a killed unit', [...sets('detector=packet'), '--kill', 'unit@1500']],
+    ['with the packet detector and a killed unit', [...sets('detector=packet'), '--kill', 'unit@2000']],
   ])('gives the output of inline, %s', async (_, flags: string[]) => {
     const { url, ask } = await startRedis();
     const cwd = scratch({ 'nf.mjs': WITNESS_NF });
-    const run = await snf([...moving(url), ...flags], { cwd, input: CAPTURE });
+    // A replay keeps each flow on one unit, so some packets must be through before the kill, or none would pull.
+    const { child, done } = await runHalf(url, cwd, flags);
+    child.stdin.end(CAPTURE.subarray(HALF));
+    const run = await done;
     await expectInlinesOutcome(run, cwd);
     expect(run.stderr).not.toContain('the store failed');
     const info = ask('INFO', 'all');
