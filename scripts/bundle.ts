@@ -2,7 +2,6 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { type BuildResult, build } from 'esbuild';
 import { API_ENTRIES } from './api-entries.ts';
-import { inlineConstants } from './inline-constants.ts';
 import { licencesOf } from './licences.ts';
 import { refreshPrefilter } from './prefilter-module.ts';
 
@@ -24,7 +23,9 @@ const { metafile }: BuildResult<{ metafile: true }> = await build({
   platform: 'node',
   target: 'node20',
   conditions: ['snf-source'],
-  plugins: [inlineConstants],
+  // Bundling turns `const` into `var`, which V8 loads on each use. Enums are always inlined, and with this option
+  // so are the constants of a file that imports nothing.
+  minifySyntax: true,
   mainFields: ['module', 'main'],
   external: ['koffi', 'jiti', '@kubernetes/client-node'],
   // Bundled CommonJS libraries call require for Node's own modules.

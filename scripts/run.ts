@@ -3,7 +3,6 @@ import { spawnSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { build, type Plugin } from 'esbuild';
-import { inlineConstants } from './inline-constants.ts';
 
 const librariesStayExternal: Plugin = {
   name: 'libraries-stay-external',
@@ -27,7 +26,8 @@ try {
     platform: 'node',
     target: 'node20',
     conditions: ['snf-source'],
-    plugins: [librariesStayExternal, inlineConstants],
+    minifySyntax: true,
+    plugins: [librariesStayExternal],
   });
   process.exitCode =
     spawnSync(process.execPath, [...process.execArgv, outfile, ...args], { stdio: 'inherit' }).status ?? 1;

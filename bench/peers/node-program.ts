@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
-import { inlineConstants } from '../../scripts/inline-constants.ts';
 
 /** The command for a file in programs/, bundled as the product is, so that no loader is timed. */
 export async function nodeProgram(name: string, folder: string): Promise<string[]> {
@@ -15,7 +14,7 @@ export async function nodeProgram(name: string, folder: string): Promise<string[
       platform: 'node',
       target: 'node20',
       conditions: ['snf-source'],
-      plugins: [inlineConstants],
+      minifySyntax: true,
     });
   }
   return [process.execPath, outfile];

@@ -1,6 +1,10 @@
 import { isSupportedLinkType } from '@snf/packet/internal';
 
-const Option = { end: 0, timeResolution: 9, timeOffset: 14 } as const;
+enum Option {
+  end = 0,
+  timeResolution = 9,
+  timeOffset = 14,
+}
 
 /** What an interface description block says, and the conversion of that interface's 64-bit timestamps. */
 export class PcapngInterface {

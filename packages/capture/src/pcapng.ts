@@ -3,7 +3,13 @@ import type { Format } from './format.ts';
 import { type PcapngInterface, readInterface } from './pcapng-interface.ts';
 import type { Slab } from './slab.ts';
 
-export const Block = { section: 0x0a0d0d0a, interface: 1, obsolete: 2, simple: 3, enhanced: 6 } as const;
+export enum Block {
+  section = 0x0a0d0d0a,
+  interface = 1,
+  obsolete = 2,
+  simple = 3,
+  enhanced = 6,
+}
 const BYTE_ORDER_MAGIC: number = 0x1a2b3c4d;
 const EMPTY_BLOCK_BYTES: number = 12;
 const TRAILER_BYTES: number = 4;

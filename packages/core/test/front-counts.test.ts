@@ -61,7 +61,7 @@ it('a timeline groups load by epoch and unit, and skips empty epochs', () => {
 
 it('a tally counts each packet once, and charges the NFs that saw it', () => {
   const names = ['a', 'b', 'c'];
-  const fates = fc.constantFrom(...Object.keys(Fate));
+  const fates = fc.constantFrom(...Object.values(Fate).filter((name) => typeof name === 'string'));
   const packets = fc.record({
     fate: fates,
     ran: fc.integer({ min: 1, max: 3 }),

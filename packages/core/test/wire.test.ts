@@ -156,7 +156,7 @@ describe.each(Object.entries(codecs))('%s records', (_, { records, write, read, 
 });
 
 describe('a frame reader', () => {
-  const types = fc.constantFrom(...Object.values(MessageType).filter((type) => type !== MessageType.control));
+  const types = fc.constantFrom(...Object.values(MessageType).filter((type) => Number(type) > MessageType.control));
   const messages = fc.oneof(
     fc.tuple(text, u16, big).map(([note, lane, epoch]) => controlMessage({ kind: 'host', note }, lane, epoch)),
     fc

@@ -6,15 +6,15 @@
  *     translations  u16 stage, key                                                   (by ascending stage)
  *     reservations  u16 stage, u16 pool, u8 role, u8 has a port, u16 port, address
  */
-export const BindingAt = {
-  tenant: 0,
-  vlanKey: 4,
-  protocol: 8,
-  addressBytes: 9,
-  translations: 10,
-  reservations: 11,
-  key: 12,
-} as const;
+export enum BindingAt {
+  tenant = 0,
+  vlanKey = 4,
+  protocol = 8,
+  addressBytes = 9,
+  translations = 10,
+  reservations = 11,
+  key = 12,
+}
 
 export const STAGE_BYTES: number = 2;
 export const PORTS_BYTES: number = 4;

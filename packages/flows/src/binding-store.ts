@@ -11,7 +11,11 @@ import { type Reservations, ROLE_BITS } from './reservations.ts';
 import type { Translation } from './translator.ts';
 
 /** An extra is an intermediate key with its stage, or a claim with the stage NONE. */
-const ExtraField = { next: 0, stage: 1, value: 2 } as const;
+enum ExtraField {
+  next = 0,
+  stage = 1,
+  value = 2,
+}
 const EXTRA_WORDS: number = 5;
 
 /**

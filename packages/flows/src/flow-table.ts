@@ -3,44 +3,50 @@ import { HashIndex, mix } from './hash-index.ts';
 
 /** A flow is 16 words, one cache line: all that a packet of a known flow reads or writes. */
 export const FLOW_WORDS: number = 16;
-export const FlowField = {
-  tenant: 0,
-  vlanKey: 1,
+export enum FlowField {
+  tenant = 0,
+  vlanKey = 1,
   /** The kind, and above KIND_BITS the last stage that translated, plus 1. */
-  kind: 2,
+  kind = 2,
   /** Two keys of three words: source id, destination id, ports. They are equal if no stage translated. */
-  original: 3,
-  final: 6,
+  original = 3,
+  final = 6,
   /** The TCP phase, then the FlowState bits, then from IDLE_CLASS_SHIFT the idle class. */
-  state: 9,
-  claim: 10,
+  state = 9,
+  claim = 10,
   /** The list of any further claims and intermediate keys. */
-  extras: 11,
-} as const;
+  extras = 11,
+}
 /** The last four words, as positions in `times`. */
 export const FLOW_TIMES: number = 8;
-export const FlowTime = { lastSeenUs: 6, latestPacketUs: 7 } as const;
+export enum FlowTime {
+  lastSeenUs = 6,
+  latestPacketUs = 7,
+}
 
 export const KIND_BITS: number = 9;
 const KIND_MASK: number = (1 << KIND_BITS) - 1;
 
 export const PHASE_MASK: number = 0xff;
-export const FlowState = {
+export enum FlowState {
   /** It ends when a real mapping needs its key. */
-  yields: 0x100,
+  yields = 0x100,
   /** It ends when its destination turns out to have been reserved since. */
-  awaitsMapping: 0x200,
+  awaitsMapping = 0x200,
   /** A misdirected ICMP error opened it, and any other packet ends it. */
-  provisional: 0x400,
-  hasTwoKeys: 0x800,
-  ended: 0x1000,
+  provisional = 0x400,
+  hasTwoKeys = 0x800,
+  ended = 0x1000,
   /** From the flow's opening until its slot is recycled. */
-  occupied: 0x2000,
-} as const;
+  occupied = 0x2000,
+}
 export const IDLE_CLASS_SHIFT: number = 16;
 
 /** A match is a slot, shifted by MATCH_BITS, with these bits. */
-export const Match = { reverse: 1, final: 2 } as const;
+export enum Match {
+  reverse = 1,
+  final = 2,
+}
 export const MATCH_BITS: number = 2;
 
 /** The flows' records, found by either key in either direction. */

@@ -6,7 +6,16 @@ import { RecordIndex } from './record-index.ts';
 const MAX_DATAGRAMS: number = 1 << 16;
 const LIFETIME_US: number = 30e6;
 
-const Field = { src: 0, dst: 4, tenant: 8, vlanKey: 9, kind: 10, ipId: 11, turn: 12, probe: 13 } as const;
+enum Field {
+  src = 0,
+  dst = 4,
+  tenant = 8,
+  vlanKey = 9,
+  kind = 10,
+  ipId = 11,
+  turn = 12,
+  probe = 13,
+}
 
 /** Remembers the probes of the latest first fragments, for the later ones, which carry no ports. */
 export class FragmentTable {

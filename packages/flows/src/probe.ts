@@ -3,21 +3,27 @@ import type { PacketView } from '@snf/packet/internal';
 import { loadAddress } from './address-words.ts';
 
 /** A probe is what a packet is looked up by: these words, of which an IPv4 address uses only its first. */
-export const ProbeAt = { src: 0, dst: 4, kind: 8, ports: 9, traits: 10 } as const;
+export enum ProbeAt {
+  src = 0,
+  dst = 4,
+  kind = 8,
+  ports = 9,
+  traits = 10,
+}
 export const PROBE_WORDS: number = 11;
 
 /** A kind is a protocol number, with this bit for IPv6. */
 export const IPV6_KIND: number = 0x100;
 
-export const Trait = {
+export enum Trait {
   /** That end has a port, or an ICMP identifier, that can be translated. */
-  srcPort: 1,
-  dstPort: 2,
+  srcPort = 1,
+  dstPort = 2,
   /** The probe is the reverse of what an ICMP error quotes. */
-  error: 4,
+  error = 4,
   /** That error is not addressed to the quoted packet's sender. */
-  misdirected: 8,
-} as const;
+  misdirected = 8,
+}
 
 const BOTH_PORTS: number = Trait.srcPort | Trait.dstPort;
 

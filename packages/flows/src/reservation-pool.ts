@@ -6,7 +6,12 @@ import { PublicPorts } from './public-ports.ts';
 import { RecordIndex } from './record-index.ts';
 
 /** Which ports a reservation is from. One with `none` holds only the address that its host is paired with. */
-export const Space = { tcp: 0, udp: 1, icmp: 2, none: 3 } as const;
+export enum Space {
+  tcp = 0,
+  udp = 1,
+  icmp = 2,
+  none = 3,
+}
 
 export function spaceOf(protocol: number, hasPort: boolean): number {
   if (!hasPort) return Space.none;
@@ -18,7 +23,14 @@ export function spaceOf(protocol: number, hasPort: boolean): number {
  * All pools share one arena of reservations, so an id alone names one. `flows` counts its live flows. `readers` also
  * counts those that ended but were not recycled: their bindings still tell `pool` and `publicEnd`.
  */
-export const ReservationField = { host: 0, holderEnd: 1, publicEnd: 2, pool: 3, flows: 4, readers: 5 } as const;
+export enum ReservationField {
+  host = 0,
+  holderEnd = 1,
+  publicEnd = 2,
+  pool = 3,
+  flows = 4,
+  readers = 5,
+}
 export const RESERVATION_WORDS: number = 6;
 
 /** A reservation spelled out, so that it can outlive its pool. */
@@ -34,7 +46,11 @@ export interface Mapping {
   readonly publicPort: number;
 }
 
-const HostField = { tenant: 0, vlanKey: 1, address: 2 } as const;
+enum HostField {
+  tenant = 0,
+  vlanKey = 1,
+  address = 2,
+}
 
 /** The reservations on one pool's addresses of one IP version. */
 export class ReservationPool {

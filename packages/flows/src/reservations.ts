@@ -3,7 +3,11 @@ import { isSamePlan, type PoolPlan } from './pool-plan.ts';
 import { type Mapping, RESERVATION_WORDS, ReservationField, ReservationPool, Space } from './reservation-pool.ts';
 
 /** A flow's claim on a reservation is one word: the reservation's id, shifted by ROLE_BITS, and one of these. */
-export const Role = { src: 0, dst: 1, hairpin: 2 } as const;
+export enum Role {
+  src = 0,
+  dst = 1,
+  hairpin = 2,
+}
 export const ROLE_BITS: number = 2;
 
 /**

@@ -1,7 +1,14 @@
 import { TcpFlag } from '@snf/packet';
 
 /** A phase is what a connection has shown so far. Each reverse bit is its forward bit shifted by one. */
-const Seen = { forward: 1, reverse: 2, forwardFin: 4, reverseFin: 8, nonSyn: 16, reset: 32 } as const;
+enum Seen {
+  forward = 1,
+  reverse = 2,
+  forwardFin = 4,
+  reverseFin = 8,
+  nonSyn = 16,
+  reset = 32,
+}
 const BOTH_WAYS: number = Seen.forward | Seen.reverse;
 const BOTH_FINS: number = Seen.forwardFin | Seen.reverseFin;
 

@@ -39,22 +39,22 @@ export interface Share {
   readonly count: number;
 }
 
-export const PacketFlag = {
+export enum PacketFlag {
   /** The packet opened its flow. */
-  first: 1,
+  first = 1,
   /** It travels against the direction of the flow's first packet. */
-  reverse: 2,
+  reverse = 2,
   /** It came with the flow's translated key. */
-  returning: 4,
-} as const;
+  returning = 4,
+}
 
-export const Refusal = {
-  tableFull: -1,
-  poolEmpty: -2,
+export enum Refusal {
+  tableFull = -1,
+  poolEmpty = -2,
   /** The translated key belongs to another flow. */
-  keyTaken: -3,
+  keyTaken = -3,
   /** A `translate` or `holder` threw, or returned nonsense. */
-  translateFailed: -4,
+  translateFailed = -4,
   /** A later fragment came before its first: show `foresee` the next packets, and try again. */
-  needsLookahead: -5,
-} as const;
+  needsLookahead = -5,
+}

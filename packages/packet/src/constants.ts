@@ -6,29 +6,29 @@ export const Protocol = { icmp: 1, tcp: 6, udp: 17, icmpv6: 58, sctp: 132 } as c
 export const TcpFlag = { fin: 1, syn: 2, rst: 4, psh: 8, ack: 16, urg: 32, ece: 64, cwr: 128 } as const;
 
 /** Protocols that matter here only for their checksums or as headers to step over. */
-export const OtherProtocol = {
-  hopByHop: 0,
-  dccp: 33,
-  routing: 43,
-  fragment: 44,
-  authentication: 51,
-  none: 59,
-  destinationOptions: 60,
-  ospf: 89,
-  pim: 103,
-  vrrp: 112,
-  mobility: 135,
-  udpLite: 136,
-  hip: 139,
-} as const;
+export enum OtherProtocol {
+  hopByHop = 0,
+  dccp = 33,
+  routing = 43,
+  fragment = 44,
+  authentication = 51,
+  none = 59,
+  destinationOptions = 60,
+  ospf = 89,
+  pim = 103,
+  vrrp = 112,
+  mobility = 135,
+  udpLite = 136,
+  hip = 139,
+}
 
-export const EtherType = {
-  ipv4: 0x0800,
-  ipv6: 0x86dd,
-  vlan: 0x8100,
-  serviceVlan: 0x88a8,
-  legacyServiceVlan: 0x9100,
-  mpls: 0x8847,
-  mplsMulticast: 0x8848,
-  pppoeSession: 0x8864,
-} as const;
+export enum EtherType {
+  ipv4 = 0x0800,
+  ipv6 = 0x86dd,
+  vlan = 0x8100,
+  serviceVlan = 0x88a8,
+  legacyServiceVlan = 0x9100,
+  mpls = 0x8847,
+  mplsMulticast = 0x8848,
+  pppoeSession = 0x8864,
+}

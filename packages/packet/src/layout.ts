@@ -2,7 +2,11 @@
 export const ABSENT: number = -1;
 
 /** How a transport checksum behaves. */
-export const ChecksumRule = { pseudoHeader: 1, zeroIsUnset: 2, crc32c: 4 } as const;
+export enum ChecksumRule {
+  pseudoHeader = 1,
+  zeroIsUnset = 2,
+  crc32c = 4,
+}
 
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 const NO_VIEW: DataView = new DataView(NO_BYTES.buffer);

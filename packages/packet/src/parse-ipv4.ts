@@ -2,7 +2,12 @@ import { OtherProtocol } from './constants.ts';
 import type { Layout } from './layout.ts';
 import { endWithoutTransport, parseTransport } from './parse-transport.ts';
 
-const Option = { end: 0, noOperation: 1, looseSourceRoute: 131, strictSourceRoute: 137 } as const;
+enum Option {
+  end = 0,
+  noOperation = 1,
+  looseSourceRoute = 131,
+  strictSourceRoute = 137,
+}
 
 /** Parses from `ipAt`, reading nothing from `presentEndAt` on. False if the packet is malformed. */
 export function parseIpv4(packet: Layout, presentEndAt: number, wireEndAt: number): boolean {

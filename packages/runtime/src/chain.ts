@@ -7,7 +7,12 @@ import { type AnyNf, type ChainLink, checkNames, setUp } from './setup.ts';
 import { StateTooLargeError } from './state/writer.ts';
 import { describe } from './values.ts';
 
-export const Outcome = { forward: 0, drop: 1, error: 2, stateTooLarge: 3 } as const;
+export enum Outcome {
+  forward = 0,
+  drop = 1,
+  error = 2,
+  stateTooLarge = 3,
+}
 
 interface Step {
   readonly name: string;

@@ -1,4 +1,10 @@
-export const PacketKind = { syn: 0, synAck: 1, handshakeAck: 2, fromClient: 3, fromServer: 4 } as const;
+export enum PacketKind {
+  syn = 0,
+  synAck = 1,
+  handshakeAck = 2,
+  fromClient = 3,
+  fromServer = 4,
+}
 
 /** Decides the packets of a workload in time order. Its fields describe the one that `advance` moved to. */
 export interface Schedule {

@@ -16,7 +16,11 @@ export const NO_TAG: number = -1;
 /** In `fates`: the unit will say. */
 export const UNDECIDED: number = 255;
 /** These share a byte with the Note bits. */
-export const Trait = { replayed: 32, endsFlow: 64, rehomes: 128 } as const;
+export enum Trait {
+  replayed = 32,
+  endsFlow = 64,
+  rehomes = 128,
+}
 
 export interface FlightsOptions {
   readonly lane: number;

@@ -1,30 +1,30 @@
 import type { Control, NodeId } from './control.ts';
 
-export const MessageType = {
-  control: 0,
+export enum MessageType {
+  control = 0,
   /** Controller to unit: work records. `sequence`: the unit's last released log batch. `mark`: traffic time. */
-  work: 1,
+  work = 1,
   /** Unit to logger: output records for `mark` bytes, then deltas. `sequence` numbers it. */
-  log: 2,
+  log = 2,
   /** Logger to unit: it holds batch `sequence`. */
-  logged: 3,
+  logged = 3,
   /** Logger to controller: a log batch, whose deltas are left off unless another logger could need them. */
-  outputs: 4,
+  outputs = 4,
   /** Unit to a new logger: deltas that hold all its state, in several parts. */
-  snapshot: 5,
+  snapshot = 5,
   /** The snapshot is whole as of batch `sequence`, and the batches after `mark` follow again. */
-  snapshotEnd: 6,
+  snapshotEnd = 6,
   /** Unit to the holder of a flow: deltas with no bytes, each naming the clock that is needed. */
-  pull: 7,
+  pull = 7,
   /** To a unit: deltas with pushed or pulled state. */
-  states: 8,
+  states = 8,
   /** Logger to a new controller: deltas that hold only each flow's binding. */
-  flows: 9,
+  flows = 9,
   /** Splitter to controller: work records that have a tag for a ticket. `mark`: traffic time. */
-  admitted: 10,
+  admitted = 10,
   /** Controller to splitter. */
-  results: 11,
-} as const;
+  results = 11,
+}
 
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 const NO_VIEW: DataView = new DataView(NO_BYTES.buffer);

@@ -1,14 +1,24 @@
 import { copyBytes } from '@snf/packet/internal';
-import type { Outcome } from '@snf/runtime/internal';
 import { type Message, WireError } from './message.ts';
 import type { Writer } from './writer.ts';
 
-/** How a packet ends: as the chain says, or in one of two ways that only the controller knows of. */
-export const Fate = { forward: 0, drop: 1, error: 2, stateTooLarge: 3, lost: 4, killedUnit: 5 } as const;
-Fate satisfies typeof Outcome;
+/** How a packet ends: as the chain's `Outcome` says, or in one of two ways that only the controller knows of. */
+export enum Fate {
+  forward = 0,
+  drop = 1,
+  error = 2,
+  stateTooLarge = 3,
+  lost = 4,
+  killedUnit = 5,
+}
 
 /** What became of a packet on its way, for the summary. */
-export const Note = { startedFlowlet: 1, moved: 2, waited: 4, changedState: 8 } as const;
+export enum Note {
+  startedFlowlet = 1,
+  moved = 2,
+  waited = 4,
+  changedState = 8,
+}
 
 const TICKET: number = 0;
 const FATE: number = 4;

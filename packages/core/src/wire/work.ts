@@ -3,28 +3,28 @@ import type { ReplicaSets } from '@snf/replication/internal';
 import { MAX_FLOW_ID, type Message, WireError } from './message.ts';
 import type { Writer } from './writer.ts';
 
-export const WorkKind = {
-  packet: 0,
+export enum WorkKind {
+  packet = 0,
   /** The end of a flow is clocked, logged and replayed like a packet. */
-  endIdle: 1,
-  endInput: 2,
+  endIdle = 1,
+  endInput = 2,
   /** Not clocked: a later clock has been released elsewhere, so state up to this one may go. */
-  forget: 3,
+  forget = 3,
   /** Not clocked: send the state at this clock to the seat in `peer`. */
-  handOver: 4,
-} as const;
+  handOver = 4,
+}
 
 /** These share a byte with the PacketFlag bits. */
-export const WorkFlag = {
+export enum WorkFlag {
   /** The flow has no state yet: its binding comes along. */
-  opens: 8,
+  opens = 8,
   /** The flow's previous packet went to the seat in `peer`. */
-  moved: 16,
+  moved = 16,
   /** Take the clock and the state, but run no NF: for lost packets, and for moving an idle flow. */
-  skipped: 32,
+  skipped = 32,
   /** It may be what killed earlier units. */
-  suspect: 64,
-} as const;
+  suspect = 64,
+}
 
 const TICKET: number = 0;
 const FLOW: number = 4;

@@ -2,22 +2,22 @@ import { descend, under, unsupported } from '../values.ts';
 import type { Reader } from './reader.ts';
 import type { Writer } from './writer.ts';
 
-const Tag = {
-  int32: 0,
-  float64: 1,
-  text: 2,
-  false: 3,
-  true: 4,
-  null: 5,
-  undefined: 6,
-  int64: 7,
-  bigint: 8,
-  bytes: 9,
-  array: 10,
-  object: 11,
-  bareObject: 12,
-  endOfObject: 13,
-} as const;
+enum Tag {
+  int32 = 0,
+  float64 = 1,
+  text = 2,
+  false = 3,
+  true = 4,
+  null = 5,
+  undefined = 6,
+  int64 = 7,
+  bigint = 8,
+  bytes = 9,
+  array = 10,
+  object = 11,
+  bareObject = 12,
+  endOfObject = 13,
+}
 
 const ancestors: unknown[] = [];
 

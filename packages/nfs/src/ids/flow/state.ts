@@ -4,28 +4,33 @@ import { SCAN_STATE_WORDS } from '../scan/scanner.ts';
 /** 0 for the flow's first sender, 1 for its peer. */
 export type Side = 0 | 1;
 
-export const FlowFlag = {
-  clientIsSide1: 1,
-  sawSyn: 2,
-  sawSynAck: 4,
-  established: 8,
-  closing: 16,
-  dropped: 32,
-  passed: 64,
-  hasBits: 128,
-} as const;
+export enum FlowFlag {
+  clientIsSide1 = 1,
+  sawSyn = 2,
+  sawSynAck = 4,
+  established = 8,
+  closing = 16,
+  dropped = 32,
+  passed = 64,
+  hasBits = 128,
+}
 
-export const SideFlag = {
-  seen: 1,
-  tracked: 2,
-  holds: 4,
-  historyDecided: 8,
-  keepsHistory: 16,
-  startsMessage: 32,
-} as const;
+export enum SideFlag {
+  seen = 1,
+  tracked = 2,
+  holds = 4,
+  historyDecided = 8,
+  keepsHistory = 16,
+  startsMessage = 32,
+}
 
 /** The words of one side. Bytes before `unseenBefore` may never have been in the stream. */
-export const SideWord = { flags: 0, nextSeq: 1, unseenBefore: 2, scan: 3 } as const;
+export enum SideWord {
+  flags = 0,
+  nextSeq = 1,
+  unseenBefore = 2,
+  scan = 3,
+}
 
 export const HELD_KEYS: readonly string[] = ['held0', 'held1'];
 export const HISTORY_KEYS: readonly string[] = ['history0', 'history1'];

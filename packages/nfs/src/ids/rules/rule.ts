@@ -72,16 +72,16 @@ export interface BitChange {
 }
 
 /** What is known of a packet's place in its flow. A rule needs all the bits that it names. */
-export const Situation = {
-  toServer: 1,
-  toClient: 2,
-  established: 4,
-  notEstablished: 8,
-  reassembled: 16,
-  notReassembled: 32,
-  inFlow: 64,
-  firstOfDirection: 128,
-} as const;
+export enum Situation {
+  toServer = 1,
+  toClient = 2,
+  established = 4,
+  notEstablished = 8,
+  reassembled = 16,
+  notReassembled = 32,
+  inFlow = 64,
+  firstOfDirection = 128,
+}
 
 export interface Rule {
   readonly action: 'alert' | 'drop' | 'pass';
