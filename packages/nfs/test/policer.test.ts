@@ -41,7 +41,7 @@ describe('policer', () => {
     const packets = fc.array(fc.tuple(fc.nat(3000), fc.integer({ min: 60, max: 1500 })), { size: 'medium' });
     const rates = fc.oneof(fc.integer({ min: 1, max: 1e7 }), fc.constant(4e14));
     fc.assert(
-      fc.property(rates, fc.integer({ min: 1, max: 5000 }), packets, (rate, burst, gapsAndSizes) => {
+      fc.property(rates, fc.integer({ min: 1500, max: 5000 }), packets, (rate, burst, gapsAndSizes) => {
         const [send, full] = [start(rate, burst), BigInt(burst) * 8_000_000n];
         let [tokens, timeUs] = [full, 0];
         for (const [gapUs, bytes] of gapsAndSizes) {
@@ -54,6 +54,52 @@ describe('policer', () => {
         }
       }),
     );
+  });
+
+  it('passes frames larger than the burst, and the ACKs behind them, while the flow is under its rate', () => {
+    const send = start(1e6, 15_000);
+    const inputs = [sized(40_000), ...Array(20).fill(sized(60, SERVER, HOST))];
+    for (let second = 0; second < 5; second++) {
+      expect(inputs.filter((input) => !passes(send, input, second * 1e6))).toEqual([]);
+    }
+  });
+
+  it.each([1, 1.1, 1.25, 1.9, 7])(
+    'holds frames larger than the burst to the rate, when offered %f times it',
+    (load) => {
+      const [send, input] = [start(8e6, 1000), sized(20_000)];
+      const times = Array.from({ length: Math.round(100 * load) }, (_, at) => Math.ceil((at * 20_000) / load));
+      expect(times.filter((timeUs) => passes(send, input, timeUs)).length).toBeCloseTo(100, -0.5);
+    },
+  );
+
+  it('is never ahead of its rate by more than the burst and one frame', () => {
+    const packets = fc.array(fc.tuple(fc.nat(3000), fc.integer({ min: 60, max: 9000 })), { size: 'medium' });
+    fc.assert(
+      fc.property(fc.integer({ min: 1, max: 5000 }), packets, (burst, gapsAndSizes) => {
+        const send = start(8e6, burst);
+        let [timeUs, passed, largest] = [0, 0, 0];
+        for (const [gapUs, bytes] of gapsAndSizes) {
+          timeUs += gapUs;
+          if (!passes(send, sized(bytes), timeUs)) continue;
+          passed += bytes;
+          largest = Math.max(largest, bytes);
+          expect(passed).toBeLessThanOrEqual(timeUs + burst + largest);
+        }
+      }),
+    );
+  });
+
+  it.each([
+    [15, 64e3, undefined, []],
+    [15, 1e6, undefined, []],
+    [125, 1e7, undefined, []],
+    [250, 1e6, undefined, [{ rate: 2e7 }]],
+    [15, 1e9, undefined, [{ rate: 64e3 }]],
+    [4, 1e6, 4000, [{ rate: 2e7 }]],
+  ])('has a burst of %i KB with the rate %i, the burst %s and the classes %j', (count, rate, burst, classes) => {
+    const [send, input] = [start(rate, burst, classes), sized(1000)];
+    expect(Array.from({ length: 300 }).filter(() => passes(send, input)).length).toBe(count);
   });
 
   it.each([
@@ -72,6 +118,22 @@ describe('policer', () => {
       { address: ['2001:db8::/32'], burst: 4 * input.length },
     ]);
     expect(Array.from({ length: 9 }).filter(() => passes(send, input)).length).toBe(count);
+  });
+
+  it.each([
+    ['dccp', 33],
+    ['udplite', 136],
+  ])("applies a class's port to %s", (name, protocol) => {
+    const to = (port) => {
+      const payload = Buffer.alloc(58);
+      payload.writeUInt16BE(40000, 0);
+      payload.writeUInt16BE(port, 2);
+      // DCCP's data offset, and a Data packet with long sequence numbers.
+      if (name === 'dccp') payload.set([4, 0, 0, 0, 5], 4);
+      return frame(HOST, SERVER, { protocol, payload });
+    };
+    const send = start(8, 1000, [{ protocol: name, port: ['53'], burst: 150 }]);
+    expect([53, 53, 54, 54].map((port) => passes(send, to(port)))).toEqual([true, false, true, true]);
   });
 
   it("refills at a class's own rate", () => {

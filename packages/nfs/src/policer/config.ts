@@ -7,14 +7,28 @@ export const TOKENS_PER_BYTE: number = 8e6;
 /** Keeps every count of tokens below 2^53, where a number is exact. */
 const MAX_BURST_BYTES: number = 2 ** 30;
 
+/** TCP needs a bucket of about one round trip at the rate to reach that rate. */
+const DEFAULT_BURSTS_PER_SECOND: number = 10;
+const MIN_DEFAULT_BURST_BYTES: number = 15_000;
+
+const PROTOCOLS = {
+  tcp: Protocol.tcp,
+  udp: Protocol.udp,
+  sctp: Protocol.sctp,
+  dccp: 33,
+  udplite: 136,
+  icmp: Protocol.icmp,
+  icmpv6: Protocol.icmpv6,
+} as const;
+
 export const policerOptions = {
   rate: { type: 'rate', default: '1Mbps', min: 1, description: "A flow's sustained rate, both directions together." },
   burst: {
     type: 'size',
-    default: '15KB',
+    optional: true,
     min: 1,
     max: MAX_BURST_BYTES,
-    description: "The size of a flow's bucket. A larger packet never passes.",
+    description: "The size of a flow's bucket. By default 100 ms at the rate, and at least 15KB.",
   },
   classes: {
     type: 'object',
@@ -24,7 +38,11 @@ export const policerOptions = {
     fields: {
       address: { type: 'string', list: true, optional: true, description: 'CIDRs, for either end.' },
       port: { type: 'string', list: true, optional: true, description: 'Ports or ranges, for the same end.' },
-      protocol: { type: 'string', optional: true, description: 'tcp, udp, sctp, icmp, icmpv6 or a number.' },
+      protocol: {
+        type: 'string',
+        optional: true,
+        description: 'tcp, udp, sctp, dccp, udplite, icmp, icmpv6 or a number.',
+      },
       rate: { type: 'rate', optional: true, min: 1 },
       burst: { type: 'size', optional: true, min: 1, max: MAX_BURST_BYTES },
     },
@@ -72,7 +90,8 @@ export function limitOf(flow: FlowKey, { classes, limit }: PolicerConfig): Limit
 
 /** An ICMP query's identifier stands in its key as a port, but is none. */
 function hasPorts(protocol: number): boolean {
-  return protocol === Protocol.tcp || protocol === Protocol.udp || protocol === Protocol.sctp;
+  const { tcp, udp, sctp, dccp, udplite } = PROTOCOLS;
+  return protocol === tcp || protocol === udp || protocol === sctp || protocol === dccp || protocol === udplite;
 }
 
 function hasEnd({ addresses, portRanges }: FlowClass, address: Address, port: number): boolean {
@@ -82,7 +101,11 @@ function hasEnd({ addresses, portRanges }: FlowClass, address: Address, port: nu
   return false;
 }
 
-function limitFrom(rateBps: number, burstBytes: number): Limit {
+function defaultBurstBytes(rateBps: number): number {
+  return Math.min(Math.max(rateBps / 8 / DEFAULT_BURSTS_PER_SECOND, MIN_DEFAULT_BURST_BYTES), MAX_BURST_BYTES);
+}
+
+function limitFrom(rateBps: number, burstBytes: number = defaultBurstBytes(rateBps)): Limit {
   return { tokensPerUs: Math.round(rateBps), burstTokens: Math.round(burstBytes * TOKENS_PER_BYTE) };
 }
 
@@ -100,8 +123,8 @@ function parseClass(entry: Options['classes'][number], defaults: Options): FlowC
 }
 
 function parseProtocol(text: string): number {
-  const named = Object.entries(Protocol).find(([name]) => name === text.toLowerCase());
+  const named = Object.entries(PROTOCOLS).find(([name]) => name === text.toLowerCase());
   if (named !== undefined) return named[1];
   if (/^\d+$/.test(text) && Number(text) <= 0xff) return Number(text);
-  throw new Error(`"${text}" is not a protocol: give ${Object.keys(Protocol).join(', ')} or a number up to 255`);
+  throw new Error(`"${text}" is not a protocol: give ${Object.keys(PROTOCOLS).join(', ')} or a number up to 255`);
 }

@@ -3,8 +3,11 @@ import { limitOf, type PolicerConfig, policerConfig, policerOptions, TOKENS_PER_
 
 /** The bucket after the last packet that passed. No state is a full bucket. */
 interface PolicerState {
+  /** Below zero while the flow owes. */
   tokens: number;
   atUs: number;
+  /** The cost of the largest frame that passed though it was larger than the burst. */
+  credit: number;
 }
 
 const policer: Nf<OptionSchema, unknown> = defineNf({
@@ -18,10 +21,16 @@ const policer: Nf<OptionSchema, unknown> = defineNf({
     const { config, nowUs } = ctx;
     const { tokensPerUs, burstTokens } = config.classes.length === 0 ? config.limit : limitOf(ctx.flow, config);
     const earned = (nowUs - (ctx.get('atUs') ?? nowUs)) * tokensPerUs;
-    // A sum too large to be exact is also larger than the bucket.
-    const tokens = Math.min((ctx.get('tokens') ?? burstTokens) + earned, burstTokens);
     const cost = packet.wireLength * TOKENS_PER_BYTE;
-    if (cost > tokens) return 'drop';
+    // An offloaded frame may never fit the bucket, so its flow may owe one such frame. The burst is then still there
+    // for the ACKs that follow.
+    const oldCredit = ctx.get('credit') ?? 0;
+    const credit = cost > burstTokens ? Math.max(cost, oldCredit) : oldCredit;
+    // A bucket smaller than a frame would spill between two of them, and the flow would stay below its rate.
+    // A sum too large to be exact is also larger than the bucket.
+    const tokens = Math.min((ctx.get('tokens') ?? burstTokens) + earned, Math.max(burstTokens, oldCredit));
+    if (cost > tokens + credit) return 'drop';
+    if (credit > oldCredit) ctx.put('credit', credit);
     ctx.put('tokens', tokens - cost);
     ctx.put('atUs', nowUs);
     return 'forward';
