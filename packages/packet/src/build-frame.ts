@@ -5,8 +5,8 @@ import { packetOf, viewOf, writeIpv4Checksum, writeTransportChecksum } from './f
 export interface FrameSpec {
   readonly src: string;
   readonly dst: string;
-  /** Default `'udp'`. Between IPv6 addresses `'icmp'` is ICMPv6. Only TCP, UDP, SCTP and ICMP get a header. */
-  readonly protocol?: 'tcp' | 'udp' | 'icmp' | number | undefined;
+  /** Default `'udp'`. Between IPv6 addresses `'icmp'` is ICMPv6. Only these six get a header, by name or number. */
+  readonly protocol?: 'tcp' | 'udp' | 'icmp' | 'sctp' | 'dccp' | 'udplite' | number | undefined;
   /** Both default to 0. */
   readonly srcPort?: number | undefined;
   readonly dstPort?: number | undefined;
@@ -30,10 +30,13 @@ export interface FrameSpec {
 }
 
 const MAC_ADDRESSES: readonly number[] = [2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1];
+const DCCP_DATA_WITH_LONG_SEQUENCE: number = 5;
 const HEADER_BYTES: Readonly<Record<number, number>> = {
   [Protocol.tcp]: 20,
   [Protocol.udp]: 8,
   [Protocol.sctp]: 12,
+  [Protocol.dccp]: 16,
+  [Protocol.udplite]: 8,
   [Protocol.icmp]: 8,
   [Protocol.icmpv6]: 8,
 };
@@ -46,7 +49,8 @@ function field(name: string, value: number | undefined, bits: number, fallback: 
 
 function protocolOf({ protocol = 'udp' }: FrameSpec, isIpv4: boolean): number {
   if (protocol === 'icmp') return isIpv4 ? Protocol.icmp : Protocol.icmpv6;
-  return protocol === 'tcp' || protocol === 'udp' ? Protocol[protocol] : field('protocol', protocol, 8);
+  const isName = typeof protocol === 'string' && Object.hasOwn(Protocol, protocol);
+  return field('protocol', isName ? Protocol[protocol] : (protocol as number), 8);
 }
 
 function writeTransport(view: DataView, at: number, protocol: number, spec: FrameSpec): void {
@@ -60,6 +64,10 @@ function writeTransport(view: DataView, at: number, protocol: number, spec: Fram
   view.setUint16(at, field('srcPort', spec.srcPort, 16));
   view.setUint16(at + 2, field('dstPort', spec.dstPort, 16));
   if (protocol === Protocol.udp) view.setUint16(at + 4, view.byteLength - at);
+  if (protocol === Protocol.dccp) {
+    view.setUint8(at + 4, HEADER_BYTES[protocol] / 4);
+    view.setUint8(at + 8, DCCP_DATA_WITH_LONG_SEQUENCE);
+  }
   if (protocol !== Protocol.tcp) return;
   view.setUint32(at + 4, field('tcpSeq', spec.tcpSeq, 32));
   view.setUint32(at + 8, field('tcpAck', spec.tcpAck, 32));

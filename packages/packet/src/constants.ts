@@ -1,14 +1,13 @@
 /** What `PacketView.parse` found. */
 export const ParseResult = { ip: 0, nonIp: 1, malformed: 2 } as const;
 
-export const Protocol = { icmp: 1, tcp: 6, udp: 17, icmpv6: 58, sctp: 132 } as const;
+export const Protocol = { icmp: 1, tcp: 6, udp: 17, dccp: 33, icmpv6: 58, sctp: 132, udplite: 136 } as const;
 
 export const TcpFlag = { fin: 1, syn: 2, rst: 4, psh: 8, ack: 16, urg: 32, ece: 64, cwr: 128 } as const;
 
 /** Protocols that matter here only for their checksums or as headers to step over. */
 export enum OtherProtocol {
   hopByHop = 0,
-  dccp = 33,
   routing = 43,
   fragment = 44,
   authentication = 51,
@@ -18,7 +17,6 @@ export enum OtherProtocol {
   pim = 103,
   vrrp = 112,
   mobility = 135,
-  udpLite = 136,
   hip = 139,
 }
 

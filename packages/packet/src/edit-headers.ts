@@ -1,8 +1,8 @@
 import { formatAddress, readIpv6, writeIpv6 } from './address.ts';
 import { sumWords, wordDelta } from './checksum.ts';
-import { overwrite } from './edit-payload.ts';
+import { crc32cStep } from './crc.ts';
 import { ABSENT, ChecksumRule, type Layout } from './layout.ts';
-import { commit, longDelta, repairIpv4Checksum, repairTransportChecksum } from './repair.ts';
+import { commit, longDelta, repairIpv4Checksum, repairSctpChecksum, repairTransportChecksum } from './repair.ts';
 import type { Address } from './types.ts';
 
 /** `standInAt` is where an option holds the address that the pseudo-header has in place of this one. */
@@ -53,17 +53,28 @@ export function setPort(packet: Layout, at: number, port: number): void {
   if (at === ABSENT) return;
   const before = packet.view.getUint16(at);
   if (before === port) return;
-  if (packet.checksumRules === ChecksumRule.crc32c) {
-    setSctpPort(packet, at, port);
-    return;
-  }
   packet.view.setUint16(at, port);
   const delta = wordDelta(before, port);
-  commit(packet, packet.transportAt, packet.headersEndAt, delta + repairTransportChecksum(packet, delta));
+  const flipped = before ^ port;
+  const repair =
+    packet.checksumRules === ChecksumRule.crc32c
+      ? repairSctpChecksum(packet, crc32cStep(crc32cStep(0, flipped >> 8), flipped & 255), at + 2)
+      : repairTransportChecksum(packet, delta);
+  commit(packet, packet.transportAt, packet.headersEndAt, delta + repair);
 }
 
-function setSctpPort(packet: Layout, at: number, port: number): void {
-  overwrite(packet, at, Uint8Array.of(port >> 8, port & 255));
+export function setIpId(packet: Layout, id: number): void {
+  const max = packet.ipVersion === 4 ? 0xffff : 0xffffffff;
+  if (!Number.isInteger(id) || id < 0 || id > max) throw rangeError('ipId', max, id);
+  if (packet.ipVersion === 4) setIpBits(packet, packet.ipAt + 4, 0xffff, id);
+  else if (packet.fragmentHeaderAt !== ABSENT) setFragmentId(packet, packet.fragmentHeaderAt + 4, id);
+}
+
+function setFragmentId(packet: Layout, at: number, id: number): void {
+  const before = packet.view.getUint32(at);
+  if (before === id) return;
+  packet.view.setUint32(at, id);
+  commit(packet, at, at + 4, longDelta(before, id));
 }
 
 export function setTtl(packet: Layout, ttl: number): void {

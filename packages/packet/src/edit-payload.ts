@@ -1,5 +1,6 @@
 import { sumWords, wordDelta } from './checksum.ts';
-import { OtherProtocol } from './constants.ts';
+import { Protocol } from './constants.ts';
+import { crc32cStep } from './crc.ts';
 import { fragmentOffsetOf, isFragment } from './fragment-fields.ts';
 import { ABSENT, ChecksumRule, type Layout } from './layout.ts';
 import { commit, repairSctpChecksum, repairTransportChecksum } from './repair.ts';
@@ -16,10 +17,10 @@ export function coverageEndAt(packet: Layout): number {
   const endAt = packet.ipAt + packet.ipLength - packet.surplusBytes;
   if (packet.checksumAt === ABSENT) return endAt;
   const protocol = transportProtocolOf(packet);
-  if (protocol === OtherProtocol.udpLite) {
+  if (protocol === Protocol.udplite) {
     const coveredBytes = view.getUint16(transportAt + 4);
     if (coveredBytes !== 0) return Math.min(endAt, transportAt + coveredBytes);
-  } else if (protocol === OtherProtocol.dccp) {
+  } else if (protocol === Protocol.dccp) {
     const coverage = view.getUint8(transportAt + 5) & 15;
     if (coverage !== 0) return Math.min(endAt, packet.payloadAt + (coverage - 1) * 4);
   }
@@ -45,7 +46,7 @@ export function writePayload(packet: Layout, offset: number, bytes: Uint8Array):
 }
 
 /** Writes bytes after the IP headers, and repairs the checksums over them. */
-export function overwrite(packet: Layout, at: number, bytes: Uint8Array): void {
+function overwrite(packet: Layout, at: number, bytes: Uint8Array): void {
   if (fragmentOffsetOf(packet) !== 0) {
     throw new Error('cannot change the payload of a later fragment: its checksum is in the first fragment');
   }
@@ -59,7 +60,7 @@ export function overwrite(packet: Layout, at: number, bytes: Uint8Array): void {
   const coveredEndAt = Math.min(endAt, coverageEndAt(packet));
   const before = sumWords(view, wordAt, endAt);
   const coveredBefore = sumWords(view, wordAt, coveredEndAt);
-  let repairs = isSctp ? repairSctpChecksum(packet, at, bytes) : 0;
+  let repairs = isSctp ? repairSctpChecksum(packet, crcOfChange(view, at, bytes), endAt) : 0;
   packet.bytes.set(bytes, at);
   const delta = wordDelta(before, sumWords(view, wordAt, endAt));
   // A control protocol's checksum is part of its payload, and a caller that writes it has the last word.
@@ -68,4 +69,12 @@ export function overwrite(packet: Layout, at: number, bytes: Uint8Array): void {
     repairs = repairTransportChecksum(packet, wordDelta(coveredBefore, sumWords(view, wordAt, coveredEndAt)));
   }
   commit(packet, packet.transportAt, Math.max(endAt, packet.headersEndAt), delta + repairs);
+}
+
+function crcOfChange(view: DataView, at: number, replacement: Uint8Array): number {
+  let crc = 0;
+  for (let i = 0; i < replacement.length; i++) {
+    crc = crc32cStep(crc, view.getUint8(at + i) ^ (replacement[i] as number));
+  }
+  return crc;
 }

@@ -1,6 +1,6 @@
 import { formatAddress, parseAddress, readIpv6 } from './address.ts';
 import { Protocol } from './constants.ts';
-import { setAddress, setPort, setTos, setTtl } from './edit-headers.ts';
+import { setAddress, setIpId, setPort, setTos, setTtl } from './edit-headers.ts';
 import { setPlainAddress, setPlainPort } from './edit-plain.ts';
 import { fragmentOffsetOf, ipFlagsOf, isFragment } from './fragment-fields.ts';
 import { ABSENT, Layout } from './layout.ts';
@@ -81,6 +81,10 @@ export class HeaderFields extends Layout {
   get ipId(): number {
     if (this.ipVersion === 4) return this.view.getUint16(this.ipAt + 4);
     return this.fragmentHeaderAt === ABSENT ? 0 : this.view.getUint32(this.fragmentHeaderAt + 4);
+  }
+
+  set ipId(id: number) {
+    setIpId(this, id);
   }
 
   get ipFlags(): number {

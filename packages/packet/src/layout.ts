@@ -35,12 +35,14 @@ export class Layout {
   headersEndAt: number = 0;
   /** The end of the captured part of the IP packet. */
   capturedEndAt: number = 0;
-  /** TCP, UDP, SCTP or an ICMP query, with the ports or identifier captured. */
+  /** TCP, UDP, SCTP, DCCP, UDP-Lite or an ICMP query, with the ports or identifier captured. */
   hasPorts: boolean = false;
   srcPortAt: number = ABSENT;
   dstPortAt: number = ABSENT;
   checksumAt: number = ABSENT;
   checksumRules: number = 0;
+  /** With an SCTP checksum, the end of what it covers: in a first fragment, that is past the fragment's own end. */
+  sctpEndAt: number = 0;
 
   /** True after the fast path: the fields below hold their defaults, and it need not store them again. */
   isPlain: boolean = false;

@@ -48,10 +48,10 @@ export function parseQuote(error: Layout, quote: Layout, presentLength: number):
 }
 
 function parseIp(packet: Layout, presentEndAt: number, capturedEndAt: number, wireEndAt: number): boolean {
-  const isSound =
+  const hasHeader =
     packet.ipVersion === 4 ? parseIpv4(packet, presentEndAt, wireEndAt) : parseIpv6(packet, presentEndAt, wireEndAt);
   packet.capturedEndAt = Math.min(capturedEndAt, packet.ipAt + packet.ipLength);
-  return isSound;
+  return hasHeader;
 }
 
 /** Captures seldom say whether frames end in an FCS, so the CRC itself tells it from padding. */

@@ -9,15 +9,16 @@ enum Option {
   strictSourceRoute = 137,
 }
 
-/** Parses from `ipAt`, reading nothing from `presentEndAt` on. False if the packet is malformed. */
+/** Parses from `ipAt`, reading nothing from `presentEndAt` on. False if there is no IPv4 header to read. */
 export function parseIpv4(packet: Layout, presentEndAt: number, wireEndAt: number): boolean {
   const { view, ipAt } = packet;
   if (ipAt + 20 > presentEndAt) return false;
   const first = view.getUint8(ipAt);
   const headerBytes = (first & 15) * 4;
-  // Segmentation offload leaves the length at 0.
-  const ipLength = view.getUint16(ipAt + 2) || wireEndAt - ipAt;
-  if (first >> 4 !== 4 || headerBytes < 20 || ipLength < headerBytes) return false;
+  if (first >> 4 !== 4 || headerBytes < 20) return false;
+  const statedBytes = view.getUint16(ipAt + 2);
+  // The wire stands in for an impossible length, such as the 0 that segmentation offload leaves.
+  const ipLength = statedBytes < headerBytes ? wireEndAt - ipAt : statedBytes;
 
   const endAt = Math.min(presentEndAt, ipAt + ipLength);
   const at = ipAt + headerBytes;
@@ -27,23 +28,28 @@ export function parseIpv4(packet: Layout, presentEndAt: number, wireEndAt: numbe
   packet.srcAddressAt = ipAt + 12;
   packet.dstAddressAt = ipAt + 16;
   packet.ipPayloadAt = at;
-  if ((fragmentField & 0x1fff) !== 0 || at > endAt) return endWithoutTransport(packet, at, Math.min(at, endAt));
+  if ((fragmentField & 0x1fff) !== 0 || at > endAt) {
+    endWithoutTransport(packet, at, Math.min(at, endAt));
+    return true;
+  }
 
   findSourceRoute(packet, ipAt + 20, at);
-  if (packet.protocol === OtherProtocol.authentication) return parseAuthenticated(packet, at, endAt);
-  return parseTransport(packet, packet.protocol, at, endAt, (fragmentField & 0x2000) !== 0);
+  if (packet.protocol === OtherProtocol.authentication) parseAuthenticated(packet, at, endAt);
+  else parseTransport(packet, packet.protocol, at, endAt);
+  return true;
 }
 
 /** The protocol stays AH, with no ports; but the checksum behind it still covers the addresses. */
-function parseAuthenticated(packet: Layout, at: number, endAt: number): boolean {
-  if (at + 2 > endAt) return endWithoutTransport(packet, at, endAt);
-  const transportAt = at + (packet.view.getUint8(at + 1) + 2) * 4;
-  if (transportAt > endAt) return endWithoutTransport(packet, at, endAt);
+function parseAuthenticated(packet: Layout, at: number, endAt: number): void {
+  const transportAt = at + (at + 2 > endAt ? 8 : (packet.view.getUint8(at + 1) + 2) * 4);
+  if (transportAt > endAt) {
+    endWithoutTransport(packet, at, endAt);
+    return;
+  }
   packet.authenticatedProtocol = packet.view.getUint8(at);
-  parseTransport(packet, packet.authenticatedProtocol, transportAt, endAt, true);
+  parseTransport(packet, packet.authenticatedProtocol, transportAt, endAt);
   packet.clearPorts();
   packet.isIcmpError = false;
-  return true;
 }
 
 function findSourceRoute(packet: Layout, optionsAt: number, endAt: number): void {

@@ -6,7 +6,7 @@ const PAD_OPTION: number = 0;
 const HOME_ADDRESS_OPTION: number = 201;
 const SEGMENT_ROUTING: number = 4;
 
-/** Parses from `ipAt`, reading nothing from `presentEndAt` on. False if the packet is malformed. */
+/** Parses from `ipAt`, reading nothing from `presentEndAt` on. False if there is no IPv6 header to read. */
 export function parseIpv6(packet: Layout, presentEndAt: number, wireEndAt: number): boolean {
   const { view, ipAt } = packet;
   if (ipAt + 40 > presentEndAt || view.getUint8(ipAt) >> 4 !== 6) return false;
@@ -17,8 +17,7 @@ export function parseIpv6(packet: Layout, presentEndAt: number, wireEndAt: numbe
   packet.srcAddressAt = ipAt + 8;
   packet.dstAddressAt = ipAt + 24;
 
-  const ipEndAt = ipAt + packet.ipLength;
-  const endAt = Math.min(presentEndAt, ipEndAt);
+  const endAt = Math.min(presentEndAt, ipAt + packet.ipLength);
   let at = ipAt + 40;
   let isFragment = false;
   packet.ipPayloadAt = at;
@@ -26,8 +25,8 @@ export function parseIpv6(packet: Layout, presentEndAt: number, wireEndAt: numbe
   while (isExtension(protocol)) {
     const nextAt = at + (at + 2 > endAt ? 8 : extensionBytes(protocol, view.getUint8(at + 1)));
     if (nextAt > endAt) {
-      const mayBeCut = isFragment || nextAt <= ipEndAt || packet.quotedBy !== undefined;
-      return mayBeCut && endWithoutTransport(packet, at, endAt);
+      endWithoutTransport(packet, at, endAt);
+      return true;
     }
     // Headers that follow a fragment header belong to the fragmented part.
     if (!isFragment) packet.ipPayloadAt = nextAt;
@@ -37,13 +36,17 @@ export function parseIpv6(packet: Layout, presentEndAt: number, wireEndAt: numbe
     else if (protocol === OtherProtocol.fragment) {
       const field = view.getUint16(at + 2);
       if (!isFragment) packet.fragmentHeaderAt = at;
-      if ((field & 0xfff8) !== 0) return endWithoutTransport(packet, nextAt, nextAt);
+      if ((field & 0xfff8) !== 0) {
+        endWithoutTransport(packet, nextAt, nextAt);
+        return true;
+      }
       isFragment ||= (field & 1) !== 0;
     }
     protocol = packet.protocol;
     at = nextAt;
   }
-  return parseTransport(packet, protocol, at, endAt, isFragment);
+  parseTransport(packet, protocol, at, endAt);
+  return true;
 }
 
 function isExtension(protocol: number): boolean {

@@ -1,62 +1,54 @@
 import { OtherProtocol, Protocol } from './constants.ts';
+import { isFragment } from './fragment-fields.ts';
 import { ChecksumRule, type Layout } from './layout.ts';
 
-/** Ends a parse where no transport header can be read: in a later fragment, or where the capture was cut. */
-export function endWithoutTransport(packet: Layout, at: number, headersEndAt: number): true {
+/** Ends a parse where no transport header can be read: in a later fragment, or after IP headers that are cut. */
+export function endWithoutTransport(packet: Layout, at: number, headersEndAt: number): void {
   packet.transportAt = at;
   packet.payloadAt = at;
   packet.headersEndAt = headersEndAt;
-  return true;
 }
 
-/**
- * Parses as much of the header at `at` as lies before `endAt`. False if the header is impossible, or the IP packet
- * too short for it, unless the packet `isPart` of a longer one or is quoted.
- */
-export function parseTransport(packet: Layout, protocol: number, at: number, endAt: number, isPart: boolean): boolean {
+/** Parses as much of the header at `at` as lies before `endAt`. A length that is too small counts as the least one. */
+export function parseTransport(packet: Layout, protocol: number, at: number, endAt: number): void {
   const { view } = packet;
   const ipEndAt = packet.ipAt + packet.ipLength;
   let headerBytes = 0;
-  let isSound = true;
   packet.transportAt = at;
   packet.headersEndAt = at;
   switch (protocol) {
-    case Protocol.tcp: {
-      const statedBytes = at + 13 > endAt ? 20 : (view.getUint8(at + 12) >> 4) * 4;
-      headerBytes = Math.max(statedBytes, 20);
-      isSound = statedBytes >= 20 && at + headerBytes <= ipEndAt;
+    case Protocol.tcp:
+      headerBytes = at + 13 > endAt ? 20 : Math.max(20, (view.getUint8(at + 12) >> 4) * 4);
       findPorts(packet, at, endAt);
       findChecksum(packet, at + 16, endAt, ChecksumRule.pseudoHeader);
       break;
-    }
     case Protocol.udp: {
       const statedBytes = at + 6 > endAt ? 0 : view.getUint16(at + 4);
       if (statedBytes >= 8) packet.surplusBytes = Math.max(0, ipEndAt - at - statedBytes);
       headerBytes = 8;
-      isSound = at + 8 <= ipEndAt;
       findPorts(packet, at, endAt);
       findChecksum(packet, at + 6, endAt, ChecksumRule.pseudoHeader | ChecksumRule.zeroIsUnset);
       break;
     }
     case Protocol.sctp:
       headerBytes = 12;
-      isSound = at + 12 <= ipEndAt;
       findPorts(packet, at, endAt);
-      if (at + 12 <= endAt) findChecksum(packet, at + 8, endAt, ChecksumRule.crc32c);
+      if (at + 12 <= endAt) findSctpChecksum(packet, at, endAt);
       break;
     case Protocol.icmp:
     case Protocol.icmpv6:
       headerBytes = 8;
-      isSound = at + 4 <= ipEndAt;
       if (at + 6 <= endAt) classifyIcmp(packet, protocol, at);
       findChecksum(packet, at + 2, endAt, protocol === Protocol.icmp ? 0 : ChecksumRule.pseudoHeader);
       break;
-    case OtherProtocol.udpLite:
+    case Protocol.udplite:
       headerBytes = 8;
+      findPorts(packet, at, endAt);
       findChecksum(packet, at + 6, endAt, ChecksumRule.pseudoHeader | ChecksumRule.zeroIsUnset);
       break;
-    case OtherProtocol.dccp:
+    case Protocol.dccp:
       headerBytes = at + 5 > endAt ? 12 : Math.max(12, view.getUint8(at + 4) * 4);
+      findPorts(packet, at, endAt);
       findChecksum(packet, at + 6, endAt, ChecksumRule.pseudoHeader);
       break;
     default:
@@ -64,7 +56,6 @@ export function parseTransport(packet: Layout, protocol: number, at: number, end
   }
   packet.payloadAt = at + headerBytes;
   packet.headersEndAt = Math.min(Math.max(packet.payloadAt, packet.headersEndAt), endAt);
-  return isSound || isPart || packet.quotedBy !== undefined;
 }
 
 function findPorts(packet: Layout, at: number, endAt: number): void {
@@ -79,6 +70,22 @@ function findChecksum(packet: Layout, at: number, endAt: number, rules: number):
   if (at + 2 > endAt) return;
   packet.checksumAt = at;
   packet.checksumRules = rules;
+}
+
+/**
+ * Updating the CRC takes the length of the whole SCTP packet, which a first fragment does not state. Senders bundle
+ * chunks only up to the path's MTU, so the chunk that runs past the fragment's end is taken for the last.
+ */
+function findSctpChecksum(packet: Layout, at: number, endAt: number): void {
+  findChecksum(packet, at + 8, endAt, ChecksumRule.crc32c);
+  let chunkAt = at + 12;
+  if (isFragment(packet)) {
+    while (chunkAt + 4 <= endAt) {
+      packet.headersEndAt = chunkAt + 4;
+      chunkAt += Math.max(4, (packet.view.getUint16(chunkAt + 2) + 3) & ~3);
+    }
+  }
+  packet.sctpEndAt = Math.max(chunkAt, packet.ipAt + packet.ipLength);
 }
 
 /** Control protocols, whose whole message counts as payload, but whose checksum covers the addresses. */

@@ -1,5 +1,5 @@
 import { adjusted, wordDelta } from './checksum.ts';
-import { crc32cStep } from './crc.ts';
+import { crc32cAfterZeros } from './crc.ts';
 import { ABSENT, ChecksumRule, type Layout } from './layout.ts';
 
 // Each repair returns what its own write adds to a sum, since an ICMP error's checksum covers those that it quotes.
@@ -31,18 +31,14 @@ function spellZero(packet: Layout): number {
 }
 
 /**
- * Repairs SCTP's CRC before `replacement` is written at `at`. A CRC is linear, so this needs only the bits that
- * change and how many bytes follow them, whether or not those were captured.
+ * Repairs SCTP's CRC after a change that ends at `endAt`. A CRC is linear, so this needs only the CRC of the bits that
+ * flip and how many bytes follow them, whether or not those were captured.
  */
-export function repairSctpChecksum(packet: Layout, at: number, replacement: Uint8Array): number {
+export function repairSctpChecksum(packet: Layout, crcOfChange: number, endAt: number): number {
   const { view, checksumAt } = packet;
   const before = view.getUint32(checksumAt);
   if (before === 0) return 0;
-  let crc = 0;
-  for (let i = 0; i < replacement.length; i++) {
-    crc = crc32cStep(crc, view.getUint8(at + i) ^ (replacement[i] as number));
-  }
-  for (let i = at + replacement.length; i < packet.ipAt + packet.ipLength; i++) crc = crc32cStep(crc, 0);
+  const crc = crc32cAfterZeros(crcOfChange, packet.sctpEndAt - endAt);
   view.setInt32(checksumAt, view.getInt32(checksumAt, true) ^ crc, true);
   return longDelta(before, view.getUint32(checksumAt));
 }

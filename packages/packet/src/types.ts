@@ -39,8 +39,8 @@ export interface Packet {
   ttl: number;
   /** The IPv4 type of service or IPv6 traffic class. */
   tos: number;
-  /** The IPv4 identification, or that of an IPv6 fragment header. */
-  readonly ipId: number;
+  /** The IPv4 identification, or that of an IPv6 fragment header. Without one it is 0, and setting it does nothing. */
+  ipId: number;
   /** IPv4's three flags: 4 reserved, 2 don't fragment, 1 more fragments. IPv6 has only the last. */
   readonly ipFlags: number;
   /** Where this fragment starts in its datagram, in bytes. */

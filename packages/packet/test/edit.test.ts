@@ -53,7 +53,7 @@ describe('setters give the bytes of a packet built anew', () => {
 
   it('across fragments', () =>
     forAll((spec, change) => {
-      fc.pre(spec.protocol !== 132);
+      fc.pre(spec.protocol !== 'sctp');
       const parts = fragmentFrame(buildFrame(spec), 24);
       for (const part of parts) applyChange(parse(part), change);
       expect(parts.every((part) => checksumsAreValid(part))).toBe(true);
@@ -159,6 +159,8 @@ describe('setters', () => {
     [V4, 'srcPort', 65536, /port must be a whole number from 0 to 65535, not 65536/],
     [V4, 'dstPort', '80', /not "80"/],
     [V4, 'dstPort', 1.5, /not 1.5/],
+    [V4, 'ipId', 65536, /ipId must be a whole number from 0 to 65535, not 65536/],
+    [V6, 'ipId', 2 ** 32, /from 0 to 4294967295/],
     [V4, 'ttl', -1, /ttl must be/],
     [V4, 'srcIp', '::1', /IPv6 address ::1 in an IPv4 packet/],
     [V6, 'dstIp', '10.0.0.1', /IPv4 address 10.0.0.1 in an IPv6 packet/],

@@ -57,10 +57,17 @@ export function withFcs(frame) {
   return join(frame, [~crc, ~crc >> 8, ~crc >> 16, ~crc >> 24]);
 }
 
+/** An SCTP DATA chunk, padded. */
+export function dataChunk(dataBytes) {
+  const chunk = new Uint8Array((16 + dataBytes + 3) & ~3).fill(0x61, 16, 16 + dataBytes);
+  viewOf(chunk).setUint32(0, 0x00030000 + 16 + dataBytes);
+  return chunk;
+}
+
 const port = fc.nat(0xffff);
 const ends = (ip) => fc.record({ src: ip, dst: ip });
 const transport = fc.record({
-  protocol: fc.constantFrom('tcp', 'udp', 'icmp', 132),
+  protocol: fc.constantFrom('tcp', 'udp', 'icmp', 'sctp', 'dccp', 'udplite'),
   srcPort: port,
   dstPort: port,
   icmpId: port,
@@ -112,6 +119,10 @@ export const SHAPES = [
     .flatMap((frame) => [frame, errorAbout(frame), errorAbout(frame, 8), ...fragmentFrame(frame, 8)])
     .concat([
       withFcs(tcp4),
+      ...[V4, V6]
+        .map((spec) => buildFrame({ ...spec, protocol: 'sctp', payload: join(dataChunk(1), dataChunk(50)) }))
+        .map((frame) => fragmentFrame(frame, 48)[0])
+        .flatMap((first) => [first, errorAbout(first)]),
       buildFrame({ ...V4, protocol: 51, payload: join(hex('0601 0000 00000001 00000001'), tcp4.subarray(34)) }),
       join(tcp4, new Uint8Array(8)),
       withOptions(tcp4, hex('01 830704 c0000201')),

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { ParseResult } from '../src/index.ts';
 import { PacketView } from '../src/internal.ts';
-import { SHAPES, viewOf } from './frames.ts';
+import { parse, SHAPES, viewOf } from './frames.ts';
 
 const FIELDS = `ipVersion protocol srcIp dstIp srcPort dstPort wireLength ipLength payloadLength ttl tos ipId ipFlags
   fragmentOffset isFragment tcpFlags tcpSeq tcpAck tcpWindow icmpType icmpCode icmpId icmpSeq vlanId vlanKey hasPorts
@@ -13,14 +13,13 @@ const read = (packet) => packet && [FIELDS.map((field) => packet[field]), packet
 function rewrite(packet) {
   const address = packet.ipVersion === 4 ? 0xcb007101 : 1n << 100n;
   Object.assign(packet, { srcAddress: address, dstAddress: address, ttl: 3, tos: 4 });
-  const isSctp = packet.protocol === 132 || packet.protocol === 51;
-  if (!(isSctp && packet.isFragment)) Object.assign(packet, { srcPort: 1, dstPort: 2 });
+  Object.assign(packet, { srcPort: 1, dstPort: 2, ipId: 0x1234 });
   if (packet.quoted) rewrite(packet.quoted);
 }
 
 const mutation = fc.tuple(
   fc.nat(130),
-  fc.oneof(fc.nat(255), fc.constantFrom(0, 1, 6, 17, 43, 44, 51, 58, 60, 0x45, 0x46)),
+  fc.oneof(fc.nat(255), fc.constantFrom(0, 1, 6, 17, 43, 44, 51, 58, 60, 33, 132, 136, 0x45, 0x46)),
 );
 const damagedFrame = fc
   .tuple(
@@ -80,6 +79,21 @@ it('keeps payload access inside the frame', () => {
       }
       outer.finish();
       return outer.changedEnd <= frame.length && bytes.fill(0, 32, -32).every((byte) => byte === 0);
+    }),
+    RUNS,
+  );
+});
+
+it('takes a frame for IP exactly when its fixed IP header can be read', () => {
+  fc.assert(
+    fc.property(damagedFrame, ({ linkType, frame, wireLength }) => {
+      const etherType = linkType === 1 && frame.length >= 14 ? viewOf(frame).getUint16(12) : 0;
+      if (etherType !== 0x0800 && etherType !== 0x86dd) return true;
+      const isReadable =
+        etherType === 0x0800
+          ? frame.length >= 34 && frame[14] >= 0x45 && frame[14] <= 0x4f
+          : frame.length >= 54 && frame[14] >> 4 === 6;
+      return parse(frame, linkType, wireLength).result === (isReadable ? ParseResult.ip : ParseResult.malformed);
     }),
     RUNS,
   );

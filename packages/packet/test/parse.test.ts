@@ -36,9 +36,7 @@ describe('link layers', () => {
       ...[
         [14, 0x44],
         [14, 0x55],
-        [17, 19],
-        [17, 30],
-        [46, 0x40],
+        [14, 0x65],
       ].map(([at, byte]) => tcp().with(at, byte)),
     ];
     for (const frame of broken) expect(parse(frame).result).toBe(ParseResult.malformed);
