@@ -5,7 +5,10 @@ import { packetOf, viewOf, writeIpv4Checksum, writeTransportChecksum } from './f
 export interface FrameSpec {
   readonly src: string;
   readonly dst: string;
-  /** Default `'udp'`. Between IPv6 addresses `'icmp'` is ICMPv6. Only these six get a header, by name or number. */
+  /**
+   * Default `'udp'`. Between IPv6 addresses `'icmp'` is ICMPv6. Each name gets a header, and so do the numbers of TCP,
+   * UDP, SCTP and ICMP. With any other number, the payload follows the IP header.
+   */
   readonly protocol?: 'tcp' | 'udp' | 'icmp' | 'sctp' | 'dccp' | 'udplite' | number | undefined;
   /** Both default to 0. */
   readonly srcPort?: number | undefined;
@@ -31,12 +34,12 @@ export interface FrameSpec {
 
 const MAC_ADDRESSES: readonly number[] = [2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1];
 const DCCP_DATA_WITH_LONG_SEQUENCE: number = 5;
-const HEADER_BYTES: Readonly<Record<number, number>> = {
+const HEADER_BYTES: Readonly<Record<number | string, number>> = {
+  dccp: 16,
+  udplite: 8,
   [Protocol.tcp]: 20,
   [Protocol.udp]: 8,
   [Protocol.sctp]: 12,
-  [Protocol.dccp]: 16,
-  [Protocol.udplite]: 8,
   [Protocol.icmp]: 8,
   [Protocol.icmpv6]: 8,
 };
@@ -65,7 +68,7 @@ function writeTransport(view: DataView, at: number, protocol: number, spec: Fram
   view.setUint16(at + 2, field('dstPort', spec.dstPort, 16));
   if (protocol === Protocol.udp) view.setUint16(at + 4, view.byteLength - at);
   if (protocol === Protocol.dccp) {
-    view.setUint8(at + 4, HEADER_BYTES[protocol] / 4);
+    view.setUint8(at + 4, HEADER_BYTES.dccp / 4);
     view.setUint8(at + 8, DCCP_DATA_WITH_LONG_SEQUENCE);
   }
   if (protocol !== Protocol.tcp) return;
@@ -86,7 +89,7 @@ export function buildFrame(spec: FrameSpec): Uint8Array {
   const vlanIds = spec.vlanIds ?? [];
   const ipAt = 14 + 4 * vlanIds.length;
   const transportAt = ipAt + (isIpv4 ? 20 : 40);
-  const payloadAt = transportAt + (HEADER_BYTES[protocol] ?? 0);
+  const payloadAt = transportAt + (HEADER_BYTES[protocol] ?? HEADER_BYTES[spec.protocol ?? protocol] ?? 0);
   const statedBytes = payloadAt + payload.length - (isIpv4 ? ipAt : transportAt);
   if (statedBytes > 0xffff) throw new RangeError(`a payload of ${payload.length} bytes does not fit an IP packet`);
 

@@ -114,7 +114,7 @@ export const SHAPES = [
   ...LINKS.map(([, linkType, link, frame]) => [linkType, join(link, frame.subarray(14))]),
   ...[V4, V6]
     .flatMap((spec) =>
-      ['tcp', 'udp', 'icmp', 132, 33, 136, 89, 112].map((protocol) => buildFrame({ ...spec, protocol })),
+      ['tcp', 'udp', 'icmp', 'sctp', 'dccp', 'udplite', 89, 112].map((protocol) => buildFrame({ ...spec, protocol })),
     )
     .flatMap((frame) => [frame, errorAbout(frame), errorAbout(frame, 8), ...fragmentFrame(frame, 8)])
     .concat([
