@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { basename, join, relative } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { loadPlan } from '../src/config/load.ts';
 import { UsageError } from '../src/errors.ts';
@@ -45,6 +45,11 @@ describe('a config file', () => {
     ['UTF-16BE', Buffer.from(`\ufeff${yaml}`, 'utf16le').swap16()],
     ['UTF-16 without a mark', Buffer.from(yaml, 'utf16le')],
     ['Latin-1', Buffer.from(yaml, 'latin1')],
+    ['UTF-16BE without a mark', Buffer.from(yaml, 'utf16le').swap16()],
+    ['Latin-1 behind the mark of UTF-8', Buffer.from(`\xef\xbb\xbf${yaml}`, 'latin1')],
+    ['Latin-1 with a control character', Buffer.from(`# \x1b\n${yaml}`, 'latin1')],
+    ['Latin-1 after much ASCII', Buffer.from(`# ${'long '.repeat(60_000)}\n${yaml}`, 'latin1')],
+    ['UTF-8 after much ASCII', `# ${'long '.repeat(60_000)}\n${yaml}`],
     ['JSON with tabs', '{\n\t"detector": {\n\t\t"timeout":"0.25ms"\n\t}\n}'],
   ])('may be %s', async (_, config) => {
     expect((await load(config)).strategies.detector().timeoutUs).toBe(250);
@@ -93,7 +98,7 @@ describe('a config file', () => {
       label: '1.10',
       classes: [{ rate: 1e6, burst: 1000 }],
     });
-    expect(plan.inputFiles.map((path) => path.split('/').at(-1))).toEqual(['snf.yaml', 'probe.js', 'a.rules']);
+    expect(plan.inputFiles.map((path) => basename(path))).toEqual(['snf.yaml', 'probe.js', 'a.rules']);
   });
 
   test('gives an NF with no schema its options as written', async () => {

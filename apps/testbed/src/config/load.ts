@@ -84,7 +84,7 @@ export async function loadPlan(input: PlanInput): Promise<Plan> {
   }
 
   const own: Setting = { origin: NOWHERE, content: new Map([...config].filter(([key]) => key in SETTINGS)) };
-  const { values, written } = validate(SETTINGS, own, '');
+  const { values, written } = await validate(SETTINGS, own, '');
   const { units, flows, sim, ...scalars } = values as OptionValues<typeof SETTINGS>;
   if (scalars.store !== undefined) {
     checkStoreUrl(scalars.store);
@@ -103,7 +103,7 @@ export async function loadPlan(input: PlanInput): Promise<Plan> {
       `recovery: ${scalars.recovery} needs at least 1; to run without, set recovery to none`,
     );
   }
-  const nfs = resolveEntries(entries);
+  const nfs = await resolveEntries(entries);
   const slots = await resolveStrategies(config, scalars.seed);
 
   return {

@@ -86,14 +86,14 @@ export interface ResolvedNf {
   places: [key: string, place: string][];
 }
 
-function resolveEntry(entry: NfEntry): ResolvedNf {
+async function resolveEntry(entry: NfEntry): Promise<ResolvedNf> {
   const { source, nf, at } = entry;
   const name = nameOf(entry);
   const options: Setting = { origin: at.origin, content: new Map([...entry.options].filter(([key]) => key !== 'as')) };
   const path = 'path' in source ? source.path : undefined;
   const asWritten = plainValue(options) as Record<string, unknown>;
   const { values, written, files }: Validated = nf.options
-    ? validate(nf.options, options, `nf.${name}`, path && dirname(path))
+    ? await validate(nf.options, options, `nf.${name}`, path && dirname(path))
     : { values: asWritten, written: asWritten, files: [] };
   return {
     // Through JSON here too, so that this process and the units see the very same options.
@@ -107,11 +107,14 @@ function resolveEntry(entry: NfEntry): ResolvedNf {
   };
 }
 
-export function resolveEntries(entries: readonly NfEntry[]): ResolvedNf[] {
+export async function resolveEntries(entries: readonly NfEntry[]): Promise<ResolvedNf[]> {
   const names = entries.map(nameOf);
   const again = names.findIndex((name, index) => names.indexOf(name) !== index);
   if (again >= 0) {
     throw fault(entries[again].at, 'nf', `"${names[again]}" stands twice in the chain; name one of them with "as"`);
   }
-  return entries.map(resolveEntry);
+  // In turn, so that the first fault in the chain is the one that is told.
+  const resolved: ResolvedNf[] = [];
+  for (const entry of entries) resolved.push(await resolveEntry(entry));
+  return resolved;
 }

@@ -30,7 +30,7 @@ export async function resolveStrategies(config: Entries, seed: number): Promise<
 
     const given: Setting = { origin, content: choice.options };
     const anyOption = Object.fromEntries([...choice.options.keys()].map((name) => [name, { type: 'any' } as const]));
-    const options = validate(definition.options ?? anyOption, given, slot, path && dirname(path));
+    const options = await validate(definition.options ?? anyOption, given, slot, path && dirname(path));
     written[slot] = { use: path ?? choice.use, ...options.written };
     files.push(...(path ? [path] : []), ...options.files);
 

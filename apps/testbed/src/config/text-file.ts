@@ -1,6 +1,17 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import iconv from 'iconv-lite';
+import { chardet, type DetectOptions } from 'jschardet';
 
 const MAX_BYTES: number = 256 * 2 ** 20;
+
+const LATIN_1: string = 'iso-8859-1';
+
+/** The whole file is looked at. A config has too few letters to tell more code pages apart. */
+const DETECTION: DetectOptions = {
+  maxBytes: MAX_BYTES,
+  includeEncodings: ['ascii', 'utf-8', 'utf-16', 'utf-16-le', 'utf-16-be', LATIN_1],
+  noMatchEncoding: LATIN_1,
+};
 
 /** Reads piece by piece, because a pipe or a device does not tell its size. */
 function readBounded(path: string): Buffer {
@@ -22,23 +33,10 @@ function readBounded(path: string): Buffer {
   }
 }
 
-function utf16Order([first, second, third, fourth]: Buffer): 'little' | 'big' | undefined {
-  if ((first === 0xff && second === 0xfe) || (first > 0 && second === 0 && third > 0 && fourth === 0)) return 'little';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second > 0 && third === 0 && fourth > 0)) return 'big';
-  return undefined;
-}
-
-/** A text file in UTF-8, UTF-16 or, failing those, Latin-1, without its byte order mark. */
+/** A text file in UTF-8, UTF-16 or Latin-1, without its byte order mark. */
 export function readTextFile(path: string): string {
   const bytes = readBounded(path);
-  const order = utf16Order(bytes);
-  if (order) {
-    const pairs = bytes.subarray(0, bytes.length & ~1);
-    return (order === 'big' ? pairs.swap16() : pairs).toString('utf16le').replace(/^\ufeff/, '');
-  }
-  try {
-    return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
-  } catch {
-    return bytes.toString('latin1').replace(/^\xef\xbb\xbf/, '');
-  }
+  const text = iconv.decode(bytes, chardet.detect(bytes, DETECTION).encoding ?? LATIN_1);
+  // A file that was saved as UTF-8, and then added to in Latin-1, still begins with the mark.
+  return text.replace(/^ï»¿/, '');
 }

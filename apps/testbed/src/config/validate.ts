@@ -13,7 +13,6 @@ import { causeOf } from '../errors.ts';
 import { formatBytes, formatDuration, formatRate } from '../terminal/format.ts';
 import { fault, isMapping, type Setting } from './setting.ts';
 import { unknownName } from './suggest.ts';
-import { readTextFile } from './text-file.ts';
 import { type WriteContext, writtenOptions } from './written.ts';
 
 export interface Validated {
@@ -25,6 +24,7 @@ export interface Validated {
 }
 
 type TypedPaths = WriteContext['typedPaths'];
+type ReadFile = (absolutePath: string) => OptionFile;
 
 function kindOf(value: unknown): string {
   if (value === null) return 'nothing';
@@ -64,21 +64,27 @@ function choose(text: string, choices: readonly string[] | undefined): string {
   return text;
 }
 
-function readOptionFile(absolutePath: string, typedPaths: TypedPaths): OptionFile {
-  const path = typedPaths.get(absolutePath) ?? absolutePath;
-  try {
-    return { path, text: readTextFile(absolutePath) };
-  } catch (error) {
-    throw new Error(`cannot read ${absolutePath}: ${causeOf(error)}`);
-  }
+async function fileReader(typedPaths: TypedPaths): Promise<ReadFile> {
+  // The decoder is large, so it is loaded only when an option names a file.
+  const decoder = typedPaths.size > 0 ? await import('./text-file.ts') : undefined;
+  return (absolutePath) => {
+    const path = typedPaths.get(absolutePath);
+    if (decoder === undefined || path === undefined)
+      throw new Error(`expected the path of a file, not ${absolutePath}`);
+    try {
+      return { path, text: decoder.readTextFile(absolutePath) };
+    } catch (error) {
+      throw new Error(`cannot read ${absolutePath}: ${causeOf(error)}`);
+    }
+  };
 }
 
 function notMapping(input: unknown): string {
   return input === undefined ? 'missing; give a mapping' : `expected a mapping, not ${kindOf(input)}`;
 }
 
-function oneValue(spec: OptionSpec, typedPaths: TypedPaths): z.ZodMiniType {
-  if (spec.fields) return objectOf(spec.fields, typedPaths);
+function oneValue(spec: OptionSpec, readFile: ReadFile): z.ZodMiniType {
+  if (spec.fields) return objectOf(spec.fields, readFile);
   switch (spec.type) {
     case 'string':
       return scalar(spec.choices ? `one of ${spec.choices.join(', ')}` : 'text', (text) => choose(text, spec.choices));
@@ -95,7 +101,7 @@ function oneValue(spec: OptionSpec, typedPaths: TypedPaths): z.ZodMiniType {
     case 'boolean':
       return scalar('true or false', parseBoolean);
     case 'file':
-      return scalar('the path of a file', (path) => readOptionFile(path, typedPaths));
+      return scalar('the path of a file', readFile);
     case 'map':
     case 'object':
       return z.custom(isMapping, { error: ({ input }) => notMapping(input) });
@@ -104,10 +110,10 @@ function oneValue(spec: OptionSpec, typedPaths: TypedPaths): z.ZodMiniType {
   }
 }
 
-function objectOf(schema: OptionSchema, typedPaths: TypedPaths): z.ZodMiniType<Record<string, unknown>> {
+function objectOf(schema: OptionSchema, readFile: ReadFile): z.ZodMiniType<Record<string, unknown>> {
   const shape: Record<string, z.ZodMiniType> = {};
   for (const [name, spec] of Object.entries(schema)) {
-    const one = oneValue(spec, typedPaths);
+    const one = oneValue(spec, readFile);
     const whole = spec.list ? z.array(one, { error: 'missing; give one value or a list' }) : one;
     shape[name] = spec.optional ? z.optional(whole) : whole;
   }
@@ -131,10 +137,15 @@ function settingAt(root: Setting, path: readonly PropertyKey[]): Setting {
 }
 
 /** Checks the mapping that stands at `key`. Paths among the defaults are relative to `defaultsFolder`. */
-export function validate(schema: OptionSchema, options: Setting, key: string, defaultsFolder = '.'): Validated {
+export async function validate(
+  schema: OptionSchema,
+  options: Setting,
+  key: string,
+  defaultsFolder = '.',
+): Promise<Validated> {
   const typedPaths: TypedPaths = new Map();
   const written = writtenOptions(schema, options, key, { typedPaths, defaultsFolder });
-  const result = z.safeParse(objectOf(schema, typedPaths), written);
+  const result = z.safeParse(objectOf(schema, await fileReader(typedPaths)), written);
   if (result.success) return { values: result.data, written, files: [...typedPaths.keys()] };
   // A misspelt key also makes the right one missing, so it is the cause to tell.
   const issue = result.error.issues.find(({ code }) => code === 'unrecognized_keys') ?? result.error.issues[0];
