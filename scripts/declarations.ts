@@ -1,6 +1,6 @@
 // Writes the types of the root package's API. They import only each other, since no @snf package is installed with it.
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative, resolve } from 'node:path';
+import { dirname, join, relative, resolve, sep } from 'node:path';
 import ts from 'typescript';
 import { API_ENTRIES } from './api-entries.ts';
 
@@ -26,7 +26,7 @@ function write(path: string, text: string): void {
     .replace(
       /(['"])@snf\/(\w+)(?:\/(internal))?\1/g,
       (_all, _quote, name, entry = 'index') =>
-        `'./${relative(dirname(path), join(outDir, name, 'src', `${entry}.js`))}'`,
+        `'./${relative(dirname(path), join(outDir, name, 'src', `${entry}.js`)).replaceAll(sep, '/')}'`,
     )
     .replace(/(['"])(\.\.?\/[^'"]+)\.ts\1/g, "'$2.js'");
   mkdirSync(dirname(path), { recursive: true });

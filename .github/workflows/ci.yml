@@ -24,3 +24,18 @@ jobs:
       - uses: azure/setup-helm@v4
       - run: git config --global --add safe.directory '*'
       - run: .ci/run
+
+  other-systems:
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 20
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
+      - run: npm start
+      - run: npm test

@@ -4,6 +4,7 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { generateWorkload, parseCapture } from '@snf/capture';
 import { expect, test, vi } from 'vitest';
+import { IS_LINUX, IS_WINDOWS } from './support/platform.ts';
 import { scratch, snf, startSnf } from './support/snf.ts';
 
 // Larger than what a pipe's output queues before it makes the engine wait.
@@ -13,7 +14,7 @@ const PATIENCE = { timeout: 60_000 };
 
 const countPackets = (path) => parseCapture(readFileSync(path)).reduce((sum, { count }) => sum + count, 0);
 
-test.each([
+test.skipIf(IS_WINDOWS).each([
   ['in.pcap -o soft.pcap', undefined, /overwrite an input/],
   ['in.pcap --events hard.pcap', undefined, /overwrite an input/],
   ['in.pcap -c snf.yaml -o snf.yaml', undefined, /overwrite an input/],
@@ -41,7 +42,7 @@ test('with no NF a capture passes from standard input to standard output unchang
   expect(run.stderr).not.toContain('\x1b');
 });
 
-test('a named pipe gets the whole output', async () => {
+test.skipIf(IS_WINDOWS)('a named pipe gets the whole output', async () => {
   const cwd = scratch({ 'in.pcap': CAPTURE });
   execFileSync('mkfifo', [join(cwd, 'pipe')]);
   const [run, bytes] = await Promise.all([
@@ -60,14 +61,15 @@ test('a closed pipe fails the run in plain words', async () => {
   });
 });
 
-test('a file that cannot grow is cut back to its last whole packet', async () => {
+// The unit of `ulimit -f` differs between shells.
+test.runIf(IS_LINUX)('a file that cannot grow is cut back to its last whole packet', async () => {
   const cwd = scratch({ 'in.pcap': CAPTURE });
   const run = await snf([...RUN, 'in.pcap', '-o', 'out.pcap'], { cwd, shell: 'ulimit -f 3000; exec "$@"' });
   expect(run).toMatchObject({ status: 1, stderr: expect.stringMatching(/cannot write to out.pcap: .*limit/) });
   expect(countPackets(join(cwd, 'out.pcap'))).toBe(Math.floor((3000 * 512 - 24) / 1016));
 });
 
-test('SIGINT leaves a whole output and a summary, and exits 1', async () => {
+test.skipIf(IS_WINDOWS)('SIGINT leaves a whole output and a summary, and exits 1', async () => {
   const cwd = scratch();
   const input = CAPTURE.subarray(0, 24 + 100 * 1016 + 50);
   const { child, done } = startSnf(['run', '-', '-o', 'out.pcap', '--json'], { cwd, input, keepStdin: true });
@@ -78,7 +80,7 @@ test('SIGINT leaves a whole output and a summary, and exits 1', async () => {
   expect(countPackets(join(cwd, 'out.pcap'))).toBe(run.json().packets.out);
 });
 
-test('a second signal ends a run that cannot finish', async () => {
+test.skipIf(IS_WINDOWS)('a second signal ends a run that cannot finish', async () => {
   // The first batch's events alone are far more than a pipe holds, so no drain can end.
   const wordy = "export default { name: 'wordy', processPacket: (_, ctx) => ctx.emit('x'.repeat(50000)) };";
   const { child, done, stderrSoFar } = startSnf([...RUN, 'in.pcap', '--nf', './wordy.js', '--events', '-'], {

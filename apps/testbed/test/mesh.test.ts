@@ -7,6 +7,7 @@ import { noteMessage, noteOf } from '../src/cluster/host-notes.ts';
 import { secretFromKeyFile } from '../src/cluster/key-file.ts';
 import { Mesh } from '../src/cluster/mesh.ts';
 import { Tls } from '../src/cluster/tls.ts';
+import { IS_LINUX } from './support/platform.ts';
 import { scratch } from './support/snf.ts';
 
 const KEY = Buffer.alloc(SECRET_BYTES, 'right key');
@@ -112,9 +113,12 @@ it('refuses a plain peer where TLS is due, even with the key', async () => {
   expect(b.texts).toEqual([]);
 });
 
-it('advertises the host that it was given, and uses TLS for a name', async () => {
+it.runIf(IS_LINUX)('advertises the host that it was given', async () => {
+  expect(await peer(1, false).mesh.listen({ host: '127.0.0.2' })).toMatch(/^127\.0\.0\.2:\d+$/);
+});
+
+it('uses TLS for a name', async () => {
   const [a, b] = [peer(1, false), peer(2, false)];
-  expect(await a.mesh.listen({ host: '127.0.0.2' })).toMatch(/^127\.0\.0\.2:\d+$/);
   const proxy = await recordingProxy(await b.mesh.listen());
   a.mesh.learn(2, `localhost:${portOf(proxy.address)}`);
   a.say(2, 'some words');

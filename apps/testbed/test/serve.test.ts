@@ -3,6 +3,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { IS_LINUX } from './support/platform.ts';
 import { jsonLines, startService, until } from './support/service.ts';
 import { scratch, snf } from './support/snf.ts';
 import { udpPeer } from './support/tunnel.ts';
@@ -45,7 +46,7 @@ async function listening() {
   return { server, address: `127.0.0.1:${server.address().port}` };
 }
 
-test('a service shows its work, bills each tenant once for each packet, and drains', async () => {
+test.runIf(IS_LINUX)('a service shows its work, bills each tenant once for each packet, and drains', async () => {
   const cwd = project(`nf: [{ use: counter.ts, as: 'say "hi"' }]`);
   const service = await startService(cwd, ['-c', 'snf.yaml', '--usage', 'usage.jsonl', '--json']);
   expect([(await service.get('/healthz')).status, (await service.get('/readyz')).status]).toEqual([200, 200]);
@@ -92,42 +93,47 @@ test('a service shows its work, bills each tenant once for each packet, and drai
   expect([billed('8', 'packets'), billed('8', 'bytes')]).toEqual([3, dropBytes + crashBytes + bytes]);
 });
 
-test('a reload keeps state and runs new code; a bad one changes nothing, also on later units', async () => {
-  const cwd = project();
-  const service = await startService(cwd, ['-c', 'snf.yaml', '--events', 'events.jsonl']);
-  let sent = 0;
-  async function nextEvent() {
-    service.send(1, 1000);
-    sent++;
-    await until(() => expect(linesOf(cwd, 'events.jsonl')).toHaveLength(sent));
-    return linesOf(cwd, 'events.jsonl').at(-1).data;
-  }
-  function reloadWith(files, message, count = 1) {
-    for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
-    service.child.kill('SIGHUP');
-    return service.logged(message, count);
-  }
+test.runIf(IS_LINUX)(
+  'a reload keeps state and runs new code; a bad one changes nothing, also on later units',
+  async () => {
+    const cwd = project();
+    const service = await startService(cwd, ['-c', 'snf.yaml', '--events', 'events.jsonl']);
+    let sent = 0;
+    async function nextEvent() {
+      service.send(1, 1000);
+      sent++;
+      await until(() => expect(linesOf(cwd, 'events.jsonl')).toHaveLength(sent));
+      return linesOf(cwd, 'events.jsonl').at(-1).data;
+    }
+    function reloadWith(files, message, count = 1) {
+      for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
+      service.child.kill('SIGHUP');
+      return service.logged(message, count);
+    }
 
-  expect(await nextEvent()).toEqual({ seen: 1, version: 1, tag: 'plain' });
-  const config = 'nf: [{ use: counter.ts, tag: new }]\nseed: 2';
-  await reloadWith({ 'version.ts': 'export const version = 2;', 'snf.yaml': config }, 'reloaded');
-  expect(await nextEvent()).toEqual({ seen: 2, version: 2, tag: 'new' });
-  expect((await service.logged('a reload changes only NFs')).settings).toEqual(['seed']);
+    expect(await nextEvent()).toEqual({ seen: 1, version: 1, tag: 'plain' });
+    const config = 'nf: [{ use: counter.ts, tag: new }]\nseed: 2';
+    await reloadWith({ 'version.ts': 'export const version = 2;', 'snf.yaml': config }, 'reloaded');
+    expect(await nextEvent()).toEqual({ seen: 2, version: 2, tag: 'new' });
+    expect((await service.logged('a reload changes only NFs')).settings).toEqual(['seed']);
 
-  const longer = { 'version.ts': 'export const version = 3;', 'snf.yaml': 'nf: [counter.ts, nat]' };
-  expect((await reloadWith(longer, 'reload failed')).cause).toContain('keeps the chain');
-  expect((await reloadWith({ 'version.ts': 'export const = ;' }, 'reload failed', 2)).cause).toContain('version.ts:1');
-  expect(await nextEvent()).toEqual({ seen: 3, version: 2, tag: 'new' });
+    const longer = { 'version.ts': 'export const version = 3;', 'snf.yaml': 'nf: [counter.ts, nat]' };
+    expect((await reloadWith(longer, 'reload failed')).cause).toContain('keeps the chain');
+    expect((await reloadWith({ 'version.ts': 'export const = ;' }, 'reload failed', 2)).cause).toContain(
+      'version.ts:1',
+    );
+    expect(await nextEvent()).toEqual({ seen: 3, version: 2, tag: 'new' });
 
-  const { processes, reloads } = await service.status();
-  expect(reloads).toEqual({ done: 1, failed: 2 });
-  for (const { role, place } of processes) if (role === 'unit') process.kill(Number(place), 'SIGKILL');
-  expect(await nextEvent()).toEqual({ seen: 4, version: 2, tag: 'new' });
-  service.child.kill('SIGINT');
-  expect((await service.done).status).toBe(0);
-});
+    const { processes, reloads } = await service.status();
+    expect(reloads).toEqual({ done: 1, failed: 2 });
+    for (const { role, place } of processes) if (role === 'unit') process.kill(Number(place), 'SIGKILL');
+    expect(await nextEvent()).toEqual({ seen: 4, version: 2, tag: 'new' });
+    service.child.kill('SIGINT');
+    expect((await service.done).status).toBe(0);
+  },
+);
 
-test('the drain finishes the packets in flight and ends the flows', async () => {
+test.runIf(IS_LINUX)('the drain finishes the packets in flight and ends the flows', async () => {
   const source = `const { existsSync, writeFileSync } = require('node:fs');
     module.exports = { name: 'slow', endFlow: (ctx) => ctx.emit('ended'), processPacket() {
       writeFileSync('begun', '');

@@ -72,7 +72,11 @@ test("a stack trace has the user's paths and lines, even when the files are gone
   });
   const plan = await planOf(folder, 'nf.ts');
   rmSync(folder, { recursive: true });
-  await expect(saidBy(plan)).rejects.toThrow(new RegExp(`${folder}/fail.ts:5:.*\n.*${folder}/nf.ts:2:`));
+  const { message } = await saidBy(plan).catch((error) => error);
+  expect(message.split('\n').slice(1, 3)).toEqual([
+    expect.stringContaining(`${join(folder, 'fail.ts')}:5:`),
+    expect.stringContaining(`${join(folder, 'nf.ts')}:2:`),
+  ]);
 });
 
 test.each([

@@ -50,6 +50,8 @@ export class Host implements MeshListener, Facilities {
   async start(): Promise<void> {
     const { contact } = this.ticket;
     if (typeof contact === 'string') {
+      // There it shares the console of snf, which drains it at Ctrl-C.
+      if (process.platform === 'win32') process.on('SIGINT', () => {});
       this.mesh.learn(FLEET, contact);
       this.greet();
     } else this.address = await this.mesh.listen(contact);

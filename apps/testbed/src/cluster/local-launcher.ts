@@ -1,8 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { existsSync, realpathSync } from 'node:fs';
-import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { NodeId } from '@snf/core';
+import { deathSignalPrefix } from './death-signal.ts';
 import { TICKET_VARIABLE } from './host-notes.ts';
 import type { Launch, Launcher } from './launcher.ts';
 
@@ -16,17 +15,6 @@ const WORKER_ENVIRONMENT: NodeJS.ProcessEnv = {
   MALLOC_TRIM_THRESHOLD_: `${2 ** 27}`,
   MALLOC_MMAP_THRESHOLD_: `${2 ** 22}`,
 };
-
-/**
- * A worker leaves when its link to the supervisor closes, but a hung or stopped one cannot notice that. Where
- * util-linux is installed, the kernel kills it instead.
- */
-function deathSignalPrefix(): string[] {
-  const setpriv = ['/usr/bin/setpriv', '/bin/setpriv'].find((path) => existsSync(path));
-  // BusyBox has a setpriv too, without this option.
-  const isUtilLinux = setpriv !== undefined && basename(realpathSync(setpriv)) === 'setpriv';
-  return isUtilLinux ? [setpriv, '--pdeathsig', 'KILL'] : [];
-}
 
 /** Starts workers as child processes. */
 export class LocalLauncher implements Launcher {
@@ -54,7 +42,8 @@ export class LocalLauncher implements Launcher {
     ];
     const child = spawn(command, args, {
       // Out of the terminal's process group, so that Ctrl-C reaches only snf, which then drains them.
-      detached: true,
+      // Windows ends a child with its parent only if it is not detached, so there the child ignores Ctrl-C instead.
+      detached: process.platform !== 'win32',
       stdio: ['ignore', 2, 2, ...fds],
       env: { ...process.env, ...WORKER_ENVIRONMENT, [TICKET_VARIABLE]: JSON.stringify(ticket) },
     });

@@ -1,6 +1,6 @@
 import { homedir } from 'node:os';
-import { dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { join } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { Jiti } from 'jiti';
 import type { CodeSnapshot } from '../config/plan.ts';
 import { isLocal, SnapshotLoader } from './snapshot-loader.ts';
@@ -50,11 +50,12 @@ async function importFile(path: string, code: CodeSnapshot): Promise<unknown> {
 /** The message of what a user's code threw, and the frames of its stack that are in the user's files. */
 export function describeThrown(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
-  const ownFolder = dirname(fileURLToPath(import.meta.url));
+  // A stack names an ES module by its URL, and any other by its path.
+  const ownFolders = [new URL('.', import.meta.url).href, fileURLToPath(new URL('.', import.meta.url))];
   const isUsers = (line: string): boolean =>
     /^\s+at .*:\d+:\d+\)?$/.test(line) &&
-    !/[ (]node:|node_modules\/jiti\//.test(line) &&
-    !line.includes(`${ownFolder}/`);
+    !/[ (]node:|node_modules[/\\]jiti[/\\]/.test(line) &&
+    !ownFolders.some((folder) => line.includes(folder));
   const message = error.message.split('\nRequire stack:')[0].replace(/\s*\n\s*/g, ' ');
   return [message.trim(), ...(error.stack ?? '').split('\n').filter(isUsers).slice(0, 5)].join('\n');
 }
@@ -89,6 +90,9 @@ export async function importPlugin(
 
 /** The entry file of an installed package, as seen from `folder`. */
 export async function resolvePackage(name: string, folder: string): Promise<string | undefined> {
-  const url = (await getLoader()).esmResolve(name, { parentURL: join(folder, 'index.js'), try: true });
+  const url = (await getLoader()).esmResolve(name, {
+    parentURL: pathToFileURL(join(folder, 'index.js')).href,
+    try: true,
+  });
   return url?.startsWith('file:') ? fileURLToPath(url) : undefined;
 }

@@ -2,7 +2,7 @@
 // must run the text that was read once, and a reload must read it again.
 import { readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
-import { dirname, extname } from 'node:path';
+import { dirname, extname, normalize } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { isModuleNamespaceObject } from 'node:util/types';
 import { runInThisContext } from 'node:vm';
@@ -93,7 +93,7 @@ export class SnapshotLoader {
 
   private read(path: string): CodeSnapshot[string] {
     if (this.snapshot[path]) return this.snapshot[path];
-    const text = readFileSync(path, 'utf8').replace(/^\uFEFF/, '');
+    const text = new TextDecoder().decode(readFileSync(path));
     this.snapshot[path] = { text, imports: {} };
     // These may first run long after the file has changed.
     for (const [, verb, , name] of text.matchAll(LAZY_IMPORT)) {
@@ -113,7 +113,8 @@ export class SnapshotLoader {
     const jiti = this.jitiAt(from);
     if (isBuiltin(name) || name.startsWith('data:') || name in (jiti.options.virtualModules ?? {})) return undefined;
     const found = isAsync ? jiti.esmResolve(name) : jiti.resolve(name);
-    const path = found.startsWith('file:') ? fileURLToPath(found) : found;
+    // jiti writes forward slashes on Windows too, and one file must have one name.
+    const path = normalize(found.startsWith('file:') ? fileURLToPath(found) : found);
     if (!isLocal(path)) return undefined;
     this.read(path);
     imports[name] = path;

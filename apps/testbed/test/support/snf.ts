@@ -48,8 +48,9 @@ export function snf(args: string[], options?: SnfOptions) {
 
 /** A folder with these files, outside the repository, that is removed after the test. */
 export function scratch(files: Record<string, string | Uint8Array> = {}): string {
-  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'snf-test-')));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  const folder = realpathSync.native(mkdtempSync(join(tmpdir(), 'snf-test-')));
+  // Windows keeps a folder for as long as a process that is ending has it open.
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 10 }));
   for (const [name, contents] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
     writeFileSync(join(folder, name), contents);

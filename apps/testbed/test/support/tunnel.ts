@@ -2,6 +2,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import { onTestFinished } from 'vitest';
+import { IS_LINUX } from './platform.ts';
 
 export const INNER = { ethernet: 0x6558, ipv4: 0x0800, ipv6: 0x86dd };
 
@@ -27,7 +28,9 @@ export function gwlbOptions(endpointHex: string, cookieHex: string) {
 
 /** A UDP socket that keeps what it hears, and is closed after the test. */
 export async function udpPeer(address: string, port = 0) {
-  const socket = createSocket({ type: isIPv6(address) ? 'udp6' : 'udp4', recvBufferSize: 1 << 22 });
+  // Linux gives what it can of this size; macOS may refuse it.
+  const buffer = IS_LINUX ? { recvBufferSize: 1 << 22 } : {};
+  const socket = createSocket({ type: isIPv6(address) ? 'udp6' : 'udp4', ...buffer });
   onTestFinished(() => void socket.close());
   const heard: { bytes: Buffer; address: string; port: number }[] = [];
   socket.on('message', (bytes, from) => heard.push({ bytes, address: from.address, port: from.port }));
