@@ -11,16 +11,6 @@ const MAX_BURST_BYTES: number = 2 ** 30;
 const DEFAULT_BURSTS_PER_SECOND: number = 10;
 const MIN_DEFAULT_BURST_BYTES: number = 15_000;
 
-const PROTOCOLS = {
-  tcp: Protocol.tcp,
-  udp: Protocol.udp,
-  sctp: Protocol.sctp,
-  dccp: 33,
-  udplite: 136,
-  icmp: Protocol.icmp,
-  icmpv6: Protocol.icmpv6,
-} as const;
-
 export const policerOptions = {
   rate: { type: 'rate', default: '1Mbps', min: 1, description: "A flow's sustained rate, both directions together." },
   burst: {
@@ -90,7 +80,7 @@ export function limitOf(flow: FlowKey, { classes, limit }: PolicerConfig): Limit
 
 /** An ICMP query's identifier stands in its key as a port, but is none. */
 function hasPorts(protocol: number): boolean {
-  const { tcp, udp, sctp, dccp, udplite } = PROTOCOLS;
+  const { tcp, udp, sctp, dccp, udplite } = Protocol;
   return protocol === tcp || protocol === udp || protocol === sctp || protocol === dccp || protocol === udplite;
 }
 
@@ -123,8 +113,8 @@ function parseClass(entry: Options['classes'][number], defaults: Options): FlowC
 }
 
 function parseProtocol(text: string): number {
-  const named = Object.entries(PROTOCOLS).find(([name]) => name === text.toLowerCase());
+  const named = Object.entries(Protocol).find(([name]) => name === text.toLowerCase());
   if (named !== undefined) return named[1];
   if (/^\d+$/.test(text) && Number(text) <= 0xff) return Number(text);
-  throw new Error(`"${text}" is not a protocol: give ${Object.keys(PROTOCOLS).join(', ')} or a number up to 255`);
+  throw new Error(`"${text}" is not a protocol: give ${Object.keys(Protocol).join(', ')} or a number up to 255`);
 }
