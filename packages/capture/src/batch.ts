@@ -1,5 +1,17 @@
+import type { FileFormat } from './file-format.ts';
 import type { CaptureBatch } from './frames.ts';
+import { removeStaleHash } from './packet-hash.ts';
+import { FILE_HEADER_BYTES } from './pcap.ts';
 import type { Slab, SlabPool } from './slab.ts';
+
+/** The stretch of the input that a batch covers. */
+export interface Stretch {
+  readonly lengthBytes: number;
+  readonly epochUs: number;
+  readonly format: FileFormat;
+  /** The pcap file header that it starts with. One that repeats the header before is left out of the output. */
+  readonly header: 'none' | 'new' | 'repeated';
+}
 
 /** One use of a slab. It is a new object each time, so a second `recycle` cannot free another batch's memory. */
 export class Batch implements CaptureBatch {
@@ -13,12 +25,14 @@ export class Batch implements CaptureBatch {
   readonly timesUs: Float64Array;
   readonly epochUs: number;
   readonly omitted: Uint8Array;
+  readonly format: FileFormat;
+  readonly header: Stretch['header'];
   private readonly lengthBytes: number;
   private readonly pool: SlabPool;
   private slab: Slab | undefined;
   private compacted: Uint8Array | undefined = undefined;
 
-  constructor(slab: Slab, lengthBytes: number, epochUs: number, pool: SlabPool) {
+  constructor(slab: Slab, { lengthBytes, epochUs, format, header }: Stretch, pool: SlabPool) {
     this.bytes = slab.bytes;
     this.view = slab.view;
     this.count = slab.count;
@@ -29,6 +43,8 @@ export class Batch implements CaptureBatch {
     this.timesUs = slab.timesUs;
     this.epochUs = epochUs;
     this.omitted = slab.omitted;
+    this.format = format;
+    this.header = header;
     this.lengthBytes = lengthBytes;
     this.pool = pool;
     this.slab = slab;
@@ -36,7 +52,7 @@ export class Batch implements CaptureBatch {
 
   output(): Uint8Array {
     if (this.slab === undefined) throw new Error('the output of a batch was asked for after it was recycled');
-    this.compacted ??= this.bytes.subarray(0, this.compact(this.slab));
+    this.compacted ??= this.bytes.subarray(this.header === 'repeated' ? FILE_HEADER_BYTES : 0, this.compact(this.slab));
     return this.compacted;
   }
 
@@ -45,14 +61,20 @@ export class Batch implements CaptureBatch {
     this.slab = undefined;
   }
 
-  /** Closes the gaps that omitted records leave, one copy for each run of kept bytes. Returns the new length. */
-  private compact({ recordStarts, recordEnds }: Slab): number {
+  /** Closes the gaps that omitted records and stale hashes leave, one copy for each run of kept bytes. Returns the new length. */
+  private compact(slab: Slab): number {
+    const { recordStarts, recordEnds, hashed } = slab;
     const { bytes, omitted, count, lengthBytes } = this;
     let to = 0;
     let from = 0;
+    let nextHashed = 0;
     for (let index = 0; index < count; index++) {
-      if (omitted[index] === 0) continue;
-      const start = recordStarts[index];
+      const hash = nextHashed < hashed.length && hashed[nextHashed].index === index ? hashed[nextHashed++] : undefined;
+      let start = recordStarts[index];
+      if (omitted[index] === 0) {
+        if (hash === undefined) continue;
+        start = removeStaleHash(slab, hash);
+      }
       if (to !== from && start !== from) bytes.copyWithin(to, from, start);
       to += start - from;
       from = recordEnds[index];

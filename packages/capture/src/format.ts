@@ -1,9 +1,21 @@
+import type { FileFormat } from './file-format.ts';
 import type { Slab } from './slab.ts';
+
+/** The time that all the captures of one input share. */
+export class Timeline {
+  /** 0 until the first timestamp. */
+  epochUs: number = 0;
+  hasEpoch: boolean = false;
+  /** Of the latest packet, for one that has no timestamp. */
+  lastTimeUs: number = 0;
+}
 
 /** A parser for one file format. It keeps what earlier headers said. */
 export interface Format {
-  /** 0 until the first timestamp. */
-  readonly epochUs: number;
+  /** Holds once `scan` has consumed anything. */
+  readonly file: FileFormat;
+  /** Set once `scan` has met the header of another capture, which needs a parser of its own. */
+  readonly hasEnded: boolean;
   /** After `scan`: how long the next record is at least. Always more than what is left unconsumed. */
   readonly neededBytes: number;
   /** What is wrong with the next record, once `scan` has met one that is invalid. */

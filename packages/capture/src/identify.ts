@@ -1,6 +1,7 @@
-import type { Format } from './format.ts';
-import { PcapFormat, PcapMagic } from './pcap.ts';
-import { Block, PcapngFormat } from './pcapng.ts';
+import type { Format, Timeline } from './format.ts';
+import { PcapFormat } from './pcap.ts';
+import { PcapngFormat } from './pcapng.ts';
+import { pcapOrderAt, SECTION_MAGIC } from './signatures.ts';
 
 export const MAGIC_BYTES: number = 4;
 /** Enough of a file to say what it is instead of a capture. */
@@ -26,13 +27,12 @@ const OTHER_FORMATS: readonly (readonly [signature: string, description: string]
 ];
 
 /** The parser for a file that starts with these `MAGIC_BYTES`, if there is one. */
-export function formatOf(view: DataView): Format | undefined {
-  if (view.getUint32(0) === Block.section) return new PcapngFormat();
-  for (const magic of Object.values(PcapMagic)) {
-    if (view.getUint32(0, true) === magic) return new PcapFormat(magic, true);
-    if (view.getUint32(0, false) === magic) return new PcapFormat(magic, false);
-  }
-  return undefined;
+export function formatOf(view: DataView, timeline: Timeline): Format | undefined {
+  if (view.getUint32(0) === SECTION_MAGIC) return new PcapngFormat(timeline);
+  const littleEndian = pcapOrderAt(view, 0);
+  return littleEndian === undefined
+    ? undefined
+    : new PcapFormat(view.getUint32(0, littleEndian), littleEndian, timeline);
 }
 
 function isText(sample: Uint8Array): boolean {

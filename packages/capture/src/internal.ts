@@ -1,4 +1,6 @@
 // For SNF's own packages. Not a stable API.
+export { commonFormat, type FileFormat, PCAPNG } from './file-format.ts';
 export { FrameMeter } from './frame-meter.ts';
+export { Joiner } from './joiner.ts';
 export { type Held, hold, overlay } from './overlay.ts';
 export { sourceOf } from './source.ts';

@@ -1,59 +1,25 @@
-import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readSync, statSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import { createGunzip } from 'node:zlib';
+import { decompressorFor, SIGNATURE_BYTES } from './compression/decompressor.ts';
 import { CaptureError } from './errors.ts';
+import type { FileFormat } from './file-format.ts';
 import type { CaptureReader } from './reader.ts';
-import { type CaptureSource, feedFrom, type Input, named, Source } from './source.ts';
+import { type CaptureSource, feedFrom, type Input, named, type Part, Source } from './source.ts';
 
-export type { CaptureSource };
+export type { CaptureSource, FileFormat };
 
 const STDIN_FD: number = 0;
-const GZIP_MAGIC_BYTES: number = 2;
-/** Deflate expands about 1000 times at most, so this bounds what one step of inflating holds. */
-const GZIP_STEP_BYTES: number = 32 * 1024;
+const CHUNK_BYTES: number = 64 * 1024;
 
-function isGzip(start: Uint8Array): boolean {
-  return start[0] === 0x1f && start[1] === 0x8b;
+/** Lets a decompressor free its memory. What it still has to say concerns nobody. */
+function release(chunks: AsyncGenerator<Uint8Array>): void {
+  chunks.return(undefined).catch((): void => {});
 }
 
-/** Takes one step at a time, because a piped stream discards what it has inflated when it meets a cut. */
-async function* gunzip(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-  const stream = createGunzip({ chunkSize: 128 * 1024 });
-  const inflated: Uint8Array[] = [];
-  let failure: NodeJS.ErrnoException | undefined;
-  let wake = (): void => {};
-  stream.on('data', (chunk: Uint8Array): number => inflated.push(chunk));
-  stream.on('close', (): void => wake());
-  stream.on('error', (error: Error): void => {
-    failure = error;
-  });
-
-  async function* step(piece: Uint8Array | undefined): AsyncGenerator<Uint8Array> {
-    if (!stream.closed) {
-      await new Promise<void>((resolve: () => void): void => {
-        wake = resolve;
-        if (piece === undefined) stream.end();
-        else stream.write(piece, (): void => resolve());
-      });
-    }
-    yield* inflated.splice(0);
-    if (failure?.code === 'Z_BUF_ERROR') throw new CaptureError('truncated: the gzip data ends early');
-    if (failure !== undefined) throw new CaptureError(`the gzip data is corrupt (${failure.message})`);
-  }
-
-  try {
-    for await (const chunk of chunks) {
-      for (let at = 0; at < chunk.length; at += GZIP_STEP_BYTES) yield* step(chunk.subarray(at, at + GZIP_STEP_BYTES));
-    }
-    yield* step(undefined);
-  } finally {
-    stream.destroy();
-  }
-}
-
-function fileInput(fd: number, sizeBytes: number | undefined): Input {
+function fileInput(fd: number): Input {
   let isOpen = true;
+  let plain: AsyncGenerator<Uint8Array> | undefined;
   function read(room: Uint8Array): number {
     // Inflating may still be under way after a close, when the descriptor can belong to another file.
     const length = isOpen ? readSync(fd, room, 0, room.length, null) : 0;
@@ -64,16 +30,16 @@ function fileInput(fd: number, sizeBytes: number | undefined): Input {
     const chunk = new Uint8Array(length);
     return chunk.subarray(0, read(chunk));
   }
-  function* chunksFrom(start: Uint8Array): Generator<Uint8Array> {
-    for (let chunk = start; chunk.length > 0; chunk = readChunk(GZIP_STEP_BYTES)) yield chunk;
+  async function* chunksFrom(start: Uint8Array): AsyncGenerator<Uint8Array> {
+    for (let chunk = start; chunk.length > 0; chunk = readChunk(CHUNK_BYTES)) yield chunk;
   }
   const input: Input = {
-    sizeBytes,
     readBytes: 0,
     feed(reader: CaptureReader): boolean {
-      const start = readChunk(GZIP_MAGIC_BYTES);
-      if (isGzip(start)) {
-        input.feed = feedFrom(gunzip(chunksFrom(start)));
+      const start = readChunk(SIGNATURE_BYTES);
+      plain = decompressorFor(start)?.(chunksFrom(start));
+      if (plain !== undefined) {
+        input.feed = feedFrom(plain);
       } else {
         reader.write(start);
         input.feed = (): boolean => reader.fill(read) > 0;
@@ -82,6 +48,7 @@ function fileInput(fd: number, sizeBytes: number | undefined): Input {
     },
     close(): void {
       isOpen = false;
+      if (plain !== undefined) release(plain);
       if (fd !== STDIN_FD) closeSync(fd);
     },
   };
@@ -101,25 +68,28 @@ function streamInput(stream: Readable): Input {
   }
   async function* plainChunks(): AsyncGenerator<Uint8Array> {
     let start: Uint8Array = new Uint8Array(0);
-    while (start.length < GZIP_MAGIC_BYTES) {
+    while (start.length < SIGNATURE_BYTES) {
       const chunk = await next();
       if (chunk === undefined) break;
       start = Buffer.concat([start, chunk]);
     }
-    yield* isGzip(start) ? gunzip(chunksFrom(start)) : chunksFrom(start);
+    yield* decompressorFor(start)?.(chunksFrom(start)) ?? chunksFrom(start);
   }
+  const plain = plainChunks();
   const input: Input = {
-    sizeBytes: undefined,
     readBytes: 0,
-    feed: feedFrom(plainChunks()),
-    close: (): void => void stream.destroy(),
+    feed: feedFrom(plain),
+    close(): void {
+      stream.destroy();
+      release(plain);
+    },
   };
   return input;
 }
 
 function openStandardInput(): Input {
   const stats = fstatSync(STDIN_FD);
-  if (stats.isFile() || stats.isDirectory()) return fileInput(STDIN_FD, stats.size);
+  if (stats.isFile() || stats.isDirectory()) return fileInput(STDIN_FD);
   if (process.stdin.isTTY) throw new CaptureError('is a terminal; pipe a capture into it, or name a file');
   return streamInput(process.stdin);
 }
@@ -129,18 +99,49 @@ function openPath(path: string): Input {
   const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   const stats = fstatSync(fd);
   if (stats.isFIFO()) return streamInput(new Socket({ fd, readable: true, writable: false }));
-  return fileInput(fd, stats.isFile() ? stats.size : undefined);
+  return fileInput(fd);
 }
 
-/** Opens a pcap or pcapng file or FIFO, plain or gzipped, and checks its header. `-` is standard input. */
-export async function openCapture(path: string): Promise<CaptureSource> {
+function isStandardInput(path: string): boolean {
+  return path === '-' || path === '/dev/stdin';
+}
+
+function partOf(path: string): Part {
   const name = path === '-' ? 'standard input' : path;
-  let source: Source;
   try {
-    source = new Source(name, path === '-' || path === '/dev/stdin' ? openStandardInput() : openPath(path));
+    const isShared = isStandardInput(path);
+    const stats = isShared ? fstatSync(STDIN_FD) : statSync(path);
+    return {
+      name,
+      sizeBytes: stats.isFile() ? stats.size : undefined,
+      isRepeatable: !isShared && (stats.isFile() || stats.isDirectory()),
+      open: (): Input => (isShared ? openStandardInput() : openPath(path)),
+    };
   } catch (error) {
     throw named(name, error);
   }
+}
+
+/** A pipe cannot be read twice, so it is left alone until its turn. */
+async function lookAhead(part: Part): Promise<FileFormat | undefined> {
+  if (!part.isRepeatable) return undefined;
+  const source = new Source([part]);
+  await source.checkHeader();
+  source.close();
+  return source.formats[0];
+}
+
+/**
+ * Opens pcap or pcapng files or FIFOs as one input, and checks the headers. Each may be compressed with gzip, zstd or
+ * xz. `-` is standard input.
+ */
+export async function openCapture(paths: string | readonly string[]): Promise<CaptureSource> {
+  const list = [paths].flat();
+  if (list.length === 0) throw new CaptureError('no capture was named');
+  if (list.filter(isStandardInput).length > 1) throw new CaptureError('standard input can be read only once');
+  const parts = list.map(partOf);
+  const source = new Source(parts);
+  for (let index = 1; index < parts.length; index++) source.formats[index] = await lookAhead(parts[index]);
   await source.checkHeader();
   return source;
 }

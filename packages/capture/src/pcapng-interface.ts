@@ -1,5 +1,3 @@
-import { isSupportedLinkType } from '@snf/packet/internal';
-
 enum Option {
   end = 0,
   timeResolution = 9,
@@ -9,7 +7,6 @@ enum Option {
 /** What an interface description block says, and the conversion of that interface's 64-bit timestamps. */
 export class PcapngInterface {
   readonly linkType: number;
-  readonly isSupported: boolean;
   /** 0 when there is no limit. */
   readonly snapLength: number;
   /** The time, in whole epoch microseconds, at which the upper word given to `setUpperTicks` begins. */
@@ -22,7 +19,6 @@ export class PcapngInterface {
 
   constructor(linkType: number, snapLength: number, ticksPerSecond: bigint, offsetSeconds: bigint) {
     this.linkType = linkType;
-    this.isSupported = isSupportedLinkType(linkType);
     this.snapLength = snapLength;
     this.exactTicksPerSecond = ticksPerSecond;
     this.ticksPerSecond = Number(ticksPerSecond);

@@ -1,6 +1,9 @@
-import { MAX_BLOCK_BYTES, MAX_PACKET_BYTES, packetTooLarge, unsupportedLinkType } from './errors.ts';
-import type { Format } from './format.ts';
+import { MAX_BLOCK_BYTES, MAX_PACKET_BYTES, packetTooLarge } from './errors.ts';
+import { type FileFormat, PCAPNG } from './file-format.ts';
+import type { Format, Timeline } from './format.ts';
+import { findHash } from './packet-hash.ts';
 import { type PcapngInterface, readInterface } from './pcapng-interface.ts';
+import { BYTE_ORDER_MAGIC, startsPcap } from './signatures.ts';
 import type { Slab } from './slab.ts';
 
 export enum Block {
@@ -10,7 +13,6 @@ export enum Block {
   simple = 3,
   enhanced = 6,
 }
-const BYTE_ORDER_MAGIC: number = 0x1a2b3c4d;
 const EMPTY_BLOCK_BYTES: number = 12;
 const TRAILER_BYTES: number = 4;
 const MAX_INTERFACES: number = 65_536;
@@ -28,13 +30,17 @@ function headerBytesOf(type: number): number {
 }
 
 export class PcapngFormat implements Format {
-  epochUs: number = 0;
+  readonly file: FileFormat = PCAPNG;
+  hasEnded: boolean = false;
   neededBytes: number = EMPTY_BLOCK_BYTES;
   problem: string | undefined = undefined;
   private littleEndian: boolean = true;
   private interfaces: PcapngInterface[] = [];
-  private hasEpoch: boolean = false;
-  private lastTimeUs: number = 0;
+  private readonly timeline: Timeline;
+
+  constructor(timeline: Timeline) {
+    this.timeline = timeline;
+  }
 
   scan(slab: Slab, end: number): number {
     let at = 0;
@@ -53,6 +59,10 @@ export class PcapngFormat implements Format {
   private readBlock(slab: Slab, at: number, end: number): boolean {
     const { view } = slab;
     const type = view.getUint32(at, this.littleEndian);
+    if (type !== Block.enhanced && startsPcap(view, at)) {
+      this.hasEnded = true;
+      return false;
+    }
     if (type === Block.section) {
       this.littleEndian = view.getUint32(at + 8, true) === BYTE_ORDER_MAGIC;
       if (view.getUint32(at + 8, this.littleEndian) !== BYTE_ORDER_MAGIC) {
@@ -76,13 +86,12 @@ export class PcapngFormat implements Format {
   /** Judges the fixed fields before it asks for the rest, so a bad length never takes memory. */
   private readPacket(slab: Slab, type: number, at: number, length: number, end: number): boolean {
     const { view } = slab;
-    const { littleEndian } = this;
+    const { littleEndian, timeline } = this;
     let id = 0;
     if (type === Block.enhanced) id = view.getUint32(at + 8, littleEndian);
     else if (type === Block.obsolete) id = view.getUint16(at + 8, littleEndian);
     if (id >= this.interfaces.length) return this.fail(`uses interface ${id}, which its section does not describe`);
     const source = this.interfaces[id];
-    if (!source.isSupported) return this.fail(`has the ${unsupportedLinkType(source.linkType)}`);
 
     const isSimple = type === Block.simple;
     const offset = at + headerBytesOf(type);
@@ -98,14 +107,15 @@ export class PcapngFormat implements Format {
     if (!isSimple) {
       source.setUpperTicks(view.getUint32(at + 12, littleEndian));
       const sinceBaseUs = source.sinceBaseUs(view.getUint32(at + 16, littleEndian));
-      if (!this.hasEpoch) {
-        this.epochUs = source.baseUs + Math.floor(sinceBaseUs);
-        this.hasEpoch = true;
+      if (!timeline.hasEpoch) {
+        timeline.epochUs = source.baseUs + Math.floor(sinceBaseUs);
+        timeline.hasEpoch = true;
       }
-      this.lastTimeUs = source.baseUs - this.epochUs + sinceBaseUs;
+      timeline.lastTimeUs = source.baseUs - timeline.epochUs + sinceBaseUs;
     }
     const index = slab.add(at, at + length, offset, captured, wire, source.linkType);
-    slab.timesUs[index] = this.lastTimeUs;
+    slab.timesUs[index] = timeline.lastTimeUs;
+    if (!isSimple && roomBytes - captured >= 4) findHash(slab, index, littleEndian);
     return true;
   }
 

@@ -1,6 +1,7 @@
-import { Batch } from './batch.ts';
+import { Batch, type Stretch } from './batch.ts';
 import { CaptureError } from './errors.ts';
-import type { Format } from './format.ts';
+import { type FileFormat, isSameFormat } from './file-format.ts';
+import { type Format, Timeline } from './format.ts';
 import type { CaptureBatch } from './frames.ts';
 import { describeNonCapture, formatOf, MAGIC_BYTES, SAMPLE_BYTES } from './identify.ts';
 import { BATCH_BYTES, type Slab, SlabPool } from './slab.ts';
@@ -14,6 +15,17 @@ export class CaptureReader {
   private consumedBytes: number = 0;
   private packets: number = 0;
   private format: Format | undefined = undefined;
+  private readonly timeline: Timeline = new Timeline();
+  /** Of the latest batch. */
+  private lastFile: FileFormat | undefined = undefined;
+
+  /** Forgets what is left of one file, and takes the bytes that follow for the next. Time goes on. */
+  startFile(): void {
+    this.filledBytes = 0;
+    this.consumedBytes = 0;
+    this.packets = 0;
+    this.format = undefined;
+  }
 
   /** Copies in as much of the chunk as suits one batch, and returns how much that was. */
   write(chunk: Uint8Array): number {
@@ -33,9 +45,10 @@ export class CaptureReader {
   }
 
   /** The whole records so far. Throws at an invalid record, but only once those before it were given. */
-  poll(): CaptureBatch | undefined {
+  poll(): Batch | undefined {
     const { slab, filledBytes } = this;
-    if (filledBytes >= MAGIC_BYTES) this.format ??= formatOf(slab.view);
+    if (this.format?.hasEnded) this.format = undefined;
+    if (filledBytes >= MAGIC_BYTES) this.format ??= formatOf(slab.view, this.timeline);
     const { format } = this;
     if (format === undefined) {
       if (filledBytes >= SAMPLE_BYTES) this.end();
@@ -44,14 +57,20 @@ export class CaptureReader {
     const length = format.problem === undefined ? format.scan(slab, filledBytes) : 0;
     if (length === 0) {
       if (format.problem !== undefined) throw new CaptureError(`${this.place(format)} ${format.problem}`);
-      return undefined;
+      return format.hasEnded ? this.poll() : undefined;
     }
     this.slab = this.pool.take(filledBytes - length);
     this.slab.bytes.set(slab.bytes.subarray(length, filledBytes));
     this.filledBytes -= length;
     this.consumedBytes += length;
     this.packets += slab.count;
-    return new Batch(slab, length, format.epochUs, this.pool);
+    const header = this.headerOf(format.file);
+    this.lastFile = format.file;
+    return new Batch(
+      slab,
+      { lengthBytes: length, epochUs: this.timeline.epochUs, format: format.file, header },
+      this.pool,
+    );
   }
 
   /** Throws unless the capture may end here. */
@@ -60,6 +79,11 @@ export class CaptureReader {
     if (format === undefined) throw new CaptureError(describeNonCapture(this.slab.bytes.subarray(0, filledBytes)));
     if (filledBytes === 0) return;
     throw new CaptureError(`truncated: ${this.place(format)} is cut off after ${filledBytes} of its bytes`);
+  }
+
+  private headerOf(file: FileFormat): Stretch['header'] {
+    if (file.kind !== 'pcap' || file === this.lastFile) return 'none';
+    return this.lastFile !== undefined && isSameFormat(file, this.lastFile) ? 'repeated' : 'new';
   }
 
   private place(format: Format): string {

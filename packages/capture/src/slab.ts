@@ -1,3 +1,5 @@
+import type { HashedPacket } from './packet-hash.ts';
+
 /** How much of the input one batch covers, unless a single record is larger. */
 export const BATCH_BYTES: number = 256 * 1024;
 const SMALLEST_SLAB_BYTES: number = 4096;
@@ -22,6 +24,7 @@ export class Slab {
   linkTypes: Uint16Array;
   timesUs: Float64Array;
   omitted: Uint8Array;
+  readonly hashed: HashedPacket[] = [];
 
   constructor(sizeBytes: number) {
     const frames = Math.min(sizeBytes, BATCH_BYTES) / 256;
@@ -75,6 +78,7 @@ export class SlabPool {
     this.pooledBytes -= sizeBytes;
     slab.omitted.fill(0);
     slab.count = 0;
+    slab.hashed.length = 0;
     return slab;
   }
 

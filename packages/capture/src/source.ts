@@ -1,16 +1,19 @@
 import { CaptureError } from './errors.ts';
+import type { FileFormat } from './file-format.ts';
 import type { CaptureBatch } from './frames.ts';
 import { CaptureReader } from './reader.ts';
 
 export interface CaptureSource {
   readonly name: string;
-  /** The size of a regular file as it is stored, compressed or not. */
+  /** The size of the input as it is stored, compressed or not, if all of it is regular files. */
   readonly sizeBytes: number | undefined;
   /** How much of `sizeBytes` has been read. */
   readonly readBytes: number;
+  /** How each file starts. Undefined for a pipe whose turn has not come. */
+  readonly formats?: readonly (FileFormat | undefined)[];
   /**
    * The next batch, which may hold no frame; undefined at the end. Every whole packet before a cut or a corrupt
-   * record is given first, and the call after that rejects with a CaptureError.
+   * record is given first, as are the files that follow, and the call after that rejects with a CaptureError.
    */
   read(): Promise<CaptureBatch | undefined>;
   /** Releases the input. A pending `read` gives undefined. */
@@ -19,11 +22,19 @@ export interface CaptureSource {
 
 /** Where a capture's bytes come from. */
 export interface Input {
-  readonly sizeBytes: number | undefined;
   readBytes: number;
   /** Gives the reader more bytes. False at the end. */
   feed(reader: CaptureReader): boolean | Promise<boolean>;
   close(): void;
+}
+
+/** One of the files of a source. It is opened in its turn, so there may be any number. */
+export interface Part {
+  readonly name: string;
+  readonly sizeBytes?: number | undefined;
+  /** Whether it can be opened more than once. */
+  readonly isRepeatable?: boolean;
+  open(): Input;
 }
 
 /** An `Input.feed` that copies chunks of any size into the reader. */
@@ -42,29 +53,39 @@ export function feedFrom(chunks: AsyncIterator<Uint8Array> | Iterator<Uint8Array
 
 export class Source implements CaptureSource {
   readonly name: string;
-  private readonly input: Input;
+  readonly sizeBytes: number | undefined;
+  readonly formats: (FileFormat | undefined)[];
+  private readonly parts: readonly Part[];
   private readonly reader: CaptureReader = new CaptureReader();
+  private readonly faults: CaptureError[] = [];
+  private index: number = 0;
+  private input: Input | undefined = undefined;
+  private earlierBytes: number = 0;
   private peeked: CaptureBatch | undefined = undefined;
   /** Overlapping reads take turns. After a failure this stays rejected, and so does every later read. */
   private lastRead: Promise<CaptureBatch | undefined> = Promise.resolve(undefined);
   private isClosed: boolean = false;
 
-  constructor(name: string, input: Input) {
-    this.name = name;
-    this.input = input;
-  }
-
-  get sizeBytes(): number | undefined {
-    return this.input.sizeBytes;
+  constructor(parts: readonly Part[]) {
+    this.name = parts.length === 1 ? parts[0].name : `${parts[0].name} and ${parts.length - 1} more`;
+    this.parts = parts;
+    this.formats = parts.map((): undefined => undefined);
+    const sum = parts.reduce((bytes: number, { sizeBytes = Number.NaN }: Part): number => bytes + sizeBytes, 0);
+    this.sizeBytes = Number.isNaN(sum) ? undefined : sum;
   }
 
   get readBytes(): number {
-    return this.input.readBytes;
+    return this.earlierBytes + (this.input?.readBytes ?? 0);
   }
 
   /** Reads the first batch ahead, so that a bad file header is refused before any work starts. */
   async checkHeader(): Promise<void> {
-    this.peeked = await this.read();
+    try {
+      this.peeked = await this.nextOfPart();
+    } catch (error) {
+      this.close();
+      throw named(this.parts[0].name, error);
+    }
   }
 
   read(): Promise<CaptureBatch | undefined> {
@@ -73,27 +94,56 @@ export class Source implements CaptureSource {
   }
 
   close(): void {
-    if (this.isClosed) return;
     this.isClosed = true;
-    this.input.close();
+    this.closeInput();
   }
 
+  /** A fault ends its own file only: one file of a ring buffer that was cut must not cost the others. */
   private async next(): Promise<CaptureBatch | undefined> {
-    try {
-      while (!this.isClosed) {
-        const batch = this.peeked ?? this.reader.poll();
+    for (; !this.isClosed && this.index < this.parts.length; this.index++) {
+      try {
+        const batch = this.peeked ?? (await this.nextOfPart());
         this.peeked = undefined;
         if (batch !== undefined) return batch;
-        if (await this.input.feed(this.reader)) continue;
-        this.reader.end();
-        this.close();
+      } catch (error) {
+        if (!this.isClosed) this.noteFault(named(this.parts[this.index].name, error));
       }
-    } catch (error) {
-      if (this.isClosed) return undefined;
-      this.close();
-      throw named(this.name, error);
+      this.closeInput();
+      this.reader.startFile();
+    }
+    if (this.isClosed || this.faults.length === 0) return undefined;
+    if (this.faults.length === 1) throw this.faults[0];
+    throw new CaptureError(this.faults.map(({ message }: CaptureError): string => message).join('; '));
+  }
+
+  private async nextOfPart(): Promise<CaptureBatch | undefined> {
+    this.input ??= this.parts[this.index].open();
+    const { input, reader } = this;
+    while (!this.isClosed) {
+      const batch = reader.poll();
+      if (batch !== undefined) {
+        this.formats[this.index] ??= batch.format;
+        return batch;
+      }
+      if (await input.feed(reader)) continue;
+      reader.end();
+      break;
     }
     return undefined;
+  }
+
+  private noteFault(error: unknown): void {
+    if (!(error instanceof CaptureError)) {
+      this.close();
+      throw error;
+    }
+    this.faults.push(error);
+  }
+
+  private closeInput(): void {
+    this.earlierBytes = this.readBytes;
+    this.input?.close();
+    this.input = undefined;
   }
 }
 
@@ -122,10 +172,9 @@ export function sourceOf(name: string, chunks: Iterable<Uint8Array>): CaptureSou
   }
   const iterator = counted();
   const input: Input = {
-    sizeBytes: undefined,
     readBytes: 0,
     feed: feedFrom(iterator),
     close: (): void => void iterator.return(),
   };
-  return new Source(name, input);
+  return new Source([{ name, open: (): Input => input }]);
 }

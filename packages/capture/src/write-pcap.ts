@@ -1,6 +1,7 @@
 import { LinkType } from '@snf/packet';
 import { CaptureError, MAX_PACKET_BYTES } from './errors.ts';
-import { FILE_HEADER_BYTES, PcapMagic, RECORD_HEADER_BYTES } from './pcap.ts';
+import { FILE_HEADER_BYTES, RECORD_HEADER_BYTES } from './pcap.ts';
+import { PcapMagic } from './signatures.ts';
 
 /** The first epoch microsecond that a pcap record cannot hold. */
 export const END_OF_TIME_US: number = 2 ** 32 * 1e6;

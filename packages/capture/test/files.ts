@@ -25,8 +25,10 @@ export function builder(littleEndian = true) {
   return {
     u32,
     block,
-    header: ({ magic = 0xa1b2c3d4, linkType = 1, major = 2, minor = 4 } = {}) =>
-      join(u32(magic), u16(major), u16(minor), u64(0), u32(65535), u32(linkType)),
+    option,
+    timed,
+    header: ({ magic = 0xa1b2c3d4, linkType = 1, major = 2, minor = 4, snap = 65535 } = {}) =>
+      join(u32(magic), u16(major), u16(minor), u64(0), u32(snap), u32(linkType)),
     record: (seconds: number, ticks: number, data: Uint8Array, { wire = data.length, extra = 0 } = {}) =>
       join(u32(seconds), u32(ticks), u32(data.length), u32(wire), Buffer.alloc(extra, 7), data),
     section: (length = -1) => block(0x0a0d0d0a, u32(0x1a2b3c4d), u16(1), u16(0), u64(length)),

@@ -180,7 +180,6 @@ describe('limits and refusals', () => {
     [join(ng, words(5, 12, 16)), /lengths differ/],
     [join(ng, words(6, 32, 0, 0, 0, 4, 4)), /claims 4 bytes in a block of 32/],
     [join(ng, le.section(), le.simple(data)), /packet 2 .* interface 0/],
-    [join(ng, le.interface({ linkType: 105 }), le.enhanced(1, 1n, data)), /packet 2 .* link type .*802\.11/],
   ])('gives the packet before a bad record, then refuses without reading on (%#)', async (bytes, message) => {
     function* chunks() {
       yield bytes;
@@ -191,8 +190,9 @@ describe('limits and refusals', () => {
     expect(error?.message).toMatch(message);
   });
 
-  it('ignores an unsupported interface that no packet uses', () => {
-    expect(read(ng, le.interface({ linkType: 105 }), le.simple(data))).toHaveLength(2);
+  it('gives the packets of an interface whose link type is foreign', () => {
+    const frames = read(ng, le.interface({ linkType: 105 }), le.enhanced(1, 1n, data));
+    expect(frames).toMatchObject([{ linkType: 1 }, { linkType: 105, data }]);
   });
 
   it.each([

@@ -4,6 +4,13 @@ import { LinkType } from './link-types.ts';
 
 const MAX_802_3_LENGTH: number = 1500;
 const SLL_PROTOCOL_LLC: number = 4;
+const PPP_ADDRESS_AND_CONTROL: number = 0xff03;
+const CISCO_UNICAST: number = 0x0f;
+const CISCO_MULTICAST: number = 0x8f;
+const NFLOG_PACKET_HEADER: number = 1;
+const NFLOG_PAYLOAD: number = 9;
+const LINUX_IPV4_FAMILY: number = 2;
+const LINUX_IPV6_FAMILY: number = 10;
 
 /** Sets `ipAt`, `ipVersion` and the VLAN fields, reading nothing from `endAt` on. Returns a ParseResult. */
 export function parseLink(packet: Layout, linkType: number, endAt: number): number {
@@ -24,9 +31,58 @@ export function parseLink(packet: Layout, linkType: number, endAt: number): numb
     case LinkType.ipv4:
     case LinkType.ipv6:
       return at >= endAt ? ParseResult.malformed : foundIp(packet, view.getUint8(at) >> 4 === 6 ? 6 : 4, at);
+    case LinkType.ppp:
+    case LinkType.pppHdlc:
+    case LinkType.ciscoHdlc:
+    case LinkType.ciscoHdlcBsd:
+      return parseSerial(packet, at, endAt);
+    case LinkType.pppWithDirection:
+    case LinkType.ciscoHdlcWithDirection:
+      return parseSerial(packet, at + 1, endAt);
+    case LinkType.pppd:
+      return parsePpp(packet, at + 2, endAt);
+    case LinkType.pppoe:
+      // Discovery packets have a code, and session packets have none.
+      return at + 2 <= endAt && view.getUint8(at + 1) !== 0 ? ParseResult.nonIp : parsePpp(packet, at + 6, endAt);
+    case LinkType.nflog:
+      return parseNflog(packet, at, endAt);
     default:
       return ParseResult.nonIp;
   }
+}
+
+/** Writers put PPP and Cisco HDLC under each other's link types, so the address tells which it is. PPP may omit it. */
+function parseSerial(packet: Layout, at: number, endAt: number): number {
+  const { view } = packet;
+  if (at + 2 > endAt) return ParseResult.malformed;
+  const address = view.getUint8(at);
+  if (address !== CISCO_UNICAST && address !== CISCO_MULTICAST) {
+    return parsePpp(packet, view.getUint16(at) === PPP_ADDRESS_AND_CONTROL ? at + 2 : at, endAt);
+  }
+  return at + 4 > endAt ? ParseResult.malformed : parseEtherType(packet, view.getUint16(at + 2), at + 4, endAt);
+}
+
+/** Attributes are in the writer's byte order. Their types are small, which shows that order. */
+function parseNflog(packet: Layout, headerAt: number, endAt: number): number {
+  const { view } = packet;
+  let etherType = 0;
+  let at = headerAt + 4;
+  while (at + 4 <= endAt) {
+    const littleEndian = (view.getUint8(at + 3) & 0x3f) === 0;
+    const length = view.getUint16(at, littleEndian);
+    const type = view.getUint16(at + 2, littleEndian) & 0x3fff;
+    if (type === NFLOG_PAYLOAD) {
+      const family = view.getUint8(headerAt);
+      if (family === LINUX_IPV4_FAMILY) return foundIp(packet, 4, at + 4);
+      if (family === LINUX_IPV6_FAMILY) return foundIp(packet, 6, at + 4);
+      // A bridge's rules log packets of any protocol.
+      return parseEtherType(packet, etherType, at + 4, endAt);
+    }
+    if (length < 4 || at + length > endAt) return ParseResult.malformed;
+    if (type === NFLOG_PACKET_HEADER && length >= 6) etherType = view.getUint16(at + 4);
+    at += (length + 3) & ~3;
+  }
+  return at < endAt || headerAt + 4 > endAt ? ParseResult.malformed : ParseResult.nonIp;
 }
 
 function foundIp(packet: Layout, version: 4 | 6, at: number): number {

@@ -41,19 +41,19 @@ function formatFinding({ same, packets, flows, moves, difference }: Finding): st
   return same ? `Same result when state moves after every packet (${counts}).\n` : '';
 }
 
-async function openSource(capture: string | undefined, seed: number): Promise<CaptureSource> {
-  if (capture !== undefined) return openInput(capture);
+async function openSource(captures: readonly string[], seed: number): Promise<CaptureSource> {
+  if (captures.length > 0) return openInput(captures);
   return sourceOf('the workload', generateWorkload({ packets: 5000, flows: 100, seed }));
 }
 
-export async function check(capture: string | undefined, flags: ConfigFlags & { json?: boolean }): Promise<number> {
+export async function check(captures: readonly string[], flags: ConfigFlags & { json?: boolean }): Promise<number> {
   claimStdout(flags);
   const watch = watchChance(0);
   // With no chain named, a starter's folder has the one that is meant.
   const usesStarter = flags.nf === undefined && flags.config === undefined && existsSync(STARTER_CONFIG);
   const { plan, chain } = await prepare(usesStarter ? { ...flags, config: STARTER_CONFIG } : flags);
   if (plan.nfs.length === 0) throw new UsageError('there is no NF to check; name one with --nf or -c');
-  const source = await openSource(capture, plan.seed);
+  const source = await openSource(captures, plan.seed);
   const bar = new ProgressBar();
   const { found, inputError } = await compareRuns({ plan, chain, source, watch }, (packets) =>
     bar.update(fractionRead(source), packets),

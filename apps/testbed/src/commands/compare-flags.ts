@@ -1,6 +1,6 @@
 import { parseCount, parseRateBps } from '@snf/runtime/internal';
 import { type Command, Option } from 'commander';
-import { examples, parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
+import { CAPTURES_HELP, examples, parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
 
 const EXAMPLES: string = examples(
   'snf compare --vary assigner=weighted,first-fit,round-robin',
@@ -11,7 +11,7 @@ const EXAMPLES: string = examples(
 export function addCompare(program: Command, exit: (status: number) => void): void {
   withConfigFlags(program.command('compare'))
     .description('run several configs over the same traffic, and show them side by side')
-    .argument('[CAPTURE]', 'pcap or pcapng, plain or gzipped; - is standard input; none generates a workload')
+    .argument('[CAPTURE...]', `${CAPTURES_HELP}; none generates a workload`)
     .option('--vary <KEY=A,B,C>', 'one run for each value (repeatable: every combination)', repeatable(String))
     .option('--seeds <N>', 'run each config with N seeds, for a mean and a range (default: 1)', parsing(parseCount))
     .addOption(
@@ -27,5 +27,5 @@ export function addCompare(program: Command, exit: (status: number) => void): vo
     .option('--csv <FILE>', 'write the table as CSV; - is standard output')
     .option('--json', 'print every run and the table as JSON')
     .addHelpText('after', EXAMPLES)
-    .action(async (capture, flags) => exit(await (await import('./compare.ts')).compare(capture, flags)));
+    .action(async (captures, flags) => exit(await (await import('./compare.ts')).compare(captures, flags)));
 }

@@ -112,12 +112,12 @@ async function runTrials(
   return finished;
 }
 
-export async function compare(capture: string | undefined, flags: CompareFlags): Promise<number> {
+export async function compare(captures: readonly string[], flags: CompareFlags): Promise<number> {
   const stream = claimStdout(flags);
   const trials = await planTrials(flags);
-  const traffic = await openTraffic(capture, flags);
+  const traffic = await openTraffic(captures, flags);
   const inputs = new Set(trials.flatMap(({ plan }) => plan.inputFiles));
-  const sink = await openSink(flags, capture === undefined ? [...inputs] : [capture, ...inputs]);
+  const sink = await openSink(flags, [...captures, ...inputs]);
   const finished = await runTrials(trials, traffic, sink, flags);
 
   const failures = finished.flatMap((run) => run.failures);

@@ -52,3 +52,5 @@ export function parseKill(text: string): Kill {
   if (!match) throw new Error('expected unit@N or logger@N, where N is a count of packets');
   return { role: match[1] as Kill['role'], afterPackets: parseCount(match[2]) };
 }
+
+export const CAPTURES_HELP: string = 'pcap or pcapng, plain, gzip, zstd or xz, read in order; - is standard input';

@@ -34,10 +34,10 @@ function formatSurvey({
   ]);
 }
 
-export async function inspect(capture: string, flags: ConfigFlags & { json?: boolean }): Promise<number> {
+export async function inspect(captures: readonly string[], flags: ConfigFlags & { json?: boolean }): Promise<number> {
   claimStdout(flags);
   const { plan, chain } = await prepare(flags);
-  const source = await openInput(capture);
+  const source = await openInput(captures);
   const bar = new ProgressBar();
   const { found, inputError } = await survey({ plan, chain, source }, (packets) =>
     bar.update(fractionRead(source), packets),

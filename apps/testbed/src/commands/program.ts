@@ -6,14 +6,14 @@ import manifest from '../../../../package.json' with { type: 'json' };
 import { DEFAULT_ADMIN, formatEndpoint, parseEndpoint, parseTunnelEndpoint } from '../operation/endpoint.ts';
 import { printError } from '../terminal/streams.ts';
 import { addCompare } from './compare-flags.ts';
-import { examples, parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
+import { CAPTURES_HELP, examples, parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
 
 type Exit = (status: number) => void;
 
 function addRun(program: Command, exit: Exit): void {
   withConfigFlags(program.command('run'))
     .description('run a chain of NFs over a capture, or the demo')
-    .argument('[CAPTURE]', 'pcap or pcapng, plain or gzipped; - is standard input; none runs the demo')
+    .argument('[CAPTURE...]', `${CAPTURES_HELP}; none runs the demo`)
     .addOption(
       new Option('--engine <NAME>', 'real processes, the simulator, or one process')
         .choices(['cluster', 'sim', 'inline'])
@@ -34,7 +34,7 @@ function addRun(program: Command, exit: Exit): void {
         'snf run trace.pcap -c snf.yaml --set assigner=round-robin --speed 1 --json',
       ),
     )
-    .action(async (capture, flags) => exit(await (await import('./run.ts')).run(capture, flags)));
+    .action(async (captures, flags) => exit(await (await import('./run.ts')).run(captures, flags)));
 }
 
 function addServe(program: Command, exit: Exit): void {
@@ -77,13 +77,13 @@ function addStatus(program: Command, exit: Exit): void {
 function addInspect(program: Command, exit: Exit): void {
   withConfigFlags(program.command('inspect'))
     .description("count a capture's packets, flows and flowlets, and measure its rates")
-    .argument('<CAPTURE>', 'pcap or pcapng, plain or gzipped; - is standard input')
+    .argument('<CAPTURE...>', CAPTURES_HELP)
     .option('--json', 'print JSON')
     .addHelpText(
       'after',
       examples('snf inspect trace.pcap', 'snf inspect trace.pcap --set detector.timeout=2ms --json'),
     )
-    .action(async (capture, flags) => exit(await (await import('./inspect.ts')).inspect(capture, flags)));
+    .action(async (captures, flags) => exit(await (await import('./inspect.ts')).inspect(captures, flags)));
 }
 
 function addGen(program: Command, exit: Exit): void {
@@ -122,10 +122,10 @@ function addGen(program: Command, exit: Exit): void {
 function addCheck(program: Command, exit: Exit): void {
   withConfigFlags(program.command('check'))
     .description('tell whether a chain gives the same result when its state moves after every packet')
-    .argument('[CAPTURE]', 'pcap or pcapng, plain or gzipped; - is standard input; none uses a small workload')
+    .argument('[CAPTURE...]', `${CAPTURES_HELP}; none uses a small workload`)
     .option('--json', 'print JSON')
     .addHelpText('after', examples('snf check --nf ./my-nf.ts', 'snf check trace.pcap -c snf.yaml --json'))
-    .action(async (capture, flags) => exit(await (await import('./check.ts')).check(capture, flags)));
+    .action(async (captures, flags) => exit(await (await import('./check.ts')).check(captures, flags)));
 }
 
 function addInit(program: Command, exit: Exit): void {

@@ -16,16 +16,16 @@ interface RunFlags extends ConfigFlags, OutputFlags {
   kill?: Kill[];
 }
 
-export async function run(capture: string | undefined, flags: RunFlags): Promise<number> {
+export async function run(captures: readonly string[], flags: RunFlags): Promise<number> {
   const { engine, kill: kills = [] } = flags;
   const stream = claimStdout(flags);
   const workload =
-    capture === undefined ? (await import('../run/demo.ts')).demoWorkload(stream) : captureWorkload(capture);
+    captures.length === 0 ? (await import('../run/demo.ts')).demoWorkload(stream) : captureWorkload(captures);
   const { plan, chain } = await prepare(flags, workload.base);
   checkRunnable(engine, plan, kills);
 
   const source = await workload.open(plan);
-  const sink = await openSink(flags, capture === undefined ? plan.inputFiles : [capture, ...plan.inputFiles]);
+  const sink = await openSink(flags, [...captures, ...plan.inputFiles], source.formats);
   const signal = watchInterrupts();
   const speed = flags.speed ?? workload.speed;
   const watcher = sink.report && new (await import('../report/recorder.ts')).Recorder();
@@ -45,7 +45,7 @@ export async function run(capture: string | undefined, flags: RunFlags): Promise
   if (watcher) {
     const { runPage } = await import('../report/run-page.ts');
     const warnings = result.inputError ? [...failures, result.inputError.message] : failures;
-    const name = capture === undefined ? 'The demo' : source.name;
+    const name = captures.length === 0 ? 'The demo' : source.name;
     sink.report?.write(Buffer.from(runPage(name, watcher.finish(plan, result.summary), warnings)));
   }
   await sink.close();

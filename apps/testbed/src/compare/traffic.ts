@@ -61,18 +61,18 @@ async function scan(
   return { held, bytes, durationUs };
 }
 
-export async function openTraffic(path: string | undefined, flags: TrafficFlags): Promise<Traffic> {
+export async function openTraffic(paths: readonly string[], flags: TrafficFlags): Promise<Traffic> {
   const { rate } = flags;
   if (rate !== undefined && flags.speed !== undefined)
     throw new UsageError('--rate and --speed both set the pace; give one');
   if (rate !== undefined && rate <= 0) throw new UsageError('--rate: it must be above 0');
-  if (flags.overlay && (rate === undefined || path === undefined))
+  if (flags.overlay && (rate === undefined || paths.length === 0))
     throw new UsageError('--overlay needs a capture, and a --rate to reach');
-  if (path === undefined) return generated(flags);
+  if (paths.length === 0) return generated(flags);
 
-  const source = await openInput(path);
+  const source = await openInput(paths);
   const { name } = source;
-  const isReadOnce = path === '-' || path === '/dev/stdin' || source.sizeBytes === undefined;
+  const isReadOnce = paths.includes('-') || paths.includes('/dev/stdin') || source.sizeBytes === undefined;
   const holds = isReadOnce || flags.overlay === true;
   const { held, bytes, durationUs } = await scan(source, holds);
   if (rate !== undefined && bytes * durationUs === 0)
@@ -88,7 +88,7 @@ export async function openTraffic(path: string | undefined, flags: TrafficFlags)
     name,
     copies,
     speed: factor === undefined ? flags.speed : factor / copies,
-    open: async () => (holds ? overlay(name, held, copies, durationUs) : openInput(path)),
+    open: async () => (holds ? overlay(name, held, copies, durationUs) : openInput(paths)),
   };
 }
 

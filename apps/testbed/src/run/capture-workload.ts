@@ -4,12 +4,12 @@ import { ProgressBar } from '../terminal/progress-bar.ts';
 import { fractionRead, openInput } from './open-input.ts';
 import type { Workload } from './types.ts';
 
-export function captureWorkload(path: string): Workload {
+export function captureWorkload(paths: readonly string[]): Workload {
   const bar = new ProgressBar();
   let source: CaptureSource | undefined;
   return {
     async open(): Promise<CaptureSource> {
-      source = await openInput(path);
+      source = await openInput(paths);
       return source;
     },
     show({ packets, units, moves }): void {

@@ -7,9 +7,9 @@ export function asUsageError(error: unknown): unknown {
   return error instanceof CaptureError ? new UsageError(error.message) : error;
 }
 
-export async function openInput(path: string): Promise<CaptureSource> {
+export async function openInput(paths: readonly string[]): Promise<CaptureSource> {
   try {
-    return await openCapture(path);
+    return await openCapture(paths);
   } catch (error) {
     throw asUsageError(error);
   }

@@ -30,6 +30,7 @@ interface Opened extends OutputRequest {
 
 const STDIN: number = 0;
 const STDOUT: number = 1;
+const COMPRESSORS: Readonly<Record<string, string>> = { zst: 'zstd', bz2: 'bzip2' };
 
 function statOf(file: string | number): BigIntStats | undefined {
   try {
@@ -58,6 +59,13 @@ function refuseInputs({ flag, path }: OutputRequest, inputs: readonly string[]):
   if (input === undefined) return;
   const name = input === '-' ? 'the file on standard input' : input;
   throw new UsageError(`${flag} ${path}: the output would overwrite an input of this run, ${name}`);
+}
+
+function refuseCompression({ flag, path }: OutputRequest): void {
+  const extension = /\.(zstd?|xz|bz2|lz4)$/i.exec(path)?.[1].toLowerCase();
+  if (extension === undefined) return;
+  const program = COMPRESSORS[extension] ?? extension;
+  throw new UsageError(`${flag} ${path}: only gzip is written; end the name in .gz, or pipe ${flag} - into ${program}`);
 }
 
 function open(request: OutputRequest): Opened {
@@ -114,7 +122,10 @@ function outputFor({ path, descriptor }: Opened, framing: Framing): Output {
 
 /** Opens outputs that are neither among `inputs` (where `-` is standard input) nor each other. */
 export async function openOutputs(requests: readonly OutputRequest[], inputs: readonly string[]): Promise<Output[]> {
-  for (const request of requests) refuseInputs(request, inputs);
+  for (const request of requests) {
+    refuseInputs(request, inputs);
+    refuseCompression(request);
+  }
   return Promise.all(
     openDistinct(requests).map(async (file) => {
       if (!/\.gz$/i.test(file.path)) return outputFor(file, file.framing);

@@ -1,6 +1,8 @@
 import type { CaptureBatch } from '@snf/capture';
+import type { FileFormat } from '@snf/capture/internal';
 import { UsageError } from '../errors.ts';
 import { reserveStdout, type Stream } from '../terminal/streams.ts';
+import { CaptureOutput } from './capture-output.ts';
 import { captureFraming, LINE_FRAMING, WRITE_FRAMING } from './framing.ts';
 import { isStdout, type OutputRequest, openOutputs } from './open-outputs.ts';
 import type { Output } from './output.ts';
@@ -43,6 +45,7 @@ export function claimStdout({ output, events, report, csv, json }: OutputFlags):
 export async function openSink(
   { output, events, report, csv }: OutputFlags,
   inputs: readonly string[],
+  formats: readonly (FileFormat | undefined)[] = [],
 ): Promise<OpenSink> {
   const requests: OutputRequest[] = [];
   if (output !== undefined) requests.push({ flag: '-o', path: output, framing: captureFraming() });
@@ -51,7 +54,7 @@ export async function openSink(
   if (csv !== undefined) requests.push({ flag: '--csv', path: csv, framing: WRITE_FRAMING });
   const outputs = await openOutputs(requests, inputs);
   const outputOf = (flag: string): Output | undefined => outputs[requests.findIndex((each) => each.flag === flag)];
-  const packetOutput = outputOf('-o');
+  const packetOutput = output === undefined ? undefined : new CaptureOutput(output, outputs[0], formats);
   const eventOutput = outputOf('--events');
   return {
     report: outputOf('--report'),
@@ -61,14 +64,15 @@ export async function openSink(
       return packetOutput?.blocked ?? eventOutput?.blocked;
     },
     write(batch: CaptureBatch): void {
-      if (packetOutput) packetOutput.write(batch.output(), () => batch.recycle());
+      if (packetOutput) packetOutput.write(batch);
       else batch.recycle();
     },
     events(lines: string): void {
       if (lines !== '') eventOutput?.write(Buffer.from(lines));
     },
     async close(): Promise<void> {
-      const results = await Promise.allSettled(outputs.map((each) => each.close()));
+      const all = packetOutput ? [packetOutput, ...outputs.slice(1)] : outputs;
+      const results = await Promise.allSettled(all.map((each) => each.close()));
       for (const result of results) if (result.status === 'rejected') throw result.reason;
     },
   };

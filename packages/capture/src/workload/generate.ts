@@ -1,6 +1,7 @@
 import { LinkType } from '@snf/packet';
 import { CaptureError } from '../errors.ts';
-import { FILE_HEADER_BYTES, PcapMagic, RECORD_HEADER_BYTES } from '../pcap.ts';
+import { FILE_HEADER_BYTES, RECORD_HEADER_BYTES } from '../pcap.ts';
+import { PcapMagic } from '../signatures.ts';
 import { BATCH_BYTES } from '../slab.ts';
 import { END_OF_TIME_US, writeFileHeader } from '../write-pcap.ts';
 import { BurstySchedule } from './bursty.ts';
