@@ -1,7 +1,9 @@
+import { CaptureClock } from '@snf/capture/internal';
 import { Admission, Refusal } from '@snf/flows';
 import { ParseResult } from '@snf/packet';
 import { PacketView } from '@snf/packet/internal';
 import type { Chain } from '@snf/runtime/internal';
+import { EarlyFragments } from './front/early-fragments.ts';
 import { type Destination, Ledger } from './front/ledger.ts';
 import { Prefetcher, parseAt, type TenantFrames } from './front/prefetcher.ts';
 import type { Processor } from './front/processor.ts';
@@ -25,7 +27,7 @@ export interface IntakeOptions<Batch extends TenantFrames> {
   readonly speed?: number;
   /** Measured latency starts at admission; modelled latency at a packet's own time, even if it had to wait. */
   readonly latency?: 'measured' | 'modelled';
-  /** Live traffic cannot wait, so the look ahead for a first fragment covers only what has come. */
+  /** Live traffic bears the host's time, and cannot wait for a look ahead: an early fragment is set aside instead. */
   readonly isLive?: boolean;
   /** This intake's share of each port pool, when there are several. */
   readonly share?: { readonly index: number; readonly count: number };
@@ -49,6 +51,8 @@ export class Intake<Batch extends TenantFrames> {
   private readonly work: Work = new Work();
   private readonly queue: Batch[] = [];
   private readonly prefetcher: Prefetcher;
+  private readonly clock: CaptureClock | undefined;
+  private readonly early: EarlyFragments<Batch> | undefined;
   private index: number = 0;
   private prefetchedUpTo: number = 0;
   private epochUs: number = 0;
@@ -65,6 +69,8 @@ export class Intake<Batch extends TenantFrames> {
     const { max, idleTimeoutUs } = settings.flows;
     this.admission = new Admission({ maxFlows: max, idleTimeoutUs, stages: chain.stages, share: options.share });
     this.prefetcher = new Prefetcher(this.admission);
+    if (options.isLive) this.early = new EarlyFragments();
+    else this.clock = new CaptureClock();
     this.tally = new Tally(chain.names);
     this.timeline = new Timeline(settings.units.capacityBps);
     this.ledger = new Ledger({
@@ -78,12 +84,27 @@ export class Intake<Batch extends TenantFrames> {
   }
 
   get needsInput(): boolean {
-    return !this.inputEnded && (this.queue.length === 0 || this.awaitsLookahead);
+    return !this.inputEnded && (this.queue.length === 0 || this.awaitsLookahead || this.awaitsTime);
+  }
+
+  /** The next packet's time depends on packets that are still to be read. */
+  get awaitsTime(): boolean {
+    return this.clock !== undefined && this.nextIsPacket && this.tally.packets.in >= this.clock.timed;
+  }
+
+  /** Names the first packet of a capture whose timestamp was not taken as it stood. */
+  get timeWarning(): string | undefined {
+    return this.clock?.warning;
+  }
+
+  /** When `expire` next has something to do. */
+  get nextExpiryUs(): number {
+    return Math.min(this.admission.nextExpiryUs, this.early?.deadlineUs ?? Infinity);
   }
 
   /** The traffic time of the next packet, or Infinity when there is none to admit. */
   get nextUs(): number {
-    if (this.queue.length === 0 || this.awaitsLookahead) return Infinity;
+    if (this.queue.length === 0 || this.awaitsLookahead || this.awaitsTime) return Infinity;
     const batch = this.queue[0];
     return this.index < batch.count ? Math.max(this.timeUs, batch.timesUs[this.index] / this.speed) : this.timeUs;
   }
@@ -103,6 +124,7 @@ export class Intake<Batch extends TenantFrames> {
   }
 
   push(batch: Batch): void {
+    this.clock?.push(batch);
     this.queue.push(batch);
     this.awaitsLookahead = false;
   }
@@ -110,8 +132,7 @@ export class Intake<Batch extends TenantFrames> {
   /** Turns away a batch for which the queue has no room. It is not written to the destination. */
   refuseAll(batch: Batch, cause: string): void {
     for (let index = 0; index < batch.count; index++) {
-      this.tally.packets.in++;
-      this.tally.bytes.in += batch.wireLengths[index];
+      this.countIn(batch, index);
       this.tally.countLoss('refused', cause);
     }
   }
@@ -122,9 +143,10 @@ export class Intake<Batch extends TenantFrames> {
     this.chain = chain;
   }
 
-  /** Ends the flows that have fallen idle while no packet came. Only for live traffic, whose time is the host's. */
+  /** Ends the waits and the flows that ran out while no packet came. Only for live traffic, whose time is the host's. */
   expire(processor: Processor, nowUs: number): void {
-    if (this.queue.length > 0) return;
+    this.early?.expire(nowUs);
+    if (!this.admitEarly(processor) || this.queue.length > 0) return;
     this.admission.advance(nowUs);
     while (this.ledger.hasRoom && processor.hasRoom) {
       const flow = this.admission.pollExpired();
@@ -134,6 +156,7 @@ export class Intake<Batch extends TenantFrames> {
   }
 
   end(): void {
+    this.clock?.end();
     this.inputEnded = true;
     this.awaitsLookahead = false;
   }
@@ -153,12 +176,14 @@ export class Intake<Batch extends TenantFrames> {
     while (this.queue.length > 0) {
       const batch = this.queue[0];
       if (!this.admitFrom(batch, processor, untilUs, limit)) return;
-      this.ledger.seal(batch);
+      if (!this.early?.pins(batch)) this.ledger.seal(batch);
       this.queue.shift();
       this.index = 0;
       this.prefetchedUpTo = 0;
     }
-    if (this.isEndingFlows) this.endAllFlows(processor);
+    if (!this.isEndingFlows) return;
+    this.early?.expire(Infinity);
+    if (this.admitEarly(processor)) this.endAllFlows(processor);
   }
 
   summary(engine: string): Summary {
@@ -187,9 +212,11 @@ export class Intake<Batch extends TenantFrames> {
 
   /** Returns whether the batch is used up. */
   private admitFrom(batch: Batch, processor: Processor, untilUs: number, limit: number): boolean {
-    const { admission, ledger, tally } = this;
-    if (batch.count > 0) this.epochUs = batch.epochUs;
+    const { admission, ledger, tally, clock, early } = this;
+    if (batch.count > 0) this.epochUs = (clock ?? batch).epochUs;
+    if (clock !== undefined) limit = Math.min(limit, clock.timed);
     while (this.index < batch.count) {
+      if (early !== undefined && !this.admitEarly(processor)) return false;
       const captureUs = batch.timesUs[this.index];
       const timeUs = Math.max(this.timeUs, captureUs / this.speed);
       if (timeUs > untilUs || tally.packets.in >= limit || !ledger.hasRoom || !processor.hasRoom) return false;
@@ -201,35 +228,69 @@ export class Intake<Batch extends TenantFrames> {
       admission.advance(captureUs);
       const expired = admission.pollExpired();
       if (expired >= 0) this.endFlow(processor, WorkKind.endIdle, expired);
-      else if (this.admitFrame(batch, this.index, processor)) {
-        tally.packets.in++;
-        tally.bytes.in += batch.wireLengths[this.index++];
-      } else return false;
+      else if (this.admitNext(batch, processor)) this.index++;
+      else if (this.awaitsLookahead) return false;
     }
     return true;
   }
 
-  /** Returns false when the frame must wait for more input. */
-  private admitFrame(batch: Batch, index: number, processor: Processor): boolean {
-    const { admission, packet, work } = this;
+  /** Returns false when the frame must wait for more input, or for the fragments that came ahead of it. */
+  private admitNext(batch: Batch, processor: Processor): boolean {
+    const { admission, packet, index, early } = this;
     const parsed = parseAt(packet, batch, index);
     if (parsed !== ParseResult.ip) {
-      this.bypass(batch, index, parsed);
+      this.passOrRefuse(batch, index, parsed);
+      this.countIn(batch, index);
       return true;
     }
     const tenant = batch.tenants === undefined ? 0 : batch.tenants[index];
+    if (early !== undefined && packet.isFragment && early.meet(packet, tenant)) {
+      admission.foresee(packet, tenant);
+      return false;
+    }
     const guess = this.prefetcher.guesses[index & (PREFETCH_GROUP - 1)];
     let flow = admission.admitGuessed(packet, batch.timesUs[index], tenant, guess);
     if (flow < 0) flow = admission.admit(packet, batch.timesUs[index], tenant, false);
     if (flow === Refusal.needsLookahead) {
+      if (early !== undefined) {
+        early.hold(batch, index, packet, tenant, batch.timesUs[index]);
+        return true;
+      }
       if (!this.lookAhead()) return false;
       parseAt(packet, batch, index);
       flow = admission.admit(packet, batch.timesUs[index], tenant, true);
     }
-    if (flow < 0) {
-      this.refuse(batch, index, flow);
-      return true;
+    this.dispatch(batch, index, flow, processor);
+    return true;
+  }
+
+  /** Admits the early fragments whose wait is over. Returns false when there is no room for all of them. */
+  private admitEarly(processor: Processor): boolean {
+    const { admission, packet, ledger, early } = this;
+    while (early !== undefined && early.due.length > 0) {
+      if (!ledger.hasRoom || !processor.hasRoom) return false;
+      const [{ batch, index }] = early.due.splice(0, 1);
+      parseAt(packet, batch, index);
+      this.dispatch(batch, index, admission.admit(packet, this.timeUs, batch.tenants?.[index] ?? 0, true), processor);
+      if (batch !== this.queue[0] && !early.pins(batch)) ledger.seal(batch);
     }
+    return true;
+  }
+
+  /** `flow` is admission's answer to the parsed frame. */
+  private dispatch(batch: Batch, index: number, flow: number, processor: Processor): void {
+    if (flow < 0) this.refuse(batch, index, flow);
+    else this.submit(batch, index, flow, processor);
+    this.countIn(batch, index);
+  }
+
+  private countIn(batch: Batch, index: number): void {
+    this.tally.packets.in++;
+    this.tally.bytes.in += batch.wireLengths[index];
+  }
+
+  private submit(batch: Batch, index: number, flow: number, processor: Processor): void {
+    const { admission, packet, work } = this;
     work.kind = WorkKind.packet;
     work.flags = admission.flags;
     work.flow = flow;
@@ -244,13 +305,12 @@ export class Intake<Batch extends TenantFrames> {
     const admittedUs = this.options.latency === 'modelled' ? this.timeUs : this.ledger.nowUs;
     const tag = this.ledger.open(work, batch, index, this.timeUs, admittedUs);
     processor.submit(work, tag, admission.flowTimeUs / this.speed, packet);
-    return true;
   }
 
   /** Always the same packets, however the input was cut into batches. Returns false until they have all been read. */
   private lookAhead(): boolean {
     const queued = this.queue.reduce((sum, batch) => sum + batch.count, -this.index - 1);
-    this.awaitsLookahead = queued < LOOKAHEAD_PACKETS && !this.inputEnded && !this.options.isLive;
+    this.awaitsLookahead = queued < LOOKAHEAD_PACKETS && !this.inputEnded;
     if (this.awaitsLookahead) return false;
     let left = LOOKAHEAD_PACKETS;
     let index = this.index + 1;
@@ -264,7 +324,13 @@ export class Intake<Batch extends TenantFrames> {
     return true;
   }
 
-  private bypass(batch: Batch, index: number, parsed: number): void {
+  /** No NF can judge a broken IP packet, so passing it would be a way round them all. */
+  private passOrRefuse(batch: Batch, index: number, parsed: number): void {
+    if (parsed === ParseResult.malformed && this.chain.names.length > 0) {
+      batch.omitted[index] = 1;
+      this.tally.countLoss('refused', 'malformed');
+      return;
+    }
     this.tally.bypassed[parsed === ParseResult.nonIp ? 'nonIp' : 'malformed']++;
     this.tally.countOut(batch.wireLengths[index]);
     this.options.destination.release?.(batch, index);

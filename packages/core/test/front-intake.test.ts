@@ -27,6 +27,7 @@ function frame({ kind, port }) {
   bytes.writeUInt16BE(kind === 'arp' ? 0x0806 : 0x0800, 12);
   bytes.set([0x45, 0, 0, 36, 0, port, 0, 0, 64, 17, 0, 0, 10, 0, 0, 1, 192, 0, 2, 1], 14);
   bytes.writeUInt16BE(FRAGMENT_FIELDS[kind] ?? 0, 20);
+  if (kind === 'broken') bytes[14] = 0x41;
   if (kind !== 'tail') bytes.set([4, port, 0, 53, 0, kind === 'head' ? 32 : 16], 34);
   return bytes;
 }
@@ -48,15 +49,20 @@ function batchOf(packets) {
   };
 }
 
-function run(packets, { sizes = [packets.length], window = 1024, maxFlows = 1000 } = {}) {
-  const chain = new Chain([{ name: 'counter', nf: counter, options: {} }], { seed: 1, maxStateBytes: 1000 });
-  const result = { omitted: [], events: '' };
+function start({ window = 1024, maxFlows = 1000, isLive = false, nfs = [counter] } = {}) {
+  const chain = new Chain(
+    nfs.map((nf) => ({ name: nf.name, nf, options: {} })),
+    { seed: 1, maxStateBytes: 1000 },
+  );
+  const result = { omitted: [], released: [], events: '' };
   const intake = new Intake({
     chain,
     window,
+    isLive,
     settings: { flows: { max: maxFlows, idleTimeoutUs: IDLE_US }, units: { capacityBps: 1e9 } },
     destination: {
       write: (batch) => result.omitted.push(...batch.omitted),
+      release: (batch, index) => result.released.push(batch.timesUs[index]),
       events(lines) {
         result.events += lines;
       },
@@ -64,6 +70,11 @@ function run(packets, { sizes = [packets.length], window = 1024, maxFlows = 1000
   });
   const strategies = { detector: timeoutDetector, estimator: ewmaEstimator };
   const processor = new InlineProcessor(chain, strategies, intake.admission, intake.ledger);
+  return { intake, processor, result };
+}
+
+function run(packets, { sizes = [packets.length], ...options } = {}) {
+  const { intake, processor, result } = start(options);
   const left = [...packets];
   for (let turn = 0, batches = 0; !intake.isDone; turn++) {
     if (turn > 100_000) throw new Error('the intake is stuck');
@@ -84,9 +95,12 @@ const emitted = ({ events }) =>
 const traffic = fc
   .array(
     fc.record({
-      kind: fc.constantFrom('whole', 'whole', 'head', 'tail', 'arp'),
+      kind: fc.constantFrom('whole', 'whole', 'head', 'tail', 'arp', 'broken'),
       port: fc.nat(12),
-      gapUs: fc.oneof({ weight: 12, arbitrary: fc.integer({ min: -500, max: 50_000 }) }, fc.constant(2 * IDLE_US)),
+      gapUs: fc.oneof(
+        { weight: 12, arbitrary: fc.integer({ min: -500, max: 50_000 }) },
+        fc.constantFrom(2 * IDLE_US, 2 * IDLE_US, -5 * IDLE_US),
+      ),
     }),
     { maxLength: 300, size: 'max' },
   )
@@ -132,4 +146,62 @@ it('an idle flow ends before the next packet, which starts afresh', () => {
     expect.stringMatching(/after 1$/),
   ]);
   expect(result.omitted).toEqual([0, 0, 1, 0]);
+});
+
+it('a frame that claims to be IP and cannot be read is refused, unless the chain is empty', () => {
+  const packets = ['broken', 'arp', 'whole'].map((kind, timeUs) => ({ kind, port: 1, timeUs }));
+  expect(run(packets)).toMatchObject({
+    omitted: [1, 0, 0],
+    summary: { packets: { in: 3, out: 2, refused: 1, causes: { malformed: 1 } }, bypassed: { nonIp: 1, malformed: 0 } },
+  });
+  expect(run(packets, { nfs: [] })).toMatchObject({ omitted: [0, 0, 0], summary: { bypassed: { malformed: 1 } } });
+});
+
+/** Each packet's time names it in `released`. */
+function serve(window = 1024) {
+  const { intake, processor, result } = start({ window, isLive: true, nfs: [] });
+  function turn(nowUs, packets = []) {
+    if (packets.length > 0)
+      intake.push(batchOf(packets.map(([kind, port], at) => ({ kind, port, timeUs: nowUs + at }))));
+    for (let settled = -1; settled < intake.ledger.settled; intake.ledger.settle()) {
+      settled = intake.ledger.settled;
+      intake.admit(processor);
+      intake.expire(processor, nowUs);
+    }
+  }
+  return { intake, result, turn };
+}
+
+it.each([1, 1024])('live, an early fragment waits for its head and others pass it (window %d)', (window) => {
+  const { intake, result, turn } = serve(window);
+  turn(10, [
+    ['tail', 1],
+    ['whole', 2],
+  ]);
+  turn(20, [['tail', 1]]);
+  expect(result).toMatchObject({ released: [11], omitted: [] });
+  turn(30, [
+    ['whole', 2],
+    ['head', 1],
+    ['tail', 3],
+    ['head', 3],
+  ]);
+  expect(result.released).toEqual([11, 30, 10, 20, 31, 32, 33]);
+  expect(result.omitted).toHaveLength(7);
+  expect(intake.summary('serve')).toMatchObject({ flows: 3, packets: { in: 7, out: 7 } });
+});
+
+it('live, a fragment without a head waits until its deadline, a drain, or too many others', () => {
+  const { intake, result, turn } = serve();
+  turn(0, [['tail', 1]]);
+  expect(intake.nextExpiryUs).toBe(250_000);
+  turn(249_999);
+  expect(result.released).toEqual([]);
+  turn(250_000);
+  expect(result.released).toEqual([0]);
+  turn(300_000, new Array(258).fill(['tail', 2]));
+  expect(result.released).toEqual([0, 300_000, 300_001]);
+  intake.end();
+  turn(301_000);
+  expect([intake.isDone, intake.tally.packets.out, result.omitted.length]).toEqual([true, 259, 259]);
 });

@@ -34,7 +34,7 @@ function startInstances({ nfs, seed, flows: { maxStateBytes } }: Plan): Instance
 export async function compareRuns(
   { plan, chain, source, watch }: { plan: Plan; chain: Chain; source: CaptureSource; watch: ChanceWatch },
   onProgress: (packets: number) => void,
-): Promise<{ found: Finding; inputError: Error | undefined }> {
+): Promise<{ found: Finding; inputError: Error | undefined; timeWarning: string | undefined }> {
   const destination = { write: (batch: CaptureBatch): void => batch.recycle(), events: (): void => {} };
   const intake = new Intake<CaptureBatch>({ chain, settings: plan, destination, window: WINDOW });
   const recorder = new Recorder(chain, intake.admission, intake.ledger, watch);
@@ -73,5 +73,5 @@ export async function compareRuns(
     difference: difference ?? null,
     nfError: nfError ?? null,
   };
-  return { found, inputError };
+  return { found, inputError, timeWarning: intake.timeWarning };
 }

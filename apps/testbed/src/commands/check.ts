@@ -55,7 +55,7 @@ export async function check(captures: readonly string[], flags: ConfigFlags & { 
   if (plan.nfs.length === 0) throw new UsageError('there is no NF to check; name one with --nf or -c');
   const source = await openSource(captures, plan.seed);
   const bar = new ProgressBar();
-  const { found, inputError } = await compareRuns({ plan, chain, source, watch }, (packets) =>
+  const { found, inputError, timeWarning } = await compareRuns({ plan, chain, source, watch }, (packets) =>
     bar.update(fractionRead(source), packets),
   ).finally(() => {
     bar.clear();
@@ -63,6 +63,7 @@ export async function check(captures: readonly string[], flags: ConfigFlags & { 
   });
   await print(flags.json ? `${JSON.stringify(found)}\n` : formatFinding(found));
   if (found.nfError) printError(found.nfError);
+  if (timeWarning) printWarning(timeWarning);
   if (inputError) throw new UsageError(inputError.message);
   if (found.same && found.moves === 0) printWarning('no flow has a second packet, so no state moved');
   return found.same ? 0 : 1;

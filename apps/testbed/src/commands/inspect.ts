@@ -4,7 +4,7 @@ import { claimStdout } from '../run/sink.ts';
 import { type Survey, survey } from '../run/survey.ts';
 import { formatBytes, formatCount, formatDuration, formatRate, table } from '../terminal/format.ts';
 import { ProgressBar } from '../terminal/progress-bar.ts';
-import { print } from '../terminal/streams.ts';
+import { print, printWarning } from '../terminal/streams.ts';
 import { nonZero } from '../terminal/summary.ts';
 import type { ConfigFlags } from './flags.ts';
 import { prepare } from './prepare.ts';
@@ -39,12 +39,13 @@ export async function inspect(captures: readonly string[], flags: ConfigFlags & 
   const { plan, chain } = await prepare(flags);
   const source = await openInput(captures);
   const bar = new ProgressBar();
-  const { found, inputError } = await survey({ plan, chain, source }, (packets) =>
+  const { found, inputError, timeWarning } = await survey({ plan, chain, source }, (packets) =>
     bar.update(fractionRead(source), packets),
   );
   bar.clear();
   source.close();
   await print(flags.json ? `${JSON.stringify(found)}\n` : formatSurvey(found));
+  if (timeWarning) printWarning(timeWarning);
   if (inputError) throw new UsageError(inputError.message);
   return 0;
 }

@@ -5,7 +5,7 @@ import { checkRunnable, failuresOf } from '../run/failures.ts';
 import { watchInterrupts } from '../run/interrupt.ts';
 import { claimStdout, type OutputFlags, openSink } from '../run/sink.ts';
 import type { Job, Kill, Result } from '../run/types.ts';
-import { print, printError } from '../terminal/streams.ts';
+import { print, printError, printWarning } from '../terminal/streams.ts';
 import { formatSummary } from '../terminal/summary.ts';
 import type { ConfigFlags } from './flags.ts';
 import { prepare } from './prepare.ts';
@@ -52,6 +52,7 @@ export async function run(captures: readonly string[], flags: RunFlags): Promise
 
   if (flags.json) await print(`${JSON.stringify(result.summary)}\n`);
   else await print(formatSummary(result.summary), stream);
+  if (result.timeWarning) printWarning(result.timeWarning);
   for (const failure of failures) printError(failure);
   await workload.conclude?.();
   if (result.inputError) throw new UsageError(result.inputError.message);

@@ -1,5 +1,5 @@
 import { generateWorkload } from '@snf/capture';
-import { type Held, hold, overlay, sourceOf } from '@snf/capture/internal';
+import { type Held, hold, overlay, sourceOf, timedBatches } from '@snf/capture/internal';
 import type { CaptureSource } from '@snf/capture/node';
 import { UsageError } from '../errors.ts';
 import { asUsageError, openInput } from '../run/open-input.ts';
@@ -45,7 +45,7 @@ async function scan(
   let bytes = 0;
   let durationUs = 0;
   try {
-    for (let batch = await source.read(); batch !== undefined; batch = await source.read()) {
+    for await (const batch of timedBatches(source)) {
       for (let index = 0; index < batch.count; index++) {
         bytes += batch.wireLengths[index];
         durationUs = Math.max(durationUs, batch.timesUs[index]);

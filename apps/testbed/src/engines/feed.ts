@@ -78,14 +78,21 @@ export class Feed {
     }
     const summary = intake.summary(engine);
     summary.seconds = { total: process.uptime(), processing: this.tick() / 1e6 };
-    return { summary, firstNfError: intake.tally.firstNfError, inputError: this.inputError };
+    return {
+      summary,
+      firstNfError: intake.tally.firstNfError,
+      inputError: this.inputError,
+      timeWarning: intake.timeWarning,
+    };
   }
 
   /** Returns whether the run is over. */
   private step(backend: Backend): boolean {
     const { intake, job } = this;
     if (this.failure !== undefined) throw this.failure.error;
-    if (job.signal.aborted) intake.stop();
+    // Packets that only waited for a pipe's next ones still get their turn.
+    if (job.signal.aborted && intake.awaitsTime) intake.end();
+    else if (job.signal.aborted) intake.stop();
     if (backend.isReady && intake.nextUs !== Infinity) this.originUs ??= monotonicUs();
     const nowUs = this.tick();
     intake.ledger.settle();

@@ -55,5 +55,5 @@ export async function runSim(job: Job): Promise<Result> {
   }
   const summary = simulation.summary();
   summary.seconds = { total: process.uptime(), processing: (performance.now() - startMs) / 1000 };
-  return { summary, firstNfError: intake.tally.firstNfError, inputError };
+  return { summary, firstNfError: intake.tally.firstNfError, inputError, timeWarning: intake.timeWarning };
 }

@@ -78,7 +78,7 @@ export class LiveController implements Role {
 
   get deadlineUs(): number {
     const reportUs = this.activity === this.reported.activity ? Infinity : this.reported.atUs + REPORT_US;
-    return Math.min(this.controller.deadlineUs, this.intake.admission.nextExpiryUs, reportUs);
+    return Math.min(this.controller.deadlineUs, this.intake.nextExpiryUs, reportUs);
   }
 
   /** It changes whenever a report would. */

@@ -16,7 +16,7 @@ function countersOf({ counters, reloads, events }: AdminStatus): Metric[] {
     ['packets_in', 'Packets that arrived.', packets.in],
     ['packets_out', 'Packets that were released.', packets.out],
     ['packets_dropped', 'Packets that an NF dropped.', packets.dropped],
-    ['packets_refused', 'Packets that a limit refused.', packets.refused],
+    ['packets_refused', 'Packets that met a limit or could not be read.', packets.refused],
     ['packets_nf_errors', 'Packets on which an NF failed.', packets.nfErrors],
     ['packets_lost', 'Packets that were lost in a crash.', packets.lost],
     ['packet_causes', 'Packets that were not released, by cause.', by('cause', packets.causes)],

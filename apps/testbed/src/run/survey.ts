@@ -11,14 +11,14 @@ const WINDOW: number = 4096;
 /** What `snf inspect` reports. */
 export interface Survey {
   schema: 1;
-  /** `refused` packets found no room in the flow table or a pool, and belong to no flow. */
+  /** `refused` packets were malformed or found no room in the flow table or a pool, and belong to no flow. */
   packets: { in: number; refused: number };
   bytes: { in: number; captured: number };
   bypassed: Summary['bypassed'];
   linkTypes: string[];
   flows: number;
   flowlets: number;
-  /** From the earliest timestamp to the latest. */
+  /** From the earliest packet to the latest, in the time of a run. */
   durationUs: number;
   /** The peak is that of the busiest 100 ms, and never below the mean. Both are 0 when no time passes. */
   rateBps: { mean: number; peak: number };
@@ -29,9 +29,14 @@ export interface Survey {
 export async function survey(
   { plan, chain, source }: { plan: Plan; chain: Chain; source: CaptureSource },
   onProgress: (packets: number) => void,
-): Promise<{ found: Survey; inputError: Error | undefined }> {
+): Promise<{ found: Survey; inputError: Error | undefined; timeWarning: string | undefined }> {
   const meter = new FrameMeter();
-  const destination = { write: (batch: CaptureBatch): void => batch.recycle(), events: (): void => {} };
+  function write(batch: CaptureBatch): void {
+    // By now its times are those of the run.
+    meter.add(batch);
+    batch.recycle();
+  }
+  const destination = { write, events: (): void => {} };
   const intake = new Intake<CaptureBatch>({ chain, settings: plan, destination, window: WINDOW });
   // The real chain still shapes admission, since a translated key joins its flow.
   const noNfs = new Chain([], { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes });
@@ -47,7 +52,6 @@ export async function survey(
       if (batch === undefined) {
         intake.end();
       } else {
-        meter.add(batch);
         intake.push(batch);
       }
       onProgress(intake.tally.packets.in);
@@ -69,5 +73,5 @@ export async function survey(
     rateBps: meter.perSecond(8 * bytes.in, 8 * meter.peakEpochBytes),
     packetsPerSecond: meter.perSecond(packets.in, meter.peakEpochPackets),
   };
-  return { found, inputError };
+  return { found, inputError, timeWarning: intake.timeWarning };
 }

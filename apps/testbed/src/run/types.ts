@@ -53,6 +53,8 @@ export interface Result {
   firstNfError: string | undefined;
   /** A fault in the capture, met part-way. All before it was processed and written. */
   inputError: Error | undefined;
+  /** Names the first packet whose timestamp was not taken as it stood. */
+  timeWarning?: string;
 }
 
 /** What `snf run` runs, and how it shows the run's progress. */

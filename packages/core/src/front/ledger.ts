@@ -35,7 +35,8 @@ export interface LedgerOptions<Batch extends Frames> {
 }
 
 interface Sealed<Batch> {
-  readonly batch: Batch;
+  /** Undefined for a stretch of a batch that has more packets to come. */
+  readonly batch: Batch | undefined;
   readonly id: number;
   /** How many tags had been given out when its last packet was admitted. */
   readonly opened: number;
@@ -112,7 +113,8 @@ export class Ledger<Batch extends Frames> implements Results {
   /** Returns the tag that the work's result must bear. */
   open(work: Work, batch: Batch | undefined, index: number, timeUs: number, admittedUs: number): number {
     const tag = this.opened++ & this.mask;
-    if (batch !== undefined && this.openId === NO_BATCH) {
+    if (batch !== undefined && batch !== this.batches[this.openId]) {
+      if (this.openId !== NO_BATCH) this.seal(undefined);
       this.openId = this.freeIds.pop() ?? this.batches.length;
       this.batches[this.openId] = batch;
     }
@@ -127,7 +129,7 @@ export class Ledger<Batch extends Frames> implements Results {
   }
 
   /** All of the batch's packets have been admitted. */
-  seal(batch: Batch): void {
+  seal(batch: Batch | undefined): void {
     this.sealed.push({ batch, id: this.openId, opened: this.opened });
     this.openId = NO_BATCH;
   }
@@ -167,7 +169,7 @@ export class Ledger<Batch extends Frames> implements Results {
       const { batch, id } = sealed.shift() as Sealed<Batch>;
       this.batches[id] = undefined;
       if (id !== NO_BATCH) this.freeIds.push(id);
-      this.options.destination.write(batch);
+      if (batch !== undefined) this.options.destination.write(batch);
     }
   }
 

@@ -3,7 +3,7 @@ export interface PacketCounts {
   out: number;
   /** By an NF. */
   dropped: number;
-  /** By a limit. */
+  /** By a limit, or as an IP packet that cannot be read. */
   refused: number;
   nfErrors: number;
   lost: number;
@@ -39,7 +39,7 @@ export interface Summary {
   engine: string;
   packets: PacketCounts;
   bytes: { in: number; out: number };
-  /** Frames that no NF saw. They pass unchanged, and count in `packets.out`. */
+  /** Frames that no NF saw. They pass unchanged, and count in `packets.out`; malformed ones only an empty chain. */
   bypassed: { nonIp: number; malformed: number };
   flows: number;
   /** Flows that started afresh because every copy of their state was lost. */

@@ -49,7 +49,7 @@ export class Ingress implements Role {
   get deadlineUs() {
     const { controller, intake } = this;
     const canExpire = controller.hasRoom && intake.ledger.hasRoom;
-    return Math.min(controller.deadlineUs, canExpire ? intake.admission.nextExpiryUs + 1 : Infinity);
+    return Math.min(controller.deadlineUs, canExpire ? intake.nextExpiryUs + 1 : Infinity);
   }
 
   receive(passage: Passage, bytes: Uint8Array) {

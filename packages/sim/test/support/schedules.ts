@@ -37,6 +37,16 @@ const REPLICATORS = {
 
 const nameIn = <Table extends object>(table: Table) => fc.constantFrom(...(Object.keys(table) as (keyof Table)[]));
 
+const YEAR_US = 365 * 86_400e6;
+
+/** What is wrong with a packet's timestamp in a capture. */
+const STAMPS = {
+  right: (atUs: number) => atUs,
+  reordered: (atUs: number) => atUs - 300,
+  ahead: (atUs: number) => atUs + YEAR_US,
+  behind: (atUs: number) => atUs - 30 * YEAR_US,
+};
+
 const packet = fc.record({
   flow: fc.nat(11),
   gapUs: fc.oneof(
@@ -46,6 +56,7 @@ const packet = fc.record({
   ),
   payloadBytes: fc.constantFrom(0, 200, 1000),
   isReply: fc.boolean(),
+  stamp: fc.oneof({ arbitrary: fc.constant('right' as const), weight: 12 }, nameIn(STAMPS)),
 });
 
 const timing = {
@@ -68,6 +79,9 @@ const faultOf = <Role extends string>(role: Role) =>
 /** A workload, strategies, a network and faults. Idle times are short, so that scale-in and expiry race the rest. */
 export const schedules = fc.record({
   packets: fc.array(packet, { minLength: 20, maxLength: 160, size: 'max' }),
+  /** The capture's time starts again this many times. */
+  restarts: fc.constantFrom(0, 0, 1, 4),
+  restartsEarlierUs: fc.constantFrom(0, 3600e6),
   flows: fc.integer({ min: 1, max: 12 }),
   faults: fc.array(fault, { minLength: 1, maxLength: 6, size: 'max' }),
   managerFaults: fc.array(faultOf('manager'), { maxLength: 3 }),
@@ -107,6 +121,17 @@ function packetsOf(schedule: Schedule) {
   });
 }
 
+/** Live traffic bears the host's time, so only a capture gets these. */
+function stampedPacketsOf(schedule: Schedule) {
+  const packets = packetsOf(schedule);
+  const stretchPackets = Math.ceil(packets.length / (schedule.restarts + 1));
+  return packets.map((one, index) => {
+    const stretch = Math.floor(index / stretchPackets);
+    const atUs = one.atUs - packets[stretch * stretchPackets].atUs - stretch * schedule.restartsEarlierUs;
+    return { ...one, atUs: STAMPS[one.stamp](atUs) };
+  });
+}
+
 function settingsOf(schedule: Schedule, overrides: Overrides) {
   const { minUnits: min, moreUnits, spare, capacityBps, stateTransfer, loggers, controllers, leases } = schedule;
   const max = Math.max(min + moreUnits, leases === 'whole' ? controllers : 1);
@@ -143,7 +168,7 @@ export function runSchedule(schedule: Schedule, overrides: Overrides = {}, spare
   const observers = [schedule.faults, schedule.managerFaults].map(
     (faults) => new Saboteur(faults, { spares, lanes, startupUs }),
   );
-  const capture = makeCapture(packetsOf(schedule));
+  const capture = makeCapture(stampedPacketsOf(schedule));
   const settings = settingsOf(schedule, overrides);
   const trial = new Trial({ capture, chain: makeChain(schedule.ports), settings, window, startupUs, observers });
   for (const saboteur of observers) saboteur.simulation = trial.simulation;
