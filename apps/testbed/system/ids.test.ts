@@ -34,7 +34,7 @@ describe.skipIf(!CORPUS)('ids', () => {
   it.each(['snort2', 'snort3', 'et-open-suricata5'])('runs the %s rules over real traffic', async (set) => {
     const folder = resolve(CORPUS, 'rules', set);
     const rules = readdirSync(folder).flatMap((file) => (file.endsWith('.rules') ? [join(folder, file)] : []));
-    const { stderr } = await runBothWays(TRACES[0].path, { rules, midstream: true, vars: { HOME_NET: 'any' } });
+    const { stderr } = await runBothWays(TRACES[0].path, { rules, vars: { HOME_NET: 'any' } });
     expect(stderr).toMatch(/loaded [1-9]\d+ of \d+ rules/);
     expect(stderr).toMatch(/skipped \d+: unsupported (HTTP buffers|protocol http)/);
   });

@@ -76,9 +76,10 @@ it('counts a rule with a hook as unsupported, not malformed', () => {
   expect(warnings.join('\n')).toContain('skipped 1: unsupported rule hooks');
 });
 
-it('counts data in a SYN as established only if the handshake came before it', () => {
+it('counts data in a SYN as established, since a Fast Open server acts on it', () => {
   const text = rules('flow:established; content:"x";', 'flow:not_established; content:"x";');
   const syn = client(-1, 'x', { tcpFlags: TcpFlag.syn });
-  expect(run(text, [syn, HANDSHAKE[1], client(1, '')]).sids).toEqual([2]);
+  expect(run(text, [syn, HANDSHAKE[1], client(1, '')]).sids).toEqual([1, 2]);
+  expect(run(text, [syn, HANDSHAKE[1], client(1, '')], { midstream: false }).sids).toEqual([2]);
   expect(run(text, [...HANDSHAKE, syn]).sids).toEqual([1]);
 });

@@ -111,7 +111,7 @@ describe('flows', () => {
 
   it('are established by a handshake, by midstream, or by a UDP reply', () => {
     expect(sids(text, client(0, 'x'), server(0, 'x'))).toEqual([1]);
-    expect(run(text, [client(0, 'x')]).sids).toEqual([2]);
+    expect(run(text, [client(0, 'x')], { midstream: false }).sids).toEqual([2]);
     expect(run(text, [client(0, 'x')], { midstream: true }).sids).toEqual([1]);
     expect(run(text, [HANDSHAKE[1], client(0, 'x')], { midstream: true }).sids).toEqual([1]);
     expect(run(text, [udp('x'), udpBack(''), udp('x')]).sids).toEqual([2, 1]);

@@ -1,11 +1,18 @@
 import { Admission } from '@snf/flows';
 import { buildFrame, TcpFlag } from '@snf/packet';
 import { Chain, Outcome } from '@snf/runtime/internal';
+import { idsOptions } from '../src/ids/config.ts';
 import ids from '../src/ids/index.ts';
 import { parsed } from './pipeline.ts';
 
 export function chainOf(text, options = {}) {
-  const all = { rules: [{ path: 'test.rules', text }], vars: {}, midstream: false, strict: true, ...options };
+  const all = {
+    rules: [{ path: 'test.rules', text }],
+    vars: {},
+    midstream: idsOptions.midstream.default,
+    strict: true,
+    ...options,
+  };
   return new Chain([{ name: 'ids', nf: ids, options: all }], { seed: 1, maxStateBytes: 1_000_000 });
 }
 

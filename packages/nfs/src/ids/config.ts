@@ -6,7 +6,7 @@ import { describeSkips, loadRules } from './rules/load.ts';
 export const idsOptions = {
   rules: { type: 'file', list: true, description: 'Snort 2, Snort 3 or Suricata rule files.' },
   vars: { type: 'map', default: {}, description: "Address and port variables, over Suricata's defaults." },
-  midstream: { type: 'boolean', default: false, description: 'Follow TCP connections whose handshake was not seen.' },
+  midstream: { type: 'boolean', default: true, description: 'Follow TCP connections whose handshake was not seen.' },
   strict: { type: 'boolean', default: false, description: 'Make it an error to skip any rule.' },
 } as const satisfies OptionSchema;
 

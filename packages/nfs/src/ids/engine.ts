@@ -2,11 +2,13 @@ import { type Context, type Packet, Protocol, TcpFlag, type Verdict } from '@snf
 import { BUFFERS } from './detect/buffers.ts';
 import { Inspector } from './detect/inspector.ts';
 import type { RuleSet } from './detect/rule-set.ts';
+import { hasBrokenHeader, hasRightIpChecksum, hasRightTcpChecksum } from './flow/checksums.ts';
+import { Connection } from './flow/connection.ts';
 import { senderOf } from './flow/datagram.ts';
-import { defragment } from './flow/fragments.ts';
-import { reusesPorts, trackTcp } from './flow/handshake.ts';
-import { accept, pollHeld, skipTo } from './flow/reassembly.ts';
-import { FlowFlag, FlowState, peerOf, type Side, SideFlag, SideWord, sideAt } from './flow/state.ts';
+import { Fragments } from './flow/fragments.ts';
+import { distance, Trust } from './flow/pieces.ts';
+import { FlowFlag, FlowState, peerOf, SIDES, type Side, SideFlag, SideWord } from './flow/state.ts';
+import { Stream } from './flow/stream.ts';
 import { type Datagram, Situation } from './rules/rule.ts';
 
 const DECIDED: number = FlowFlag.dropped | FlowFlag.passed;
@@ -14,36 +16,42 @@ const DECIDED: number = FlowFlag.dropped | FlowFlag.passed;
 /** Takes packets through defragmentation and reassembly to the rules. It keeps nothing from one call to the next. */
 export class Engine {
   private readonly flow: FlowState;
+  private readonly streams: readonly Stream[];
+  private readonly connection: Connection;
   private readonly inspector: Inspector;
   private readonly midstream: boolean;
+  private readonly dropsStreams: boolean;
 
   constructor(rules: RuleSet, fingerprint: number, midstream: boolean) {
     this.flow = new FlowState(fingerprint);
+    this.streams = SIDES.map((side) => new Stream(this.flow, side));
+    this.connection = new Connection(this.flow, this.streams, rules.roles, midstream);
     this.inspector = new Inspector(rules, this.flow);
     this.midstream = midstream;
+    this.dropsStreams = rules.dropsStreams;
   }
 
   process(packet: Packet, ctx: Context): Verdict {
     const { flow, inspector } = this;
     const side = ctx.direction === 'forward' ? 0 : 1;
-    flow.load(ctx);
-    inspector.beginPacket();
-    if (packet.isFragment) {
-      this.inspectOutsideFlow(ctx, packet, side, Situation.notReassembled);
-      const whole = flow.has(DECIDED) ? undefined : defragment(ctx, packet);
-      if (whole !== undefined) this.inspect(ctx, whole, side, Situation.reassembled);
-    } else if (packet.quoted === undefined) this.inspect(ctx, packet, side, Situation.notReassembled);
+    this.begin(ctx);
+    if (packet.isFragment) this.inspectFragment(ctx, packet, side);
+    else if (packet.quoted === undefined) this.inspect(ctx, packet, side, Situation.notReassembled);
     else this.inspectOutsideFlow(ctx, packet, side, Situation.notReassembled);
     flow.save(ctx);
     return inspector.drops || flow.has(FlowFlag.dropped) ? 'drop' : 'forward';
   }
 
-  /** Inspects what still waits behind a gap. */
   end(ctx: Context): void {
+    this.begin(ctx);
+    this.inspectAllHeld(ctx);
+  }
+
+  private begin(ctx: Context): void {
     this.flow.load(ctx);
+    this.streams[0].begin(ctx);
+    this.streams[1].begin(ctx);
     this.inspector.beginPacket();
-    this.inspectHeld(ctx, 0, 'all');
-    this.inspectHeld(ctx, 1, 'all');
   }
 
   private situationOf(side: Side, isEstablished: boolean): number {
@@ -51,7 +59,15 @@ export class Engine {
     return direction | (isEstablished ? Situation.established : Situation.notEstablished);
   }
 
-  /** A fragment or an ICMP error travels with a flow, but says nothing about its state. */
+  private inspectFragment(ctx: Context, packet: Datagram, side: Side): void {
+    this.inspectOutsideFlow(ctx, packet, side, Situation.notReassembled);
+    if (this.flow.has(DECIDED)) return;
+    const trust = hasRightIpChecksum(packet, packet.ipPayload) ? Trust.sure : Trust.wrongChecksum;
+    const whole = new Fragments(ctx).add(packet, side, trust);
+    if (whole !== undefined) this.inspect(ctx, whole.datagram, side, Situation.reassembled, whole.isSound);
+  }
+
+  /** A fragment, an ICMP error or a broken packet travels with a flow, but says nothing about its state. */
   private inspectOutsideFlow(ctx: Context, packet: Datagram, side: Side, origin: number): void {
     this.inspectAlone(ctx, packet, this.situationOf(side, false) | origin | Situation.firstOfDirection);
   }
@@ -64,68 +80,131 @@ export class Engine {
     this.inspector.evaluate(ctx, packet, situation);
   }
 
-  private inspect(ctx: Context, packet: Datagram, side: Side, origin: number): void {
-    const { flow } = this;
-    const isTcp = packet.protocol === Protocol.tcp;
-    if (isTcp && reusesPorts(flow, packet, side)) {
-      this.inspectHeld(ctx, 0, 'all');
-      this.inspectHeld(ctx, 1, 'all');
-      flow.restart(ctx);
-    }
-    const isEstablished = isTcp
-      ? trackTcp(ctx, flow, packet, side, this.midstream)
-      : flow.sideHas(peerOf(side), SideFlag.seen);
-    if (flow.has(DECIDED)) return;
-    const novelty = flow.sideHas(side, SideFlag.seen) ? 0 : Situation.firstOfDirection;
-    const situation = this.situationOf(side, isEstablished) | Situation.inFlow | origin | novelty;
-    flow.setSide(side, SideFlag.seen);
-    const flags = packet.tcpFlags;
-    if ((flags & TcpFlag.ack) !== 0) this.inspectHeld(ctx, peerOf(side), packet.tcpAck);
-    const isStray = (flags & TcpFlag.rst) !== 0 || ((flags & TcpFlag.syn) !== 0 && isEstablished);
-    if (isTcp && packet.payloadLength > 0 && !isStray && flow.sideHas(side, SideFlag.tracked)) {
-      this.inspectSegment(ctx, packet, side, situation);
-    } else this.inspectAlone(ctx, packet, situation);
-  }
-
-  private inspectSegment(ctx: Context, packet: Datagram, side: Side, situation: number): void {
-    const { flow, inspector } = this;
-    const { payload, payloadLength } = packet;
-    const at = sideAt(side);
-    const seq = (packet.tcpSeq + ((packet.tcpFlags & TcpFlag.syn) === 0 ? 0 : 1)) | 0;
-    if (((seq - flow.words[at + SideWord.unseenBefore]) | 0) < 0) {
-      // The stream went on without these bytes, so they are inspected by themselves.
-      const late = payload.subarray(0, Math.max(0, (flow.words[at + SideWord.nextSeq] - seq) | 0));
-      if (late.length > 0) inspector.nominateLoose(late);
-      inspector.nominatePacket(payload);
-      inspector.evaluate(ctx, packet, situation);
-      const rest = accept(ctx, flow, side, seq, payload);
-      if (rest !== undefined) this.inspectChunk(ctx, packet, side, rest);
+  /** `hasSoundFragments` is undefined for a packet that came whole. */
+  private inspect(ctx: Context, packet: Datagram, side: Side, origin: number, hasSoundFragments?: boolean): void {
+    const { ipPayload } = packet;
+    if (hasBrokenHeader(packet, ipPayload)) this.inspectOutsideFlow(ctx, packet, side, origin);
+    else if (packet.protocol === Protocol.tcp) {
+      const hasSoundIp = hasSoundFragments ?? hasRightIpChecksum(packet, ipPayload);
+      this.inspectTcp(ctx, packet, side, origin, hasSoundIp && hasRightTcpChecksum(packet, ipPayload));
     } else {
-      const chunk =
-        payload.length === 0 ? undefined : (accept(ctx, flow, side, seq, payload) ?? pollHeld(ctx, flow, side));
-      if (chunk !== undefined) inspector.nominateChunk(ctx, packet, side, chunk);
+      const isEstablished = this.flow.sideHas(peerOf(side), SideFlag.seen);
+      this.inspectAlone(ctx, packet, this.enterFlow(side, isEstablished) | origin);
+    }
+  }
+
+  /** The situation of a packet that belongs to its flow. */
+  private enterFlow(side: Side, isEstablished: boolean): number {
+    const novelty = this.flow.sideHas(side, SideFlag.seen) ? 0 : Situation.firstOfDirection;
+    this.flow.setSide(side, SideFlag.seen);
+    return this.situationOf(side, isEstablished) | Situation.inFlow | novelty;
+  }
+
+  private inspectTcp(ctx: Context, packet: Datagram, side: Side, origin: number, isSound: boolean): void {
+    const { flow, connection } = this;
+    const isBelieved = connection.believes(side, isSound);
+    if (isBelieved && connection.isReplacedBy(ctx, packet, side)) {
+      this.inspectAllHeld(ctx);
+      connection.restart(ctx, packet, side, isSound);
+    }
+    if (flow.has(DECIDED) && (packet.tcpFlags & (TcpFlag.syn | TcpFlag.fin | TcpFlag.rst)) === 0) {
+      // Only the numbers are kept up, to know the connection's end.
+      this.streams[side].stepOver(packet.tcpSeq, packet.payloadLength);
+      return;
+    }
+    const wasEstablished = flow.has(FlowFlag.established);
+    const trust = connection.track(ctx, packet, side, isSound, isBelieved);
+    if (flow.has(DECIDED)) return;
+    const hasData = packet.payloadLength > 0;
+    // A bare ACK that ends the handshake still belongs to it.
+    let situation = this.enterFlow(side, wasEstablished || (hasData && flow.has(FlowFlag.established))) | origin;
+    // With Fast Open the server acts on the data in a SYN.
+    if (hasData && this.midstream) situation |= Situation.established;
+    this.inspectHeld(ctx, peerOf(side));
+    if (hasData && trust !== undefined && flow.sideHas(side, SideFlag.tracked)) {
+      this.inspectSegment(ctx, packet, this.streams[side], situation, trust, isBelieved);
+      return;
+    }
+    this.inspectHeld(ctx, side);
+    const isIgnored = trust === undefined && !flow.has(FlowFlag.reset);
+    this.inspector.isStray = (isIgnored || !isBelieved) && (situation & Situation.firstOfDirection) === 0;
+    this.inspectAlone(ctx, packet, situation);
+  }
+
+  private inspectSegment(
+    ctx: Context,
+    packet: Datagram,
+    stream: Stream,
+    situation: number,
+    trust: Trust,
+    isBelieved: boolean,
+  ): void {
+    const { flow, inspector } = this;
+    const { side } = stream;
+    const { payload, payloadLength } = packet;
+    const seq = (packet.tcpSeq + ((packet.tcpFlags & TcpFlag.syn) === 0 ? 0 : 1)) | 0;
+    const isLate = distance(seq, flow.word(side, SideWord.unseenBefore)) > 0;
+    if (isLate) this.inspectLate(ctx, packet, stream, seq, situation, isBelieved);
+    const chunk = stream.accept(seq, payload, trust) ?? stream.poll();
+    if (chunk !== undefined) inspector.nominateChunk(ctx, packet, stream, chunk);
+    if (!isLate) inspector.nominatePacket(payload);
+    inspector.evaluate(ctx, packet, situation);
+    this.inspectHeld(ctx, side, situation & Situation.established);
+    if (this.dropsStreams && !flow.sideHas(side, SideFlag.acknowledged)) {
+      this.dropEarly(ctx, packet, stream.waitingAround(seq, payload.length), situation);
+    }
+    if (payload.length < payloadLength && stream.next === ((seq + payload.length) | 0) && !stream.isWaiting()) {
+      stream.stepOver(seq, payloadLength);
+    }
+  }
+
+  /** The stream went on without these bytes. */
+  private inspectLate(
+    ctx: Context,
+    packet: Datagram,
+    stream: Stream,
+    seq: number,
+    situation: number,
+    isBelieved: boolean,
+  ): void {
+    const { inspector } = this;
+    const { payload } = packet;
+    const inspect = (chunk: Uint8Array): void => {
+      inspector.nominateChunk(ctx, packet, stream, chunk);
       inspector.nominatePacket(payload);
       inspector.evaluate(ctx, packet, situation);
-    }
-    this.inspectHeld(ctx, side, undefined);
-    const isCutShort = payload.length < payloadLength && !flow.sideHas(side, SideFlag.holds);
-    if (isCutShort && flow.words[at + SideWord.nextSeq] === ((seq + payload.length) | 0)) {
-      skipTo(ctx, flow, side, seq + payloadLength);
-    }
+    };
+    if (isBelieved && stream.fillGap(seq, payload, inspect)) return;
+    const late = payload.subarray(0, Math.max(0, distance(seq, stream.next)));
+    if (late.length > 0) inspector.nominateLoose(late);
+    inspector.nominatePacket(payload);
+    inspector.evaluate(ctx, packet, situation);
   }
 
-  private inspectHeld(ctx: Context, side: Side, acked: number | 'all' | undefined): void {
-    const { flow } = this;
+  /** Until the receiver has agreed on the numbers, it may well have the bytes of a gap: a drop cannot wait for them. */
+  private dropEarly(ctx: Context, packet: Datagram, waiting: Uint8Array | undefined, situation: number): void {
+    const { flow, inspector } = this;
+    if (waiting === undefined || flow.has(DECIDED) || !inspector.wouldDrop(ctx, packet, waiting, situation)) return;
+    inspector.nominateLoose(waiting);
+    inspector.evaluate(ctx, packet, situation);
+    if (inspector.drops) flow.set(FlowFlag.dropped);
+  }
+
+  private inspectAllHeld(ctx: Context): void {
+    for (const side of SIDES) this.inspectHeld(ctx, side, 0, true);
+  }
+
+  private inspectHeld(ctx: Context, side: Side, more: number = 0, givesUpGaps: boolean = false): void {
+    const { flow, inspector } = this;
+    const stream = this.streams[side];
+    let sender: Datagram | undefined;
     while (!flow.has(DECIDED)) {
-      const chunk = pollHeld(ctx, flow, side, acked);
+      const chunk = stream.poll(givesUpGaps);
       if (chunk === undefined) return;
-      this.inspectChunk(ctx, senderOf(ctx.flow, side), side, chunk);
+      sender ??= senderOf(ctx.flow, side);
+      const situation = this.situationOf(side, flow.has(FlowFlag.established)) | more;
+      inspector.nominateChunk(ctx, sender, stream, chunk);
+      inspector.evaluate(ctx, sender, situation | Situation.inFlow | Situation.notReassembled);
     }
-  }
-
-  private inspectChunk(ctx: Context, sender: Datagram, side: Side, chunk: Uint8Array): void {
-    const situation = this.situationOf(side, this.flow.has(FlowFlag.established));
-    this.inspector.nominateChunk(ctx, sender, side, chunk);
-    this.inspector.evaluate(ctx, sender, situation | Situation.inFlow | Situation.notReassembled);
   }
 }

@@ -1,5 +1,6 @@
 import type { Context } from '@snf/runtime';
 import { FlowFlag, type FlowState, peerOf, type Side, SideFlag, SideWord, sideAt } from '../flow/state.ts';
+import type { Stream } from '../flow/stream.ts';
 import { type Datagram, type Rule, Situation } from '../rules/rule.ts';
 import { SCAN_STATE_WORDS, type Scanner } from '../scan/scanner.ts';
 import { BUFFERS } from './buffers.ts';
@@ -17,6 +18,8 @@ const MAX_JSON_BYTES_PER_CHAR: number = 6;
 /** Evaluates rules and carries out their actions. A round is `nominate…` calls, then `evaluate`. */
 export class Inspector {
   drops: boolean = false;
+  /** The receiver will ignore this packet, so it sets no flowbit and decides nothing for its flow. */
+  isStray: boolean = false;
   private passes: boolean = false;
   private alertBytes: number = 0;
   private readonly rules: RuleSet;
@@ -27,7 +30,7 @@ export class Inspector {
   private readonly freshScan: Int32Array = new Int32Array(SCAN_STATE_WORDS);
   /** What this round inspects: a packet; a chunk of a stream; bytes that stream rules see outside any stream. */
   private hasPacket: boolean = false;
-  private hasChunk: boolean = false;
+  private stream: Stream | undefined = undefined;
   private loose: Uint8Array | undefined = undefined;
   private windowSide: Side | undefined = undefined;
 
@@ -38,7 +41,7 @@ export class Inspector {
   }
 
   beginPacket(): void {
-    this.drops = this.passes = false;
+    this.drops = this.passes = this.isStray = false;
     this.alertBytes = 0;
     this.endRound();
   }
@@ -54,9 +57,10 @@ export class Inspector {
   }
 
   /** Call it first in a round, while the only candidates are the chunk's. */
-  nominateChunk(ctx: Context, sender: Datagram, side: Side, chunk: Uint8Array): void {
+  nominateChunk(ctx: Context, sender: Datagram, stream: Stream, chunk: Uint8Array): void {
+    const { side } = stream;
     const { flow, rules, candidates, window } = this;
-    this.hasChunk = true;
+    this.stream = stream;
     rules.streamScanner.scan(chunk, flow.words, sideAt(side) + SideWord.scan, candidates);
     if (rules.historyHeaders.length === 0) return;
     if (!flow.sideHas(side, SideFlag.historyDecided)) {
@@ -83,7 +87,7 @@ export class Inspector {
     candidates.sort();
     // Both lists ascend, so merging them gives the order of evaluation.
     for (let first = 0, second = 0; first < count || second < untriggered.length; ) {
-      if (this.passes || flow.has(FlowFlag.passed)) break;
+      if (this.passes || flow.has(FlowFlag.passed | FlowFlag.passedInDoubt)) break;
       const takesFirst = second === untriggered.length || (first < count && ids[first] < untriggered[second]);
       const id = takesFirst ? ids[first++] : untriggered[second++];
       const plan = rules.plans[id];
@@ -95,10 +99,25 @@ export class Inspector {
     this.endRound();
   }
 
+  /** Whether these bytes of a stream, by themselves, would be dropped. A round of its own that changes nothing. */
+  wouldDrop(ctx: Context, sender: Datagram, bytes: Uint8Array, situation: number): boolean {
+    const { candidates, rules } = this;
+    this.nominateLoose(bytes);
+    for (const id of rules.untriggered[sender.protocol]) candidates.add(id);
+    candidates.sort();
+    const first = candidates.ids.subarray(0, candidates.count).find((id) => {
+      const plan = rules.plans[id];
+      if (plan.rule.action === 'alert' || !plan.inspectsStream) return false;
+      return this.applies(ctx, plan.rule, sender, situation) && this.matches(id, plan, sender);
+    });
+    this.endRound();
+    return first !== undefined && rules.plans[first].rule.action === 'drop';
+  }
+
   private endRound(): void {
     this.candidates.clear();
-    this.hasPacket = this.hasChunk = false;
-    this.loose = this.windowSide = undefined;
+    this.hasPacket = false;
+    this.stream = this.loose = this.windowSide = undefined;
   }
 
   private scanAlone(scanner: Scanner, bytes: Uint8Array): void {
@@ -121,7 +140,7 @@ export class Inspector {
     const { matcher, loose } = this;
     matcher.forget();
     if (plan.inspectsStream) {
-      if (this.hasChunk) return plan.isLiteral || this.window.matches(id, plan, matcher);
+      if (this.stream !== undefined) return plan.isLiteral || this.window.matches(id, plan, matcher);
       if (loose === undefined || plan.rule.scope === 'stream') return false;
       return plan.isLiteral || matcher.matches(plan.steps, loose, 0, loose.length);
     }
@@ -136,10 +155,12 @@ export class Inspector {
 
   private act(ctx: Context, { rule, inspectsStream }: Plan, packet: Datagram, situation: number): void {
     const { flow } = this;
-    const inFlow = (situation & Situation.inFlow) !== 0;
-    const inStream = inspectsStream && this.hasChunk;
+    const inFlow = (situation & Situation.inFlow) !== 0 && !this.isStray;
+    const stream = inspectsStream ? this.stream : undefined;
+    const inStream = stream !== undefined;
     if (inFlow) {
       for (const { name, change } of rule.bitChanges) {
+        stream?.noteBit(name);
         flow.putBit(ctx, name, change === 'toggle' ? !flow.hasBit(ctx, name) : change === 'set');
       }
     }
@@ -149,9 +170,11 @@ export class Inspector {
     } else if (rule.action === 'pass') {
       this.passes = true;
       // Bytes that no handshake has confirmed must not exempt a connection.
-      if (inStream ? flow.has(FlowFlag.established) : inFlow && rule.isHeaderOnly) flow.set(FlowFlag.passed);
+      if (inStream ? flow.has(FlowFlag.established) : inFlow && rule.isHeaderOnly) {
+        flow.set(stream?.isInDoubt() ? FlowFlag.passedInDoubt : FlowFlag.passed);
+      }
     }
-    if (!rule.alerts) return;
+    if (!rule.alerts || stream?.repeatsAlert(rule.gid, rule.sid)) return;
     this.alertBytes += RECORD_BYTES + MAX_JSON_BYTES_PER_CHAR * rule.message.length;
     if (this.alertBytes <= MAX_ALERT_BYTES) ctx.emit(eveAlert(rule, packet, ctx.nowUs));
   }

@@ -1,6 +1,7 @@
 import { Protocol } from '@snf/runtime';
+import type { RoleHeaders } from '../flow/roles.ts';
 import type { Header } from '../rules/header.ts';
-import type { Content, Rule, Step } from '../rules/rule.ts';
+import { type Content, type Rule, Situation, type Step } from '../rules/rule.ts';
 import type { Literal } from '../scan/automaton.ts';
 import { AhoCorasickScanner, type Scanner } from '../scan/scanner.ts';
 
@@ -31,6 +32,8 @@ export class RuleSet {
   readonly historyHeaders: readonly Header[];
   /** By IP protocol, the rules that no literal nominates. */
   readonly untriggered: readonly (readonly number[])[];
+  readonly roles: RoleHeaders;
+  readonly dropsStreams: boolean;
 
   constructor(rules: readonly Rule[]) {
     const plans = rules.toSorted(evaluationOrder).map(planOf);
@@ -42,6 +45,11 @@ export class RuleSet {
     this.historyHeaders = [
       ...new Set(plans.filter((plan) => plan.inspectsStream && !plan.isLiteral).map(({ rule }) => rule.header)),
     ];
+    const headersFor = (direction: Situation): Header[] => [
+      ...new Set(rules.filter(({ situation }) => (situation & direction) !== 0).map(({ header }) => header)),
+    ];
+    this.roles = { toServer: headersFor(Situation.toServer), toClient: headersFor(Situation.toClient) };
+    this.dropsStreams = plans.some(({ rule, inspectsStream }) => inspectsStream && rule.action === 'drop');
     this.untriggered = Array.from({ length: 256 }, (_, protocol) =>
       others.filter((id) => plans[id].rule.header.coversProtocol(protocol)),
     );

@@ -1,11 +1,11 @@
 import { type FlowKey, Protocol } from '@snf/runtime';
 import { IPV4_HEADER_BYTES } from '../detect/headers.ts';
 import type { Datagram } from '../rules/rule.ts';
+import { IPV6_HEADER_BYTES } from './checksums.ts';
 import type { Side } from './state.ts';
 
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 const IPV6_EXTENSIONS: readonly number[] = [0, 43, 51, 60];
-const IPV6_HEADER_BYTES: number = 40;
 const AUTHENTICATION: number = 51;
 
 /** Stands for the sender of stream bytes whose packet is gone: it has addresses and ports only. */
@@ -29,8 +29,8 @@ export function fragmentedProtocol(fragment: Datagram): number {
   return ipOptions[ipOptions.length - 8] ?? fragment.protocol;
 }
 
-/** Reads reassembled bytes. Undefined if they are too short for their transport header. */
-export function wholeDatagram(last: Datagram, firstProtocol: number, bytes: Uint8Array): Datagram | undefined {
+/** Reads reassembled bytes. Fields that they are too short for are 0. */
+export function wholeDatagram(last: Datagram, firstProtocol: number, bytes: Uint8Array): Datagram {
   const { ipVersion, srcAddress, dstAddress, ttl, tos, ipId, ipOptions } = last;
   let protocol = firstProtocol;
   let ipPayload = bytes;
@@ -39,21 +39,20 @@ export function wholeDatagram(last: Datagram, firstProtocol: number, bytes: Uint
     protocol = ipPayload[0];
     ipPayload = ipPayload.subarray(size);
   }
-  const u16 = (at: number): number => ipPayload[at] * 256 + ipPayload[at + 1];
+  const u16 = (at: number): number => (ipPayload[at] << 8) | ipPayload[at + 1];
   const u32 = (at: number): number => u16(at) * 65_536 + u16(at + 2);
   const isTcp = protocol === Protocol.tcp;
   const isUdp = protocol === Protocol.udp;
   const isIcmp = protocol === Protocol.icmp || protocol === Protocol.icmpv6;
   const otherBytes = isUdp || isIcmp ? 8 : protocol === Protocol.sctp ? 12 : 0;
   const headerBytes = isTcp ? Math.max(20, (ipPayload[12] >> 4) * 4) : otherBytes;
-  if (headerBytes > ipPayload.length) return undefined;
   const payload = ipPayload.subarray(headerBytes, isUdp && u16(4) >= 8 ? u16(4) : undefined);
   const ipLength = (ipVersion === 4 ? IPV4_HEADER_BYTES : IPV6_HEADER_BYTES) + ipOptions.length + bytes.length;
   const [srcPort, dstPort] = headerBytes > 0 && !isIcmp ? [u16(0), u16(2)] : [0, 0];
   return {
     ...senderOf({ protocol, srcAddress, srcPort, dstAddress, dstPort }, 0),
     ...{ ipLength, ttl, tos, ipId, ipOptions, ipPayload, payload, payloadLength: payload.length },
-    ...(isTcp && { tcpSeq: u32(4), tcpAck: u32(8), tcpFlags: ipPayload[13], tcpWindow: u16(14) }),
-    ...(isIcmp && { icmpType: ipPayload[0], icmpCode: ipPayload[1], icmpId: u16(4), icmpSeq: u16(6) }),
+    ...(isTcp && { tcpSeq: u32(4), tcpAck: u32(8), tcpFlags: u16(12) & 0xff, tcpWindow: u16(14) }),
+    ...(isIcmp && { icmpType: u16(0) >> 8, icmpCode: u16(0) & 0xff, icmpId: u16(4), icmpSeq: u16(6) }),
   };
 }

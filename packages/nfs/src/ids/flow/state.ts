@@ -1,4 +1,4 @@
-import type { Context } from '@snf/runtime';
+import type { Context, Value } from '@snf/runtime';
 import { SCAN_STATE_WORDS } from '../scan/scanner.ts';
 
 /** 0 for the flow's first sender, 1 for its peer. */
@@ -6,13 +6,15 @@ export type Side = 0 | 1;
 
 export enum FlowFlag {
   clientIsSide1 = 1,
-  sawSyn = 2,
+  knowsClient = 2,
   sawSynAck = 4,
   established = 8,
-  closing = 16,
+  reset = 16,
   dropped = 32,
   passed = 64,
   hasBits = 128,
+  /** A pass rule matched bytes that a better copy may still replace. */
+  passedInDoubt = 256,
 }
 
 export enum SideFlag {
@@ -22,24 +24,46 @@ export enum SideFlag {
   historyDecided = 8,
   keepsHistory = 16,
   startsMessage = 32,
+  sentSyn = 1 << 6,
+  sentFin = 1 << 7,
+  offersScale = 1 << 8,
+  /** No SYN said where the stream starts, so earlier bytes may yet come. */
+  guessedStart = 1 << 9,
+  /** All bytes since the guessed start are still held. */
+  keepsStart = 1 << 10,
+  /** The receiver agrees with these sequence numbers, so `acked` and `windowEnd` count. */
+  acknowledged = 1 << 11,
+  sentRightChecksum = 1 << 12,
+  /** Its checksums are all wrong, and its peer does not mind. */
+  offloads = 1 << 13,
+  hasCheckpoint = 1 << 14,
+  hasGap = 1 << 15,
+  hasRaised = 1 << 16,
 }
 
 /** The words of one side. Bytes before `unseenBefore` may never have been in the stream. */
 export enum SideWord {
-  flags = 0,
-  nextSeq = 1,
-  unseenBefore = 2,
-  scan = 3,
+  flags,
+  nextSeq,
+  unseenBefore,
+  acked,
+  windowEnd,
+  scan,
 }
 
-export const HELD_KEYS: readonly string[] = ['held0', 'held1'];
 export const HISTORY_KEYS: readonly string[] = ['history0', 'history1'];
+/** The window scale lies above the flags. */
+const SCALE_SHIFT: number = 24;
 const KEY: string = 'flow';
 const BITS_KEY: string = 'bits';
 const FINGERPRINT: number = 0;
 const FLAGS: number = 1;
 const SIDE_WORDS: number = SideWord.scan + SCAN_STATE_WORDS;
-const SIDES: readonly Side[] = [0, 1];
+export const SIDES: readonly Side[] = [0, 1];
+
+const SCAN_FLAGS: number = SideFlag.historyDecided | SideFlag.keepsHistory | SideFlag.startsMessage;
+
+export type Scan = { fingerprint: number; flags: number; words: number[]; history: Value };
 
 export function sideAt(side: Side): number {
   return 2 + side * SIDE_WORDS;
@@ -74,9 +98,9 @@ export class FlowState {
     ctx.put(KEY, this.bytes);
   }
 
-  /** For a new connection between the same ports. */
+  /** For a new connection between the same ports, once its streams are cleared. */
   restart(ctx: Context): void {
-    for (const key of [...HELD_KEYS, ...HISTORY_KEYS, BITS_KEY]) ctx.delete(key);
+    for (const key of [...HISTORY_KEYS, BITS_KEY]) ctx.delete(key);
     this.words.fill(0, FLAGS);
   }
 
@@ -94,6 +118,53 @@ export class FlowState {
 
   set(flags: number): void {
     this.words[FLAGS] |= flags;
+  }
+
+  clear(flags: number): void {
+    this.words[FLAGS] &= ~flags;
+  }
+
+  word(side: Side, word: SideWord): number {
+    return this.words[sideAt(side) + word];
+  }
+
+  setWord(side: Side, word: SideWord, value: number): void {
+    this.words[sideAt(side) + word] = value;
+  }
+
+  scaleOf(side: Side): number {
+    return this.words[sideAt(side)] >> SCALE_SHIFT;
+  }
+
+  /** Notes a SYN and its window scale, which is -1 if it offers none. */
+  noteSyn(side: Side, scale: number): void {
+    this.clearSide(side, SideFlag.offersScale | (-1 << SCALE_SHIFT));
+    this.setSide(side, SideFlag.sentSyn | (scale < 0 ? 0 : SideFlag.offersScale | (scale << SCALE_SHIFT)));
+  }
+
+  setClient(side: Side): void {
+    this.clear(FlowFlag.clientIsSide1);
+    this.set(FlowFlag.knowsClient | (side === 1 ? FlowFlag.clientIsSide1 : 0));
+  }
+
+  /** What the rules know of a stream so far. */
+  saveScan(ctx: Context, side: Side): Scan {
+    const at = sideAt(side);
+    return {
+      fingerprint: this.fingerprint,
+      flags: this.words[at] & SCAN_FLAGS,
+      words: [...this.words.subarray(at + SideWord.scan, at + SIDE_WORDS)],
+      history: this.sideHas(side, SideFlag.keepsHistory) ? (ctx.get(HISTORY_KEYS[side]) as Value) : null,
+    };
+  }
+
+  restoreScan(ctx: Context, side: Side, scan: Scan): void {
+    this.forgetStream(ctx, side);
+    if (scan.fingerprint !== this.fingerprint) return;
+    this.clearSide(side, SCAN_FLAGS);
+    this.setSide(side, scan.flags);
+    this.words.set(scan.words, sideAt(side) + SideWord.scan);
+    if (scan.history !== null) ctx.put(HISTORY_KEYS[side], scan.history);
   }
 
   sideHas(side: Side, flags: number): boolean {

@@ -1,0 +1,64 @@
+import { Protocol } from '@snf/runtime';
+import { IPV4_HEADER_BYTES } from '../detect/headers.ts';
+import type { Datagram } from '../rules/rule.ts';
+
+export const IPV6_HEADER_BYTES: number = 40;
+const TCP_HEADER_BYTES: number = 20;
+const UDP_HEADER_BYTES: number = 8;
+const MODULUS: number = 0xffff;
+
+/** Packets come in batches that share a buffer, so one view serves many. */
+let view: DataView = new DataView(new ArrayBuffer(0));
+let viewed: ArrayBufferLike = view.buffer;
+
+/** Congruent to the sum of the big-endian 16-bit words, since 2^16 is 1 modulo 65535. */
+function sumOf(buffer: ArrayBufferLike, from: number, to: number): number {
+  if (buffer !== viewed) {
+    viewed = buffer;
+    view = new DataView(buffer);
+  }
+  const words = view;
+  let sum = 0;
+  let at = from;
+  for (; at + 16 <= to; at += 16) {
+    sum += words.getUint32(at) + words.getUint32(at + 4) + words.getUint32(at + 8) + words.getUint32(at + 12);
+  }
+  for (; at + 2 <= to; at += 2) sum += words.getUint16(at);
+  return at < to ? sum + (words.getUint8(at) << 8) : sum;
+}
+
+function termOf(address: number | bigint): number {
+  return typeof address === 'number' ? address : Number(address % 0xffffn);
+}
+
+function isMultiple(sum: number): boolean {
+  return Math.floor(sum / MODULUS) * MODULUS === sum;
+}
+
+/** For a packet off the wire, whose `ipPayload` is a view of its frame: the header lies just before it. */
+export function hasRightIpChecksum(packet: Datagram, ipPayload: Uint8Array): boolean {
+  if (packet.ipVersion === 6 || ipPayload.length === 0) return true;
+  const isPlain = packet.ipLength - ipPayload.length === IPV4_HEADER_BYTES;
+  const end = ipPayload.byteOffset;
+  return isMultiple(sumOf(ipPayload.buffer, end - IPV4_HEADER_BYTES - (isPlain ? 0 : packet.ipOptions.length), end));
+}
+
+/** One that was not captured whole cannot be shown to be wrong. */
+export function hasRightTcpChecksum(packet: Datagram, segment: Uint8Array): boolean {
+  const { length, byteOffset } = segment;
+  if (length < TCP_HEADER_BYTES || length < (segment[12] >> 4) * 4 + packet.payloadLength) return true;
+  const pseudoHeader = termOf(packet.srcAddress) + termOf(packet.dstAddress) + Protocol.tcp + length;
+  return isMultiple(pseudoHeader + sumOf(segment.buffer, byteOffset, byteOffset + length));
+}
+
+/** Whether no receiver would take this TCP or UDP header. One that the capture cut short is not broken. */
+export function hasBrokenHeader(packet: Datagram, ipPayload: Uint8Array): boolean {
+  const isTcp = packet.protocol === Protocol.tcp;
+  if (!isTcp && packet.protocol !== Protocol.udp) return false;
+  const leastBytes = isTcp ? TCP_HEADER_BYTES : UDP_HEADER_BYTES;
+  const statedBytes = isTcp && ipPayload.length > 12 ? (ipPayload[12] >> 4) * 4 : leastBytes;
+  if (statedBytes < leastBytes) return true;
+  if (statedBytes <= ipPayload.length) return false;
+  const ipHeaderBytes = (packet.ipVersion === 4 ? IPV4_HEADER_BYTES : IPV6_HEADER_BYTES) + packet.ipOptions.length;
+  return ipHeaderBytes + statedBytes > packet.ipLength;
+}
