@@ -205,11 +205,16 @@ describe('what is held', () => {
     );
   });
 
+  it('yields byte by byte after a long run of wrong copies', () => {
+    const right = [...`${'a'.repeat(100)}NEEDLE`].map((char, at) => client(at, char));
+    expectCaught([...HANDSHAKE, ...right.map((_, at) => wrong(client(at, 'x'))), ...right]);
+  });
+
   it('is put in order from 1,000 segments, and then let go', () => {
     const text = `${'x'.repeat(49_997)}NEEDLE${'x'.repeat(49_997)}`;
     const frames = Array.from({ length: 1000 }, (_, at) => client(100 * at, text.slice(100 * at, 100 * at + 100)));
-    const scaled = [client(-1, 'x'), server(0, '')];
-    const { sids, stateBytes } = run(rules(NEEDLE), [...scaled, ...frames.reverse(), server(0, '', 100_000)]);
+    const opening = [client(-1, 'x'), server(0, '')];
+    const { sids, stateBytes } = run(rules(NEEDLE), [...opening, ...frames.reverse(), server(0, '', 100_000)]);
     expect(sids).toEqual([1]);
     expect(stateBytes).toBeLessThan(200);
   });

@@ -6,7 +6,7 @@ const MAX_HELD_BYTES: number = 131_072;
 const MAX_HELD_PIECES: number = 1024;
 /** Of a stream's guessed start. They bound what is scanned again when earlier bytes come. */
 const MAX_START_BYTES: number = 16_384;
-const MAX_START_PIECES: number = 64;
+const MAX_RESCANNED_PIECES: number = 64;
 const MAX_RAISED: number = 256;
 const NEIGHBOUR_BYTES: number = 1024;
 /** Keeps `unseenBefore` comparable with sequence numbers that wrap. */
@@ -80,7 +80,7 @@ export class Stream {
     }
     this.flow.setSide(this.side, SideFlag.holds);
     const changedAt = this.held.add(seq - Math.min(ahead, 0), fresh, trust);
-    if (changedAt !== undefined && distance(changedAt, this.next) > 0) this.retract(changedAt, trust);
+    if (changedAt !== undefined && distance(changedAt, this.next) > 0) this.retract(trust);
     return undefined;
   }
 
@@ -251,7 +251,7 @@ export class Stream {
     if (checkpoint === undefined) return;
     const { flow, side, next } = this;
     const { seq, scan, doubtEnd } = checkpoint;
-    if (distance(seq, next) > MAX_START_BYTES || this.held.indexAt(next) > MAX_START_PIECES) {
+    if (distance(seq, next) > MAX_START_BYTES || this.held.indexAt(next) > MAX_RESCANNED_PIECES) {
       flow.clearSide(side, SideFlag.keepsStart);
     }
     const isInDoubt = doubtEnd !== null && !this.isAcked(doubtEnd);
@@ -285,15 +285,12 @@ export class Stream {
     this.discard('checkpoint', SideFlag.hasCheckpoint);
   }
 
-  /** Inspected bytes were wrong. A long run of doubtful ones after them goes too, or each would cost a rewind. */
-  private retract(changedAt: number, trust: Trust): void {
+  /** Inspected bytes were wrong. In a long run the other doubtful ones go too, or each would cost a scan of it all. */
+  private retract(trust: Trust): void {
     const { held } = this;
-    const end = held.indexAt(this.next);
-    let from = held.indexAt(changedAt);
-    while (from < end && held.trustOf(from) >= trust) from++;
-    let to = from;
-    while (to < end && held.trustOf(to) < trust) to++;
-    if (to - from > MAX_START_PIECES) held.remove(from, to);
+    const inspected = held.indexAt(this.next);
     this.rewind();
+    if (inspected <= MAX_RESCANNED_PIECES) return;
+    for (let index = inspected - 1; index >= 0; index--) if (held.trustOf(index) < trust) held.remove(index, index + 1);
   }
 }
