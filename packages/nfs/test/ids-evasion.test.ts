@@ -238,6 +238,16 @@ describe('fragments', () => {
     expectCaught([...HANDSHAKE, ...copies.flatMap((frame) => fragmentFrame(frame, 24))]);
   });
 
+  it.each([
+    ['has given up the old ones', [junk[0], junk[1]], [first, second, third]],
+    ['still has them', [first, second], [first, third]],
+  ])('are joined for a receiver that after 40 s %s', (_, early, late) => {
+    const nf = testNf(ids, { rules: text });
+    for (const frame of early) nf.send(frame);
+    nf.advance('40s');
+    expect(late.flatMap((frame) => nf.send(frame).events)).toHaveLength(1);
+  });
+
   it('outlast 1,000 unfinished datagrams', () => {
     const others = Array.from({ length: 1000 }, (_, at) => fragmentFrame(udp('x'.repeat(9), { ipId: 8 + at }), 8)[0]);
     expect(run(text, [first, second, ...others, third]).sids).toEqual([1]);

@@ -63,8 +63,9 @@ export class Engine {
     this.inspectOutsideFlow(ctx, packet, side, Situation.notReassembled);
     if (this.flow.has(DECIDED)) return;
     const trust = hasRightIpChecksum(packet, packet.ipPayload) ? Trust.sure : Trust.wrongChecksum;
-    const whole = new Fragments(ctx).add(packet, side, trust);
-    if (whole !== undefined) this.inspect(ctx, whole.datagram, side, Situation.reassembled, whole.isSound);
+    for (const { datagram, isSound } of new Fragments(ctx).add(packet, side, trust)) {
+      this.inspect(ctx, datagram, side, Situation.reassembled, isSound);
+    }
   }
 
   /** A fragment, an ICMP error or a broken packet travels with a flow, but says nothing about its state. */

@@ -11,6 +11,8 @@ const MAX_DATAGRAMS: number = 1024;
 const MAX_BYTES: number = 131_072;
 const MAX_PIECES: number = 8192;
 const TIMEOUT_MS: number = 60_000;
+/** Linux's, for IPv4. */
+const SHORT_TIMEOUT_MS: number = 30_000;
 /** All datagrams share one `Pieces`, each from a base of its own. */
 const BASE_STEP: number = 65_536;
 const MAX_BASE_SPAN: number = 1 << 30;
@@ -47,38 +49,50 @@ export class Fragments {
     this.nowMs = Math.floor(ctx.nowUs / 1000) | 0;
   }
 
-  /** Keeps a fragment, and returns the datagram that it completes or corrects, if any. */
-  add(fragment: Datagram, side: Side, trust: Trust): Reassembled | undefined {
+  /** Keeps a fragment, and returns the datagrams that it completes or corrects. */
+  add(fragment: Datagram, side: Side, trust: Trust): Reassembled[] {
+    const { datagrams } = this;
+    if (fragment.fragmentOffset + fragment.ipPayload.length > MAX_DATAGRAM_BYTES) return [];
+    while (datagrams.count > 0 && this.ageMs(0) > TIMEOUT_MS) this.forget(0);
+    // From the last, since a row that is finished leaves the table.
+    const wholes = this.rowsOf(fragment, side)
+      .reverse()
+      .flatMap((row) => this.addTo(row, fragment, trust) ?? []);
+    while (this.isTooMuch()) this.forget(0);
+    return wholes;
+  }
+
+  private addTo(row: number, fragment: Datagram, trust: Trust): Reassembled | undefined {
     const { datagrams, pieces } = this;
     const { fragmentOffset, ipPayload } = fragment;
     const end = fragmentOffset + ipPayload.length;
-    if (end > MAX_DATAGRAM_BYTES) return undefined;
-    while (datagrams.count > 0 && distance(datagrams.get(0, Column.sinceMs), this.nowMs) >>> 0 > TIMEOUT_MS) {
-      this.forget(0);
-    }
-    const row = this.rowOf(fragment, side);
     const before = pieces.sizeBytes;
     const changedAt = pieces.add(datagrams.get(row, Column.base) + fragmentOffset, ipPayload, trust);
     datagrams.set(row, Column.heldBytes, datagrams.get(row, Column.heldBytes) + pieces.sizeBytes - before);
     let isNews = changedAt !== undefined || pieces.sizeBytes > before;
     if (fragmentOffset === 0 && this.claim(row, Column.protocol, fragmentedProtocol(fragment), trust)) isNews = true;
     if ((fragment.ipFlags & MORE_FRAGMENTS) === 0 && this.claim(row, Column.size, end, trust)) isNews = true;
-    const whole = this.finish(row, fragment, isNews);
-    while (this.isTooMuch()) this.forget(0);
-    return whole;
+    return this.finish(row, fragment, isNews);
   }
 
-  private rowOf(fragment: Datagram, side: Side): number {
+  private ageMs(row: number): number {
+    return distance(this.datagrams.get(row, Column.sinceMs), this.nowMs) >>> 0;
+  }
+
+  /** A fragment joins an old datagram, and also begins a new one if some receivers have given up the old. */
+  private rowsOf(fragment: Datagram, side: Side): number[] {
     const { datagrams } = this;
     const id = fragment.ipId | 0;
     const kind = 2 * (fragment.ipVersion === 4 ? fragment.protocol : 0) + side;
+    const rows: number[] = [];
     for (let row = datagrams.find(Column.id, id, 0); row >= 0; row = datagrams.find(Column.id, id, row + 1)) {
-      if (datagrams.get(row, Column.kind) === kind) return row;
+      if (datagrams.get(row, Column.kind) === kind) rows.push(row);
     }
+    if (rows.some((row) => this.ageMs(row) < SHORT_TIMEOUT_MS)) return rows;
     const { count } = datagrams;
     const base = count === 0 ? 0 : datagrams.get(count - 1, Column.base) + BASE_STEP;
     datagrams.insert(count, [id, kind, base, this.nowMs, 0, UNKNOWN, UNKNOWN]);
-    return count;
+    return [...rows, count];
   }
 
   /** Returns whether the value is new. */
