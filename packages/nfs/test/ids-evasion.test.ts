@@ -264,3 +264,9 @@ describe('fragments', () => {
     expect(run(rules('content:"xxxx";'), broken).sids).toEqual([1]);
   });
 });
+
+it.each([4, 15])('inspects a segment whose data offset is %i by itself, outside the stream', (offset) => {
+  const broken = withWord(client(3, 'xxxxxxxx'), TCP_OFFSET_AT, (offset << 12) | ack);
+  expectCaught([...HANDSHAKE, NEE, broken, DLE]);
+  expect(run(rules('drop ip|ttl:>0;'), [broken]).verdicts).toEqual(['drop']);
+});
