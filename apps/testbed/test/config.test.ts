@@ -33,7 +33,7 @@ describe('a config file', () => {
     expect(plan).toMatchObject({
       nfs: [],
       units: { capacityBps: 1e9, min: 1, max: 8, spare: 1, idleTimeoutUs: 1e6 },
-      flows: { max: 1e6, idleTimeoutUs: undefined, maxStateBytes: 1e6 },
+      flows: { max: 1e6, idleTimeoutUs: undefined, vlans: 'join', maxStateBytes: 1e6 },
       written: { assigner: { use: 'weighted', alpha: 0.25 }, recovery: 'replay' },
     });
   });

@@ -72,22 +72,25 @@ describe('files', () => {
   });
 });
 
-it('waits for the writer of a FIFO, hands on each packet as it comes, and can be closed while it waits', async () => {
-  const path = `${directory}/fifo`;
-  execFileSync('mkfifo', [path]);
-  const opening = openCapture(path);
-  const writer = await open(path, 'w');
-  onTestFinished(() => writer.close());
-  await writer.write(b.header());
-  const source = await opening;
-  expect((await source.read())?.count).toBe(0);
-  await writer.write(join(record, record.subarray(0, 20)));
-  expect((await source.read())?.count).toBe(1);
-  const pending = source.read();
-  await new Promise(setImmediate);
-  source.close();
-  expect(await pending).toBeUndefined();
-});
+it.skipIf(process.platform === 'win32')(
+  'waits for the writer of a FIFO, hands on each packet as it comes, and can be closed while it waits',
+  async () => {
+    const path = `${directory}/fifo`;
+    execFileSync('mkfifo', [path]);
+    const opening = openCapture(path);
+    const writer = await open(path, 'w');
+    onTestFinished(() => writer.close());
+    await writer.write(b.header());
+    const source = await opening;
+    expect((await source.read())?.count).toBe(0);
+    await writer.write(join(record, record.subarray(0, 20)));
+    expect((await source.read())?.count).toBe(1);
+    const pending = source.read();
+    await new Promise(setImmediate);
+    source.close();
+    expect(await pending).toBeUndefined();
+  },
+);
 
 describe('standard input', () => {
   const program = `${directory}/count.mjs`;

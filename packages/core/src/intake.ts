@@ -66,8 +66,9 @@ export class Intake<Batch extends TenantFrames> {
     this.chain = chain;
     this.carriesPayload = chain.readsPayload;
     this.speed = options.speed ?? 1;
-    const { max, idleTimeoutUs } = settings.flows;
-    this.admission = new Admission({ maxFlows: max, idleTimeoutUs, stages: chain.stages, share: options.share });
+    const { max, idleTimeoutUs, vlans } = settings.flows;
+    const { share, isLive } = options;
+    this.admission = new Admission({ maxFlows: max, idleTimeoutUs, vlans, stages: chain.stages, share, isLive });
     this.prefetcher = new Prefetcher(this.admission);
     if (options.isLive) this.early = new EarlyFragments();
     else this.clock = new CaptureClock();
@@ -200,6 +201,7 @@ export class Intake<Batch extends TenantFrames> {
       bypassed: { ...tally.bypassed },
       flows: this.admission.flowsSeen,
       flowsReset: 0,
+      flowsEvicted: this.admission.flowsEvicted,
       flowlets: tally.flowlets,
       usage: tally.usage(),
       units: this.timeline.summary(),
@@ -245,7 +247,7 @@ export class Intake<Batch extends TenantFrames> {
     }
     const tenant = batch.tenants === undefined ? 0 : batch.tenants[index];
     if (early !== undefined && packet.isFragment && early.meet(packet, tenant)) {
-      admission.foresee(packet, tenant);
+      admission.announce(packet, tenant);
       return false;
     }
     const guess = this.prefetcher.guesses[index & (PREFETCH_GROUP - 1)];
@@ -309,15 +311,15 @@ export class Intake<Batch extends TenantFrames> {
 
   /** Always the same packets, however the input was cut into batches. Returns false until they have all been read. */
   private lookAhead(): boolean {
-    const queued = this.queue.reduce((sum, batch) => sum + batch.count, -this.index - 1);
-    this.awaitsLookahead = queued < LOOKAHEAD_PACKETS && !this.inputEnded;
+    const timed = (this.clock?.timed ?? 0) - this.tally.packets.in - 1;
+    this.awaitsLookahead = timed < LOOKAHEAD_PACKETS && !this.inputEnded;
     if (this.awaitsLookahead) return false;
     let left = LOOKAHEAD_PACKETS;
     let index = this.index + 1;
     for (const batch of this.queue) {
       for (; index < batch.count && left > 0; index++, left--) {
         if (parseAt(this.packet, batch, index) === ParseResult.ip)
-          this.admission.foresee(this.packet, batch.tenants?.[index] ?? 0);
+          this.admission.foresee(this.packet, batch.tenants?.[index] ?? 0, batch.timesUs[index]);
       }
       index = 0;
     }
@@ -342,6 +344,7 @@ export class Intake<Batch extends TenantFrames> {
     batch.omitted[index] = 1;
     if (refusal === Refusal.tableFull) tally.countLoss('refused', 'flowTableFull');
     else if (refusal === Refusal.poolEmpty) tally.countLoss('refused', `${nf}.poolEmpty`);
+    else if (refusal === Refusal.unsolicited) tally.countLoss('refused', `${nf}.unsolicited`);
     else if (refusal === Refusal.keyTaken) tally.countLoss('refused', `${nf}.keyTaken`);
     else {
       tally.countLoss('nfErrors', `${nf}.error`);

@@ -26,6 +26,7 @@ export interface UnitLimits {
 export interface FlowLimits {
   readonly max: number;
   readonly idleTimeoutUs: number | undefined;
+  readonly vlans: 'join' | 'strict';
   readonly maxStateBytes: number;
 }
 

@@ -37,7 +37,7 @@ export class Arena {
   /** The record must be free. Any that it skips stay free. */
   allocateAt(id: number): void {
     if (id >= this.end) {
-      while (id * this.width >= this.words.length) this.words = doubled(this.words);
+      this.reach(id);
       for (let skipped = id - 1; skipped >= this.end; skipped--) this.free(skipped);
       this.end = id + 1;
     } else if (id === this.firstFree) this.allocate();
@@ -47,6 +47,11 @@ export class Arena {
       this.set(previous, 0, next);
       if (next !== NONE) this.set(next, 1, previous);
     }
+  }
+
+  /** Makes room for the record's words. */
+  reach(id: number): void {
+    while (id * this.width >= this.words.length) this.words = doubled(this.words);
   }
 
   free(id: number): void {

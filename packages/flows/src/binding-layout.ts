@@ -4,7 +4,7 @@
  *     header        i32 tenant, i32 VLAN key, u8 protocol, u8 bytes per address, u8 translations, u8 reservations
  *     key           u16 source port, u16 destination port, source address, destination address
  *     translations  u16 stage, key                                                   (by ascending stage)
- *     reservations  u16 stage, u16 pool, u8 role, u8 has a port, u16 port, address
+ *     reservations  u16 stage, u16 pool, u8 role, u8 has a port, u16 port, i32 the holder's VLAN key, address
  */
 export enum BindingAt {
   tenant = 0,
@@ -18,7 +18,7 @@ export enum BindingAt {
 
 export const STAGE_BYTES: number = 2;
 export const PORTS_BYTES: number = 4;
-export const RESERVATION_HEADER_BYTES: number = 8;
+export const RESERVATION_HEADER_BYTES: number = 12;
 
 export function keyBytes(addressBytes: number): number {
   return PORTS_BYTES + 2 * addressBytes;

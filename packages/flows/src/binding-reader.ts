@@ -1,6 +1,6 @@
-import { type Address, type FlowKey, Protocol } from '@snf/packet';
+import type { Address, FlowKey } from '@snf/packet';
 import { BindingAt, keyBytes, PORTS_BYTES, RESERVATION_HEADER_BYTES, STAGE_BYTES } from './binding-layout.ts';
-import { IPV6_KIND } from './probe.ts';
+import { Kind } from './flow-record.ts';
 import { type Mapping, Space, spaceOf } from './reservation-pool.ts';
 import { Role } from './reservations.ts';
 import { Translation } from './translator.ts';
@@ -66,7 +66,7 @@ export function readBinding(view: DataView, start: number, stageCount: number): 
       stage,
       indexInStage: view.getUint16(at + 2),
       tenant,
-      vlanKey,
+      vlanKey: view.getInt32(at + 8),
       space: spaceOf(protocol, hasPort === 1),
       holderAddress: role === Role.src ? ends.srcAddress : ends.dstAddress,
       holderPort: role === Role.src ? ends.srcPort : ends.dstPort,
@@ -78,10 +78,9 @@ export function readBinding(view: DataView, start: number, stageCount: number): 
       mapping.space === Space.none && hasTranslatablePorts(protocol) && mapping.holderPort !== 0;
     mappings.push(mapping);
   }
-  return { tenant, vlanKey, kind: addressBytes === 4 ? protocol : protocol | IPV6_KIND, key, translation, mappings };
+  return { tenant, vlanKey, kind: addressBytes === 4 ? protocol : protocol | Kind.ipv6, key, translation, mappings };
 }
 
 function hasTranslatablePorts(protocol: number): boolean {
-  const { tcp, udp, icmp, icmpv6 } = Protocol;
-  return protocol === tcp || protocol === udp || protocol === icmp || protocol === icmpv6;
+  return spaceOf(protocol, true) !== Space.none;
 }

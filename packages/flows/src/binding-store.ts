@@ -3,9 +3,10 @@ import type { AddressIds } from './address-ids.ts';
 import { storeAddress } from './address-words.ts';
 import { Arena, NONE } from './arena.ts';
 import { BindingAt, keyBytes, PORTS_BYTES, RESERVATION_HEADER_BYTES, STAGE_BYTES } from './binding-layout.ts';
-import { FLOW_WORDS, FlowField, KIND_BITS } from './flow-table.ts';
+import { BindingView } from './binding-view.ts';
+import { FlowDetail, FlowField, Kind } from './flow-record.ts';
+import type { FlowTable } from './flow-table.ts';
 import { portsOf } from './keys.ts';
-import { IPV6_KIND } from './probe.ts';
 import { Space } from './reservation-pool.ts';
 import { type Reservations, ROLE_BITS } from './reservations.ts';
 import type { Translation } from './translator.ts';
@@ -20,17 +21,21 @@ const EXTRA_WORDS: number = 5;
 
 /**
  * Keeps each flow's keys and claims, and writes them out as a binding. One translation with one claim fits the flow's
- * record; the rest hangs from it as a list.
+ * record and details; the rest hangs from it as a list.
  */
 export class BindingStore {
   private readonly flows: Arena;
+  private readonly details: Arena;
   private readonly extras: Arena = new Arena(EXTRA_WORDS);
   private readonly addressIds: AddressIds;
   private readonly reservations: Reservations;
   private readonly addressWords: Int32Array = new Int32Array(4);
+  private readonly viewed: DataView = new DataView(new ArrayBuffer(0xffff));
+  private readonly bindingView: BindingView = new BindingView();
 
-  constructor(flows: Arena, addressIds: AddressIds, reservations: Reservations) {
-    this.flows = flows;
+  constructor({ records, details }: FlowTable, addressIds: AddressIds, reservations: Reservations) {
+    this.flows = records;
+    this.details = details;
     this.addressIds = addressIds;
     this.reservations = reservations;
   }
@@ -39,14 +44,14 @@ export class BindingStore {
   store(slot: number, tenant: number, vlanKey: number, kind: number, key: FlowKey, translation: Translation): void {
     const { count, stages, keys, claimCount, claims } = translation;
     const { words } = this.flows;
-    const flowAt = slot * FLOW_WORDS;
+    const flowAt = slot * FlowField.words;
     words[flowAt + FlowField.tenant] = tenant;
     words[flowAt + FlowField.vlanKey] = vlanKey;
-    words[flowAt + FlowField.kind] = count === 0 ? kind : kind | ((stages[count - 1] + 1) << KIND_BITS);
+    words[flowAt + FlowField.kind] = count === 0 ? kind : kind | ((stages[count - 1] + 1) << Kind.bits);
     this.storeKey(key, words, flowAt + FlowField.original);
     this.storeKey(count === 0 ? key : keys[count - 1], words, flowAt + FlowField.final);
-    words[flowAt + FlowField.claim] = claimCount === 0 ? NONE : claims[0];
-    words[flowAt + FlowField.extras] = NONE;
+    this.details.set(slot, FlowDetail.claim, claimCount === 0 ? NONE : claims[0]);
+    this.details.set(slot, FlowDetail.extras, NONE);
     for (let at = claimCount - 1; at > 0; at--) this.extras.set(this.prepend(slot, NONE), ExtraField.value, claims[at]);
     for (let at = count - 2; at >= 0; at--) {
       const extra = this.prepend(slot, stages[at]);
@@ -56,7 +61,7 @@ export class BindingStore {
 
   /** Lets go of an ended flow's reservations. Its binding can still be written. */
   release(slot: number): void {
-    const claim = this.flows.get(slot, FlowField.claim);
+    const claim = this.details.get(slot, FlowDetail.claim);
     if (claim === NONE) return;
     this.reservations.release(claim);
     for (let extra = this.firstExtra(slot); extra !== NONE; extra = this.next(extra)) {
@@ -67,7 +72,7 @@ export class BindingStore {
   forget(slot: number): void {
     const { flows, extras } = this;
     const isIpv6 = this.isIpv6(slot);
-    const claim = flows.get(slot, FlowField.claim);
+    const claim = this.details.get(slot, FlowDetail.claim);
     if (claim !== NONE) this.reservations.forget(claim);
     if (isIpv6) {
       this.forgetIpv6Key(flows, slot, FlowField.original);
@@ -92,13 +97,20 @@ export class BindingStore {
     return stages;
   }
 
+  /** Valid until the next call. */
+  view(slot: number): BindingView {
+    this.write(slot, this.viewed, 0);
+    this.bindingView.bind(this.viewed, 0);
+    return this.bindingView;
+  }
+
   length(slot: number): number {
     const addressBytes = this.isIpv6(slot) ? 16 : 4;
     const translationBytes = STAGE_BYTES + keyBytes(addressBytes);
     const claimBytes = RESERVATION_HEADER_BYTES + addressBytes;
     let length = BindingAt.key + keyBytes(addressBytes);
     if (this.lastStage(slot) !== NONE) length += translationBytes;
-    if (this.flows.get(slot, FlowField.claim) !== NONE) length += claimBytes;
+    if (this.details.get(slot, FlowDetail.claim) !== NONE) length += claimBytes;
     for (let extra = this.firstExtra(slot); extra !== NONE; extra = this.next(extra)) {
       length += this.isClaim(extra) ? claimBytes : translationBytes;
     }
@@ -121,8 +133,8 @@ export class BindingStore {
       translations++;
     }
     let claims = 0;
-    if (flows.get(slot, FlowField.claim) !== NONE) {
-      at = this.writeClaim(flows.get(slot, FlowField.claim), to, at);
+    if (this.details.get(slot, FlowDetail.claim) !== NONE) {
+      at = this.writeClaim(this.details.get(slot, FlowDetail.claim), to, at);
       claims++;
     }
     for (; extra !== NONE; extra = this.next(extra), claims++) {
@@ -153,6 +165,7 @@ export class BindingStore {
     to.setUint8(at + 4, claim - (id << ROLE_BITS));
     to.setUint8(at + 5, space === Space.none ? 0 : 1);
     to.setUint16(at + 6, detached?.publicPort ?? this.reservations.poolOf(id).publicPort(id));
+    to.setInt32(at + 8, detached?.vlanKey ?? this.reservations.poolOf(id).holderVlanKey(id));
     return this.writeAddress(address, to, at + RESERVATION_HEADER_BYTES);
   }
 
@@ -178,20 +191,20 @@ export class BindingStore {
     const extra = this.extras.allocate();
     this.extras.set(extra, ExtraField.next, this.firstExtra(slot));
     this.extras.set(extra, ExtraField.stage, stage);
-    this.flows.set(slot, FlowField.extras, extra);
+    this.details.set(slot, FlowDetail.extras, extra);
     return extra;
   }
 
   private isIpv6(slot: number): boolean {
-    return (this.flows.get(slot, FlowField.kind) & IPV6_KIND) !== 0;
+    return (this.flows.get(slot, FlowField.kind) & Kind.ipv6) !== 0;
   }
 
   private lastStage(slot: number): number {
-    return (this.flows.get(slot, FlowField.kind) >> KIND_BITS) - 1;
+    return (this.flows.get(slot, FlowField.kind) >> Kind.bits) - 1;
   }
 
   private firstExtra(slot: number): number {
-    return this.flows.get(slot, FlowField.extras);
+    return this.details.get(slot, FlowDetail.extras);
   }
 
   private next(extra: number): number {

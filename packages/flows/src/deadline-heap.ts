@@ -47,6 +47,10 @@ export class DeadlineHeap {
     return this.slots.slice(0, this.size);
   }
 
+  isOlder(slot: number, other: number): boolean {
+    return this.serials[slot] < this.serials[other];
+  }
+
   newestFirst(): number[] {
     const { serials } = this;
     return Array.from(this.allSlots()).sort((one, other) => serials[other] - serials[one]);

@@ -1,78 +1,34 @@
 import { Arena, NONE } from './arena.ts';
+import { FlowDetail, FlowField, FlowState, Kind, MATCH_BITS, Match } from './flow-record.ts';
 import { HashIndex, mix } from './hash-index.ts';
-
-/** A flow is 16 words, one cache line: all that a packet of a known flow reads or writes. */
-export const FLOW_WORDS: number = 16;
-export enum FlowField {
-  tenant = 0,
-  vlanKey = 1,
-  /** The kind, and above KIND_BITS the last stage that translated, plus 1. */
-  kind = 2,
-  /** Two keys of three words: source id, destination id, ports. They are equal if no stage translated. */
-  original = 3,
-  final = 6,
-  /** The TCP phase, then the FlowState bits, then from IDLE_CLASS_SHIFT the idle class. */
-  state = 9,
-  claim = 10,
-  /** The list of any further claims and intermediate keys. */
-  extras = 11,
-}
-/** The last four words, as positions in `times`. */
-export const FLOW_TIMES: number = 8;
-export enum FlowTime {
-  lastSeenUs = 6,
-  latestPacketUs = 7,
-}
-
-export const KIND_BITS: number = 9;
-const KIND_MASK: number = (1 << KIND_BITS) - 1;
-
-export const PHASE_MASK: number = 0xff;
-export enum FlowState {
-  /** It ends when a real mapping needs its key. */
-  yields = 0x100,
-  /** It ends when its destination turns out to have been reserved since. */
-  awaitsMapping = 0x200,
-  /** A misdirected ICMP error opened it, and any other packet ends it. */
-  provisional = 0x400,
-  hasTwoKeys = 0x800,
-  ended = 0x1000,
-  /** From the flow's opening until its slot is recycled. */
-  occupied = 0x2000,
-}
-export const IDLE_CLASS_SHIFT: number = 16;
-
-/** A match is a slot, shifted by MATCH_BITS, with these bits. */
-export enum Match {
-  reverse = 1,
-  final = 2,
-}
-export const MATCH_BITS: number = 2;
 
 /** The flows' records, found by either key in either direction. */
 export class FlowTable {
-  readonly records: Arena = new Arena(FLOW_WORDS);
+  readonly records: Arena = new Arena(FlowField.words);
+  readonly details: Arena = new Arena(FlowDetail.words);
   times: Float64Array = new Float64Array(this.records.words.buffer);
+  /** How many flows have `FlowState.hasReplyVlan`. */
+  replyVlans: number = 0;
   /** Keeps the compiler from dropping the reads of `prefetch`. */
   protected prefetched: number = 0;
   private readonly index: HashIndex = new HashIndex();
 
-  /** A match, or NONE. */
-  find(tenant: number, vlanKey: number, kind: number, src: number, dst: number, ports: number): number {
+  /** A match, or NONE. Given `all`, it adds every match to that instead. */
+  find(tenant: number, vlanKey: number, kind: number, src: number, dst: number, ports: number, all?: number[]): number {
     const { cells, mask } = this.index;
     const { words } = this.records;
     const hash = hashKey(tenant, vlanKey, kind, src, dst, ports);
     for (let at = hash & mask; cells[at + 1] !== 0; at = (at + 2) & mask) {
       if (cells[at] !== hash) continue;
-      const match = ~cells[at + 1];
-      const flowAt = (match >> MATCH_BITS) * FLOW_WORDS;
-      if (words[flowAt + FlowField.tenant] !== tenant || words[flowAt + FlowField.vlanKey] !== vlanKey) continue;
-      if ((words[flowAt + FlowField.kind] & KIND_MASK) !== kind) continue;
-      const keyAt = flowAt + (match & Match.final ? FlowField.final : FlowField.original);
-      if (words[keyAt] === src && words[keyAt + 1] === dst && words[keyAt + 2] === ports) return match;
-      if (words[keyAt] === dst && words[keyAt + 1] === src && words[keyAt + 2] === swap(ports)) {
-        return match | Match.reverse;
-      }
+      const filed = ~cells[at + 1];
+      const flowAt = (filed >> MATCH_BITS) * FlowField.words;
+      if (words[flowAt + FlowField.tenant] !== tenant || (words[flowAt + FlowField.kind] & Kind.mask) !== kind)
+        continue;
+      const match = directed(words, flowAt, filed, src, dst, ports);
+      if (match === NONE) continue;
+      if (words[flowAt + FlowField.vlanKey] !== vlanKey && !this.takesReplyOn(match, vlanKey)) continue;
+      if (all === undefined) return match;
+      all.push(match);
     }
     return NONE;
   }
@@ -80,15 +36,14 @@ export class FlowTable {
   /** `guess` with its direction if it is this key's match, else NONE. It saves hashing the key a second time. */
   confirm(guess: number, tenant: number, kind: number, src: number, dst: number, ports: number): number {
     const { words } = this.records;
-    const flowAt = (guess >> MATCH_BITS) * FLOW_WORDS;
+    const flowAt = (guess >> MATCH_BITS) * FlowField.words;
     const needed = guess & Match.final ? FlowState.occupied | FlowState.hasTwoKeys : FlowState.occupied;
-    if ((words[flowAt + FlowField.state] & (needed | FlowState.ended | FlowState.yields)) !== needed) return NONE;
+    const doubtful = FlowState.ended | FlowState.yields | FlowState.unchecked;
+    if ((words[flowAt + FlowField.state] & (needed | doubtful)) !== needed) return NONE;
     if (words[flowAt + FlowField.tenant] !== tenant || words[flowAt + FlowField.vlanKey] !== 0) return NONE;
-    if ((words[flowAt + FlowField.kind] & KIND_MASK) !== kind) return NONE;
-    const keyAt = flowAt + (guess & Match.final ? FlowField.final : FlowField.original);
-    if (words[keyAt] === src && words[keyAt + 1] === dst && words[keyAt + 2] === ports) return guess;
-    const isReverse = words[keyAt] === dst && words[keyAt + 1] === src && words[keyAt + 2] === swap(ports);
-    return isReverse ? guess | Match.reverse : NONE;
+    return (words[flowAt + FlowField.kind] & Kind.mask) === kind
+      ? directed(words, flowAt, guess, src, dst, ports)
+      : NONE;
   }
 
   /** Replaces each hash by the match that it most likely leads to, or 0, lists their slots, and loads the records. */
@@ -107,23 +62,21 @@ export class FlowTable {
     }
     // A record is a cache line long, but need not start at one.
     for (let index = 0; index < count; index++) {
-      const at = slots[index] << 4;
-      sum ^= words[at] ^ words[at | 15];
+      const at = slots[index] * FlowField.words;
+      sum ^= words[at] ^ words[at + FlowField.words - 1];
     }
     this.prefetched = sum;
   }
 
-  allocate(): number {
-    const before = this.records.words;
-    const slot = this.records.allocate();
-    if (this.records.words !== before) this.times = new Float64Array(this.records.words.buffer);
+  /** Takes any free slot, or the given one. */
+  allocate(wanted: number = NONE): number {
+    const { records } = this;
+    const before = records.words;
+    if (wanted !== NONE) records.allocateAt(wanted);
+    const slot = wanted === NONE ? records.allocate() : wanted;
+    if (records.words !== before) this.times = new Float64Array(records.words.buffer);
+    this.details.reach(slot);
     return slot;
-  }
-
-  allocateAt(slot: number): void {
-    const before = this.records.words;
-    this.records.allocateAt(slot);
-    if (this.records.words !== before) this.times = new Float64Array(this.records.words.buffer);
   }
 
   isFree(slot: number): boolean {
@@ -133,30 +86,90 @@ export class FlowTable {
   /** Makes a filled record findable. */
   file(slot: number): void {
     const { words } = this.records;
-    const flowAt = slot * FLOW_WORDS;
-    this.index.add(this.hashAt(flowAt, FlowField.original), ~(slot << MATCH_BITS));
-    if (isOneKey(words, flowAt + FlowField.original, flowAt + FlowField.final)) return;
-    words[flowAt + FlowField.state] |= FlowState.hasTwoKeys;
-    this.index.add(this.hashAt(flowAt, FlowField.final), ~((slot << MATCH_BITS) | Match.final));
+    const flowAt = slot * FlowField.words;
+    const finalAt = flowAt + FlowField.final;
+    if (directed(words, flowAt, 0, words[finalAt], words[finalAt + 1], words[finalAt + 2]) === NONE) {
+      words[flowAt + FlowField.state] |= FlowState.hasTwoKeys;
+    }
+    this.add(slot, words[flowAt + FlowField.vlanKey]);
   }
 
   unfile(slot: number): void {
-    const flowAt = slot * FLOW_WORDS;
-    this.index.remove(this.hashAt(flowAt, FlowField.original), ~(slot << MATCH_BITS));
-    if (!this.is(slot, FlowState.hasTwoKeys)) return;
-    this.index.remove(this.hashAt(flowAt, FlowField.final), ~((slot << MATCH_BITS) | Match.final));
+    this.stopAwaitingReply(slot);
+    this.remove(slot, this.records.get(slot, FlowField.vlanKey));
+  }
+
+  /** The flow's reverse direction is then found under these VLANs too. */
+  setReplyVlan(slot: number, vlanKey: number): void {
+    this.stopAwaitingReply(slot);
+    this.details.set(slot, FlowDetail.replyVlanKey, vlanKey);
+    this.records.increase(slot, FlowField.state, FlowState.hasReplyVlan);
+    this.replyVlans++;
+    this.add(slot, vlanKey);
+  }
+
+  /** The flow is then found under its own VLANs alone. */
+  stopAwaitingReply(slot: number): void {
+    if (this.is(slot, FlowState.hasReplyVlan)) {
+      this.remove(slot, this.details.get(slot, FlowDetail.replyVlanKey));
+      this.replyVlans--;
+    }
+    this.clear(slot, FlowState.awaitsReply | FlowState.hasReplyVlan);
+  }
+
+  /** The matches that this flow's replies would have, if they came on these VLANs. */
+  takersOfReplies(slot: number, vlanKey: number): number[] {
+    const { words } = this.records;
+    const flowAt = slot * FlowField.words;
+    const kind = words[flowAt + FlowField.kind] & Kind.mask;
+    const matches: number[] = [];
+    const lastAt = flowAt + (this.is(slot, FlowState.hasTwoKeys) ? FlowField.final : FlowField.original);
+    for (let at = flowAt + FlowField.original; at <= lastAt; at += FlowField.final - FlowField.original) {
+      this.find(
+        words[flowAt + FlowField.tenant],
+        vlanKey,
+        kind,
+        words[at + 1],
+        words[at],
+        swap(words[at + 2]),
+        matches,
+      );
+    }
+    return matches;
   }
 
   is(slot: number, stateBit: number): boolean {
     return (this.records.get(slot, FlowField.state) & stateBit) !== 0;
   }
 
-  private hashAt(flowAt: number, keyField: number): number {
+  clear(slot: number, stateBits: number): void {
+    this.records.words[slot * FlowField.words + FlowField.state] &= ~stateBits;
+  }
+
+  private takesReplyOn(match: number, vlanKey: number): boolean {
+    const slot = match >> MATCH_BITS;
+    if ((match & Match.reverse) === 0 || !this.is(slot, FlowState.hasReplyVlan)) return false;
+    return this.details.get(slot, FlowDetail.replyVlanKey) === vlanKey;
+  }
+
+  private add(slot: number, vlanKey: number): void {
+    this.index.add(this.hashAt(slot, FlowField.original, vlanKey), ~(slot << MATCH_BITS));
+    if (!this.is(slot, FlowState.hasTwoKeys)) return;
+    this.index.add(this.hashAt(slot, FlowField.final, vlanKey), ~((slot << MATCH_BITS) | Match.final));
+  }
+
+  private remove(slot: number, vlanKey: number): void {
+    this.index.remove(this.hashAt(slot, FlowField.original, vlanKey), ~(slot << MATCH_BITS));
+    if (!this.is(slot, FlowState.hasTwoKeys)) return;
+    this.index.remove(this.hashAt(slot, FlowField.final, vlanKey), ~((slot << MATCH_BITS) | Match.final));
+  }
+
+  private hashAt(slot: number, keyField: number, vlanKey: number): number {
     const { words } = this.records;
+    const flowAt = slot * FlowField.words;
     const keyAt = flowAt + keyField;
-    const kind = words[flowAt + FlowField.kind] & KIND_MASK;
-    const tenant = words[flowAt + FlowField.tenant];
-    return hashKey(tenant, words[flowAt + FlowField.vlanKey], kind, words[keyAt], words[keyAt + 1], words[keyAt + 2]);
+    const kind = words[flowAt + FlowField.kind] & Kind.mask;
+    return hashKey(words[flowAt + FlowField.tenant], vlanKey, kind, words[keyAt], words[keyAt + 1], words[keyAt + 2]);
   }
 }
 
@@ -179,11 +192,10 @@ function swap(ports: number): number {
   return (ports << 16) | (ports >>> 16);
 }
 
-/** Whether two keys are the same in one direction or the other. */
-function isOneKey(words: Int32Array, one: number, other: number): boolean {
-  const src = words[other];
-  const dst = words[other + 1];
-  const ports = words[other + 2];
-  if (words[one] === src && words[one + 1] === dst && words[one + 2] === ports) return true;
-  return words[one] === dst && words[one + 1] === src && words[one + 2] === swap(ports);
+/** `filed` with the direction in which the key that it names has these ends, or NONE. */
+function directed(words: Int32Array, flowAt: number, filed: number, src: number, dst: number, ports: number): number {
+  const keyAt = flowAt + (filed & Match.final ? FlowField.final : FlowField.original);
+  if (words[keyAt] === src && words[keyAt + 1] === dst && words[keyAt + 2] === ports) return filed;
+  const isReverse = words[keyAt] === dst && words[keyAt + 1] === src && words[keyAt + 2] === swap(ports);
+  return isReverse ? filed | Match.reverse : NONE;
 }

@@ -24,7 +24,7 @@ export class HashIndex {
   remove(hash: number, reference: number): void {
     const { cells, mask } = this;
     let hole = hash & mask;
-    while (cells[hole + 1] !== reference) hole = (hole + 2) & mask;
+    while (cells[hole + 1] !== reference || cells[hole] !== hash) hole = (hole + 2) & mask;
     for (let at = (hole + 2) & mask; cells[at + 1] !== 0; at = (at + 2) & mask) {
       if (((at - (cells[at] & mask)) & mask) < ((at - hole) & mask)) continue;
       cells[hole] = cells[at];

@@ -1,18 +1,25 @@
 import { Protocol } from '@snf/packet';
-import { IDLE_CLASS_SHIFT, PHASE_MASK } from './flow-table.ts';
-import { isEstablished } from './tcp-phase.ts';
+import { FlowState } from './flow-record.ts';
+import { isOpen, Seen } from './tcp-phase.ts';
 import type { Translation } from './translator.ts';
 import type { IdleTimes, Stage } from './types.ts';
 
 const DEFAULT_IDLE_US: number = 300e6;
+/** Longer than TCP's keep-alive interval of two hours (RFC 5382). */
+const OPEN_IDLE_US: number = 7440e6;
+/** Longer than the gap between two retransmissions of a SYN or FIN. */
+const TRANSITORY_IDLE_US: number = 120e6;
+
+export function isConnection(protocol: number): boolean {
+  return protocol === Protocol.tcp || protocol === Protocol.sctp || protocol === Protocol.dccp;
+}
 
 /** Numbers the few pairs of idle times (established, any other phase) that flows have, so a flow keeps just a number. */
 export class IdleClasses {
   private readonly pairsUs: number[] = [];
   /** By stage, with 0 for a time that is not given. */
   private readonly stageTimes: readonly Required<IdleTimes>[];
-  private readonly defaultUs: number;
-  private readonly capUs: number;
+  private readonly idleTimeoutUs: number | undefined;
 
   constructor(stages: readonly (Stage | undefined)[], idleTimeoutUs: number | undefined) {
     if (idleTimeoutUs !== undefined && !(idleTimeoutUs >= 0)) {
@@ -24,8 +31,7 @@ export class IdleClasses {
       udpUs: checkedUs(stage, index, 'udpUs'),
       icmpUs: checkedUs(stage, index, 'icmpUs'),
     }));
-    this.defaultUs = idleTimeoutUs ?? DEFAULT_IDLE_US;
-    this.capUs = idleTimeoutUs ?? Infinity;
+    this.idleTimeoutUs = idleTimeoutUs;
   }
 
   /** The class of a new flow, as its part of the flow's state word. */
@@ -34,23 +40,32 @@ export class IdleClasses {
     let otherUs = 0;
     for (let at = 0; at < translation.count; at++) {
       const times = this.stageTimes[translation.stages[at]];
-      if (protocol === Protocol.tcp) {
+      if (isConnection(protocol)) {
         establishedUs = Math.max(establishedUs, times.tcpEstablishedUs);
         otherUs = Math.max(otherUs, times.tcpTransitoryUs);
-      } else if (protocol === Protocol.udp) otherUs = Math.max(otherUs, times.udpUs);
+      } else if (protocol === Protocol.udp || protocol === Protocol.udplite) otherUs = Math.max(otherUs, times.udpUs);
       else if (protocol === Protocol.icmp || protocol === Protocol.icmpv6) otherUs = Math.max(otherUs, times.icmpUs);
     }
-    establishedUs = Math.min(establishedUs || this.defaultUs, this.capUs);
-    otherUs = Math.min(otherUs || this.defaultUs, this.capUs);
+    const { idleTimeoutUs } = this;
+    const capUs = idleTimeoutUs ?? Infinity;
+    otherUs = Math.min(
+      otherUs || (isConnection(protocol) ? TRANSITORY_IDLE_US : (idleTimeoutUs ?? DEFAULT_IDLE_US)),
+      capUs,
+    );
+    establishedUs = isConnection(protocol)
+      ? Math.min(establishedUs || (idleTimeoutUs ?? OPEN_IDLE_US), capUs)
+      : otherUs;
     const { pairsUs } = this;
     let at = 0;
     while (at < pairsUs.length && (pairsUs[at] !== establishedUs || pairsUs[at + 1] !== otherUs)) at += 2;
     if (at === pairsUs.length) pairsUs.push(establishedUs, otherUs);
-    return at << IDLE_CLASS_SHIFT;
+    return at << FlowState.idleClassShift;
   }
 
   idleUs(state: number): number {
-    return this.pairsUs[(state >>> IDLE_CLASS_SHIFT) + (isEstablished(state & PHASE_MASK) ? 0 : 1)];
+    // Where only one direction shows, its FIN is all the close there will be.
+    const isPending = state & FlowState.unanswered && state & (FlowState.needsAnswer | Seen.forwardFin);
+    return this.pairsUs[(state >>> FlowState.idleClassShift) + (isOpen(state) && !isPending ? 0 : 1)];
   }
 }
 

@@ -1,6 +1,6 @@
 // For SNF's own packages. Not a stable API.
-export { Admission, type AdmissionOptions } from './admission.ts';
+export { Admission } from './admission.ts';
 export { BindingView } from './binding-view.ts';
 export { hintOf, looksPlain, plainHintOf } from './hints.ts';
-export type { IdleTimes, Pool, Reservation, Stage } from './types.ts';
+export type { AdmissionOptions, IdleTimes, Pool, Reservation, Stage } from './types.ts';
 export { PacketFlag, Refusal } from './types.ts';

@@ -1,22 +1,15 @@
-import type { FlowKey } from '@snf/packet';
+import { type FlowKey, Protocol } from '@snf/packet';
 import type { AddressIds } from './address-ids.ts';
 import { NONE } from './arena.ts';
 import type { BoundFlow } from './binding-reader.ts';
 import { BindingStore } from './binding-store.ts';
 import { DeadlineHeap } from './deadline-heap.ts';
-import {
-  FLOW_TIMES,
-  FLOW_WORDS,
-  FlowField,
-  FlowState,
-  FlowTable,
-  FlowTime,
-  IDLE_CLASS_SHIFT,
-  PHASE_MASK,
-} from './flow-table.ts';
+import { EvictionOrder, type Rank } from './eviction-order.ts';
+import { FlowField, FlowState, FlowTime, Kind } from './flow-record.ts';
+import { FlowTable } from './flow-table.ts';
 import type { IdleClasses } from './idle-classes.ts';
 import type { Reservations } from './reservations.ts';
-import { nextPhase } from './tcp-phase.ts';
+import { isClosed, nextPhase, Seen, type Segment } from './tcp-phase.ts';
 import type { Translation } from './translator.ts';
 
 /**
@@ -27,11 +20,13 @@ export class LiveFlows {
   readonly table: FlowTable = new FlowTable();
   readonly bindings: BindingStore;
   opened: number = 0;
+  evicted: number = 0;
   /** No poll has a flow to give at or before this time. */
   quietUntilUs: number = Infinity;
   /** When the flow that was last polled ended. */
   endedUs: number = 0;
   private readonly heap: DeadlineHeap = new DeadlineHeap();
+  private readonly evictionOrder: EvictionOrder = new EvictionOrder(this.table.details);
   private idleClasses: IdleClasses;
   /** Flows that ended early and were not polled yet. */
   private readonly displaced: number[] = [];
@@ -40,11 +35,26 @@ export class LiveFlows {
 
   constructor(idleClasses: IdleClasses, addressIds: AddressIds, reservations: Reservations) {
     this.idleClasses = idleClasses;
-    this.bindings = new BindingStore(this.table.records, addressIds, reservations);
+    this.bindings = new BindingStore(this.table, addressIds, reservations);
   }
 
   get size(): number {
     return this.heap.size;
+  }
+
+  get canEvict(): boolean {
+    return this.evictionOrder.first !== NONE;
+  }
+
+  isOlder(slot: number, other: number): boolean {
+    return this.heap.isOlder(slot, other);
+  }
+
+  /** Whether the flow's TCP connection is over, so that its keys may serve another. */
+  hasClosed(slot: number): boolean {
+    const state = this.table.records.get(slot, FlowField.state);
+    const isOneWayFin = (state & FlowState.unanswered) !== 0 && (state & Seen.forwardFin) !== 0;
+    return isOneWayFin || isClosed(state);
   }
 
   open(tenant: number, vlanKey: number, kind: number, key: FlowKey, translation: Translation, state: number): number {
@@ -58,9 +68,9 @@ export class LiveFlows {
 
   /** Like `open`, but in a given free slot, and not counted. */
   reopen(slot: number, { tenant, vlanKey, kind, key, translation }: BoundFlow, state: number): void {
-    this.table.allocateAt(slot);
+    this.table.allocate(slot);
     this.bindings.store(slot, tenant, vlanKey, kind, key, translation);
-    this.file(slot, key.protocol, translation, state);
+    this.file(slot, key.protocol, translation, state | uncheckedIf(key.protocol, translation.count));
   }
 
   /** Gives the live flows new idle times, which run from when each was last seen. */
@@ -69,46 +79,59 @@ export class LiveFlows {
     this.idleClasses = idleClasses;
     for (const slot of this.heap.allSlots()) {
       const stages = this.bindings.stagesOf(slot);
-      const idleClass = idleClasses.classify(records.get(slot, FlowField.kind) & 0xff, {
-        count: stages.length,
-        stages,
-      });
-      records.set(
-        slot,
-        FlowField.state,
-        (records.get(slot, FlowField.state) & ((1 << IDLE_CLASS_SHIFT) - 1)) | idleClass,
-      );
+      const protocol = records.get(slot, FlowField.kind) & Kind.protocol;
+      const idleClass = idleClasses.classify(protocol, { count: stages.length, stages });
+      const kept = records.get(slot, FlowField.state) & ((1 << FlowState.idleClassShift) - 1);
+      records.set(slot, FlowField.state, kept | idleClass | uncheckedIf(protocol, stages.length));
       this.heap.move(slot, this.deadlineUs(slot));
     }
     this.changed();
   }
 
   /** Starts the idle time of a flow that was just opened. */
-  start(slot: number, nowUs: number, packetUs: number): void {
+  start(slot: number, rank: Rank, nowUs: number, packetUs: number): void {
     const { times } = this.table;
-    times[slot * FLOW_TIMES + FlowTime.lastSeenUs] = nowUs;
-    times[slot * FLOW_TIMES + FlowTime.latestPacketUs] = packetUs;
+    this.evictionOrder.add(slot, rank);
+    times[slot * FlowTime.doubles + FlowTime.lastSeenUs] = nowUs;
+    times[slot * FlowTime.doubles + FlowTime.latestPacketUs] = packetUs;
     this.heap.add(slot, this.deadlineUs(slot));
     this.changed();
   }
 
-  /** Call it after the packet has stamped the record. */
-  followTcp(slot: number, tcpFlags: number, reverse: number): void {
-    const { words } = this.table.records;
-    const before = words[slot * FLOW_WORDS + FlowField.state];
-    const after = (before & ~PHASE_MASK) | nextPhase(before & PHASE_MASK, tcpFlags, reverse);
-    if (after === before) return;
-    words[slot * FLOW_WORDS + FlowField.state] = after;
-    if (this.idleClasses.idleUs(after) >= this.idleClasses.idleUs(before)) return;
-    this.heap.move(slot, this.deadlineUs(slot));
-    this.changed();
+  /** A packet has come in the reverse direction, on these VLANs. */
+  answer(slot: number, vlanKey: number): void {
+    const { table } = this;
+    const before = table.records.get(slot, FlowField.state);
+    if (before & FlowState.unanswered) this.evictionOrder.remove(slot);
+    table.clear(slot, FlowState.unanswered);
+    if (before & FlowState.awaitsReply) {
+      if (vlanKey === table.records.get(slot, FlowField.vlanKey)) table.stopAwaitingReply(slot);
+      else table.setReplyVlan(slot, vlanKey);
+    }
+    this.reschedule(slot, before);
   }
 
-  /** Ends a flow at once. The next poll reports it. */
+  /** Call it after the packet has stamped the record. */
+  followTcp(slot: number, segment: Segment, reverse: number): void {
+    const { words } = this.table.records;
+    const flowAt = slot * FlowField.words;
+    const before = words[flowAt + FlowField.state];
+    const after = (before & ~Seen.all) | nextPhase(before & Seen.all, segment, reverse, words, flowAt + FlowField.seqs);
+    if (after === before) return;
+    words[flowAt + FlowField.state] = after;
+    this.reschedule(slot, before);
+  }
+
+  /** Ends a flow at once. The next poll reports it, and frees its ports, so that a flow in its place can keep them. */
   displace(slot: number): void {
     this.end(slot);
     this.displaced.push(slot);
     this.changed();
+  }
+
+  evict(): void {
+    this.evicted++;
+    this.displace(this.evictionOrder.first);
   }
 
   pollExpired(nowUs: number): number {
@@ -125,6 +148,7 @@ export class LiveFlows {
       this.endedUs = deadlineUs;
       this.end(slot);
     }
+    if (slot !== NONE) this.bindings.release(slot);
     this.changed();
     return slot;
   }
@@ -138,6 +162,7 @@ export class LiveFlows {
       if (slot === NONE) return NONE;
       this.end(slot);
     }
+    this.bindings.release(slot);
     this.endedUs = nowUs;
     this.reckonQuiet();
     return slot;
@@ -153,20 +178,30 @@ export class LiveFlows {
 
   private file(slot: number, protocol: number, translation: Translation, state: number): void {
     const idleClass = this.idleClasses.classify(protocol, translation);
-    this.table.records.set(slot, FlowField.state, state | FlowState.occupied | idleClass);
+    this.table.records.set(slot, FlowField.state, state | FlowState.occupied | FlowState.unanswered | idleClass);
     this.table.file(slot);
+  }
+
+  /** The heap finds out by itself about an idle time that has grown. */
+  private reschedule(slot: number, stateBefore: number): void {
+    const { idleClasses } = this;
+    if (idleClasses.idleUs(this.table.records.get(slot, FlowField.state)) >= idleClasses.idleUs(stateBefore)) return;
+    this.heap.move(slot, this.deadlineUs(slot));
+    this.changed();
   }
 
   private end(slot: number): void {
     this.heap.remove(slot);
     this.table.unfile(slot);
-    this.bindings.release(slot);
+    if (this.table.is(slot, FlowState.unanswered)) this.evictionOrder.remove(slot);
     this.table.records.increase(slot, FlowField.state, FlowState.ended);
   }
 
   private deadlineUs(slot: number): number {
     const { times, records } = this.table;
-    return times[slot * FLOW_TIMES + FlowTime.lastSeenUs] + this.idleClasses.idleUs(records.get(slot, FlowField.state));
+    return (
+      times[slot * FlowTime.doubles + FlowTime.lastSeenUs] + this.idleClasses.idleUs(records.get(slot, FlowField.state))
+    );
   }
 
   private changed(): void {
@@ -177,4 +212,9 @@ export class LiveFlows {
   private reckonQuiet(): void {
     this.quietUntilUs = this.displaced.length > 0 ? -Infinity : this.heap.firstDeadlineUs;
   }
+}
+
+/** A TCP flow needs no mark, since its translation is checked at every SYN. */
+function uncheckedIf(protocol: number, translations: number): number {
+  return translations > 0 && protocol !== Protocol.tcp ? FlowState.unchecked : 0;
 }

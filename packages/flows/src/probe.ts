@@ -1,6 +1,7 @@
 import { type FlowKey, Protocol } from '@snf/packet';
 import type { PacketView } from '@snf/packet/internal';
 import { loadAddress } from './address-words.ts';
+import { Kind } from './flow-record.ts';
 
 /** A probe is what a packet is looked up by: these words, of which an IPv4 address uses only its first. */
 export enum ProbeAt {
@@ -9,11 +10,8 @@ export enum ProbeAt {
   kind = 8,
   ports = 9,
   traits = 10,
+  words = 11,
 }
-export const PROBE_WORDS: number = 11;
-
-/** A kind is a protocol number, with this bit for IPv6. */
-export const IPV6_KIND: number = 0x100;
 
 export enum Trait {
   /** That end has a port, or an ICMP identifier, that can be translated. */
@@ -24,8 +22,6 @@ export enum Trait {
   /** That error is not addressed to the quoted packet's sender. */
   misdirected = 8,
 }
-
-const BOTH_PORTS: number = Trait.srcPort | Trait.dstPort;
 
 /** For any packet but a later fragment whose first is known. */
 export function readProbe(packet: PacketView, probe: Int32Array): void {
@@ -57,7 +53,7 @@ export function readAddresses(packet: PacketView, words: Int32Array, srcAt: numb
 }
 
 export function keyOfProbe(probe: Int32Array): FlowKey {
-  const isIpv6 = (probe[ProbeAt.kind] & IPV6_KIND) !== 0;
+  const isIpv6 = (probe[ProbeAt.kind] & Kind.ipv6) !== 0;
   return {
     protocol: probe[ProbeAt.kind] & 0xff,
     srcAddress: loadAddress(probe, ProbeAt.src, isIpv6),
@@ -68,14 +64,13 @@ export function keyOfProbe(probe: Int32Array): FlowKey {
 }
 
 function kindOf(packet: PacketView): number {
-  return packet.ipVersion === 4 ? packet.protocol : packet.protocol | IPV6_KIND;
+  return packet.ipVersion === 4 ? packet.protocol : packet.protocol | Kind.ipv6;
 }
 
 function portTraits(packet: PacketView): number {
   if (!packet.hasPorts) return 0;
   const { protocol } = packet;
-  if (protocol === Protocol.tcp || protocol === Protocol.udp) return BOTH_PORTS;
-  if (protocol !== Protocol.icmp && protocol !== Protocol.icmpv6) return 0;
+  if (protocol !== Protocol.icmp && protocol !== Protocol.icmpv6) return Trait.srcPort | Trait.dstPort;
   // The ports cannot tell which end asks when the identifier is 0.
   return isIcmpRequest(packet.icmpType) ? Trait.srcPort : Trait.dstPort;
 }

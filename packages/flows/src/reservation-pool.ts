@@ -10,18 +10,29 @@ export enum Space {
   tcp = 0,
   udp = 1,
   icmp = 2,
-  none = 3,
+  sctp = 3,
+  dccp = 4,
+  udpLite = 5,
+  none = 6,
 }
 
+const SPACES: ReadonlyMap<number, Space> = new Map([
+  [Protocol.tcp, Space.tcp],
+  [Protocol.udp, Space.udp],
+  [Protocol.icmp, Space.icmp],
+  [Protocol.icmpv6, Space.icmp],
+  [Protocol.sctp, Space.sctp],
+  [Protocol.dccp, Space.dccp],
+  [Protocol.udplite, Space.udpLite],
+]);
+
 export function spaceOf(protocol: number, hasPort: boolean): number {
-  if (!hasPort) return Space.none;
-  if (protocol === Protocol.tcp) return Space.tcp;
-  return protocol === Protocol.udp ? Space.udp : Space.icmp;
+  return hasPort ? (SPACES.get(protocol) ?? Space.none) : Space.none;
 }
 
 /**
  * All pools share one arena of reservations, so an id alone names one. `flows` counts its live flows. `readers` also
- * counts those that ended but were not recycled: their bindings still tell `pool` and `publicEnd`.
+ * counts those that ended but were not recycled: their bindings still tell `pool`, `publicEnd` and `vlanKey`.
  */
 export enum ReservationField {
   host = 0,
@@ -30,8 +41,9 @@ export enum ReservationField {
   pool = 3,
   flows = 4,
   readers = 5,
+  vlanKey = 6,
 }
-export const RESERVATION_WORDS: number = 6;
+export const RESERVATION_WORDS: number = 7;
 
 /** A reservation spelled out, so that it can outlive its pool. */
 export interface Mapping {
@@ -88,15 +100,13 @@ export class ReservationPool {
     return this.addressIndexes.has(address);
   }
 
-  /** The reservation of a public address and port, if it belongs to this tenant and these VLANs. */
-  findPublic(tenant: number, vlanKey: number, space: number, address: Address, port: number): number {
+  /** The reservation of a public address and port, if it belongs to this tenant. */
+  findPublic(tenant: number, space: number, address: Address, port: number): number {
     const index = this.addressIndexes.get(address);
     if (index === undefined || space === Space.none) return NONE;
     const id = this.ports[space].ownerOf(index, port);
     if (id === NONE) return NONE;
-    const host = this.records.get(id, ReservationField.host);
-    const { hosts } = this;
-    return hosts.get(host, HostField.tenant) === tenant && hosts.get(host, HostField.vlanKey) === vlanKey ? id : NONE;
+    return this.hosts.get(this.records.get(id, ReservationField.host), HostField.tenant) === tenant ? id : NONE;
   }
 
   findHeld(tenant: number, vlanKey: number, space: number, address: Address, port: number): number {
@@ -122,6 +132,7 @@ export class ReservationPool {
     const publicPort = space === Space.none ? port : this.ports[space].take(paired, keepPort ? port : NONE, id);
     records.set(id, ReservationField.publicEnd, (paired << 16) | publicPort);
     records.set(id, ReservationField.pool, this.id);
+    records.set(id, ReservationField.vlanKey, vlanKey);
     hosts.increase(host, this.heldField, 1);
     return id;
   }
@@ -143,8 +154,9 @@ export class ReservationPool {
     const id =
       space === Space.none
         ? this.findHeld(tenant, vlanKey, space, holderAddress, holderPort)
-        : this.findPublic(tenant, vlanKey, space, publicAddress, publicPort);
+        : this.findPublic(tenant, space, publicAddress, publicPort);
     if (id === NONE || this.publicAddress(id) !== publicAddress || this.publicPort(id) !== publicPort) return NONE;
+    if (this.holderVlanKey(id) !== vlanKey) return NONE;
     return this.holderAddress(id) === holderAddress && this.holderPort(id) === holderPort ? id : NONE;
   }
 
@@ -166,16 +178,17 @@ export class ReservationPool {
     if (space !== Space.none) this.ports[space].take(index, publicPort, id);
     this.records.set(id, ReservationField.publicEnd, (index << 16) | publicPort);
     this.records.set(id, ReservationField.pool, this.id);
+    this.records.set(id, ReservationField.vlanKey, vlanKey);
   }
 
-  /** After `cancel`, only what a binding tells is valid: not the tenant, the VLANs or the holder. */
+  /** After `cancel`, only what a binding tells is valid: not the tenant or the holder. */
   mappingOf(id: number): Mapping {
     const host = this.records.get(id, ReservationField.host);
     return {
       stage: this.plan.stage,
       indexInStage: this.plan.indexInStage,
       tenant: this.hosts.get(host, HostField.tenant),
-      vlanKey: this.hosts.get(host, HostField.vlanKey),
+      vlanKey: this.holderVlanKey(id),
       space: this.spaceOf(id),
       holderAddress: this.holderAddress(id),
       holderPort: this.holderPort(id),
@@ -217,6 +230,10 @@ export class ReservationPool {
       this.records.get(id, ReservationField.host) * width + HostField.address,
       this.plan.isIpv6,
     );
+  }
+
+  holderVlanKey(id: number): number {
+    return this.records.get(id, ReservationField.vlanKey);
   }
 
   holderPort(id: number): number {

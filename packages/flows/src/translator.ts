@@ -28,6 +28,14 @@ export class Translation {
   isStray: boolean = false;
   /** It has an address without the port that a packet of its own would have reserved. */
   isProvisional: boolean = false;
+  /** It goes to a holder, who has not asked for it. */
+  isInbound: boolean = false;
+}
+
+export interface TranslatorRules {
+  /** Whether a public port can be reached from other VLANs than its holder's. */
+  readonly joinsVlans: boolean;
+  readonly isLive: boolean;
 }
 
 /** Composes `translate` along the chain for the flows of one IP version, and claims their reservations. */
@@ -35,14 +43,22 @@ export class Translator {
   readonly result: Translation = new Translation();
   failedStage: number = NONE;
   error: unknown = undefined;
+  /** The VLANs that holders are on: the packet's, or after `traceBack` those of the holder that it found. */
+  vlanKey: number = 0;
   private readonly steps: Step[] = [];
   private readonly reservations: Reservations;
+  private readonly rules: TranslatorRules;
   private tenant: number = 0;
-  private vlanKey: number = 0;
   private traits: number = 0;
 
-  constructor(stages: readonly (Stage | undefined)[], pools: readonly ReservationPool[], reservations: Reservations) {
+  constructor(
+    stages: readonly (Stage | undefined)[],
+    pools: readonly ReservationPool[],
+    reservations: Reservations,
+    rules: TranslatorRules,
+  ) {
     this.reservations = reservations;
+    this.rules = rules;
     stages.forEach((stage, index) => {
       if (stage !== undefined)
         this.steps.push({ index, stage, pools: pools.filter(({ plan }) => plan.stage === index) });
@@ -62,14 +78,16 @@ export class Translator {
     let traced = key;
     for (let at = this.steps.length - 1; at >= 0; at--) {
       const id = this.reservationAt(this.steps[at], traced);
-      if (id !== NONE) traced = this.towardsHolder(traced, id);
+      if (id === NONE) continue;
+      traced = this.towardsHolder(traced, id);
+      this.vlanKey = this.reservations.poolOf(id).holderVlanKey(id);
     }
     return traced;
   }
 
   /** Whether `key` translates to `translated`. If so, `result` holds its claims. */
   composesTo(key: FlowKey, translated: FlowKey): boolean {
-    if (this.compose(key, true) !== COMPOSED) return false;
+    if (this.compose(key, true, true) !== COMPOSED) return false;
     const { count, keys } = this.result;
     if (count > 0 && isSameKey(keys[count - 1], translated)) return true;
     this.undo();
@@ -77,16 +95,18 @@ export class Translator {
   }
 
   /** Fills `result` and returns COMPOSED, or claims nothing and returns a Refusal. */
-  compose(original: FlowKey, keepPorts: boolean): number {
+  compose(original: FlowKey, keepPorts: boolean, isTraced: boolean = false): number {
     const { result } = this;
     result.count = 0;
     result.claimCount = 0;
     result.isStray = false;
     result.isProvisional = false;
+    result.isInbound = false;
     for (const step of this.steps) {
-      let refusal: number = Refusal.poolEmpty;
+      let refusal: number;
       try {
-        if (this.take(step, result.count === 0 ? original : result.keys[result.count - 1], keepPorts)) continue;
+        refusal = this.take(step, result.count === 0 ? original : result.keys[result.count - 1], keepPorts, isTraced);
+        if (refusal === COMPOSED) continue;
         this.error = undefined;
       } catch (error) {
         refusal = Refusal.translateFailed;
@@ -120,8 +140,8 @@ export class Translator {
     }
   }
 
-  /** Takes `key` through one stage. False if its pool is empty. Stages get copies of keys, in case they change them. */
-  private take(step: Step, key: FlowKey, keepPorts: boolean): boolean {
+  /** Takes `key` through one stage. Stages get copies of keys, in case they change them. */
+  private take(step: Step, key: FlowKey, keepPorts: boolean, isTraced: boolean): number {
     const { result } = this;
     const earlierClaims = result.claimCount;
     let pool: ReservationPool | undefined;
@@ -141,8 +161,10 @@ export class Translator {
     const leadsNowhere = isToPool && holder !== 'dst' && hairpin === NONE;
     let reservation: Reservation | undefined;
     if (pool !== undefined && holder !== undefined && !leadsNowhere) {
+      const isGuarded = this.rules.isLive && !isTraced && step.stage.pools[pool.plan.indexInStage].holderOpens === true;
+      if (isGuarded && (holder === 'dst' || this.traits & Trait.error)) return Refusal.unsolicited;
       const id = this.reserve(pool, key, holder === 'src', keepPorts);
-      if (id === NONE) return false;
+      if (id === NONE) return Refusal.poolEmpty;
       this.claim(id, holder === 'src' ? Role.src : Role.dst);
       reservation = { address: pool.publicAddress(id), port: pool.publicPort(id) };
     }
@@ -151,7 +173,7 @@ export class Translator {
     if (answer === undefined) {
       this.undo(earlierClaims);
       result.isStray ||= leadsNowhere;
-      return true;
+      return COMPOSED;
     }
     let translated = acceptTranslation(answer, key, this.traits);
     if (hairpin !== NONE && translated.dstAddress === key.dstAddress && translated.dstPort === key.dstPort) {
@@ -160,7 +182,8 @@ export class Translator {
     }
     result.stages[result.count] = step.index;
     result.keys[result.count++] = translated;
-    return true;
+    result.isInbound ||= holder === 'dst';
+    return COMPOSED;
   }
 
   private reserve(pool: ReservationPool, key: FlowKey, isSource: boolean, keepPort: boolean): number {
@@ -186,8 +209,8 @@ export class Translator {
   private reservationAt(step: Step, key: FlowKey): number {
     const space = spaceOf(key.protocol, (this.traits & Trait.dstPort) !== 0);
     for (const pool of step.pools) {
-      const id = pool.findPublic(this.tenant, this.vlanKey, space, key.dstAddress, key.dstPort);
-      if (id !== NONE) return id;
+      const id = pool.findPublic(this.tenant, space, key.dstAddress, key.dstPort);
+      if (id !== NONE && (this.rules.joinsVlans || pool.holderVlanKey(id) === this.vlanKey)) return id;
     }
     return NONE;
   }

@@ -7,6 +7,11 @@ export interface Pool {
   readonly lastPort: number;
   /** The end of the flow that needs a reservation from this pool, if either does. */
   holder(key: FlowKey): 'src' | 'dst' | undefined;
+  /**
+   * On live traffic, only a packet that the holder sent makes a reservation. One that is addressed to the holder, and an
+   * ICMP error about an unknown flow, are refused. Default: false.
+   */
+  readonly holderOpens?: boolean;
 }
 
 export interface Reservation {
@@ -17,9 +22,11 @@ export interface Reservation {
 
 /** How long a flow may stay silent, in microseconds. */
 export interface IdleTimes {
+  /** An open TCP connection, or an SCTP or DCCP one that was answered. */
   readonly tcpEstablishedUs?: number;
-  /** A TCP connection that is still opening, or was closed or reset. */
+  /** A connection that is still opening, or was closed or reset. */
   readonly tcpTransitoryUs?: number;
+  /** UDP-Lite too. */
   readonly udpUs?: number;
   readonly icmpUs?: number;
 }
@@ -29,6 +36,8 @@ export interface Stage {
   readonly pools: readonly Pool[];
   /** The key that a new flow has after this stage, or undefined to leave it. It must be pure. */
   translate(key: FlowKey, reservation: Reservation | undefined): FlowKey | undefined;
+  /** Whether a translation that earlier options made may serve further datagrams and new connections. It never throws. */
+  keepsTranslation?(key: FlowKey, translated: FlowKey): boolean;
   /** For the flows that this stage translates. */
   readonly idleTimes: IdleTimes;
 }
@@ -37,6 +46,20 @@ export interface Stage {
 export interface Share {
   readonly index: number;
   readonly count: number;
+}
+
+export interface AdmissionOptions {
+  readonly maxFlows: number;
+  /** Replaces the default idle times, but for the shorter one of closed TCP, and caps the stages'. */
+  readonly idleTimeoutUs?: number;
+  /** One per NF; undefined for an NF that translates nothing. */
+  readonly stages: readonly (Stage | undefined)[];
+  /** Uses only this part of each pool's ports, so that several ingress points never hand out the same one. */
+  readonly share?: Share;
+  /** `join`, the default, lets a flow's two directions bear different VLAN ids. */
+  readonly vlans?: 'join' | 'strict';
+  /** Whether the traffic is live, and not a capture that may begin in the middle of a flow. */
+  readonly isLive?: boolean;
 }
 
 export enum PacketFlag {
@@ -57,4 +80,6 @@ export enum Refusal {
   translateFailed = -4,
   /** A later fragment came before its first: show `foresee` the next packets, and try again. */
   needsLookahead = -5,
+  /** Only the holder's own packet may make this reservation. */
+  unsolicited = -6,
 }

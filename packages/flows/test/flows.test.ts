@@ -28,7 +28,7 @@ describe('fragments', () => {
     const reordered = new Driver();
     expect(reordered.send(tail)).toEqual({ refusal: Refusal.needsLookahead });
     expect(reordered.admission.flowsSeen).toBe(0);
-    reordered.admission.foresee(parse(head), 0);
+    reordered.admission.foresee(parse(head), 0, 0);
     expect(reordered.send(tail, 0, { lookedAhead: true })).toMatchObject({ flags: first, key: ends });
     expect(reordered.send(head)).toMatchObject({ slot: 0, flags: 0 });
   });
@@ -42,23 +42,42 @@ describe('fragments', () => {
     const [head, tail] = fragmentsOf(OUT);
     const driver = new Driver();
     driver.send(head);
-    expect(driver.send(tail, 30e6).slot).toBe(0);
-    expect(driver.send(tail, 30e6 + 1).refusal).toBe(Refusal.needsLookahead);
+    const slotAt = (timeUs) => driver.send(tail, timeUs, { lookedAhead: true }).slot;
+    expect([slotAt(30e6), slotAt(30e6 + 1)]).toEqual([0, 1]);
 
     driver.send(head);
     const packet = parse(head);
-    for (let tenant = 1; tenant < 65536; tenant++) driver.admission.foresee(packet, tenant);
-    expect(driver.send(tail).slot).toBe(0);
-    driver.admission.foresee(packet, 65536);
-    expect(driver.send(tail).refusal).toBe(Refusal.needsLookahead);
+    for (let tenant = 1; tenant < 65536; tenant++) driver.admission.announce(packet, tenant);
+    expect(slotAt(0)).toBe(0);
+    driver.admission.announce(packet, 65536);
+    expect(slotAt(0)).toBe(1);
   });
 
-  test('a foreseen first does not take the id of a datagram that is still arriving', () => {
-    const [head, tail] = fragmentsOf(OUT);
+  const OTHER = '10.0.0.1/1 198.51.100.1/2';
+  test.each([
+    ['a whole datagram and the next', true, 10, 20, OTHER],
+    ['a whole datagram, whose copy it is, and a much later one', true, 10, 20e6, OUT],
+    ['an old datagram that lost a fragment and the next', false, 10e6, 10e6 + 5, OTHER],
+    ['a slow datagram and a much later one', false, 2e6, 20e6, OUT],
+  ])('one with an id that is used again stands between %s', (_, isWhole, tailUs, nextUs, key) => {
+    const pieces = fragmentsOf(OUT);
     const driver = new Driver();
-    driver.send(head);
-    driver.admission.foresee(parse(fragmentsOf('10.0.0.1/1 198.51.100.1/2')[0]), 0);
-    expect(driver.send(tail).key).toBe(OUT);
+    for (const piece of isWhole ? pieces : pieces.slice(0, 1)) driver.send(piece);
+    expect(driver.send(pieces.at(-1), tailUs).refusal).toBe(Refusal.needsLookahead);
+    driver.admission.foresee(parse(fragmentsOf(OTHER)[0]), 0, nextUs);
+    expect(driver.send(pieces.at(-1), tailUs, { lookedAhead: true }).key).toBe(key);
+  });
+
+  test('of hosts that share an address and an id leave with ids of their own, also at two ingress points', () => {
+    const idsAt = (share) => {
+      const driver = new Driver([natStage({ lastPort: 5009 })], { share });
+      const datagrams = [1, 2, 3].map((host) => fragmentsOf(`10.0.0.${host}/7 198.51.100.1/53`));
+      for (const piece of datagrams[0].keys()) for (const pieces of datagrams) driver.send(pieces[piece]);
+      return datagrams.flatMap((pieces) => [...new Set(pieces.map((piece) => parse(piece).ipId))]);
+    };
+    const ids = [0, 1].flatMap((index) => idsAt({ index, count: 2 }));
+    expect([ids.length, new Set(ids).size]).toEqual([6, 6]);
+    expect(idsAt(undefined)[0]).toBe(parse(fragmentsOf(OUT)[0]).ipId);
   });
 });
 
@@ -101,12 +120,12 @@ describe('idle times', () => {
 
   test.each([
     ['unanswered SYNs', [out(syn), out(syn)], 10],
-    ['an answered SYN', [out(syn), back(syn | ack)], 1000],
     ['a connection picked up midstream', [out(ack)], 1000],
-    ['a half close', [out(ack), out(fin | ack)], 1000],
     ['a close', [out(ack), out(fin | ack), back(fin | ack), out(ack)], 10],
     ['a reset', [out(ack), back(rst)], 10],
-    ['a new connection after a reset', [out(ack), back(rst), out(syn), back(syn | ack)], 1000],
+    ['unanswered SCTP', [frameOf(OUT, { protocol: 'sctp' })], 10],
+    ['answered DCCP', [frameOf(OUT, { protocol: 'dccp' }), frameOf(BACK, { protocol: 'dccp' })], 1000],
+    ['UDP-Lite', [frameOf(OUT, { protocol: 'udplite' })], 50],
     ['UDP', [OUT], 50],
     ['a ping', [buildFrame({ src: '10.0.0.1', dst: '198.51.100.1', protocol: 'icmp', icmpType: 8 })], 5],
     ['GRE', [frameOf(OUT, { protocol: 47 })], 300e6],

@@ -10,7 +10,7 @@ export function natStage({ addresses = ['203.0.113.1'], firstPort = 5000, lastPo
     return inside.has(key.srcAddress) ? 'src' : 'dst';
   };
   return {
-    pools: [{ addresses: addresses.map((text) => parseAddress(text)), firstPort, lastPort, holder }],
+    pools: [{ addresses: addresses.map((text) => parseAddress(text)), firstPort, lastPort, holder, holderOpens: true }],
     idleTimes,
     translate(key, reservation) {
       if (reservation === undefined) return undefined;

@@ -38,7 +38,7 @@ test('a host stays on one address, and a new host gets one with room', () => {
   expect(from('10.0.0.4/1')).toBeUndefined();
   expect(from('10.0.0.3/0', { protocol: 47 })).toBe('203.0.113.2/0');
   const sctp = { protocol: 132, payload: Uint8Array.of(0, 77, 0, 53, 0, 0, 0, 0, 0, 0, 0, 0) };
-  expect(from('10.0.0.3/77', sctp)).toBe('203.0.113.2/77');
+  expect(from('10.0.0.3/77', sctp)).toBe('203.0.113.2/5000');
   driver.endAll();
   expect(from('10.0.0.4/1')).toBeDefined();
 });

@@ -16,9 +16,13 @@ export class Twin {
 
   advance(timeUs) {
     this.nowUs = Math.max(this.nowUs, timeUs);
+    for (const flow of this.displaced) this.release(flow.held);
     const ended = this.displaced.splice(0).map(({ key }) => ({ key, timeUs: this.nowUs }));
     const due = this.flows.filter((flow) => flow.deadlineUs < this.nowUs).sort((a, b) => a.deadlineUs - b.deadlineUs);
-    for (const flow of due) this.end(flow);
+    for (const flow of due) {
+      this.remove(flow);
+      this.release(flow.held);
+    }
     return [...ended, ...due.map(({ key, deadlineUs }) => ({ key, timeUs: deadlineUs }))];
   }
 
@@ -31,9 +35,12 @@ export class Twin {
       found = undefined;
     }
     if (found) return this.touch(found.flow, found.flags, timeUs);
-    if (this.flows.length >= this.maxFlows) return { refusal: Refusal.tableFull };
+    const unanswered = () =>
+      this.flows.find((flow) => !flow.isAnswered && flow.isStray) ?? this.flows.find((flow) => !flow.isAnswered);
+    if (this.flows.length >= this.maxFlows && !unanswered()) return { refusal: Refusal.tableFull };
 
     const open = (flow, flags = 0) => {
+      if (this.flows.length >= this.maxFlows) this.displace(unanswered());
       this.flows.push(Object.assign(flow, { tenant, timeUs }));
       return this.touch(flow, flags | PacketFlag.first, timeUs);
     };
@@ -72,6 +79,7 @@ export class Twin {
   }
 
   touch(flow, flags, timeUs) {
+    flow.isAnswered ||= (flags & PacketFlag.reverse) !== 0;
     flow.timeUs = Math.max(flow.timeUs, timeUs);
     flow.deadlineUs = this.nowUs + (flow.translated ? this.natIdleUs : this.idleUs);
     return { flags, timeUs: flow.timeUs, key: flow.key, translated: flow.translated };
@@ -96,12 +104,11 @@ export class Twin {
   }
 
   displace(flow) {
-    this.end(flow);
+    this.remove(flow);
     this.displaced.push(flow);
   }
 
-  end(flow) {
+  remove(flow) {
     this.flows.splice(this.flows.indexOf(flow), 1);
-    this.release(flow.held);
   }
 }

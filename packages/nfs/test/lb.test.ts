@@ -1,3 +1,4 @@
+import { TcpFlag } from '@snf/packet';
 import { fragmentFrame } from '@snf/packet/internal';
 import { describe, expect, it } from 'vitest';
 import lb from '../src/lb/index.ts';
@@ -71,13 +72,36 @@ describe('lb', () => {
     expect(new Set(picked).size).toBe(5);
   });
 
-  it('keeps a connection on a backend that has left the list', () => {
+  const OTHER = '192.0.2.2:8080';
+  const tcp = (tcpFlags) => ({ protocol: 'tcp', tcpFlags });
+
+  it('keeps an open connection on a backend that has left the list, but not the next from its port', () => {
+    const send = lbWith(VIP, BACKEND);
+    send(frame(CLIENT, VIP, tcp(TcpFlag.ack)));
+    send.reconfigure(link(VIP, [OTHER]));
+    expect(destinationOf(send(frame(CLIENT, VIP, tcp(TcpFlag.ack))))).toBe(BACKEND);
+    expect(sourceOf(send(frame(BACKEND, CLIENT, tcp(TcpFlag.ack))))).toBe(VIP);
+    expect(destinationOf(send(frame(CLIENT, VIP, tcp(TcpFlag.syn))))).toBe(OTHER);
+  });
+
+  it.each([
+    ['has left the list', [OTHER], OTHER],
+    ['has another port', ['192.0.2.1:81'], '192.0.2.1:81'],
+    ['has weight 0', [{ address: BACKEND, weight: 0 }, OTHER], BACKEND],
+    ['is one of many', pool(50), BACKEND],
+  ])('sends UDP whose backend %s', (_, backends, expected) => {
     const send = lbWith(VIP, BACKEND);
     send(frame(CLIENT, VIP));
-    send.reconfigure(link(VIP, ['192.0.2.2:8080']));
-    expect(send(frame(CLIENT, VIP))).toEqual(frame(CLIENT, BACKEND));
-    expect(send(frame(BACKEND, CLIENT))).toEqual(frame(VIP, CLIENT));
-    expect(destinationOf(send(frame('10.0.0.2:1', VIP)))).toBe('192.0.2.2:8080');
+    send.reconfigure(link(VIP, backends));
+    expect(sourceOf(send(frame(BACKEND, CLIENT)))).toBe(VIP);
+    expect(destinationOf(send(frame(CLIENT, VIP)))).toBe(expected);
+    expect(sourceOf(send(frame(expected, CLIENT)))).toBe(VIP);
+  });
+
+  it("carries a backend's call to its own vip both ways", () => {
+    const send = lbWith(VIP, BACKEND);
+    expect(send(frame('192.0.2.1:40000', VIP))).toEqual(frame('198.51.100.1:40000', BACKEND));
+    expect(send(frame(BACKEND, '198.51.100.1:40000'))).toEqual(frame(VIP, '192.0.2.1:40000'));
   });
 
   it.each([

@@ -192,3 +192,14 @@ describe('nat', () => {
     expect(() => natWith(options)).toThrow(`nat: ${message}`);
   });
 });
+
+it.each(['sctp', 'dccp', 'udplite'])('nat lets two hosts speak %s to one server from one port', (protocol) => {
+  const send = natWith();
+  const pairs = [
+    [HOST, PUBLIC],
+    ['10.0.0.2:40000', '203.0.113.1:5001'],
+  ];
+  const more = { protocol, payload: 'four' };
+  for (const [host, mapped] of pairs) expect(send(frame(host, SERVER, more))).toEqual(frame(mapped, SERVER, more));
+  for (const [host, mapped] of pairs) expect(send(frame(SERVER, mapped, more))).toEqual(frame(SERVER, host, more));
+});

@@ -15,10 +15,7 @@ const SETTINGS = { seed: 1, maxStateBytes: 1_000_000 };
 /** Admission and a chain in one process. The function returned gives the frame that leaves, 'drop' or a Refusal. */
 export function pipeline(...links) {
   let chain = new Chain(links, SETTINGS);
-  const stages = chain.stages.map(
-    (stage, at) => stage && { ...stage, translate: (key, reservation) => chain.stages[at].translate(key, reservation) },
-  );
-  const admission = new Admission({ maxFlows: 1000, stages });
+  const admission = new Admission({ maxFlows: 1000, stages: chain.stages });
   const states = new Map();
   let packets = 0;
   const send = (input, timeUs = 0, upcoming = []) => {
@@ -31,7 +28,7 @@ export function pipeline(...links) {
     }
     let slot = admission.admit(packet, timeUs, 0, false);
     if (slot === Refusal.needsLookahead) {
-      for (const later of upcoming) admission.foresee(parsed(later), 0);
+      for (const later of upcoming) admission.foresee(parsed(later), 0, timeUs);
       slot = admission.admit(packet, timeUs, 0, true);
     }
     if (slot < 0) return slot;
@@ -55,6 +52,7 @@ export function pipeline(...links) {
     /** Changes the options under the live flows. */
     reconfigure(...changed) {
       chain = new Chain(changed, SETTINGS);
+      admission.setStages(chain.stages);
     },
     warnings: chain.warnings,
   });

@@ -26,6 +26,7 @@ export enum EtherType {
   vlan = 0x8100,
   serviceVlan = 0x88a8,
   legacyServiceVlan = 0x9100,
+  otherServiceVlan = 0x9200,
   mpls = 0x8847,
   mplsMulticast = 0x8848,
   pppoeSession = 0x8864,

@@ -58,11 +58,12 @@ export function writeTransportChecksum(packet: PacketView): void {
   view.setUint16(checksumAt, checksum === 0 && (checksumRules & ChecksumRule.zeroIsUnset) !== 0 ? 0xffff : checksum);
 }
 
-function isValid(packet: PacketView): boolean {
+/** As `checksumsAreValid`, for a packet that is parsed already. */
+export function hasRightChecksums(packet: PacketView): boolean {
   const { view, checksumAt, checksumRules } = packet;
   const hasIpv4Header = packet.ipVersion === 4 && packet.ipPayloadAt <= packet.capturedEndAt;
   if (hasIpv4Header && sumWords(view, packet.ipAt, packet.ipPayloadAt) !== 0xffff) return false;
-  if (packet.quoted !== undefined && !isValid(packet.quoted)) return false;
+  if (packet.quoted !== undefined && !hasRightChecksums(packet.quoted)) return false;
   if (checksumAt === ABSENT || packet.isFragment || packet.capturedEndAt < packet.ipAt + packet.ipLength) return true;
   if (checksumRules === ChecksumRule.crc32c) return view.getInt32(checksumAt, true) === sctpChecksum(packet);
   if ((checksumRules & ChecksumRule.zeroIsUnset) !== 0 && view.getUint16(checksumAt) === 0) return true;
@@ -76,5 +77,5 @@ function isValid(packet: PacketView): boolean {
 export function checksumsAreValid(frame: Uint8Array, linkType: number = LinkType.ethernet): boolean {
   const packet = new PacketView();
   const result = packet.parse(frame, viewOf(frame), 0, frame.length, frame.length, linkType);
-  return result === ParseResult.ip ? isValid(packet) : result === ParseResult.nonIp;
+  return result === ParseResult.ip ? hasRightChecksums(packet) : result === ParseResult.nonIp;
 }

@@ -1,6 +1,7 @@
 // For SNF's own packages. Not a stable API.
 export { copyBytes } from './copy-bytes.ts';
 export { fragmentFrame } from './fragment-frame.ts';
+export { hasRightChecksums } from './full-checksums.ts';
 export { isSupportedLinkType, linkTypeName } from './link-types.ts';
 export { finishOffloadedChecksum } from './offload.ts';
 export { PacketView } from './packet-view.ts';

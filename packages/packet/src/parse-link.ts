@@ -119,10 +119,11 @@ function parseEtherType(packet: Layout, firstType: number, firstAt: number, endA
       case EtherType.mplsMulticast:
         return parseMpls(packet, at, endAt);
       case EtherType.pppoeSession:
-        return parsePpp(packet, at + 6, endAt);
+        return parseSerial(packet, at + 6, endAt);
       case EtherType.vlan:
       case EtherType.serviceVlan:
       case EtherType.legacyServiceVlan:
+      case EtherType.otherServiceVlan:
         if (at + 4 > endAt) return ParseResult.malformed;
         addVlan(packet, view.getUint16(at) & 0xfff);
         type = view.getUint16(at + 2);

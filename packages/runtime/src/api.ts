@@ -15,7 +15,7 @@ export type Value =
 
 export type Verdict = 'forward' | 'drop';
 
-/** `idle`: the flow timed out. `end`: the input ended. */
+/** `idle`: the flow timed out, or made way for another. `end`: the input ended. */
 export type EndReason = 'idle' | 'end';
 
 // biome-ignore lint/suspicious/noExplicitAny: an NF that declares no state type may keep any value under any key.
@@ -70,6 +70,11 @@ export interface Nf<Schema extends OptionSchema = OptionSchema, Config = OptionV
    * key then belong to the one flow.
    */
   translate?(key: FlowKey, reservation: Reservation | undefined, config: Config): FlowKey | undefined;
+  /**
+   * After a reload, whether a flow may keep the translation that earlier options gave it. If not, its next datagram or
+   * SYN opens a new flow; an open connection always keeps it. It must be pure. Default: true.
+   */
+  keepsTranslation?(key: FlowKey, translated: FlowKey, config: Config): boolean;
   /** Idle times for the flows that this NF translates. */
   idleTimes?(config: Config): IdleTimes;
 }

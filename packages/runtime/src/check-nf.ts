@@ -8,6 +8,7 @@ const OPTIONAL_MEMBERS: Readonly<Record<string, string>> = {
   endFlow: 'function',
   pools: 'function',
   translate: 'function',
+  keepsTranslation: 'function',
   idleTimes: 'function',
 };
 
@@ -40,7 +41,7 @@ function nfProblem(nf: unknown): string | undefined {
       return `${member} must be a ${type}, not ${describe(nf[member])}`;
     }
   }
-  for (const member of ['pools', 'idleTimes']) {
+  for (const member of ['pools', 'keepsTranslation', 'idleTimes']) {
     if (nf[member] !== undefined && nf.translate === undefined) return `${member} has no effect without translate`;
   }
   return nf.options === undefined ? undefined : schemaProblem(nf.options, 'options');

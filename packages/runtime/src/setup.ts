@@ -63,7 +63,15 @@ function stageOf(nf: AnyNf, config: unknown): Stage | undefined {
   }
   const translate = (key: FlowKey, reservation: Reservation | undefined): FlowKey | undefined =>
     nf.translate?.(key, reservation, config);
-  return { pools, idleTimes, translate };
+  const keepsTranslation = (key: FlowKey, translated: FlowKey): boolean => {
+    try {
+      return nf.keepsTranslation?.(key, translated, config) !== false;
+    } catch {
+      // The flow is translated afresh, where a fault in the NF is reported.
+      return false;
+    }
+  };
+  return { pools, idleTimes, translate, keepsTranslation };
 }
 
 function checkPool(pool: Pool): void {

@@ -31,6 +31,7 @@ function soak() {
       checkSchedules(name, seed, runs, '', ({ struck, summary, zombieMessages, flowsTakenOver }) => {
         for (const fault of struck) count(fault);
         count('flows taken over', flowsTakenOver ?? 0);
+        count('flows evicted', summary.flowsEvicted);
         count('moves', summary.state.moves);
         count('messages from the dead', zombieMessages);
         for (const { replayed } of summary.recoveries) count('packets replayed', replayed);

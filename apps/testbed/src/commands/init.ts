@@ -33,7 +33,7 @@ function create(path: string, text: string): string {
 function writeManifest(path: string, folder: string): string {
   if (!existsSync(path)) return create(path, completeManifest(NEW_MANIFEST, folder));
   return attempt(`add to ${path}`, () => {
-    const text = readFileSync(path, 'utf8');
+    const text = new TextDecoder().decode(readFileSync(path));
     const completed = completeManifest(text, folder);
     if (completed === text) return KEPT;
     writeFileSync(path, completed);

@@ -111,7 +111,7 @@ export async function loadPlan(input: PlanInput): Promise<Plan> {
     nfs: nfs.map(({ spec }) => spec),
     strategies: slots.strategies,
     units: { capacityBps: units.capacity, min: units.min, max, spare: units.spare, idleTimeoutUs: units.idleTimeout },
-    flows: { max: flows.max, idleTimeoutUs: flows.idleTimeout, maxStateBytes: flows.maxStateBytes },
+    flows: { max: flows.max, idleTimeoutUs: flows.idleTimeout, vlans: flows.vlans, maxStateBytes: flows.maxStateBytes },
     sim: { hopUs: sim.hop, batchUs: sim.batch, startupUs: sim.startup },
     written: {
       nf: nfs.map((nf) => nf.written),

@@ -52,7 +52,14 @@ export const SETTINGS = {
         type: 'duration',
         optional: true,
         min: 1,
-        description: "A flow that is silent for this long ends. Unset: its NF's idle time, or else 300s.",
+        description:
+          "A flow that is silent for this long ends. Unset: its NF's idle time, or else 7440s for an open connection and 300s for other flows.",
+      },
+      vlans: {
+        type: 'string',
+        choices: ['join', 'strict'],
+        default: 'join',
+        description: "join: a flow's two directions may bear different VLAN ids. strict: they may not.",
       },
       maxStateBytes: { type: 'size', default: '1MB', min: 1, max: 64e6, description: 'The most state of one flow.' },
     },

@@ -29,7 +29,7 @@ function ownInstallation(): string {
 
 /** A package.json with the scripts and tools that it lacks. Whatever it has stays. Throws if it is malformed. */
 export function completeManifest(text: string, folder: string): string {
-  const manifest: unknown = JSON.parse(text.replace(/^\ufeff/, ''));
+  const manifest: unknown = JSON.parse(text);
   if (!isMapping(manifest)) throw new Error('it is not a JSON object');
   const section = (name: string): Record<string, unknown> => (isMapping(manifest[name]) ? manifest[name] : {});
   const declared = { ...section('dependencies'), ...section('devDependencies'), ...section('optionalDependencies') };

@@ -153,13 +153,14 @@ export class LiveController implements Role {
     const { intake, controller, billing } = this;
     const nowUs = monotonicUs();
     const tenantName = (tenant: number): string => this.port?.tenantName(tenant) ?? `${tenant}`;
-    const { packets, bytes, bypassed, state, usage, flows, flowlets, latencyUs } = intake.summary('serve');
+    const { packets, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, latencyUs } =
+      intake.summary('serve');
     const recovered = (role: string): number => controller.recoveries.filter((each) => each.role === role).length;
     const lostEvents = this.lostEventBatches > 0 && { eventBatchesLost: this.lostEventBatches };
     controller.advance(nowUs);
     const report: ControllerReport = {
       counters: {
-        ...{ packets, bytes, bypassed, state, usage, flows, flowlets, flowsReset: controller.flowsReset },
+        ...{ packets, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, flowsReset: controller.flowsReset },
         discards: { ...this.port?.discards(), ...lostEvents },
         recoveries: { unit: recovered('unit'), logger: recovered('logger'), controller: 0 },
       },

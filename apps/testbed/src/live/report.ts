@@ -28,6 +28,7 @@ export interface LargeFlow {
 export interface Counters extends Pick<Summary, 'packets' | 'bytes' | 'bypassed' | 'state' | 'usage'> {
   readonly flows: number;
   readonly flowsReset: number;
+  readonly flowsEvicted: number;
   readonly flowlets: number;
   /** Datagrams that were not admitted as packets, or could not be sent, by cause. */
   readonly discards: Record<string, number>;

@@ -26,6 +26,7 @@ function countersOf({ counters, reloads, events }: AdminStatus): Metric[] {
     ['bytes_out', 'Bytes that were released, without tunnel headers.', bytes.out],
     ['flows', 'Flows that were opened.', counters.flows],
     ['flows_reset', 'Flows that started afresh because their state was lost.', counters.flowsReset],
+    ['flows_evicted', 'Unanswered flows that gave way in a full table.', counters.flowsEvicted],
     ['flowlets', 'Flowlets that were placed.', counters.flowlets],
     ['state_moves', 'Flowlets that changed unit.', state.moves],
     ['state_ready', 'Moves whose state was there first.', state.ready],

@@ -21,6 +21,7 @@ function noCounts(nfs: readonly string[]): Counters {
     usage: nfs.map((nf) => ({ nf, packets: 0, bytes: 0 })),
     flows: 0,
     flowsReset: 0,
+    flowsEvicted: 0,
     flowlets: 0,
     discards: {},
     recoveries: { unit: 0, logger: 0, controller: 0 },

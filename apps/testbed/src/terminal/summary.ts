@@ -31,6 +31,7 @@ export function formatSummary(summary: Summary): string {
     ['Bypassed', nonZero({ 'not IP': bypassed.nonIp, malformed: bypassed.malformed }).join(', ')],
     ['Bytes', `${formatBytes(bytes.in)} in, ${formatBytes(bytes.out)} out`],
     ['Flows', `${formatCount(summary.flows)}, in ${counted(summary.flowlets, 'flowlet')}`],
+    ['Evicted', summary.flowsEvicted > 0 ? `${counted(summary.flowsEvicted, 'unanswered flow')}, at flows.max` : ''],
     ['Chain', summary.usage.map((use) => `${use.nf} (${counted(use.packets, 'packet')})`).join(', ') || 'no NF'],
     ['Units', `peak ${units.peak}, mean ${twoDecimals(units.mean)}, ideal ${twoDecimals(units.ideal)}`],
     [

@@ -44,6 +44,8 @@ export interface Summary {
   flows: number;
   /** Flows that started afresh because every copy of their state was lost. */
   flowsReset: number;
+  /** Flows that were never answered, and gave way in a full table. */
+  flowsEvicted: number;
   flowlets: number;
   usage: NfUsage[];
   /** Over the 100 ms epochs that had traffic. */

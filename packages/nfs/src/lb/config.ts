@@ -19,13 +19,15 @@ export const lbOptions = {
 export interface LbConfig {
   readonly vip: Endpoint;
   readonly maglev: Maglev;
+  /** Those with weight 0 too. */
+  readonly backends: readonly Backend[];
   readonly log: boolean;
 }
 
 export function lbConfig(options: OptionValues<typeof lbOptions>): LbConfig {
   const vip = naming('vip', () => parseEndpoint(options.vip));
   const backends = naming('backends', () => parseBackends(options.backends, vip));
-  return { vip, maglev: new Maglev(backends), log: options.log };
+  return { vip, maglev: new Maglev(backends), backends, log: options.log };
 }
 
 function parseBackends(entries: readonly unknown[], vip: Endpoint): Backend[] {

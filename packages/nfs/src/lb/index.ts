@@ -27,14 +27,35 @@ function isVip(vip: Endpoint, protocol: number, address: Address, port: number):
   return address === vip.address && (vip.port === ANY_PORT || (port === vip.port && hasPorts(protocol)));
 }
 
-/** Read from the flow's keys and not from the config, which may have changed since the flow began. */
-function endsOf(flow: FlowKey, translated: FlowKey): { client: string; backend: string } {
-  const format = (address: Address, port: number): string =>
-    formatEndpoint({ address, port: hasPorts(flow.protocol) ? port : ANY_PORT });
-  const src = format(translated.srcAddress, translated.srcPort);
-  const dst = format(translated.dstAddress, translated.dstPort);
-  const clientIsSrc = flow.srcAddress === translated.srcAddress && flow.srcPort === translated.srcPort;
-  return clientIsSrc ? { client: src, backend: dst } : { client: dst, backend: src };
+/** Read from the flow's keys, since the options may have changed since it began. */
+function endsOf(flow: FlowKey, translated: FlowKey, vip: Endpoint): { client: Endpoint; backend: Endpoint } {
+  const end = (address: Address, port: number): Endpoint => ({
+    address,
+    port: hasPorts(flow.protocol) ? port : ANY_PORT,
+  });
+  const keepsSrc = flow.srcAddress === translated.srcAddress && flow.srcPort === translated.srcPort;
+  const keepsDst = flow.dstAddress === translated.dstAddress && flow.dstPort === translated.dstPort;
+  // Both ends change only when a backend calls its own vip.
+  return keepsSrc || (!keepsDst && flow.srcAddress !== vip.address)
+    ? { client: end(flow.srcAddress, flow.srcPort), backend: end(translated.dstAddress, translated.dstPort) }
+    : { client: end(flow.dstAddress, flow.dstPort), backend: end(translated.srcAddress, translated.srcPort) };
+}
+
+function reversed({ protocol, srcAddress, srcPort, dstAddress, dstPort }: FlowKey): FlowKey {
+  return { protocol, srcAddress: dstAddress, srcPort: dstPort, dstAddress: srcAddress, dstPort: srcPort };
+}
+
+function towardsBackend({ protocol, srcAddress, srcPort, dstPort }: FlowKey, { vip, maglev }: LbConfig): FlowKey {
+  const { address, port } = maglev.pick(protocol, srcAddress, srcPort);
+  // A host would answer its own address directly, and not through us.
+  const client = address === srcAddress ? vip.address : srcAddress;
+  return {
+    protocol,
+    srcAddress: client,
+    srcPort,
+    dstAddress: address,
+    dstPort: (hasPorts(protocol) && port) || dstPort,
+  };
 }
 
 const lb: Nf<OptionSchema, unknown> = defineNf({
@@ -44,23 +65,26 @@ const lb: Nf<OptionSchema, unknown> = defineNf({
   readsPayload: false,
   setup: lbConfig,
 
-  translate(key: FlowKey, _reservation: Reservation | undefined, { vip, maglev }: LbConfig): FlowKey | undefined {
-    const { protocol, srcAddress, srcPort, dstAddress, dstPort } = key;
-    if (isVip(vip, protocol, dstAddress, dstPort)) {
-      const { address, port } = maglev.pick(protocol, srcAddress, srcPort);
-      return { protocol, srcAddress, srcPort, dstAddress: address, dstPort: (hasPorts(protocol) && port) || dstPort };
-    }
-    if (!isVip(vip, protocol, srcAddress, srcPort)) return undefined;
+  translate(key: FlowKey, _reservation: Reservation | undefined, config: LbConfig): FlowKey | undefined {
+    if (isVip(config.vip, key.protocol, key.dstAddress, key.dstPort)) return towardsBackend(key, config);
+    if (!isVip(config.vip, key.protocol, key.srcAddress, key.srcPort)) return undefined;
     // A capture from the client's side can begin with a reply.
-    const { address, port } = maglev.pick(protocol, dstAddress, dstPort);
-    return { protocol, srcAddress: address, srcPort: (hasPorts(protocol) && port) || srcPort, dstAddress, dstPort };
+    return reversed(towardsBackend(reversed(key), config));
+  },
+
+  keepsTranslation(key: FlowKey, translated: FlowKey, { vip, backends }: LbConfig): boolean {
+    const { backend } = endsOf(key, translated, vip);
+    return backends.some(
+      ({ address, port }) =>
+        address === backend.address && (port === backend.port || port === ANY_PORT || backend.port === ANY_PORT),
+    );
   },
 
   processPacket(packet: Packet, ctx: Context<LbConfig, LbState>): Verdict {
     const translated = ctx.translated;
     if (translated === undefined) return 'forward';
     const packets = ctx.get('packets') ?? 0;
-    if (packets === 0) ctx.put('backend', endsOf(ctx.flow, translated).backend);
+    if (packets === 0) ctx.put('backend', formatEndpoint(endsOf(ctx.flow, translated, ctx.config.vip).backend));
     ctx.put('packets', packets + 1);
 
     // `rewrite` would hide a router on the client's side behind the backend's address.
@@ -74,7 +98,7 @@ const lb: Nf<OptionSchema, unknown> = defineNf({
   endFlow(ctx: Context<LbConfig, LbState>): void {
     const translated = ctx.config.log ? ctx.translated : undefined;
     if (translated === undefined || ctx.get('packets') === undefined) return;
-    const { client } = endsOf(ctx.flow, translated);
+    const client = formatEndpoint(endsOf(ctx.flow, translated, ctx.config.vip).client);
     ctx.emit({ protocol: translated.protocol, client, backend: ctx.get('backend'), packets: ctx.get('packets') });
   },
 });

@@ -35,7 +35,7 @@ const nat: Nf<OptionSchema, unknown> = defineNf({
 
   pools(config: NatConfig): Pool[] {
     const { publicAddresses: addresses, firstPort, lastPort } = config;
-    return [{ addresses, firstPort, lastPort, holder: (key: FlowKey) => insideEnd(key, config) }];
+    return [{ addresses, firstPort, lastPort, holder: (key: FlowKey) => insideEnd(key, config), holderOpens: true }];
   },
 
   translate(key: FlowKey, reservation: Reservation | undefined, config: NatConfig): FlowKey | undefined {

@@ -42,18 +42,22 @@ export interface TestPacket {
   atUs: number;
   payloadBytes?: number;
   isReply?: boolean;
+  /** Makes it a TCP segment. */
+  tcpFlags?: number;
+  vlanId?: number;
 }
 
 export function makeCapture(packets: TestPacket[]) {
   return writePcap(
-    packets.map(({ flow, atUs, payloadBytes = 18, isReply = false }, index) => {
+    packets.map(({ flow, atUs, payloadBytes = 18, isReply = false, tcpFlags, vlanId }, index) => {
       const ends = [`10.0.${flow >> 8}.${flow & 255}`, '198.18.0.1'];
       const ports = [5000 + (flow % 1000), 53];
       const [src, dst] = isReply ? ends.reverse() : ends;
       const [srcPort, dstPort] = isReply ? ports.reverse() : ports;
       const payload = new Uint8Array(payloadBytes);
+      const more = { protocol: tcpFlags === undefined ? 'udp' : 'tcp', tcpFlags, vlanIds: vlanId ? [vlanId] : [] };
       return {
-        frame: buildFrame({ src, dst, srcPort, dstPort, payload, ipId: (index + 1) & 0xffff }),
+        frame: buildFrame({ src, dst, srcPort, dstPort, payload, ...more, ipId: (index + 1) & 0xffff }),
         timeUs: 1e15 + atUs,
       };
     }),
@@ -82,7 +86,7 @@ export function makeSettings({ strategies, units, flows, ...rest }: Overrides = 
     recovery: 'replay',
     loggers: 1,
     units: { capacityBps: 1e9, min: 1, max: 8, spare: 1, idleTimeoutUs: 1e6, ...units },
-    flows: { max: 1e6, idleTimeoutUs: undefined, maxStateBytes: 1e6, ...flows },
+    flows: { max: 1e6, idleTimeoutUs: undefined, vlans: 'join', maxStateBytes: 1e6, ...flows },
     controllers: 1,
     leases: 'fractional',
     seed: 1,

@@ -1,4 +1,5 @@
 import * as flowlet from '@snf/flowlet';
+import { TcpFlag } from '@snf/packet';
 import * as packing from '@snf/packing';
 import * as replication from '@snf/replication';
 import fc from 'fast-check';
@@ -56,6 +57,8 @@ const packet = fc.record({
   ),
   payloadBytes: fc.constantFrom(0, 200, 1000),
   isReply: fc.boolean(),
+  // Connections open, close and start again on the same ports.
+  tcpFlags: fc.constantFrom(TcpFlag.ack, TcpFlag.ack, TcpFlag.syn, TcpFlag.fin | TcpFlag.ack, TcpFlag.rst),
   stamp: fc.oneof({ arbitrary: fc.constant('right' as const), weight: 12 }, nameIn(STAMPS)),
 });
 
@@ -83,6 +86,8 @@ export const schedules = fc.record({
   restarts: fc.constantFrom(0, 0, 1, 4),
   restartsEarlierUs: fc.constantFrom(0, 3600e6),
   flows: fc.integer({ min: 1, max: 12 }),
+  tcpFlows: fc.nat(6),
+  replyVlanId: fc.constantFrom(0, 0, 20),
   faults: fc.array(fault, { minLength: 1, maxLength: 6, size: 'max' }),
   managerFaults: fc.array(faultOf('manager'), { maxLength: 3 }),
   controllerFaults: fc.array(faultOf('controller'), { minLength: 1, maxLength: 4 }),
@@ -101,7 +106,7 @@ export const schedules = fc.record({
   capacityBps: fc.constantFrom(2e7, 1e8, 1e9),
   unitIdleUs: fc.constantFrom(100, 1000, 1e6),
   flowIdleUs: fc.constantFrom(150, 400, 3000, 300e6),
-  maxFlows: fc.constantFrom(1000, 1000, 5),
+  maxFlows: fc.constantFrom(1000, 1000, 5, 2),
   ports: fc.constantFrom('1024-65535', '5000-5003'),
   window: fc.constantFrom(4, 32, 1024),
   startupUs: fc.constantFrom(0, 300, 100_000),
@@ -117,7 +122,9 @@ function packetsOf(schedule: Schedule) {
   let atUs = 0;
   return schedule.packets.map((one) => {
     atUs += one.gapUs;
-    return { ...one, flow: one.flow % schedule.flows, atUs };
+    const flow = one.flow % schedule.flows;
+    const tcpFlags = flow < schedule.tcpFlows ? one.tcpFlags : undefined;
+    return { ...one, flow, atUs, tcpFlags, vlanId: one.isReply ? schedule.replyVlanId : 0 };
   });
 }
 
