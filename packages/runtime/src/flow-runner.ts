@@ -1,0 +1,44 @@
+import type { StateStore } from '@snf/ft';
+import type { PacketView } from '@snf/packet/internal';
+import type { EndReason } from './api.ts';
+import type { Chain } from './chain.ts';
+
+/** Gives each flow's binding: its keys and reservations. */
+export interface Bindings {
+  bindingLength(flow: number): number;
+  writeBinding(flow: number, to: DataView, at: number): void;
+}
+
+/** What a chain is told of a packet, or of the end of a flow. */
+export interface Occasion {
+  readonly flow: number;
+  /** PacketFlag bits. */
+  readonly flags: number;
+  readonly nowUs: number;
+  /** The packet's place in the input, from 1. */
+  readonly number: number;
+}
+
+const firstState: DataView = new DataView(new ArrayBuffer(2 + 0xffff));
+
+/** Gives a new flow its first state, which is only its binding. */
+export function openFlow(store: StateStore, flow: number, bindings: Bindings): void {
+  const length = bindings.bindingLength(flow);
+  firstState.setUint16(0, length, true);
+  bindings.writeBinding(flow, firstState, 2);
+  store.set(flow, 0, firstState, 0, 2 + length);
+}
+
+/** Runs a packet on its flow's state in `store`, leaves the next state there, and returns the `Outcome`. */
+export function runPacket(chain: Chain, store: StateStore, occasion: Occasion, packet: PacketView): number {
+  const { flow, flags, nowUs, number } = occasion;
+  chain.editsInPlace = true;
+  const outcome = chain.process(packet, flags, nowUs, number, store.view, store.offset(flow), store.length(flow));
+  if (chain.nextStateLength >= 0) store.set(flow, store.clock(flow), chain.nextState, 0, chain.nextStateLength);
+  return outcome;
+}
+
+/** Calls every `endFlow`, and returns the `Outcome`. The state stays in `store`. */
+export function runEnd(chain: Chain, store: StateStore, { flow, nowUs, number }: Occasion, reason: EndReason): number {
+  return chain.end(reason, nowUs, number, store.view, store.offset(flow), store.length(flow));
+}
