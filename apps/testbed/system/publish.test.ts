@@ -11,7 +11,7 @@ import { command } from './support/command.ts';
 const STANDALONE = ['flowlet', 'packing', 'replication', 'clocks', 'ft'];
 const home = mkdtempSync(join(tmpdir(), 'snf-registry-'));
 let server: Awaited<ReturnType<typeof runServer>>;
-let env: Record<string, string>;
+let install: string[];
 
 beforeAll(async () => {
   // With no uplinks, it has only what is published here.
@@ -25,7 +25,9 @@ beforeAll(async () => {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const place = `//127.0.0.1:${server.address().port}/`;
   writeFileSync(join(home, 'npmrc'), `${place}:_authToken=none\naudit=false\nupdate-notifier=false\n`);
-  env = {
+  // Our packages' libraries come from the usual registry.
+  install = ['npm', 'install', `--@snf:registry=http:${place}`, '--prefer-offline', '--no-audit'];
+  const env = {
     npm_config_registry: `http:${place}`,
     npm_config_userconfig: join(home, 'npmrc'),
     npm_config_cache: join(home, 'cache'),
@@ -45,7 +47,7 @@ afterAll(() => {
 
 test.each(PACKAGES)("%s installs from a registry, and runs its README's examples", async (name) => {
   const cwd = scratch({ 'package.json': '{}' });
-  await command(cwd, ['npm', 'install', `@snf/${name}`], env);
+  await command(cwd, [...install, `@snf/${name}`]);
   if (STANDALONE.includes(name)) expect(readdirSync(join(cwd, 'node_modules/@snf'))).toEqual([name]);
   const installed = join(cwd, 'node_modules/@snf', name);
   expect(existsSync(join(installed, 'LICENSE'))).toBe(true);
@@ -61,7 +63,7 @@ test('the published types hold together', async () => {
   const modules = [...PACKAGES, 'capture/node', 'runtime/testing'].map((name) => `@snf/${name}`);
   const imports = modules.map((name, index) => `export * as module${index} from '${name}';\n`).join('');
   const cwd = scratch({ 'package.json': '{}', 'all.mts': imports });
-  await command(cwd, ['npm', 'install', ...PACKAGES.map((name) => `@snf/${name}`)], env);
+  await command(cwd, [...install, ...PACKAGES.map((name) => `@snf/${name}`)]);
   const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2023'];
   expect(await command(cwd, [join(ROOT, 'node_modules/.bin/tsc'), ...flags, 'all.mts'])).toBe('');
 });
