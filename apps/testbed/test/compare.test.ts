@@ -3,11 +3,10 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { generateWorkload } from '@snf/capture';
 import { type Held, hold, overlay, sourceOf } from '@snf/capture/internal';
+import { formatCsv, rowOf } from '@snf/report/rows';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { formatCsv, rowOf } from '../src/compare/rows.ts';
 import { loadVariants } from '../src/compare/variants.ts';
-import { Epochs } from '../src/report/epochs.ts';
 import { scratch, snf } from './support/snf.ts';
 
 const capture = Buffer.concat(
@@ -60,27 +59,6 @@ it('overlays each packet once for each copy, in time order', async () => {
     expect(timesUs.at(-1)).toBeLessThanOrEqual(durationUs + 1e-6);
   };
   await fc.assert(fc.asyncProperty(fc.integer({ min: 1, max: 20 }), check), { numRuns: 8 });
-});
-
-it('downsamples a run of any length without losing traffic or its peak', () => {
-  const gaps = fc.array(fc.tuple(fc.integer({ min: 1, max: 5000 }), fc.integer({ min: 1, max: 1e6 })), {
-    minLength: 1,
-  });
-  fc.assert(
-    fc.property(gaps, (loads) => {
-      const epochs = new Epochs();
-      let startUs = -100_000;
-      for (const [gap, loadBps] of loads) {
-        startUs += gap * 100_000;
-        epochs.add({ startUs, demandBps: loadBps, units: [{ id: gap % 3, loadBps }] });
-      }
-      const steps = epochs.steps();
-      const total = steps.reduce((sum, step) => sum + (step.demandBps * (step.endUs - step.startUs)) / 100_000, 0);
-      expect(steps.length).toBeLessThanOrEqual(200);
-      expect(total).toBeCloseTo(loads.reduce((sum, [, loadBps]) => sum + loadBps, 0));
-      expect(Math.max(...steps.map((step) => step.peakDemandBps))).toBe(Math.max(...loads.map(([, load]) => load)));
-    }),
-  );
 });
 
 describe('snf compare', () => {

@@ -1,7 +1,7 @@
+import { formatBytes, formatDuration, formatRate } from '@snf/report/format';
 import { parseCount, parseDurationUs, parseRateBps, parseSizeBytes } from '@snf/runtime/internal';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { formatBytes, formatDuration, formatRate } from '../src/terminal/format.ts';
 
 test('quantities are read as people write them', () => {
   expect(['500 \u00b5s', '500\u03bcs', '0.5ms', '500us', '5e5ns'].map(parseDurationUs)).toEqual(Array(5).fill(500));

@@ -1,18 +1,18 @@
 import type { Summary } from '@snf/core';
-import { formatCsv, formatRows, rowOf } from '../compare/rows.ts';
+import { counted } from '@snf/report/format';
+import { Recorder, type Recording } from '@snf/report/recorder';
+import { formatCsv, formatRows, labelOf, rowOf } from '@snf/report/rows';
 import { describePace, openTraffic, type Traffic, type TrafficFlags } from '../compare/traffic.ts';
-import { labelOf, loadVariants, MAX_RUNS, type Variant } from '../compare/variants.ts';
+import { loadVariants, MAX_RUNS, type Variant } from '../compare/variants.ts';
 import { loadPlan } from '../config/load.ts';
 import type { Plan } from '../config/plan.ts';
 import { type EngineName, runEngine } from '../engines/index.ts';
 import { UsageError } from '../errors.ts';
 import { loadChain } from '../plugins/load-chain.ts';
-import { Recorder, type Recording } from '../report/recorder.ts';
 import { checkRunnable, failuresOf } from '../run/failures.ts';
 import { watchInterrupts } from '../run/interrupt.ts';
-import { claimStdout, type OpenSink, openSink } from '../run/sink.ts';
+import { claimStdout, commandLine, type OpenSink, openSink } from '../run/sink.ts';
 import type { Job, Kill } from '../run/types.ts';
-import { counted } from '../terminal/format.ts';
 import { ProgressBar } from '../terminal/progress-bar.ts';
 import { print, printError, printWarning } from '../terminal/streams.ts';
 import type { ConfigFlags } from './flags.ts';
@@ -102,7 +102,8 @@ async function runTrials(
       const failures = failuresOf(result, stop.signal).map(
         (text) => `${labelOf(variant.vary)}, seed ${plan.seed}: ${text}`,
       );
-      finished.push({ variant, plan, summary, failures, recording: watcher?.finish(plan, summary) });
+      const recording = watcher?.finish(summary, plan.written, plan.units.capacityBps);
+      finished.push({ variant, plan, summary, failures, recording });
     } finally {
       interrupts.removeEventListener('abort', abort);
       source.close();
@@ -141,8 +142,8 @@ export async function compare(captures: readonly string[], flags: CompareFlags):
   }
   sink.csv?.write(Buffer.from(formatCsv(rows)));
   if (sink.report && rows.length > 0) {
-    const { comparePage } = await import('../report/compare-page.ts');
-    sink.report.write(Buffer.from(comparePage(traffic.name, pace, entries, failures)));
+    const { comparePage } = await import('@snf/report');
+    sink.report.write(Buffer.from(comparePage(traffic.name, pace, entries, failures, commandLine())));
   }
   await sink.close();
   for (const failure of failures) printError(failure);

@@ -1,9 +1,9 @@
 import { generateWorkload, type WorkloadOptions } from '@snf/capture';
 import { sourceOf } from '@snf/capture/internal';
 import type { CaptureSource } from '@snf/capture/node';
+import { counted, formatBytes, formatDuration } from '@snf/report/format';
 import { asUsageError } from '../run/open-input.ts';
 import { claimStdout, openSink } from '../run/sink.ts';
-import { counted, formatBytes, formatDuration } from '../terminal/format.ts';
 import { ProgressBar } from '../terminal/progress-bar.ts';
 import { print } from '../terminal/streams.ts';
 

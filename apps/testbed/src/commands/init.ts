@@ -1,9 +1,9 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { table } from '@snf/report/format';
 import { causeOf, UsageError } from '../errors.ts';
 import { completeManifest, NEW_MANIFEST } from '../init/manifest.ts';
 import { STARTER_FILES } from '../init/starter.ts';
-import { table } from '../terminal/format.ts';
 import { print } from '../terminal/streams.ts';
 
 const KEPT: string = 'exists, and was kept';

@@ -1,8 +1,8 @@
+import { formatBytes, formatCount, formatDuration, formatRate, table } from '@snf/report/format';
 import { UsageError } from '../errors.ts';
 import { fractionRead, openInput } from '../run/open-input.ts';
 import { claimStdout } from '../run/sink.ts';
 import { type Survey, survey } from '../run/survey.ts';
-import { formatBytes, formatCount, formatDuration, formatRate, table } from '../terminal/format.ts';
 import { ProgressBar } from '../terminal/progress-bar.ts';
 import { print, printWarning } from '../terminal/streams.ts';
 import { nonZero } from '../terminal/summary.ts';

@@ -1,8 +1,8 @@
+import { table } from '@snf/report/format';
 import type { OptionSchema, OptionSpec } from '@snf/runtime';
 import { SETTINGS } from '../config/settings-schema.ts';
 import { BUILTIN_NFS, loadNf } from '../plugins/load-nf.ts';
 import { BUILTIN_STRATEGIES, SLOTS } from '../plugins/strategy-registry.ts';
-import { table } from '../terminal/format.ts';
 import { paint, print } from '../terminal/streams.ts';
 
 interface Listed {

@@ -3,7 +3,7 @@ import { UsageError } from '../errors.ts';
 import { captureWorkload } from '../run/capture-workload.ts';
 import { checkRunnable, failuresOf } from '../run/failures.ts';
 import { watchInterrupts } from '../run/interrupt.ts';
-import { claimStdout, type OutputFlags, openSink } from '../run/sink.ts';
+import { claimStdout, commandLine, type OutputFlags, openSink } from '../run/sink.ts';
 import type { Job, Kill, Result } from '../run/types.ts';
 import { print, printError, printWarning } from '../terminal/streams.ts';
 import { formatSummary } from '../terminal/summary.ts';
@@ -28,7 +28,7 @@ export async function run(captures: readonly string[], flags: RunFlags): Promise
   const sink = await openSink(flags, [...captures, ...plan.inputFiles], source.formats);
   const signal = watchInterrupts();
   const speed = flags.speed ?? workload.speed;
-  const watcher = sink.report && new (await import('../report/recorder.ts')).Recorder();
+  const watcher = sink.report && new (await import('@snf/report/recorder')).Recorder();
   const job: Job = { plan, chain, source, sink, speed, kills, signal, watcher, onProgress: workload.show };
   let result: Result;
   try {
@@ -43,10 +43,11 @@ export async function run(captures: readonly string[], flags: RunFlags): Promise
   }
   const failures = failuresOf(result, signal);
   if (watcher) {
-    const { runPage } = await import('../report/run-page.ts');
+    const { runPage } = await import('@snf/report');
     const warnings = result.inputError ? [...failures, result.inputError.message] : failures;
     const name = captures.length === 0 ? 'The demo' : source.name;
-    sink.report?.write(Buffer.from(runPage(name, watcher.finish(plan, result.summary), warnings)));
+    const recording = watcher.finish(result.summary, plan.written, plan.units.capacityBps);
+    sink.report?.write(Buffer.from(runPage(name, recording, warnings, commandLine())));
   }
   await sink.close();
 

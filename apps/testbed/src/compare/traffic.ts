@@ -1,9 +1,9 @@
 import { generateWorkload } from '@snf/capture';
 import { type Held, hold, overlay, sourceOf, timedBatches } from '@snf/capture/internal';
 import type { CaptureSource } from '@snf/capture/node';
+import { formatCount, formatRate } from '@snf/report/format';
 import { UsageError } from '../errors.ts';
 import { asUsageError, openInput } from '../run/open-input.ts';
-import { formatCount, formatRate } from '../terminal/format.ts';
 
 const GENERATED_PACKETS: number = 300_000;
 const GENERATED_BPS: number = 2e9;

@@ -24,14 +24,6 @@ interface Assignment {
   readonly value?: string;
 }
 
-export function labelOf(vary: Record<string, string>): string {
-  return (
-    Object.entries(vary)
-      .map(([key, value]) => `${key}=${value}`)
-      .join(' ') || 'the config as given'
-  );
-}
-
 /** Splits at the commas that are outside brackets and quotes. */
 function splitValues(text: string): string[] {
   const values = [''];

@@ -1,4 +1,6 @@
 // The one place where an OptionSchema becomes a zod schema.
+
+import { formatBytes, formatDuration, formatRate } from '@snf/report/format';
 import type { OptionFile, OptionSchema, OptionSpec } from '@snf/runtime';
 import {
   parseBoolean,
@@ -10,7 +12,6 @@ import {
 } from '@snf/runtime/internal';
 import * as z from 'zod/mini';
 import { causeOf } from '../errors.ts';
-import { formatBytes, formatDuration, formatRate } from '../terminal/format.ts';
 import { fault, isMapping, type Setting } from './setting.ts';
 import { unknownName } from './suggest.ts';
 import { type WriteContext, writtenOptions } from './written.ts';

@@ -1,5 +1,5 @@
+import { bar, counted, formatBytes, formatCount, formatDuration, formatRate, table } from '@snf/report/format';
 import type { LargeFlow, UnitLoad } from '../live/report.ts';
-import { bar, counted, formatBytes, formatCount, formatDuration, formatRate, table } from '../terminal/format.ts';
 import { nonZero } from '../terminal/summary.ts';
 import type { AdminStatus } from './admin-status.ts';
 

@@ -1,5 +1,5 @@
 import type { CaptureSource } from '@snf/capture/node';
-import { counted } from '../terminal/format.ts';
+import { counted } from '@snf/report/format';
 import { ProgressBar } from '../terminal/progress-bar.ts';
 import { fractionRead, openInput } from './open-input.ts';
 import type { Workload } from './types.ts';

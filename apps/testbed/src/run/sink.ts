@@ -1,5 +1,6 @@
 import type { CaptureBatch } from '@snf/capture';
 import type { FileFormat } from '@snf/capture/internal';
+import { withoutCredentials } from '../config/store-url.ts';
 import { UsageError } from '../errors.ts';
 import { reserveStdout, type Stream } from '../terminal/streams.ts';
 import { CaptureOutput } from './capture-output.ts';
@@ -76,4 +77,11 @@ export async function openSink(
       for (const result of results) if (result.status === 'rejected') throw result.reason;
     },
   };
+}
+
+/** This process's command, as a POSIX shell takes it, for a report to show. */
+export function commandLine(): string {
+  const quoted = (word: string): string =>
+    /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  return ['snf', ...process.argv.slice(2).map(withoutCredentials).map(quoted)].join(' ');
 }

@@ -1,4 +1,4 @@
-import { bar, counted } from './format.ts';
+import { bar, counted } from '@snf/report/format';
 import { clearLine, takesEscapes } from './streams.ts';
 
 const QUIET_MS: number = 500;

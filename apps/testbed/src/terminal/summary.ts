@@ -1,5 +1,5 @@
 import type { Summary } from '@snf/core';
-import { counted, formatBytes, formatCount, formatDuration, table } from './format.ts';
+import { counted, formatBytes, formatCount, formatDuration, table } from '@snf/report/format';
 
 /** `3 dropped, 1 lost`, without the counts that are zero. */
 export function nonZero(counts: Readonly<Record<string, number>>): string[] {

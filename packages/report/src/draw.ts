@@ -9,7 +9,7 @@ import {
 import { type EChartsCoreOption, init, use } from 'echarts/core';
 import { LabelLayout } from 'echarts/features';
 import { SVGRenderer } from 'echarts/renderers';
-import { formatDuration } from '../terminal/format.ts';
+import { formatDuration } from './format.ts';
 import { Html, html } from './html.ts';
 
 use([HeatmapChart, LineChart, ScatterChart, LabelLayout, SVGRenderer]);

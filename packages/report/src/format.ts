@@ -34,6 +34,10 @@ export function formatDuration(durationUs: number): string {
   return durationUs < 7200e6 ? `${threeDigits(durationUs / 60e6)} min` : `${threeDigits(durationUs / 3600e6)} h`;
 }
 
+export function formatShare(share: number): string {
+  return `${(100 * share).toFixed(1)}%`;
+}
+
 export function bar(fraction: number, width: number): string {
   const filled = Math.min(width, Math.max(0, Math.round(fraction * width) || 0));
   return '█'.repeat(filled) + '·'.repeat(width - filled);

@@ -1,12 +1,10 @@
-import { COLUMNS, cellOf, type Row } from '../compare/rows.ts';
-import { labelOf } from '../compare/variants.ts';
-import { counted } from '../terminal/format.ts';
 import { latencyChart, type Tradeoff, tradeoffChart } from './charts.ts';
 import { seriesColour, WIDE } from './draw.ts';
-import { type Html, html } from './html.ts';
-import { dot, figure, page, tableOf } from './layout.ts';
+import { counted } from './format.ts';
+import { dot, figure, type Html, html, page, tableOf } from './html.ts';
 import type { Recording } from './recorder.ts';
-import { commandLine, engineOf, kindOf, runFigures, whyNoLatency } from './run-page.ts';
+import { COLUMNS, cellOf, labelOf, type Row } from './rows.ts';
+import { engineOf, kindOf, runFigures, whyNoLatency } from './run-page.ts';
 
 /** Keeps the page at a few megabytes. */
 const MAX_DETAILED: number = 24;
@@ -79,6 +77,7 @@ export function comparePage(
   pace: string,
   entries: readonly Entry[],
   warnings: readonly string[],
+  command: string,
 ): string {
   const { summary } = entries[0].recordings[0];
   const { seeds } = entries[0].row;
@@ -94,7 +93,7 @@ export function comparePage(
   const body = html`<div class="grid">${[
     figure('wide', 'Results', kindOf(summary), caption, resultsTable(entries)),
     latencyFigures(entries),
-    figure('wide', 'Command', '', 'It repeats the comparison.', html`<pre>${commandLine()}</pre>`),
+    figure('wide', 'Command', '', 'It repeats the comparison.', html`<pre>${command}</pre>`),
   ]}</div><h2>Each config</h2><p>The run with the first seed.${cut}</p>${details}`;
   return page('snf compare', inputName, lead, warnings, body);
 }

@@ -1,7 +1,5 @@
 import type { CaptureBatch } from '@snf/capture';
 import { EPOCH_US, type Intake, Statistics, type Summary } from '@snf/core';
-import type { Plan } from '../config/plan.ts';
-import type { Watcher } from '../run/types.ts';
 import { Epochs, type Step } from './epochs.ts';
 
 /** Pairs of a share, and the value that this share of all values does not exceed. Empty when there are no values. */
@@ -10,7 +8,7 @@ export type Quantiles = readonly (readonly [share: number, value: number])[];
 /** All that a report shows of one run. */
 export interface Recording {
   readonly summary: Summary;
-  readonly config: Plan['written'];
+  readonly config: Record<string, unknown>;
   readonly capacityBps: number;
   readonly stepUs: number;
   readonly steps: readonly Step[];
@@ -30,7 +28,7 @@ function quantilesOf(histogram: Statistics['gapsUs'], shares: readonly number[])
 }
 
 /** Watches one run. */
-export class Recorder implements Watcher {
+export class Recorder {
   private readonly epochs: Epochs = new Epochs();
   private watched: { intake: Intake<CaptureBatch>; statistics: Statistics } | undefined = undefined;
 
@@ -41,7 +39,7 @@ export class Recorder implements Watcher {
     this.watched = { intake, statistics };
   }
 
-  finish(plan: Plan, summary: Summary): Recording {
+  finish(summary: Summary, config: Recording['config'], capacityBps: number): Recording {
     if (this.watched === undefined) throw new Error('the engine showed its run to no watcher');
     const { intake, statistics } = this.watched;
     const { latency } = intake.ledger;
@@ -50,8 +48,8 @@ export class Recorder implements Watcher {
     const shares = TAIL_SHARES.filter((share) => (1 - share) * latency.count >= 1);
     return {
       summary,
-      config: plan.written,
-      capacityBps: plan.units.capacityBps,
+      config,
+      capacityBps,
       stepUs: this.epochs.epochsPerStep * EPOCH_US,
       steps: this.epochs.steps(),
       failuresUs: statistics.failuresUs,

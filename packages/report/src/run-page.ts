@@ -1,12 +1,9 @@
 import { EPOCH_US, type Summary } from '@snf/core';
 import { stringify } from 'yaml';
-import { withoutCredentials } from '../config/store-url.ts';
-import { formatShare } from '../run/format-share.ts';
-import { counted, formatBytes, formatCount, formatRate } from '../terminal/format.ts';
 import { demandChart, distributionChart, latencyChart, MAX_UNIT_ROWS, unitsOf, utilizationChart } from './charts.ts';
 import { COLOURS, formatTime, HALF } from './draw.ts';
-import { type Html, html } from './html.ts';
-import { dot, figure, page, tableOf } from './layout.ts';
+import { counted, formatBytes, formatCount, formatRate, formatShare } from './format.ts';
+import { dot, figure, type Html, html, page, tableOf } from './html.ts';
 import type { Quantiles, Recording } from './recorder.ts';
 
 export function kindOf({ engine }: Summary): string {
@@ -21,13 +18,6 @@ export function whyNoLatency({ latencyUs }: Summary): string {
   return latencyUs === null
     ? 'This run was not paced, so it has no latency. Add --speed 1 to measure it.'
     : 'No NF forwarded a packet, so there is no latency.';
-}
-
-/** This process's command, as a POSIX shell takes it. */
-export function commandLine(): string {
-  const quoted = (word: string): string =>
-    /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-  return ['snf', ...process.argv.slice(2).map(withoutCredentials).map(quoted)].join(' ');
 }
 
 function tiles({ summary, latencyUs }: Recording): Html {
@@ -155,9 +145,9 @@ function configText(config: Recording['config']): string {
     .join('');
 }
 
-export function runPage(inputName: string, recording: Recording, warnings: readonly string[]): string {
+export function runPage(inputName: string, recording: Recording, warnings: readonly string[], command: string): string {
   const { summary } = recording;
   const chain = summary.usage.map(({ nf }) => nf).join(' → ') || 'an empty chain';
   const lead = `${formatBytes(summary.bytes.in)} through ${chain}, in ${engineOf(summary)}.`;
-  return page('snf run', inputName, lead, warnings, runFigures(recording, commandLine()));
+  return page('snf run', inputName, lead, warnings, runFigures(recording, command));
 }

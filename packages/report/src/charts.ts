@@ -1,6 +1,6 @@
-import { formatCount, formatRate } from '../terminal/format.ts';
 import { axis, COLOURS, draw, formatTime, HALF, logScale, seriesColour, TEXT, WIDE } from './draw.ts';
 import type { Step } from './epochs.ts';
+import { formatCount, formatRate } from './format.ts';
 import type { Html } from './html.ts';
 import type { Quantiles, Recording } from './recorder.ts';
 

@@ -1,6 +1,5 @@
 import type { Summary } from '@snf/core';
-import { formatShare } from '../run/format-share.ts';
-import { formatCount, formatDuration, table } from '../terminal/format.ts';
+import { formatCount, formatDuration, formatShare, table } from './format.ts';
 
 interface Spread {
   readonly mean: number;
@@ -75,6 +74,14 @@ export function cellOf(row: Row, { metric, format }: Column): [string, string] {
   const [min, max] = [format(spread.min), format(spread.max)];
   const [digits, unit] = min.split(' ');
   return [format(spread.mean), min === max ? '' : `${max.endsWith(` ${unit}`) ? digits : min}–${max}`];
+}
+
+export function labelOf(vary: Record<string, string>): string {
+  return (
+    Object.entries(vary)
+      .map(([key, value]) => `${key}=${value}`)
+      .join(' ') || 'the config as given'
+  );
 }
 
 function keysOf(rows: readonly Row[]): string[] {
