@@ -1,9 +1,8 @@
 import { type CaptureBatch, generateWorkload } from '@snf/capture';
 import { sourceOf } from '@snf/capture/internal';
 import { EPOCH_US, type Epoch, type Settings } from '@snf/core';
+import { chainOf, chainSpecOf } from '@snf/host';
 import { Simulation } from '@snf/sim';
-import { chainSpecOf } from '../apps/testbed/src/cluster/host-notes.ts';
-import { chainOf } from '../apps/testbed/src/cluster/program.ts';
 import { loadPlan } from '../apps/testbed/src/config/load.ts';
 
 const CONTROLLERS: number = 10;

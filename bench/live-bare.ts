@@ -1,9 +1,7 @@
 // The least that Node can do with a live packet: send it straight back.
 // Run with --eval, and vxlan ADDRESS PORT, or tun NAME.
 import { writeSync } from 'node:fs';
-import { loadLibc } from '../apps/testbed/src/ports/libc.ts';
-import { openTun } from '../apps/testbed/src/ports/tun-device.ts';
-import { listenUdp } from '../apps/testbed/src/ports/udp-socket.ts';
+import { listenUdp, loadLibc, openTun } from '@snf/ports';
 
 /** The last byte of the inner source MAC, which must not stay the far device's own. */
 const SOURCE_MAC_END_AT: number = 8 + 11;

@@ -13,7 +13,7 @@ const { metafile }: BuildResult<{ metafile: true }> = await build({
     cli: 'apps/testbed/src/cli.ts',
     worker: 'apps/testbed/src/worker.ts',
     'check-worker': 'apps/testbed/src/check/worker.ts',
-    'test-runner': 'apps/testbed/src/init/test-runner.ts',
+    'test-runner': 'apps/testbed/src/test-runner.ts',
   },
   outdir,
   metafile: true,

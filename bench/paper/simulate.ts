@@ -1,8 +1,7 @@
 import type { Frames } from '@snf/capture';
 import { EPOCH_US, type Epoch, type Kill, MessageType, type Summary } from '@snf/core';
+import { chainOf, chainSpecOf } from '@snf/host';
 import { Simulation } from '@snf/sim';
-import { chainSpecOf } from '../../apps/testbed/src/cluster/host-notes.ts';
-import { chainOf } from '../../apps/testbed/src/cluster/program.ts';
 import { loadPlan } from '../../apps/testbed/src/config/load.ts';
 import type { Trace } from './trace.ts';
 import { VIP } from './workloads.ts';

@@ -1,6 +1,6 @@
 // Installs the chart in the cluster of cluster.sh, and sends traffic through it while pods come and go.
 import assert from 'node:assert/strict';
-import { causeOf } from '../src/errors.ts';
+import { causeOf } from '@snf/host';
 import { type Pod, pods, podsOf, readyPod, run, statusOf, until } from './kubectl.ts';
 import { FLOWS, Peer } from './peer.ts';
 

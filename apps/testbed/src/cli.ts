@@ -1,7 +1,7 @@
+import { RunError, UsageError } from '@snf/host';
 import { CommanderError } from 'commander';
 import { createProgram } from './commands/program.ts';
-import { RunError, UsageError } from './errors.ts';
-import { print, printError } from './terminal/streams.ts';
+import { print, printError } from './run/terminal/streams.ts';
 
 function report(error: unknown): number {
   // Commander has printed its own message.

@@ -2,7 +2,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import type { ServiceStatus } from '../src/service/service-api.ts';
+import type { ServiceStatus } from '../src/serve/service-api.ts';
 import { scratch } from '../test/support/snf.ts';
 import { BACKENDS, curl, NAT, startLab } from './support/lab.ts';
 import { waitFor } from './support/wait.ts';

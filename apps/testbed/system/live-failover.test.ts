@@ -3,7 +3,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildFrame } from '@snf/packet';
 import { expect, it } from 'vitest';
-import type { ServiceStatus } from '../src/service/service-api.ts';
+import type { ServiceStatus } from '../src/serve/service-api.ts';
 import { startService, until } from '../test/support/service.ts';
 import { scratch } from '../test/support/snf.ts';
 import { udpPeer, vxlan } from '../test/support/tunnel.ts';

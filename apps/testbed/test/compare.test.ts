@@ -6,7 +6,7 @@ import { type Held, hold, overlay, sourceOf } from '@snf/capture/internal';
 import { formatCsv, rowOf } from '@snf/report/rows';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { loadVariants } from '../src/compare/variants.ts';
+import { loadVariants } from '../src/run/compare/variants.ts';
 import { scratch, snf } from './support/snf.ts';
 
 const capture = Buffer.concat(

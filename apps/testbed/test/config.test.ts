@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
+import { UsageError } from '@snf/host';
 import { describe, expect, test } from 'vitest';
 import { loadPlan } from '../src/config/load.ts';
-import { UsageError } from '../src/errors.ts';
 import { scratch } from './support/snf.ts';
 
 const PROBE = `export default {

@@ -1,13 +1,13 @@
 import { readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { countLines, fileAppender } from '../src/operation/append-lines.ts';
-import { parseEndpoint, parseTunnelEndpoint } from '../src/operation/endpoint.ts';
-import { EventLog } from '../src/operation/event-log.ts';
-import { checkIngressFlags } from '../src/operation/ingresses.ts';
-import { openRecords } from '../src/operation/open-records.ts';
-import { Reloader } from '../src/operation/reloader.ts';
-import { UsageRecord } from '../src/operation/usage-record.ts';
+import { countLines, fileAppender } from '../src/serve/append-lines.ts';
+import { parseEndpoint, parseTunnelEndpoint } from '../src/serve/endpoint.ts';
+import { EventLog } from '../src/serve/event-log.ts';
+import { checkIngressFlags } from '../src/serve/ingresses.ts';
+import { openRecords } from '../src/serve/open-records.ts';
+import { Reloader } from '../src/serve/reloader.ts';
+import { UsageRecord } from '../src/serve/usage-record.ts';
 import { jsonLines } from './support/service.ts';
 import { scratch } from './support/snf.ts';
 

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
+import { RunError } from '@snf/host';
 import { expect, test } from 'vitest';
 import { loadPlan } from '../src/config/load.ts';
-import { RunError } from '../src/errors.ts';
-import { loadChain } from '../src/plugins/load-chain.ts';
-import { BUILTIN_STRATEGIES, SLOTS } from '../src/plugins/strategy-registry.ts';
+import { loadChain } from '../src/config/plugins/load-chain.ts';
+import { BUILTIN_STRATEGIES, SLOTS } from '../src/config/plugins/strategy-registry.ts';
 import { scratch } from './support/snf.ts';
 
 const UNITS = [0, 1, 2].map((id) => ({ id, capacityBps: 1e9, loadBps: 0, utilization: 1 - id / 4, backlogUs: 0 }));

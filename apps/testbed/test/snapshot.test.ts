@@ -2,7 +2,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { loadPlan } from '../src/config/load.ts';
-import { loadChain } from '../src/plugins/load-chain.ts';
+import { loadChain } from '../src/config/plugins/load-chain.ts';
 import { scratch } from './support/snf.ts';
 
 const nfOf = (head, value) =>

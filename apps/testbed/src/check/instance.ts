@@ -1,6 +1,6 @@
 import { Worker } from 'node:worker_threads';
+import { causeOf, RunError } from '@snf/host';
 import type { NfSpec } from '../config/plan.ts';
-import { causeOf, RunError } from '../errors.ts';
 import type { ChanceWatch } from './chance.ts';
 import type { Answer, Aspect, Recording } from './step.ts';
 

@@ -1,7 +1,7 @@
 // The thread behind an Instance.
 import { parentPort, workerData } from 'node:worker_threads';
 import type { Chain } from '@snf/runtime/internal';
-import { loadChain } from '../plugins/load-chain.ts';
+import { loadChain } from '../config/plugins/load-chain.ts';
 import { type ChanceWatch, watchChance } from './chance.ts';
 import type { InstanceSettings, Mismatch } from './instance.ts';
 import { bytesAt, differingAspect, expectedOf, perform, type Recording } from './step.ts';

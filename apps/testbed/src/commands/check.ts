@@ -2,15 +2,15 @@ import { existsSync } from 'node:fs';
 import { generateWorkload } from '@snf/capture';
 import { sourceOf } from '@snf/capture/internal';
 import type { CaptureSource } from '@snf/capture/node';
+import { UsageError } from '@snf/host';
 import { counted, table } from '@snf/report/format';
 import { watchChance } from '../check/chance.ts';
 import { compareRuns, type Finding } from '../check/compare-runs.ts';
 import type { Difference } from '../check/difference.ts';
-import { UsageError } from '../errors.ts';
 import { fractionRead, openInput } from '../run/open-input.ts';
 import { claimStdout } from '../run/sink.ts';
-import { ProgressBar } from '../terminal/progress-bar.ts';
-import { print, printError, printWarning } from '../terminal/streams.ts';
+import { ProgressBar } from '../run/terminal/progress-bar.ts';
+import { print, printError, printWarning } from '../run/terminal/streams.ts';
 import type { ConfigFlags } from './flags.ts';
 import { prepare } from './prepare.ts';
 

@@ -1,20 +1,20 @@
 import type { Summary } from '@snf/core';
+import { UsageError } from '@snf/host';
 import { counted } from '@snf/report/format';
 import { Recorder, type Recording } from '@snf/report/recorder';
 import { formatCsv, formatRows, labelOf, rowOf } from '@snf/report/rows';
-import { describePace, openTraffic, type Traffic, type TrafficFlags } from '../compare/traffic.ts';
-import { loadVariants, MAX_RUNS, type Variant } from '../compare/variants.ts';
 import { loadPlan } from '../config/load.ts';
 import type { Plan } from '../config/plan.ts';
-import { type EngineName, runEngine } from '../engines/index.ts';
-import { UsageError } from '../errors.ts';
-import { loadChain } from '../plugins/load-chain.ts';
+import { loadChain } from '../config/plugins/load-chain.ts';
+import { describePace, openTraffic, type Traffic, type TrafficFlags } from '../run/compare/traffic.ts';
+import { loadVariants, MAX_RUNS, type Variant } from '../run/compare/variants.ts';
+import { type EngineName, runEngine } from '../run/engines/index.ts';
 import { checkRunnable, failuresOf } from '../run/failures.ts';
 import { watchInterrupts } from '../run/interrupt.ts';
 import { claimStdout, commandLine, type OpenSink, openSink } from '../run/sink.ts';
+import { ProgressBar } from '../run/terminal/progress-bar.ts';
+import { print, printError, printWarning } from '../run/terminal/streams.ts';
 import type { Job, Kill } from '../run/types.ts';
-import { ProgressBar } from '../terminal/progress-bar.ts';
-import { print, printError, printWarning } from '../terminal/streams.ts';
 import type { ConfigFlags } from './flags.ts';
 
 interface CompareFlags extends ConfigFlags, TrafficFlags {

@@ -1,6 +1,6 @@
+import { causeOf } from '@snf/host';
 import { parseCount, parseNumber } from '@snf/runtime/internal';
 import { type Command, InvalidArgumentError } from 'commander';
-import { causeOf } from '../errors.ts';
 import type { Kill } from '../run/types.ts';
 
 export interface ConfigFlags {

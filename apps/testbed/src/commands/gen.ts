@@ -4,8 +4,8 @@ import type { CaptureSource } from '@snf/capture/node';
 import { counted, formatBytes, formatDuration } from '@snf/report/format';
 import { asUsageError } from '../run/open-input.ts';
 import { claimStdout, openSink } from '../run/sink.ts';
-import { ProgressBar } from '../terminal/progress-bar.ts';
-import { print } from '../terminal/streams.ts';
+import { ProgressBar } from '../run/terminal/progress-bar.ts';
+import { print } from '../run/terminal/streams.ts';
 
 interface GenFlags extends Pick<WorkloadOptions, 'packets' | 'flows' | 'seed' | 'pattern' | 'shape'> {
   output: string;

@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { causeOf, UsageError } from '@snf/host';
 import { table } from '@snf/report/format';
-import { causeOf, UsageError } from '../errors.ts';
-import { completeManifest, NEW_MANIFEST } from '../init/manifest.ts';
-import { STARTER_FILES } from '../init/starter.ts';
-import { print } from '../terminal/streams.ts';
+import { print } from '../run/terminal/streams.ts';
+import { completeManifest, NEW_MANIFEST } from './init/manifest.ts';
+import { STARTER_FILES } from './init/starter.ts';
 
 const KEPT: string = 'exists, and was kept';
 

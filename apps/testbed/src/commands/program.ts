@@ -3,8 +3,8 @@
 import { parseCount, parseRateBps, parseSizeBytes } from '@snf/runtime/internal';
 import { Command, Option } from 'commander';
 import manifest from '../../../../package.json' with { type: 'json' };
-import { DEFAULT_ADMIN, formatEndpoint, parseEndpoint, parseTunnelEndpoint } from '../operation/endpoint.ts';
-import { printError } from '../terminal/streams.ts';
+import { printError } from '../run/terminal/streams.ts';
+import { DEFAULT_ADMIN, formatEndpoint, parseEndpoint, parseTunnelEndpoint } from '../serve/endpoint.ts';
 import { addCompare } from './compare-flags.ts';
 import { CAPTURES_HELP, examples, parseKill, parseSpeed, parsing, repeatable, withConfigFlags } from './flags.ts';
 

@@ -1,12 +1,12 @@
-import { runEngine } from '../engines/index.ts';
-import { UsageError } from '../errors.ts';
+import { UsageError } from '@snf/host';
 import { captureWorkload } from '../run/capture-workload.ts';
+import { runEngine } from '../run/engines/index.ts';
 import { checkRunnable, failuresOf } from '../run/failures.ts';
 import { watchInterrupts } from '../run/interrupt.ts';
 import { claimStdout, commandLine, type OutputFlags, openSink } from '../run/sink.ts';
+import { print, printError, printWarning } from '../run/terminal/streams.ts';
+import { formatSummary } from '../run/terminal/summary.ts';
 import type { Job, Kill, Result } from '../run/types.ts';
-import { print, printError, printWarning } from '../terminal/streams.ts';
-import { formatSummary } from '../terminal/summary.ts';
 import type { ConfigFlags } from './flags.ts';
 import { prepare } from './prepare.ts';
 

@@ -1,21 +1,21 @@
 import { isDeepStrictEqual } from 'node:util';
+import { causeOf, UsageError } from '@snf/host';
 import { loadPlan } from '../config/load.ts';
 import type { Plan } from '../config/plan.ts';
-import { causeOf, UsageError } from '../errors.ts';
-import { startAdminServer } from '../operation/admin-server.ts';
-import { adminStatus, summaryOf } from '../operation/admin-status.ts';
-import type { Endpoint } from '../operation/endpoint.ts';
-import { checkIngressFlags, type IngressFlags, openIngresses } from '../operation/ingresses.ts';
-import { createLog } from '../operation/log.ts';
-import { openRecords, type RecordFlags, type Records } from '../operation/open-records.ts';
-import { Reloader } from '../operation/reloader.ts';
-import { stopSignal } from '../operation/signals.ts';
-import { loadChain } from '../plugins/load-chain.ts';
+import { loadChain } from '../config/plugins/load-chain.ts';
 import { claimStdout } from '../run/sink.ts';
-import { LocalService } from '../service/local-service.ts';
-import type { Service, ServiceOptions } from '../service/service.ts';
-import type { Log } from '../service/service-api.ts';
-import { print } from '../terminal/streams.ts';
+import { print } from '../run/terminal/streams.ts';
+import { startAdminServer } from '../serve/admin-server.ts';
+import { adminStatus, summaryOf } from '../serve/admin-status.ts';
+import type { Endpoint } from '../serve/endpoint.ts';
+import { checkIngressFlags, type IngressFlags, openIngresses } from '../serve/ingresses.ts';
+import { LocalService } from '../serve/local-service.ts';
+import { createLog } from '../serve/log.ts';
+import { openRecords, type RecordFlags, type Records } from '../serve/open-records.ts';
+import { Reloader } from '../serve/reloader.ts';
+import type { Service, ServiceOptions } from '../serve/service.ts';
+import type { Log } from '../serve/service-api.ts';
+import { stopSignal } from '../serve/signals.ts';
 import type { ConfigFlags } from './flags.ts';
 
 interface ServeFlags extends ConfigFlags, IngressFlags, RecordFlags {
@@ -59,7 +59,7 @@ async function closeRecords({ events, usage }: Records, log: Log): Promise<boole
 
 async function createService(flags: ServeFlags, options: ServiceOptions): Promise<Service> {
   if (!flags.kubernetes) return new LocalService(options);
-  return (await import('../kubernetes/pod-service.ts')).PodService.create(options);
+  return (await import('../serve/pod-service.ts')).PodService.create(options);
 }
 
 export async function serve(flags: ServeFlags): Promise<number> {

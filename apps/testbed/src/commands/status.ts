@@ -1,10 +1,10 @@
 import { get, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { causeOf, RunError } from '../errors.ts';
-import type { AdminStatus } from '../operation/admin-status.ts';
-import { DEFAULT_ADMIN, type Endpoint, formatEndpoint } from '../operation/endpoint.ts';
-import { formatStatus } from '../operation/format-status.ts';
-import { print } from '../terminal/streams.ts';
+import { causeOf, RunError } from '@snf/host';
+import { print } from '../run/terminal/streams.ts';
+import type { AdminStatus } from '../serve/admin-status.ts';
+import { DEFAULT_ADMIN, type Endpoint, formatEndpoint } from '../serve/endpoint.ts';
+import { formatStatus } from '../serve/format-status.ts';
 
 const TIMEOUT_MS: number = 5000;
 const CAUSES: Readonly<Record<string, string>> = {

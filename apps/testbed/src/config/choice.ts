@@ -1,4 +1,4 @@
-import { causeOf } from '../errors.ts';
+import { causeOf } from '@snf/host';
 import { type Entries, fault, type Setting, textOf } from './setting.ts';
 
 /** A plug-in's place in the config: `NAME`, or `{ use: NAME, ...options }`. */

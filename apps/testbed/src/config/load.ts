@@ -1,13 +1,13 @@
 import { resolve } from 'node:path';
 import { leaseParts } from '@snf/core';
+import { checkStoreUrl, withoutCredentials } from '@snf/host';
 import type { OptionValues } from '@snf/runtime';
-import { SLOTS } from '../plugins/strategy-registry.ts';
 import { loadEntries, type NfEntry, overrideOption, resolveEntries, selectEntries } from './nf-entries.ts';
 import { assign, flagValue, type Override, parseOverride } from './overrides.ts';
 import type { Plan } from './plan.ts';
+import { SLOTS } from './plugins/strategy-registry.ts';
 import { type Entries, fault, type Origin, type Setting, settingOf } from './setting.ts';
 import { SETTINGS } from './settings-schema.ts';
-import { checkStoreUrl, withoutCredentials } from './store-url.ts';
 import { resolveStrategies } from './strategies.ts';
 import { unknownName } from './suggest.ts';
 import { validate } from './validate.ts';

@@ -1,6 +1,5 @@
-import { causeOf, UsageError } from '../errors.ts';
+import { causeOf, UsageError, withoutCredentials } from '@snf/host';
 import { type Entries, fault, flagScalar, type Origin, type Setting } from './setting.ts';
-import { withoutCredentials } from './store-url.ts';
 
 /** One `--set KEY=VALUE`. */
 export interface Override {

@@ -1,4 +1,4 @@
-import { UsageError } from '../errors.ts';
+import { UsageError } from '@snf/host';
 
 export interface Origin {
   /** FILE:LINE, or the flag as it was typed. */

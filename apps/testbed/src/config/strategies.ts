@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
-import { loadStrategy } from '../plugins/load-strategy.ts';
-import { locatePlugin } from '../plugins/locate.ts';
-import { BUILTIN_STRATEGIES, type Slot, type StrategyContext, type StrategyOf } from '../plugins/strategy-registry.ts';
 import { blaming, choiceOf } from './choice.ts';
 import type { Strategies } from './plan.ts';
+import { loadStrategy } from './plugins/load-strategy.ts';
+import { locatePlugin } from './plugins/locate.ts';
+import { BUILTIN_STRATEGIES, type Slot, type StrategyContext, type StrategyOf } from './plugins/strategy-registry.ts';
 import { type Entries, type Setting, settingOf } from './setting.ts';
 import { validate } from './validate.ts';
 

@@ -1,5 +1,6 @@
 // The one place where an OptionSchema becomes a zod schema.
 
+import { causeOf } from '@snf/host';
 import { formatBytes, formatDuration, formatRate } from '@snf/report/format';
 import type { OptionFile, OptionSchema, OptionSpec } from '@snf/runtime';
 import {
@@ -11,7 +12,6 @@ import {
   parseSizeBytes,
 } from '@snf/runtime/internal';
 import * as z from 'zod/mini';
-import { causeOf } from '../errors.ts';
 import { fault, isMapping, type Setting } from './setting.ts';
 import { unknownName } from './suggest.ts';
 import { type WriteContext, writtenOptions } from './written.ts';

@@ -1,7 +1,7 @@
 // Imported only for a config file or a flag in flow syntax. JSON is read as the YAML that it is, to get its lines.
 import { dirname, resolve } from 'node:path';
+import { causeOf, UsageError } from '@snf/host';
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
-import { causeOf, UsageError } from '../errors.ts';
 import { type Entries, isMapping, type Origin, type Setting, settingOf } from './setting.ts';
 import { readTextFile } from './text-file.ts';
 

@@ -3,10 +3,10 @@ import { basename, dirname, join } from 'node:path';
 import type { CaptureBatch } from '@snf/capture';
 import { commonFormat, type FileFormat, Joiner, PCAPNG } from '@snf/capture/internal';
 import { openCapture } from '@snf/capture/node';
-import { causeOf, RunError } from '../errors.ts';
+import { causeOf, RunError } from '@snf/host';
 import { captureFraming } from './framing.ts';
 import { isStdout, openOutputs } from './open-outputs.ts';
-import type { Output } from './output.ts';
+import type { OutputStream } from './output.ts';
 
 /**
  * Writes batches as one capture. A header that turns up in the middle of the input may need more than the format that
@@ -14,13 +14,13 @@ import type { Output } from './output.ts';
  */
 export class CaptureOutput {
   private readonly path: string;
-  private readonly output: Output;
+  private readonly output: OutputStream;
   private readonly canRewrite: boolean;
   private joiner: Joiner;
   private wasWidened: boolean = false;
 
   /** `formats` are those of the input's files, as far as they are known. */
-  constructor(path: string, output: Output, formats: readonly (FileFormat | undefined)[]) {
+  constructor(path: string, output: OutputStream, formats: readonly (FileFormat | undefined)[]) {
     this.path = path;
     this.output = output;
     this.canRewrite = !isStdout(path) && statSync(path).isFile();

@@ -1,7 +1,7 @@
 import type { CaptureSource } from '@snf/capture/node';
 import { counted } from '@snf/report/format';
-import { ProgressBar } from '../terminal/progress-bar.ts';
 import { fractionRead, openInput } from './open-input.ts';
+import { ProgressBar } from './terminal/progress-bar.ts';
 import type { Workload } from './types.ts';
 
 export function captureWorkload(paths: readonly string[]): Workload {

@@ -1,12 +1,12 @@
 import { generateWorkload } from '@snf/capture';
 import { sourceOf } from '@snf/capture/internal';
 import type { CaptureSource } from '@snf/capture/node';
+import { RunError } from '@snf/host';
 import { bar, formatCount, formatDuration, formatRate } from '@snf/report/format';
 import type { Plan } from '../config/plan.ts';
-import { runInline } from '../engines/inline.ts';
-import { RunError } from '../errors.ts';
-import { paint, print, type Stream } from '../terminal/streams.ts';
+import { runInline } from './engines/inline.ts';
 import { Fingerprint } from './fingerprint.ts';
+import { paint, print, type Stream } from './terminal/streams.ts';
 import type { Job, Kill, Progress, Result, Workload } from './types.ts';
 
 const PACKETS: number = 38_000;

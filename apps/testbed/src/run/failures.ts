@@ -1,6 +1,6 @@
+import { UsageError } from '@snf/host';
 import { counted } from '@snf/report/format';
 import type { Plan } from '../config/plan.ts';
-import { UsageError } from '../errors.ts';
 import type { Kill, Result } from './types.ts';
 
 /** Refuses what the engine cannot do with this plan. */

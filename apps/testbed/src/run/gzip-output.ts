@@ -1,15 +1,15 @@
 import { gzipSync } from 'node:zlib';
-import type { Output } from './output.ts';
+import type { OutputStream } from './output.ts';
 
 const MEMBER_BYTES: number = 256 * 1024;
 
 /** Writes a series of gzip members that each hold whole records, so that a file that is cut short still unpacks. */
-export class GzipOutput implements Output {
-  private readonly inner: Output;
+export class GzipOutput implements OutputStream {
+  private readonly inner: OutputStream;
   private pieces: Buffer[] = [];
   private heldBytes: number = 0;
 
-  constructor(inner: Output) {
+  constructor(inner: OutputStream) {
     this.inner = inner;
   }
 

@@ -1,5 +1,5 @@
-import { printError } from '../terminal/streams.ts';
 import { finishFileWrites } from './file-sender.ts';
+import { printError } from './terminal/streams.ts';
 
 const SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM'];
 /** Under npm one Ctrl-C arrives twice: from the terminal, and passed on by npm. */

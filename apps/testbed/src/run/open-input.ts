@@ -1,6 +1,6 @@
 import { CaptureError } from '@snf/capture';
 import { type CaptureSource, openCapture } from '@snf/capture/node';
-import { UsageError } from '../errors.ts';
+import { UsageError } from '@snf/host';
 
 /** A bad capture is bad input. Any other error stays what it is. */
 export function asUsageError(error: unknown): unknown {

@@ -10,11 +10,11 @@ import {
   statSync,
 } from 'node:fs';
 import { Socket } from 'node:net';
-import { causeOf, UsageError } from '../errors.ts';
-import { writeStdout } from '../terminal/streams.ts';
+import { causeOf, UsageError } from '@snf/host';
 import { FileSender } from './file-sender.ts';
 import { type Framing, WRITE_FRAMING } from './framing.ts';
-import { type Output, QueuedOutput } from './output.ts';
+import { type OutputStream, QueuedOutput } from './output.ts';
+import { writeStdout } from './terminal/streams.ts';
 
 export interface OutputRequest {
   readonly flag: string;
@@ -101,7 +101,7 @@ function openDistinct(requests: readonly OutputRequest[]): Opened[] {
   }
 }
 
-function outputFor({ path, descriptor }: Opened, framing: Framing): Output {
+function outputFor({ path, descriptor }: Opened, framing: Framing): OutputStream {
   const stats = fstatSync(descriptor);
   if (descriptor === STDOUT) {
     const send = stats.isFile() ? new FileSender(STDOUT, framing, stats.size).send : writeStdout;
@@ -121,7 +121,10 @@ function outputFor({ path, descriptor }: Opened, framing: Framing): Output {
 }
 
 /** Opens outputs that are neither among `inputs` (where `-` is standard input) nor each other. */
-export async function openOutputs(requests: readonly OutputRequest[], inputs: readonly string[]): Promise<Output[]> {
+export async function openOutputs(
+  requests: readonly OutputRequest[],
+  inputs: readonly string[],
+): Promise<OutputStream[]> {
   for (const request of requests) {
     refuseInputs(request, inputs);
     refuseCompression(request);

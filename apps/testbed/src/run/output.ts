@@ -1,7 +1,7 @@
-import { causeOf, RunError } from '../errors.ts';
+import { causeOf, RunError } from '@snf/host';
 
 /** Somewhere to write whole records. `write` and `close` throw RunError. */
-export interface Output {
+export interface OutputStream {
   /** `done` is called once `bytes` are no longer in use. */
   write(bytes: Uint8Array, done?: () => void): void;
   /** Set while the writer should wait. */
@@ -18,7 +18,7 @@ const MAX_QUEUED_BYTES: number = 4 * 2 ** 20;
 export type Send = (bytes: Uint8Array, done: (error?: Error | null) => void) => void;
 
 /** Writes without blocking, so that neither a slow reader nor a slow disk stalls the controller. */
-export class QueuedOutput implements Output {
+export class QueuedOutput implements OutputStream {
   blocked: Promise<void> | undefined;
   private readonly name: string;
   private readonly send: Send;

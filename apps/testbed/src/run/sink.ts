@@ -1,12 +1,11 @@
 import type { CaptureBatch } from '@snf/capture';
 import type { FileFormat } from '@snf/capture/internal';
-import { withoutCredentials } from '../config/store-url.ts';
-import { UsageError } from '../errors.ts';
-import { reserveStdout, type Stream } from '../terminal/streams.ts';
+import { UsageError, withoutCredentials } from '@snf/host';
 import { CaptureOutput } from './capture-output.ts';
 import { captureFraming, LINE_FRAMING, WRITE_FRAMING } from './framing.ts';
 import { isStdout, type OutputRequest, openOutputs } from './open-outputs.ts';
-import type { Output } from './output.ts';
+import type { OutputStream } from './output.ts';
+import { reserveStdout, type Stream } from './terminal/streams.ts';
 import type { Sink } from './types.ts';
 
 export interface OutputFlags {
@@ -18,8 +17,8 @@ export interface OutputFlags {
 }
 
 export interface OpenSink extends Sink {
-  readonly report: Output | undefined;
-  readonly csv: Output | undefined;
+  readonly report: OutputStream | undefined;
+  readonly csv: OutputStream | undefined;
   /** Waits until all is written. Throws RunError. */
   close(): Promise<void>;
 }
@@ -54,7 +53,8 @@ export async function openSink(
   if (report !== undefined) requests.push({ flag: '--report', path: report, framing: WRITE_FRAMING });
   if (csv !== undefined) requests.push({ flag: '--csv', path: csv, framing: WRITE_FRAMING });
   const outputs = await openOutputs(requests, inputs);
-  const outputOf = (flag: string): Output | undefined => outputs[requests.findIndex((each) => each.flag === flag)];
+  const outputOf = (flag: string): OutputStream | undefined =>
+    outputs[requests.findIndex((each) => each.flag === flag)];
   const packetOutput = output === undefined ? undefined : new CaptureOutput(output, outputs[0], formats);
   const eventOutput = outputOf('--events');
   return {

@@ -1,0 +1,22 @@
+import { type ChainLink, checkNf } from '@snf/runtime/internal';
+import type { NfSpec } from '../plan.ts';
+import { checkSchema } from './check-schema.ts';
+
+export type AnyNf = ChainLink['nf'];
+
+/** Each is imported on demand, so that a process parses only the NFs that it runs. */
+export const BUILTIN_NFS: Readonly<Record<string, () => Promise<{ default: AnyNf }>>> = {
+  nat: () => import('@snf/nfs/nat'),
+  lb: () => import('@snf/nfs/lb'),
+  ids: () => import('@snf/nfs/ids'),
+  whitelist: () => import('@snf/nfs/whitelist'),
+  policer: () => import('@snf/nfs/policer'),
+};
+
+export async function loadNf(source: NfSpec['source']): Promise<AnyNf> {
+  if ('builtin' in source) return (await BUILTIN_NFS[source.builtin]()).default;
+  const { importPlugin } = await import('./import-file.ts');
+  const nf = await importPlugin(source.path, 'an NF, as in { name, processPacket }', source.code);
+  checkSchema(nf.options, source.path);
+  return checkNf(nf, source.path);
+}

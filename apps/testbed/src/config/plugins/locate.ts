@@ -1,0 +1,37 @@
+import { realpathSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { causeOf } from '@snf/host';
+import type { NfSpec } from '../plan.ts';
+import { unknownName } from '../suggest.ts';
+
+async function locatePackage(name: string, folder: string): Promise<string> {
+  const { resolvePackage } = await import('./import-file.ts');
+  const folders = [...new Set([resolve(folder), process.cwd()])];
+  for (const from of folders) {
+    const path = name === '' ? undefined : await resolvePackage(name, from);
+    if (path !== undefined) return path;
+  }
+  throw new Error(`cannot find the package "${name}" from ${folders.join(' or ')}; install it there first`);
+}
+
+function locateFile(path: string): string {
+  try {
+    if (statSync(path).isDirectory()) throw new Error('it is a directory');
+    return realpathSync(path);
+  } catch (error) {
+    throw new Error(`cannot load ${path}: ${causeOf(error)}`);
+  }
+}
+
+/** Finds what `use` names: a built-in, a file relative to `folder`, or `npm:PACKAGE`. Loading it fills `code`. */
+export async function locatePlugin(
+  use: string,
+  folder: string,
+  kind: string,
+  builtins: readonly string[],
+): Promise<NfSpec['source']> {
+  if (builtins.includes(use)) return { builtin: use };
+  if (use.startsWith('npm:')) return { path: await locatePackage(use.slice('npm:'.length), folder), code: {} };
+  if (/[/\\]|\.[cm]?[jt]s$/.test(use)) return { path: locateFile(resolve(folder, use)), code: {} };
+  throw new Error(unknownName(kind, use, builtins));
+}

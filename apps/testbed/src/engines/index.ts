@@ -1,9 +1,0 @@
-import type { Job, Result } from '../run/types.ts';
-
-export type EngineName = 'cluster' | 'sim' | 'inline';
-
-export async function runEngine(name: EngineName, job: Job): Promise<Result> {
-  if (name === 'inline') return (await import('./inline.ts')).runInline(job);
-  if (name === 'sim') return (await import('./sim.ts')).runSim(job);
-  return (await import('./cluster.ts')).runCluster(job);
-}

@@ -1,0 +1,59 @@
+import { type CaptureBatch, CaptureError } from '@snf/capture';
+import { RunError } from '@snf/host';
+import { Simulation } from '@snf/sim';
+import type { Job, Result } from '../types.ts';
+
+/** Room for the queues of a strategy that overloads a unit for half a second. */
+const WINDOW_PACKETS: number = 2 ** 18;
+const PROGRESS_MS: number = 100;
+
+export async function runSim(job: Job): Promise<Result> {
+  const { plan, chain, sink, source, signal, speed, kills } = job;
+  const simulation = new Simulation<CaptureBatch>({
+    settings: plan,
+    chain,
+    destination: { write: (batch) => sink.write(batch), events: (lines) => sink.events(lines) },
+    sendsEvents: sink.wantsEvents,
+    ...plan.sim,
+    window: WINDOW_PACKETS,
+    speed,
+    kills,
+  });
+  const { intake, dispatcher } = simulation;
+  job.watcher?.watch(intake, () => dispatcher.recoveries.length);
+  const aborted = new Promise<undefined>((resolve) => signal.addEventListener('abort', () => resolve(undefined)));
+  const startMs = performance.now();
+  let progressMs = startMs;
+  let inputError: Error | undefined;
+  const read = (): Promise<CaptureBatch | undefined> =>
+    source.read().catch((error: unknown) => {
+      if (!(error instanceof CaptureError)) throw error;
+      inputError = error;
+      return undefined;
+    });
+
+  for (let pause = simulation.run(); pause !== 'done'; pause = simulation.run()) {
+    if (pause === 'stuck') throw new RunError(`the simulation is stuck after ${intake.tally.packets.in} packets`);
+    await sink.blocked;
+    // A file never yields by itself, and Ctrl-C needs a turn of the event loop.
+    await new Promise(setImmediate);
+    const batch = signal.aborted
+      ? undefined
+      : await (source.sizeBytes === undefined ? Promise.race([read(), aborted]) : read());
+    if (batch === undefined) intake.end();
+    else intake.push(batch);
+    if (performance.now() < progressMs) continue;
+    progressMs = performance.now() + PROGRESS_MS;
+    job.onProgress?.({
+      packets: intake.tally.packets.in,
+      timeUs: intake.timeUs * (speed ?? 1),
+      demandBps: intake.timeline.latest?.demandBps ?? 0,
+      units: dispatcher.unitCount,
+      moves: intake.tally.state.moves,
+      recoveries: dispatcher.recoveries.length,
+    });
+  }
+  const summary = simulation.summary();
+  summary.seconds = { total: process.uptime(), processing: (performance.now() - startMs) / 1000 };
+  return { summary, firstNfError: intake.tally.firstNfError, inputError, timeWarning: intake.timeWarning };
+}

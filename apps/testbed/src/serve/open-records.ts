@@ -1,0 +1,74 @@
+import { closeSync, constants, openSync, type Stats, statSync } from 'node:fs';
+import { Socket } from 'node:net';
+import { causeOf, UsageError } from '@snf/host';
+import { isStdout } from '../run/open-outputs.ts';
+import { writeStdout } from '../run/terminal/streams.ts';
+import { type Appender, fileAppender, streamAppender } from './append-lines.ts';
+import { EventLog } from './event-log.ts';
+import type { Log } from './service-api.ts';
+import { UsageRecord } from './usage-record.ts';
+
+export interface RecordFlags {
+  events?: string;
+  usage?: string;
+}
+
+export interface Records {
+  readonly events: EventLog | undefined;
+  readonly usage: UsageRecord | undefined;
+}
+
+function statOf(path: string): Stats | undefined {
+  try {
+    return statSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+function openOrRefuse(flag: string, path: string, mode: string | number): number {
+  try {
+    return openSync(path, mode);
+  } catch (error) {
+    throw new UsageError(`${flag} ${path}: cannot write there: ${causeOf(error)}`);
+  }
+}
+
+/** Makes sure, before any traffic, that the file can be written and is none of `others`. */
+function claimFile(flag: string, path: string, others: readonly string[]): void {
+  const own = statOf(path);
+  const twin = others.find((other) => {
+    const stats = statOf(other);
+    return stats?.isFile() && stats.dev === own?.dev && stats.ino === own.ino;
+  });
+  if (twin !== undefined) throw new UsageError(`${flag} ${path}: this service already uses that file, as ${twin}`);
+  closeSync(openOrRefuse(flag, path, 'a+'));
+}
+
+function eventAppender(path: string, others: readonly string[]): Appender {
+  if (isStdout(path)) return streamAppender(writeStdout);
+  if (statOf(path)?.isFIFO()) {
+    // Opened for reading too, a named pipe does not wait for its reader, and outlasts it.
+    const fd = openOrRefuse('--events', path, constants.O_RDWR | constants.O_NONBLOCK);
+    const pipe = new Socket({ fd, readable: false }).on('error', () => {});
+    return streamAppender((text, done) => pipe.write(text, done));
+  }
+  claimFile('--events', path, others);
+  return fileAppender(path, { sync: false });
+}
+
+function usageAppender(path: string, others: readonly string[]): Appender {
+  if (isStdout(path) || statOf(path)?.isFIFO()) {
+    throw new UsageError(`--usage ${path}: the usage record needs a file of its own, not a pipe or standard output`);
+  }
+  claimFile('--usage', path, others);
+  return fileAppender(path, { sync: true });
+}
+
+export function openRecords({ events, usage }: RecordFlags, inputs: readonly string[], log: Log): Records {
+  const taken = events === undefined ? inputs : [...inputs, events];
+  return {
+    events: events === undefined ? undefined : new EventLog(eventAppender(events, inputs), log),
+    usage: usage === undefined ? undefined : new UsageRecord(usageAppender(usage, taken), log),
+  };
+}

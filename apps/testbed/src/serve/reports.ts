@@ -1,0 +1,83 @@
+import type { NodeId } from '@snf/core';
+import type { ControllerReport, Counters, UnitLoad } from './report.ts';
+
+/** Adds up two trees of counts. Lists are added entry by entry, and text is kept. */
+function added<Counts>(one: Counts, other: Counts): Counts {
+  if (one === undefined || other === undefined) return one ?? other;
+  if (typeof one === 'number') return (one + (other as number)) as Counts;
+  if (typeof one !== 'object') return one;
+  if (Array.isArray(one)) return one.map((entry, index) => added(entry, (other as unknown[])[index])) as Counts;
+  const [left, right] = [one, other].map((counts) => new Map(Object.entries(counts as object)));
+  const keys = new Set([...left.keys(), ...right.keys()]);
+  return Object.fromEntries([...keys].map((key) => [key, added(left.get(key), right.get(key))])) as Counts;
+}
+
+function noCounts(nfs: readonly string[]): Counters {
+  return {
+    packets: { in: 0, out: 0, dropped: 0, refused: 0, nfErrors: 0, lost: 0, causes: {} },
+    bytes: { in: 0, out: 0 },
+    bypassed: { nonIp: 0, malformed: 0 },
+    state: { moves: 0, ready: 0, pulled: 0 },
+    usage: nfs.map((nf) => ({ nf, packets: 0, bytes: 0 })),
+    flows: 0,
+    flowsReset: 0,
+    flowsEvicted: 0,
+    flowlets: 0,
+    discards: {},
+    recoveries: { unit: 0, logger: 0, controller: 0 },
+  };
+}
+
+/** The controllers' latest reports, as one. */
+export class Reports {
+  private readonly latest: Map<NodeId, ControllerReport> = new Map();
+  /** What dead controllers had counted. */
+  private inherited: Counters;
+
+  constructor(nfs: readonly string[]) {
+    this.inherited = noCounts(nfs);
+  }
+
+  update(controller: NodeId, report: ControllerReport): void {
+    this.latest.set(controller, report);
+  }
+
+  /** Its counts stay in the total. */
+  retire(controller: NodeId, wasLeader: boolean): void {
+    const counters = this.latest.get(controller)?.counters;
+    this.latest.delete(controller);
+    const all = added(this.inherited, counters as Counters);
+    // While another controller lives, it has counted the same deaths.
+    const { recoveries } = this.latest.size > 0 ? this.inherited : all;
+    this.inherited = { ...all, recoveries: { ...recoveries, controller: recoveries.controller + Number(wasLeader) } };
+  }
+
+  total(largestFlows: number): ControllerReport {
+    const reports = [...this.latest.values()];
+    const sum = (of: (report: ControllerReport) => number): number => reports.reduce((all, each) => all + of(each), 0);
+    const worst = (of: (report: ControllerReport) => number): number => Math.max(0, ...reports.map(of));
+    const units = new Map<NodeId, UnitLoad>();
+    for (const unit of reports.flatMap((report) => report.units)) {
+      units.set(unit.id, { ...added(units.get(unit.id) as UnitLoad, unit), id: unit.id });
+    }
+    const counters = reports.reduce((all, report) => added(all, report.counters), this.inherited);
+    // Every controller sees every death.
+    const seen = (role: 'unit' | 'logger'): number =>
+      this.inherited.recoveries[role] + worst((report) => report.counters.recoveries[role]);
+    return {
+      counters: { ...counters, recoveries: { ...counters.recoveries, unit: seen('unit'), logger: seen('logger') } },
+      liveFlows: sum((report) => report.liveFlows),
+      inFlight: sum((report) => report.inFlight),
+      units: [...units.values()].sort((a, b) => a.id - b.id),
+      latencyUs: {
+        p50: worst((report) => report.latencyUs.p50),
+        p75: worst((report) => report.latencyUs.p75),
+        p99: worst((report) => report.latencyUs.p99),
+      },
+      largestFlows: reports
+        .flatMap((report) => report.largestFlows)
+        .sort((a, b) => b.bytes - a.bytes)
+        .slice(0, largestFlows),
+    };
+  }
+}

@@ -1,0 +1,159 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { type NodeId, workerSettings } from '@snf/core';
+import type { Keeper, Site } from '@snf/host';
+import { type ChainSpec, chainSpecOf, type HostNote, RunError, type Setup, Supervisor, UsageError } from '@snf/host';
+import type { Ingress } from '@snf/ports';
+import type { Plan } from '../config/plan.ts';
+import type { Appointment } from './leadership.ts';
+import { Reports } from './reports.ts';
+import type { Observable, ServiceOutputs, ServiceStatus } from './service-api.ts';
+
+const MAX_FAILED_STARTS: number = 10;
+const POLL_LIMIT_MS: number = 500;
+
+export interface ServiceOptions {
+  readonly plan: Plan;
+  readonly ingresses: readonly Ingress[];
+  readonly outputs: ServiceOutputs;
+}
+
+function nameOf(ingress: Ingress): string {
+  if (ingress.kind === 'tun') return `tun ${ingress.name}`;
+  return `${ingress.kind} ${ingress.address.includes(':') ? `[${ingress.address}]` : ingress.address}:${ingress.port}`;
+}
+
+/** A running `snf serve`: it carries no packets itself, but keeps a controller at each ingress point. */
+export abstract class Service implements Observable, Keeper {
+  readonly role: 'controller' = 'controller';
+  readonly failed: Promise<never>;
+  state: ServiceStatus['state'] = 'starting';
+
+  protected readonly options: ServiceOptions;
+  protected readonly supervisor: Supervisor;
+  private readonly reports: Reports;
+  /** One controller for each ingress point; any others that the config asks for stand by. */
+  protected readonly plan: Plan;
+  private readonly polls: Map<NodeId, (() => void)[]> = new Map();
+  private readonly reloads: { done: number; failed: number } = { done: 0, failed: 0 };
+  protected fail: (error: unknown) => void = () => {};
+  private served: () => void = () => {};
+  private readonly serving: Set<NodeId> = new Set();
+  private failedStarts: number = 0;
+
+  constructor(options: ServiceOptions, site?: Site) {
+    const { outputs, ingresses } = options;
+    const controllers = ingresses.length;
+    const plan: Plan = { ...options.plan, controllers, written: { ...options.plan.written, controllers } };
+    this.options = options;
+    this.plan = plan;
+    this.reports = new Reports(plan.nfs.map(({ name }) => name));
+    this.failed = new Promise((_, reject) => {
+      this.fail = reject;
+    });
+    this.failed.catch(() => this.supervisor.close());
+    this.supervisor = new Supervisor({
+      plan,
+      settings: { ...workerSettings(plan, outputs.wantsEvents), logsEveryPacket: true },
+      site,
+      isPaced: true,
+      isReplaying: () => false,
+      onFailure: (error) => this.fail(error),
+    });
+  }
+
+  /** The controllers that serve an ingress point. */
+  protected abstract get leaders(): NodeId[];
+
+  /** Starts the supervisor, and sees to it that a manager and controllers come. */
+  protected abstract launch(): Promise<void>;
+
+  /** Called once a controller's exit has been accounted for. */
+  protected abstract replace(id: NodeId): void;
+
+  abstract drain(): Promise<void>;
+
+  async start(): Promise<void> {
+    const served = new Promise<void>((resolve) => {
+      this.served = resolve;
+    });
+    await this.launch();
+    await Promise.race([served, this.failed]);
+    this.state = 'ready';
+  }
+
+  async reload(plan: Plan): Promise<void> {
+    const [before, after] = [this.options.plan, plan].map(({ nfs }) => nfs.map(({ name }) => name).join(', '));
+    try {
+      // Bindings and bills go by an NF's place in the chain.
+      if (before !== after) throw new UsageError(`a reload keeps the chain (${before}); restart to run: ${after}`);
+      await this.supervisor.reload({ ...chainSpecOf(this.options.plan), nfs: plan.nfs });
+      this.reloads.done++;
+    } catch (error) {
+      this.noteFailedReload();
+      throw error;
+    }
+  }
+
+  noteFailedReload(): void {
+    this.reloads.failed++;
+  }
+
+  async status(largestFlows: number): Promise<ServiceStatus> {
+    const { plan, ingresses } = this.options;
+    if (this.state === 'ready') {
+      const polled = Promise.all(this.leaders.map((id) => this.poll(id, largestFlows)));
+      await Promise.race([polled, delay(POLL_LIMIT_MS, undefined, { ref: false })]);
+    }
+    return {
+      ...this.reports.total(largestFlows),
+      state: this.state,
+      uptimeSeconds: process.uptime(),
+      nfs: plan.nfs.map(({ name }) => name),
+      ingresses: ingresses.map(nameOf),
+      processes: this.supervisor.list().map((each) => ({ ...each, isLeader: this.leaders.includes(each.id) })),
+      reloads: { ...this.reloads },
+    };
+  }
+
+  setup(chain: ChainSpec): Setup {
+    return { program: 'live', config: { ...this.plan.written, nf: [] }, chain };
+  }
+
+  handleNote(id: NodeId, note: HostNote): void {
+    const { outputs } = this.options;
+    if (note.type === 'ready') {
+      if (this.serving.size > 0) this.failedStarts = 0;
+    } else if (note.type === 'events') outputs.events(note.lines);
+    else if (note.type === 'warning') outputs.log.warn({}, note.message);
+    else if (note.type === 'report') {
+      this.reports.update(id, note.report);
+      if (note.usage.length > 0) outputs.usage(note.usage);
+      if (note.isPolled) this.polls.get(id)?.shift()?.();
+    }
+  }
+
+  handleExit(id: NodeId, cause: string): void {
+    const led = this.leaders.includes(id);
+    this.serving.delete(id);
+    this.polls.delete(id);
+    this.reports.retire(id, led);
+    if (this.state === 'draining') return;
+    this.options.outputs.log.warn({ controller: id, cause }, led ? 'a standby takes over' : 'a standby ended');
+    if (++this.failedStarts > MAX_FAILED_STARTS) this.fail(new RunError(`controllers keep ending: ${cause}`));
+    this.replace(id);
+  }
+
+  protected async lead({ lane, controller, term, predecessor }: Appointment, ingress: Ingress): Promise<void> {
+    const { ingresses } = this.options;
+    this.supervisor.fleet.addUser(controller, predecessor);
+    if (!(await this.supervisor.request(controller, { type: 'lead', lane, term, ingress }))) return;
+    this.failedStarts = 0;
+    if (term > 0) this.options.outputs.log.info({ controller, ingress: nameOf(ingress) }, 'took over');
+    if (this.serving.add(controller).size === ingresses.length) this.served();
+  }
+
+  private poll(id: NodeId, largestFlows: number): Promise<void> {
+    this.supervisor.tell(id, { type: 'poll', largestFlows });
+    return new Promise((resolve) => this.polls.set(id, [...(this.polls.get(id) ?? []), resolve]));
+  }
+}

@@ -1,0 +1,179 @@
+import { FLEET, HEARTBEAT_US, type Message, type NodeId, type Send } from '@snf/core';
+import { createProgram } from '../../../apps/testbed/src/programs.ts';
+import { Alarm, monotonicUs } from './clock.ts';
+import { causeOf, UsageError } from './errors.ts';
+import { Mesh, type MeshListener } from './mesh.ts';
+import { type HostNote, noteMessage, noteOf, type Request, type Seen, type Setup, type Ticket } from './notes.ts';
+import type { Facilities, Program } from './program.ts';
+
+/** An NF can turn slow at any packet, and this many must then still fit within the silence limit. */
+const MAX_PACKETS_PER_PULSE: number = 16;
+/** Waking up is most of what an idle process costs. */
+const BEAT_MS: number = (2 * HEARTBEAT_US) / 1000;
+const MAX_UNSENT_BYTES: number = 32 * 2 ** 20;
+
+/** For a process that outlives its supervisor. */
+export interface HostListener {
+  /** It has told a supervisor, the first or a later one, that it is ready. */
+  handleReady?(): void;
+  handleRefusal?(address: string, cause: string): void;
+}
+
+/** Drives the program of one started process with sockets and timers. */
+export class Host implements MeshListener, Facilities {
+  readonly id: NodeId;
+  readonly send: Send = (to: NodeId, message: Message): void =>
+    this.mesh.send(to === FLEET ? this.supervisor : to, message);
+
+  private readonly ticket: Ticket;
+  private readonly mesh: Mesh;
+  private readonly alarm: Alarm = new Alarm(() => this.idle());
+  private readonly listener: HostListener;
+  /** Each one that calls has an id of its own, so that a dead one's link is never taken for its successor's. */
+  private supervisor: NodeId = FLEET;
+  private address: string | undefined = undefined;
+  private seen: Seen = { version: 0, id: FLEET };
+  private program: Program | undefined = undefined;
+  private lastRequest: Promise<void> = Promise.resolve();
+  private pendingFlush: NodeJS.Immediate | undefined = undefined;
+  private beatUs: number = 0;
+  private pulseUs: number = 0;
+  private packetsPerPulse: number = 1;
+
+  constructor(ticket: Ticket, listener: HostListener = {}) {
+    this.id = ticket.id;
+    this.ticket = ticket;
+    this.mesh = new Mesh(ticket.id, Buffer.from(ticket.secret, 'hex'), this);
+    this.listener = listener;
+  }
+
+  async start(): Promise<void> {
+    const { contact } = this.ticket;
+    if (typeof contact === 'string') {
+      // There it shares the console of snf, which drains it at Ctrl-C.
+      if (process.platform === 'win32') process.on('SIGINT', () => {});
+      this.mesh.learn(FLEET, contact);
+      this.greet();
+    } else this.address = await this.mesh.listen(contact);
+  }
+
+  handle(from: NodeId, message: Message): void {
+    const note = noteOf(message);
+    if (note === undefined) this.deliver(from === this.supervisor ? FLEET : from, message);
+    else if (note.type === 'call') {
+      this.supervisor = from;
+      this.greet();
+    } else if (from !== this.supervisor) return;
+    else if (note.type === 'setup') this.lastRequest = this.lastRequest.then(() => this.setUp(note.setup));
+    else if (note.type === 'poll') this.program?.poll?.(note.largestFlows);
+    else if (note.type === 'request')
+      this.lastRequest = this.lastRequest.then(() => this.serve(from, note.serial, note.request));
+  }
+
+  handleLinkDown(peer: NodeId): void {
+    if (peer === FLEET) process.exit(0);
+    if (peer !== this.supervisor) this.program?.role.handleLinkDown(peer, monotonicUs());
+  }
+
+  close(): void {
+    this.program = undefined;
+    this.alarm.cancel();
+    this.mesh.close();
+  }
+
+  handleRefusal(address: string, cause: string): void {
+    this.listener.handleRefusal?.(address, cause);
+  }
+
+  /** Ahead of the supervisor's requests, one of which may be waiting for ever. */
+  async handOver(): Promise<void> {
+    await this.program?.serve?.({ type: 'handOver' });
+  }
+
+  /** One flush for all that a turn of the event loop has read. */
+  idle(): void {
+    this.pendingFlush ??= setImmediate(this.flush);
+  }
+
+  wake(): void {
+    this.idle();
+  }
+
+  tell(note: HostNote): boolean {
+    if (this.mesh.unsentBytes(this.supervisor) > MAX_UNSENT_BYTES) return false;
+    this.send(FLEET, noteMessage(note));
+    return true;
+  }
+
+  /** A slow NF must not look like a hung one, so heartbeats also go out between packets. */
+  readonly pulse = (): number => {
+    const nowUs = monotonicUs();
+    const isFast = nowUs - this.pulseUs < 2000;
+    this.pulseUs = nowUs;
+    this.packetsPerPulse = isFast ? Math.min(this.packetsPerPulse * 2, MAX_PACKETS_PER_PULSE) : 1;
+    if (nowUs - this.beatUs > 1.5 * HEARTBEAT_US) this.beat();
+    return this.packetsPerPulse;
+  };
+
+  private readonly flush = (): void => {
+    this.pendingFlush = undefined;
+    if (this.program === undefined) return;
+    const nowUs = monotonicUs();
+    this.program.role.flush(nowUs);
+    this.alarm.ringIn(this.program.role.deadlineUs - nowUs);
+  };
+
+  private deliver(from: NodeId, message: Message): void {
+    const { control } = message;
+    if (control?.kind === 'roster') {
+      if (from !== FLEET) return;
+      const ids = control.units.flatMap((unit) => [unit, ...unit.loggers]).map(({ id }) => id);
+      this.seen = { version: control.version, id: Math.max(this.seen.id, ...ids) };
+    }
+    this.program?.role.handle(from, message, monotonicUs());
+  }
+
+  private greet(): void {
+    const { address, seen } = this;
+    const isReady = this.program !== undefined && address !== undefined;
+    this.send(FLEET, noteMessage(isReady ? { type: 'ready', address, seen } : { type: 'join' }));
+    if (isReady) this.listener.handleReady?.();
+  }
+
+  private async setUp(setup: Setup): Promise<void> {
+    if (this.program !== undefined) return;
+    try {
+      this.program = await createProgram(setup, this);
+      this.address ??= await this.mesh.listen();
+      this.greet();
+      this.keepBeating();
+    } catch (error) {
+      this.tell({ type: 'failed', cause: causeOf(error) });
+    }
+  }
+
+  private async serve(asker: NodeId, serial: number, request: Request): Promise<void> {
+    let response: HostNote = { type: 'response', serial };
+    try {
+      await this.program?.serve?.(request);
+    } catch (error) {
+      response = { ...response, error: causeOf(error), isUsage: error instanceof UsageError };
+    }
+    this.mesh.send(asker, noteMessage(response));
+    this.idle();
+  }
+
+  /** All processes beat at the same moments, so that an idle supervisor wakes once for all of them. */
+  private keepBeating(): void {
+    const beat = (): void => {
+      this.beat();
+      this.keepBeating();
+    };
+    setTimeout(beat, BEAT_MS - (Date.now() % BEAT_MS) + 1).unref();
+  }
+
+  private beat(): void {
+    this.beatUs = monotonicUs();
+    this.tell({ type: 'heartbeat' });
+  }
+}

@@ -1,0 +1,2 @@
+export { openStore, type Redis } from './client.ts';
+export { storeUnit } from './store-unit.ts';

@@ -1,0 +1,301 @@
+import { randomBytes } from 'node:crypto';
+import {
+  FLEET,
+  Fleet,
+  HEARTBEAT_US,
+  type Message,
+  type NodeId,
+  SILENCE_LIMIT_US,
+  type WorkerSettings,
+} from '@snf/core';
+import { Heartbeats } from '@snf/ft';
+import type { Plan } from '../../../apps/testbed/src/config/plan.ts';
+import { Alarm, monotonicUs } from './clock.ts';
+import { RunError } from './errors.ts';
+import { SECRET_BYTES } from './handshake.ts';
+import type { Keeper } from './keeper.ts';
+import { LaunchQueue } from './launch-queue.ts';
+import type { Launcher, LauncherListener, Site } from './launcher.ts';
+import { LocalLauncher } from './local-launcher.ts';
+import { Mesh, type MeshListener } from './mesh.ts';
+import {
+  type ChainSpec,
+  chainSpecOf,
+  type HostNote,
+  noteMessage,
+  noteOf,
+  type ProcessRole,
+  type Request,
+  type Seen,
+  type Setup,
+  type StoreSpec,
+} from './notes.ts';
+import { Requests } from './requests.ts';
+
+export interface SupervisorOptions {
+  readonly plan: Plan;
+  readonly settings: WorkerSettings;
+  readonly store?: StoreSpec;
+  readonly isPaced: boolean;
+  /** Where its processes run; by default they are its children. */
+  readonly site?: Site;
+  /** Whether living units are taking over a dead one's packets. */
+  isReplaying(): boolean;
+  /** The run cannot go on. */
+  onFailure(error: RunError): void;
+}
+
+const REDIAL_MS: number = 100;
+
+interface Process {
+  readonly role: ProcessRole;
+  readonly keeper: Keeper | undefined;
+  /** The chain that it was last given, once it has been set up. */
+  chain: ChainSpec | undefined;
+  cause: string;
+  hasAnswered: boolean;
+  /** Once it is ready. */
+  address: string | undefined;
+}
+
+/** Drives the fleet with real processes: starts them, sets them up, and listens to their heartbeats. */
+export class Supervisor implements MeshListener, LauncherListener {
+  readonly secret: Buffer;
+  readonly fleet: Fleet;
+
+  private readonly options: SupervisorOptions;
+  private readonly mesh: Mesh;
+  private readonly launcher: Launcher;
+  private readonly launches: LaunchQueue;
+  private readonly processes: Map<NodeId, Process> = new Map();
+  private readonly residents: Map<NodeId, (message: Message) => void> = new Map();
+  private readonly requests: Requests = new Requests();
+  /** For the processes that have a keeper. */
+  private readonly heartbeats: Heartbeats = new Heartbeats(HEARTBEAT_US);
+  private readonly alarm: Alarm = new Alarm(() => this.idle());
+  private chain: ChainSpec;
+  private watch: NodeJS.Timeout | undefined = undefined;
+  private address: string = '';
+  private lastId: NodeId = FLEET;
+  private lastVersion: number = 0;
+  private lastCause: string = '';
+  private isClosed: boolean = false;
+
+  constructor(options: SupervisorOptions) {
+    this.options = options;
+    this.chain = chainSpecOf(options.plan);
+    const { site } = options;
+    this.secret = site?.secret ?? randomBytes(SECRET_BYTES);
+    this.launcher = site?.launcher ?? new LocalLauncher(options.isPaced, (id) => this.handleExit(id));
+    this.launches = new LaunchQueue((id, role, unit) => this.launch(id, role, unit), options.isReplaying);
+    this.mesh = new Mesh(site?.id ?? FLEET, this.secret, this);
+    this.fleet = new Fleet({
+      limits: options.plan.units,
+      // Load that wavers around a whole number of units must not fork a process every second.
+      surplusUs: 2_000_000,
+      loggers: options.settings.loggers,
+      send: (to, message) => (this.residents.get(to) ?? ((each) => this.mesh.send(to, each)))(message),
+      newId: () => this.newId(),
+      launcher: { start: (id, role, unit) => this.launches.add(id, role, unit), stop: (id) => this.stop(id) },
+    });
+  }
+
+  newId(): NodeId {
+    return ++this.lastId;
+  }
+
+  /** For a controller that lives in this process. */
+  addResident(id: NodeId, deliver: (message: Message) => void): void {
+    this.residents.set(id, deliver);
+  }
+
+  async start(): Promise<void> {
+    if (this.options.site === undefined) this.address = await this.mesh.listen();
+    // After a pause Node runs timers before it reads, so look only once the sockets have been polled.
+    this.watch = setInterval(() => setImmediate(() => this.checkHeartbeats()), HEARTBEAT_US / 1000);
+    this.idle();
+  }
+
+  keep(keeper: Keeper): NodeId {
+    const id = this.newId();
+    this.launch(id, keeper.role, id, keeper);
+    return id;
+  }
+
+  /** Looks after a process that something else started. */
+  attach(id: NodeId, role: ProcessRole, keeper?: Keeper): void {
+    this.processes.set(id, {
+      role,
+      keeper,
+      chain: undefined,
+      cause: 'it exited',
+      hasAnswered: false,
+      address: undefined,
+    });
+    if (keeper === undefined) this.lastId = Math.max(this.lastId, id);
+  }
+
+  isReady(id: NodeId): boolean {
+    return this.processes.get(id)?.address !== undefined;
+  }
+
+  /** Before `start`: gives the fleet those attached workers that are ready, and stops the others. */
+  adopt(workers: readonly { id: NodeId; unit: NodeId }[]): void {
+    const survivors = workers.flatMap(({ id, unit }) => {
+      const address = this.processes.get(id)?.address;
+      if (address === undefined) this.stop(id);
+      return address === undefined ? [] : [{ id, unit, address }];
+    });
+    this.fleet.adopt(survivors, this.lastVersion, monotonicUs());
+  }
+
+  handleAddress(id: NodeId, address: string): void {
+    this.mesh.learn(id, address);
+    this.call(id);
+  }
+
+  handleRefusal(address: string, cause: string): void {
+    this.options.site?.handleRefusal(address, cause);
+  }
+
+  list(): { id: NodeId; role: ProcessRole; place: string }[] {
+    return [...this.processes].map(([id, { role }]) => ({ id, role, place: this.launcher.placeOf(id) }));
+  }
+
+  tell(id: NodeId, note: HostNote): void {
+    this.mesh.send(id, noteMessage(note));
+  }
+
+  /** True once the process has done it, and false if it died first. */
+  request(id: NodeId, request: Request): Promise<boolean> {
+    if (!this.processes.has(id)) return Promise.resolve(false);
+    const { note, answer } = this.requests.add(id, request, monotonicUs());
+    this.tell(id, note);
+    return answer;
+  }
+
+  /** Every process loads the chain before any uses it, so one that cannot leaves all as they were. */
+  async reload(chain: ChainSpec): Promise<void> {
+    const prepared = new Set<NodeId>();
+    const unprepared = (): NodeId[] =>
+      [...this.processes].filter(([id, each]) => each.chain !== undefined && !prepared.has(id)).map(([id]) => id);
+    for (let ids = unprepared(); ids.length > 0; ids = unprepared()) {
+      for (const id of ids) prepared.add(id);
+      await Promise.all(ids.map((id) => this.request(id, { type: 'prepare', chain })));
+    }
+    this.chain = chain;
+    await Promise.all([...prepared].map((id) => this.request(id, { type: 'commit' })));
+  }
+
+  /** A fault on purpose. The fleet learns of it as of any other. */
+  kill(id: NodeId): void {
+    this.fleet.noteFault(id, monotonicUs());
+    this.launcher.stop(id);
+  }
+
+  handle(from: NodeId, message: Message): void {
+    const note = noteOf(message);
+    const nowUs = monotonicUs();
+    const process = this.processes.get(from);
+    this.heard(from, nowUs);
+    if (process !== undefined) process.hasAnswered = true;
+    if (process !== undefined && note?.type === 'ready') this.noteReady(process, note.address, note.seen);
+    if (note === undefined) this.fleet.handle(from, message, nowUs);
+    else if (process === undefined) return;
+    else if (note.type === 'join') this.setUp(from, process);
+    else if (note.type === 'response') this.requests.handleResponse(note);
+    else if (note.type === 'failed') {
+      process.cause = note.cause;
+      this.stop(from);
+    } else if (process.keeper !== undefined) {
+      this.heartbeats.heard(from, nowUs);
+      process.keeper.handleNote(from, note);
+    } else if (note.type === 'ready') this.fleet.handleReady(from, note.address, nowUs);
+  }
+
+  handleLinkDown(peer: NodeId): void {
+    // A pod has its address before it listens.
+    if (this.processes.get(peer)?.hasAnswered === false) setTimeout(() => this.call(peer), REDIAL_MS).unref();
+    else {
+      this.fleet.handleLinkDown(peer, monotonicUs());
+      this.stop(peer);
+    }
+  }
+
+  idle(): void {
+    if (this.isClosed || this.watch === undefined) return;
+    const nowUs = monotonicUs();
+    this.fleet.flush(nowUs);
+    this.alarm.ringIn(this.fleet.deadlineUs - nowUs);
+    if (this.fleet.hasGivenUp) this.options.onFailure(new RunError(`a unit or logger cannot start: ${this.lastCause}`));
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    clearInterval(this.watch);
+    this.alarm.cancel();
+    this.launches.close();
+    const gone = this.launcher.close();
+    this.mesh.close();
+    await gone;
+  }
+
+  private heard(id: NodeId, nowUs: number): void {
+    this.fleet.heard(id, nowUs);
+    if (this.heartbeats.silenceUs(id, nowUs) > 0) this.heartbeats.heard(id, nowUs);
+  }
+
+  private launch(id: NodeId, role: ProcessRole, unit: NodeId, keeper?: Keeper): void {
+    if (this.isClosed) return;
+    this.attach(id, role, keeper);
+    const ticket = { id, contact: this.address, secret: this.secret.toString('hex') };
+    this.launcher.start({ role, unit, ticket, fds: keeper?.fds });
+  }
+
+  private call(id: NodeId): void {
+    if (this.processes.has(id)) this.tell(id, { type: 'call' });
+  }
+
+  private noteReady(process: Process, address: string, seen: Seen): void {
+    process.address = address;
+    this.lastId = Math.max(this.lastId, seen.id);
+    this.lastVersion = Math.max(this.lastVersion, seen.version);
+  }
+
+  private stop(id: NodeId): void {
+    this.launches.cancel(id);
+    this.launcher.stop(id);
+  }
+
+  private setUp(id: NodeId, process: Process): void {
+    const { settings, store } = this.options;
+    const { chain } = this;
+    const worker: Setup =
+      process.role === 'unit' ? { program: 'unit', settings, chain, store } : { program: 'logger', settings };
+    const setup = process.keeper?.setup(chain) ?? worker;
+    if ('chain' in setup) process.chain = chain;
+    this.tell(id, { type: 'setup', setup });
+  }
+
+  handleExit(id: NodeId): void {
+    const process = this.processes.get(id);
+    this.processes.delete(id);
+    this.heartbeats.forget(id);
+    this.requests.handleExit(id);
+    if (this.isClosed || process === undefined) return;
+    if (process.keeper === undefined) this.lastCause = process.cause;
+    process.keeper?.handleExit(id, process.cause);
+    this.fleet.handleExit(id, monotonicUs());
+    this.idle();
+  }
+
+  private checkHeartbeats(): void {
+    if (this.isClosed) return;
+    const nowUs = monotonicUs();
+    for (const id of this.requests.loading(nowUs)) this.heard(id, nowUs);
+    this.fleet.checkHeartbeats(nowUs);
+    this.heartbeats.check(nowUs);
+    for (const id of this.processes.keys()) if (this.heartbeats.silenceUs(id, nowUs) > SILENCE_LIMIT_US) this.stop(id);
+    this.idle();
+  }
+}

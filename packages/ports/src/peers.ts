@@ -1,0 +1,59 @@
+import { networkInterfaces } from 'node:os';
+import { UsageError } from '@snf/host';
+import { type Address, AddressSet, parseAddress } from '@snf/packet';
+
+export interface Peer {
+  /** As the socket reported it. */
+  readonly address: string;
+  /** A reply to this sender would arrive at our own socket. */
+  readonly isSelf: boolean;
+}
+
+const MAX_REMEMBERED: number = 4096;
+const LOOPBACK: AddressSet = new AddressSet(['127.0.0.0/8', '::1']);
+
+/** Without a zone, and as IPv4 if a dual-stack socket mapped it into IPv6. */
+function plainAddress(text: string): Address {
+  return parseAddress(text.replace(/%.*/, '').replace(/^::ffff:(?=\d+\.)/i, ''));
+}
+
+function isUnspecified(address: Address): boolean {
+  return address === 0 || address === 0n;
+}
+
+function isOfThisHost(address: Address): boolean {
+  if (LOOPBACK.has(address)) return true;
+  return Object.values(networkInterfaces()).some((all) => all?.some((own) => plainAddress(own.address) === address));
+}
+
+/** Tells the senders that are heard from strangers. */
+export class Peers {
+  private readonly allowed: AddressSet;
+  private readonly ownAddress: Address;
+  private readonly known: Map<string, Peer> = new Map();
+  private last: Peer | undefined = undefined;
+
+  constructor(cidrs: readonly string[], ownAddress: string) {
+    try {
+      this.allowed = new AddressSet(cidrs);
+      this.ownAddress = plainAddress(ownAddress);
+    } catch (error) {
+      throw new UsageError((error as Error).message);
+    }
+  }
+
+  find(sender: string): Peer | undefined {
+    if (this.last?.address !== sender) this.last = this.known.get(sender) ?? this.meet(sender);
+    return this.last;
+  }
+
+  private meet(sender: string): Peer | undefined {
+    const address = plainAddress(sender);
+    if (!this.allowed.has(address)) return undefined;
+    const isOwn = isUnspecified(this.ownAddress) ? isOfThisHost(address) : address === this.ownAddress;
+    const peer = { address: sender, isSelf: isOwn || isUnspecified(address) };
+    if (this.known.size === MAX_REMEMBERED) this.known.clear();
+    this.known.set(sender, peer);
+    return peer;
+  }
+}

@@ -1,0 +1,96 @@
+import { closeSync, constants, openSync } from 'node:fs';
+import { getSystemErrorName } from 'node:util';
+import { UsageError } from '@snf/host';
+import { type Libc, loadLibc } from './libc.ts';
+
+// From linux/if_tun.h, linux/sockios.h and linux/if.h.
+const TUNSETIFF: number = 0x400454ca;
+const SIOCGIFFLAGS: number = 0x8913;
+const SIOCSIFFLAGS: number = 0x8914;
+const SIOCGIFTXQLEN: number = 0x8942;
+const SIOCSIFTXQLEN: number = 0x8943;
+const IFF_UP: number = 0x1;
+const IFF_TUN: number = 0x1;
+const IFF_NO_PI: number = 0x1000;
+const AF_INET: number = 2;
+const SOCK_DGRAM: number = 2;
+const NAME_BYTES: number = 16;
+
+/** About what a tunnel's socket buffer holds. The kernel's 500 would lose bursts. */
+const QUEUE_PACKETS: number = 4096;
+
+/** A `struct ifreq`. */
+class DeviceRequest {
+  readonly bytes: Uint8Array = new Uint8Array(40);
+  readonly flags: Uint16Array = new Uint16Array(this.bytes.buffer, NAME_BYTES, 1);
+  readonly queuePackets: Int32Array = new Int32Array(this.bytes.buffer, NAME_BYTES, 1);
+  private readonly libc: Libc;
+
+  constructor(libc: Libc, name: string) {
+    this.libc = libc;
+    this.bytes.set(Buffer.from(name));
+  }
+
+  run(fd: number, request: number): void {
+    if (this.libc.ioctl(fd, request, this.bytes) >= 0) return;
+    const code = getSystemErrorName(-this.libc.errno());
+    throw Object.assign(new Error(code), { code });
+  }
+}
+
+function bringUp(libc: Libc, request: DeviceRequest): void {
+  const control = libc.socket(AF_INET, SOCK_DGRAM, 0);
+  try {
+    request.run(control, SIOCGIFFLAGS);
+    // A device that is up was set up by someone else, perhaps because we may not.
+    if ((request.flags[0] & IFF_UP) !== 0) return;
+    request.flags[0] |= IFF_UP;
+    request.run(control, SIOCSIFFLAGS);
+    request.run(control, SIOCGIFTXQLEN);
+    request.queuePackets[0] = Math.max(request.queuePackets[0], QUEUE_PACKETS);
+    // Only a help, and refused in a user namespace.
+    libc.ioctl(control, SIOCSIFTXQLEN, request.bytes);
+  } finally {
+    if (control >= 0) closeSync(control);
+  }
+}
+
+function causeOf(error: NodeJS.ErrnoException, name: string): string {
+  switch (error.code) {
+    case 'EPERM':
+      return `permission denied; run with CAP_NET_ADMIN, or have root run: ip tuntap add ${name} mode tun user $USER && ip link set ${name} up`;
+    case 'EACCES':
+      return 'permission denied on /dev/net/tun; run as root, or have root run: chmod 666 /dev/net/tun';
+    case 'ENOENT':
+    case 'ENODEV':
+      return '/dev/net/tun is missing; run modprobe tun, or give the container that device';
+    case 'EBUSY':
+      return 'it is in use by another program';
+    case 'EINVAL':
+      return 'a device of that name exists, and is not a single-queue TUN device';
+    default:
+      return error.message;
+  }
+}
+
+/** Creates the device, or attaches to a persistent one, and brings it up. Returns its non-blocking fd. */
+export async function openTun(name: string): Promise<number> {
+  if (!/^[!-~]{1,15}$/.test(name) || /[/:%]|^\.\.?$/.test(name)) {
+    throw new UsageError(
+      `${JSON.stringify(name)} is not a device name: use 1 to 15 ASCII characters, with no space, "/", ":" or "%"`,
+    );
+  }
+  const libc = await loadLibc();
+  let fd: number | undefined;
+  try {
+    fd = openSync('/dev/net/tun', constants.O_RDWR | constants.O_NONBLOCK);
+    const request = new DeviceRequest(libc, name);
+    request.flags[0] = IFF_TUN | IFF_NO_PI;
+    request.run(fd, TUNSETIFF);
+    bringUp(libc, request);
+    return fd;
+  } catch (error) {
+    if (fd !== undefined) closeSync(fd);
+    throw new UsageError(`cannot open the TUN device ${name}: ${causeOf(error as Error, name)}`);
+  }
+}

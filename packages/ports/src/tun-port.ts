@@ -1,0 +1,90 @@
+import { writeSync } from 'node:fs';
+import { constants } from 'node:os';
+import { LinkType } from '@snf/packet';
+import type { Batch } from './batch.ts';
+import { Inbox, MAX_DATAGRAM_BYTES } from './inbox.ts';
+import { deviceDrops } from './kernel-drops.ts';
+import { type Libc, loadLibc, type Watch } from './libc.ts';
+import type { Ingress, LiveBatch, Port, PortListener } from './port.ts';
+
+type Tun = Extract<Ingress, { kind: 'tun' }>;
+
+/** The fd stays its opener's: closing the port leaves it open. */
+class TunPort implements Port {
+  private readonly ingress: Tun;
+  private readonly listener: PortListener;
+  private readonly libc: Libc;
+  private readonly inbox: Inbox;
+  private readonly earlierDrops: number;
+  private watch: Watch | undefined;
+  private drops: number;
+  private sendFailed: number = 0;
+
+  constructor(ingress: Tun, listener: PortListener, libc: Libc) {
+    this.ingress = ingress;
+    this.listener = listener;
+    this.libc = libc;
+    this.inbox = new Inbox(listener);
+    this.drops = this.earlierDrops = deviceDrops(ingress.name) ?? 0;
+    this.watch = libc.watch(ingress.fd, () => this.read());
+  }
+
+  release(batch: LiveBatch, index: number): void {
+    try {
+      writeSync(this.ingress.fd, batch.bytes, batch.offsets[index], batch.capturedLengths[index]);
+    } catch (error) {
+      if (this.sendFailed++ > 0) return;
+      this.listener.warn(`a packet could not be written to ${this.ingress.name}: ${(error as Error).message}`);
+    }
+  }
+
+  flush(): void {
+    // The device takes one packet for each write and never makes it wait, so `release` gathers nothing.
+  }
+
+  recycle(batch: LiveBatch): void {
+    this.inbox.pool.letGo(batch as Batch);
+  }
+
+  tenantName(tenant: number): string {
+    return String(tenant);
+  }
+
+  discards(): Record<string, number> {
+    this.drops = Math.max(this.drops, deviceDrops(this.ingress.name) ?? 0);
+    return { socketOverflow: this.drops - this.earlierDrops, sendFailed: this.sendFailed };
+  }
+
+  stopReading(): void {
+    this.watch?.close();
+    this.watch = undefined;
+  }
+
+  async close(): Promise<void> {
+    this.stopReading();
+  }
+
+  /** One batch at most, so that the rest of the event loop gets its turn. */
+  private read(): void {
+    const { inbox, libc } = this;
+    while (!inbox.isFull) {
+      const at = inbox.nextAt;
+      const length = libc.read(this.ingress.fd, inbox.slab.bytes.subarray(at), MAX_DATAGRAM_BYTES);
+      if (length <= 0) {
+        if (length === 0 || libc.errno() !== constants.errno.EAGAIN) this.lose();
+        break;
+      }
+      inbox.keep(at, at + length, LinkType.raw);
+    }
+    inbox.deliver();
+  }
+
+  private lose(): void {
+    this.stopReading();
+    this.listener.warn(`the TUN device ${this.ingress.name} is gone; restart the service to open it again`);
+  }
+}
+
+export async function openTunPort(ingress: Tun, listener: PortListener): Promise<Port> {
+  return new TunPort(ingress, listener, await loadLibc());
+}

@@ -1,0 +1,68 @@
+import { createSocket, type Socket, type SocketOptions } from 'node:dgram';
+import { isIPv6 } from 'node:net';
+import { UsageError } from '@snf/host';
+
+const BUFFER_BYTES: number = 4 * 1024 * 1024;
+
+function endpointText(address: string, port: number): string {
+  return isIPv6(address) ? `[${address}]:${port}` : `${address}:${port}`;
+}
+
+/** Binds at once, or throws the system's error. */
+export function bindUdp(address: string, port: number): Socket {
+  const family = isIPv6(address) ? 6 : 4;
+  // Node's own look-up would cost a tick for every packet, and we only ever pass addresses.
+  const lookup: SocketOptions['lookup'] = (host, _options, done) => done(null, host, family);
+  const socket = createSocket({ type: `udp${family}`, lookup });
+  let failure: Error | undefined;
+  // Later errors are those of single reads, which leave the socket working.
+  socket.on('error', (error) => {
+    failure = error;
+  });
+  socket.bind({ address, port, exclusive: true });
+  if (failure === undefined) return socket;
+  socket.close();
+  throw failure;
+}
+
+function causeOf(error: NodeJS.ErrnoException): string {
+  switch (error.code) {
+    case 'EADDRINUSE':
+      return 'the port is in use by another program or a kernel tunnel device';
+    case 'EADDRNOTAVAIL':
+      return 'the address is not one of this machine';
+    case 'EACCES':
+      return 'permission denied; use a port above 1023, or grant CAP_NET_BIND_SERVICE';
+    case 'EAFNOSUPPORT':
+      return 'this machine has no IPv6';
+    default:
+      return error.message;
+  }
+}
+
+/** Returns the smaller of the sizes that the system granted. */
+function growBuffers(socket: Socket): number {
+  try {
+    socket.setRecvBufferSize(BUFFER_BYTES);
+    socket.setSendBufferSize(BUFFER_BYTES);
+  } catch {
+    // The BSDs refuse what Linux silently caps; both show below.
+  }
+  const reportedBytes = Math.min(socket.getRecvBufferSize(), socket.getSendBufferSize());
+  return process.platform === 'linux' ? reportedBytes / 2 : reportedBytes;
+}
+
+export function listenUdp(address: string, port: number, warn: (message: string) => void): Socket {
+  let socket: Socket;
+  try {
+    socket = bindUdp(address, port);
+  } catch (error) {
+    throw new UsageError(`cannot listen on UDP ${endpointText(address, port)}: ${causeOf(error as Error)}`);
+  }
+  const grantedBytes = growBuffers(socket);
+  if (grantedBytes < BUFFER_BYTES) {
+    const cure = `sysctl -w net.core.rmem_max=${BUFFER_BYTES} net.core.wmem_max=${BUFFER_BYTES}`;
+    warn(`the system caps socket buffers at ${grantedBytes} bytes, so bursts may be lost; on Linux, run: ${cure}`);
+  }
+  return socket;
+}
