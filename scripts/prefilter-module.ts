@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 
-const SOURCE: URL = new URL('../packages/nfs/assembly/prefilter.ts', import.meta.url);
-const MODULE: URL = new URL('../packages/nfs/src/ids/scan/prefilter-wasm.ts', import.meta.url);
+const SOURCE: URL = new URL('../packages/ids/assembly/prefilter.ts', import.meta.url);
+const MODULE: URL = new URL('../packages/ids/src/scan/prefilter-wasm.ts', import.meta.url);
 const FLAGS: readonly string[] = ['-O3', '--noAssert', '--runtime', 'stub', '--enable', 'simd'];
 
 function headerOf(source: string): string {

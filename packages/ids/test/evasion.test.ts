@@ -3,8 +3,8 @@ import { fragmentFrame } from '@snf/packet/internal';
 import { testNf } from '@snf/runtime/testing';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import ids from '../src/ids/index.ts';
-import { client, HANDSHAKE, rules, run, server, udp } from './ids-support.ts';
+import ids from '../src/index.ts';
+import { client, HANDSHAKE, rules, run, server, udp } from './support.ts';
 
 const [SYN, SYN_ACK, ACK] = HANDSHAKE;
 const { syn, ack, rst, fin } = TcpFlag;

@@ -1,7 +1,7 @@
 import { TcpFlag } from '@snf/packet';
 import { fragmentFrame } from '@snf/packet/internal';
 import { describe, expect, it } from 'vitest';
-import { chainOf, client, HANDSHAKE, rules, run, udp } from './ids-support.ts';
+import { chainOf, client, HANDSHAKE, rules, run, udp } from './support.ts';
 
 const IP_AT = 14;
 const TRANSPORT_AT = 34;

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { Machine } from '../src/ids/regex/machine.ts';
-import { Regex } from '../src/ids/regex/regex.ts';
-import { Skip } from '../src/ids/rules/skip.ts';
-import { bytesOf } from './ids-support.ts';
+import { Machine } from '../src/regex/machine.ts';
+import { Regex } from '../src/regex/regex.ts';
+import { Skip } from '../src/rules/skip.ts';
+import { bytesOf } from './support.ts';
 
 function search(source, flags, text) {
   const machine = new Machine();

@@ -1,8 +1,8 @@
 import { TcpFlag } from '@snf/packet';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { formatTime } from '../src/ids/detect/eve.ts';
-import { chainOf, client, HANDSHAKE, rules, run, udp } from './ids-support.ts';
+import { formatTime } from '../src/detect/eve.ts';
+import { chainOf, client, HANDSHAKE, rules, run, udp } from './support.ts';
 
 const KEYWORD_CASES = [
   ['content:"a|00 FF|";', 'a\0\xff', 'a\0'],

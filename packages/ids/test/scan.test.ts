@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { compilePrefilter } from '../../../scripts/prefilter-module.ts';
-import { prefilterOf } from '../src/ids/scan/prefilter.ts';
-import { AhoCorasickScanner, SCAN_STATE_WORDS } from '../src/ids/scan/scanner.ts';
+import { prefilterOf } from '../src/scan/prefilter.ts';
+import { AhoCorasickScanner, SCAN_STATE_WORDS } from '../src/scan/scanner.ts';
 
 const bytesOf = (text) => Uint8Array.from(text, (char) => char.charCodeAt(0));
 const lower = (text) => text.replace(/[A-Z]/g, (char) => char.toLowerCase());
@@ -99,7 +99,7 @@ describe('the prefilter', () => {
   });
 
   it('is committed as its source compiles', async () => {
-    const committed = readFileSync(new URL('../src/ids/scan/prefilter-wasm.ts', import.meta.url), 'utf8');
+    const committed = readFileSync(new URL('../src/scan/prefilter-wasm.ts', import.meta.url), 'utf8');
     expect(committed).toBe(await compilePrefilter());
   });
 });

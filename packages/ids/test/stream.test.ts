@@ -2,8 +2,8 @@ import { TcpFlag } from '@snf/packet';
 import { fragmentFrame } from '@snf/packet/internal';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Automaton } from '../src/ids/scan/automaton.ts';
-import { bytesOf, chainOf, client, HANDSHAKE, rules, run, server, udp, udpBack } from './ids-support.ts';
+import { Automaton } from '../src/scan/automaton.ts';
+import { bytesOf, chainOf, client, HANDSHAKE, rules, run, server, udp, udpBack } from './support.ts';
 
 const NEEDLE = rules('content:"NEEDLE";');
 const sids = (text, ...frames) => run(text, [...HANDSHAKE, ...frames]).sids;

@@ -1,9 +1,10 @@
 import { Admission } from '@snf/flows';
-import { buildFrame, TcpFlag } from '@snf/packet';
-import { Chain, Outcome } from '@snf/runtime/internal';
-import { idsOptions } from '../src/ids/config.ts';
-import ids from '../src/ids/index.ts';
-import { parsed } from './pipeline.ts';
+import { StateStore } from '@snf/ft';
+import { buildFrame, LinkType, TcpFlag } from '@snf/packet';
+import { PacketView } from '@snf/packet/internal';
+import { Chain, Outcome, openFlow, runEnd, runPacket } from '@snf/runtime/internal';
+import { idsOptions } from '../src/config.ts';
+import ids from '../src/index.ts';
 
 export function chainOf(text, options = {}) {
   const all = {
@@ -30,7 +31,8 @@ export function rules(...lines) {
 export function run(text, frames, options = {}) {
   let chain = chainOf(text, options);
   const admission = new Admission({ maxFlows: 100, stages: chain.stages });
-  const states = new Map();
+  const store = new StateStore();
+  const flows = new Set();
   const verdicts = [];
   let lines = '';
   admission.advance(0);
@@ -39,32 +41,27 @@ export function run(text, frames, options = {}) {
       chain = frame;
       continue;
     }
-    const packet = parsed(frame);
-    const slot = admission.admit(packet, 0, 0, true);
-    if (!states.has(slot)) {
-      const fresh = new DataView(new ArrayBuffer(2 + admission.bindingLength(slot)));
-      fresh.setUint16(0, fresh.byteLength - 2, true);
-      admission.writeBinding(slot, fresh, 2);
-      states.set(slot, fresh);
-    }
-    const state = states.get(slot);
-    const outcome = chain.process(packet, admission.flags, 0, verdicts.length + 1, state, 0, state.byteLength);
+    const packet = new PacketView();
+    packet.parse(frame, new DataView(frame.buffer, frame.byteOffset), 0, frame.length, frame.length, LinkType.ethernet);
+    const flow = admission.admit(packet, 0, 0, true);
+    if (!store.has(flow)) openFlow(store, flow, admission);
+    flows.add(flow);
+    const occasion = { flow, flags: admission.flags, nowUs: 0, number: verdicts.length + 1 };
+    const outcome = runPacket(chain, store, occasion, packet);
     if (outcome > Outcome.drop) throw new Error(chain.error);
-    if (chain.nextStateLength >= 0)
-      states.set(slot, new DataView(chain.nextState.buffer.slice(0, chain.nextStateLength)));
     verdicts.push(outcome === Outcome.drop ? 'drop' : 'forward');
     lines += chain.events;
   }
-  for (const state of states.values()) {
-    if (chain.end('end', 0, verdicts.length, state, 0, state.byteLength) !== Outcome.forward)
-      throw new Error(chain.error);
+  for (const flow of flows) {
+    const outcome = runEnd(chain, store, { flow, flags: 0, nowUs: 0, number: verdicts.length }, 'end');
+    if (outcome !== Outcome.forward) throw new Error(chain.error);
     lines += chain.events;
   }
   const alerts = lines
     .split('\n')
     .filter(Boolean)
     .map((line) => JSON.parse(line).data);
-  const stateBytes = Math.max(...[...states.values()].map((state) => state.byteLength));
+  const stateBytes = Math.max(...[...flows].map((flow) => store.length(flow)));
   return { alerts, verdicts, stateBytes, sids: alerts.map(({ alert }) => alert.signature_id) };
 }
 

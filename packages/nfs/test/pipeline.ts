@@ -1,7 +1,8 @@
 import { Admission, Refusal } from '@snf/flows';
+import { StateStore } from '@snf/ft';
 import { LinkType } from '@snf/packet';
 import { PacketView } from '@snf/packet/internal';
-import { Chain, Outcome } from '@snf/runtime/internal';
+import { Chain, Outcome, openFlow, runPacket } from '@snf/runtime/internal';
 
 export function parsed(frame) {
   const packet = new PacketView();
@@ -16,14 +17,14 @@ const SETTINGS = { seed: 1, maxStateBytes: 1_000_000 };
 export function pipeline(...links) {
   let chain = new Chain(links, SETTINGS);
   const admission = new Admission({ maxFlows: 1000, stages: chain.stages });
-  const states = new Map();
+  const store = new StateStore();
   let packets = 0;
   const send = (input, timeUs = 0, upcoming = []) => {
     const frame = input.slice();
     const packet = parsed(frame);
     admission.advance(timeUs);
     for (let slot = admission.pollExpired(); slot >= 0; slot = admission.pollExpired()) {
-      states.delete(slot);
+      store.delete(slot);
       admission.recycle(slot);
     }
     let slot = admission.admit(packet, timeUs, 0, false);
@@ -32,18 +33,10 @@ export function pipeline(...links) {
       slot = admission.admit(packet, timeUs, 0, true);
     }
     if (slot < 0) return slot;
-    if (!states.has(slot)) {
-      const fresh = new DataView(new ArrayBuffer(2 + admission.bindingLength(slot)));
-      fresh.setUint16(0, fresh.byteLength - 2, true);
-      admission.writeBinding(slot, fresh, 2);
-      states.set(slot, fresh);
-    }
-    const state = states.get(slot);
-    const outcome = chain.process(packet, admission.flags, admission.flowTimeUs, ++packets, state, 0, state.byteLength);
+    if (!store.has(slot)) openFlow(store, slot, admission);
+    const occasion = { flow: slot, flags: admission.flags, nowUs: admission.flowTimeUs, number: ++packets };
+    const outcome = runPacket(chain, store, occasion, packet);
     if (outcome > Outcome.drop) throw new Error(chain.error);
-    if (chain.nextStateLength >= 0) {
-      states.set(slot, new DataView(chain.nextState.buffer.slice(0, chain.nextStateLength)));
-    }
     return outcome === Outcome.drop ? 'drop' : frame;
   };
   return Object.assign(send, {
