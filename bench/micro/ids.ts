@@ -1,9 +1,8 @@
-import { Admission } from '@snf/flows';
-import { ids } from '@snf/nfs';
+import ids from '@snf/ids';
 import { buildFrame, LinkType } from '@snf/packet';
-import { copyBytes, PacketView } from '@snf/packet/internal';
-import { Chain, Outcome } from '@snf/runtime/internal';
+import { PacketView } from '@snf/packet/internal';
 import type { MicroCase } from '../micro-case.ts';
+import { flowThrough } from './runtime.ts';
 
 const RULES: number = 5000;
 const PACKETS: number = 1000;
@@ -25,7 +24,6 @@ function streamCase(name: string, optionsOf: (letters: (count: number) => string
     const letters = letterSource();
     const lines = Array.from({ length: RULES }, (_, index) => `alert tcp (${optionsOf(letters)} sid:${index + 1};)`);
     const options = { rules: [{ path: 'bench', text: lines.join('\n') }], vars: {}, midstream: true, strict: true };
-    const chain = new Chain([{ name: 'ids', nf: ids, options }], { seed: 1, maxStateBytes: 1_000_000 });
     const packets = Array.from({ length: PACKETS }, () => {
       const payload = letters(PAYLOAD_BYTES);
       const frame = buildFrame({
@@ -47,22 +45,14 @@ function streamCase(name: string, optionsOf: (letters: (count: number) => string
       );
       return packet;
     });
-    const admission = new Admission({ maxFlows: 1, stages: chain.stages });
-    admission.advance(0);
-    const slot = admission.admit(packets[0], 0, 0, true);
-    const state = new DataView(new ArrayBuffer(65_536));
-    let stateLength = 2 + admission.bindingLength(slot);
-    state.setUint16(0, stateLength - 2, true);
-    admission.writeBinding(slot, state, 2);
+    const run = flowThrough({ name: 'ids', nf: ids, options }, packets[0]);
     let seq = 0;
     return (): number => {
+      let stateLength = 0;
       for (const packet of packets) {
         packet.view.setInt32(TCP_SEQ_AT, seq);
         seq = (seq + PAYLOAD_BYTES) | 0;
-        if (chain.process(packet, 0, 0, 1, state, 0, stateLength) !== Outcome.forward) throw new Error(chain.error);
-        if (chain.nextStateLength < 0) continue;
-        stateLength = chain.nextStateLength;
-        copyBytes(chain.nextState, 0, state, 0, stateLength);
+        stateLength = run(packet);
       }
       return stateLength;
     };

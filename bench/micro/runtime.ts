@@ -1,16 +1,31 @@
 import { Admission } from '@snf/flows';
+import { StateStore } from '@snf/ft';
 import { buildFrame, LinkType } from '@snf/packet';
 import { copyBytes, PacketView } from '@snf/packet/internal';
 import type { Context, Packet, Verdict } from '@snf/runtime';
-import { Chain, type ChainLink, Outcome } from '@snf/runtime/internal';
+import { Chain, type ChainLink, Outcome, openFlow, runPacket } from '@snf/runtime/internal';
 import type { MicroCase } from '../micro-case.ts';
 
 const PACKETS: number = 1000;
 
+/** Opens the flow of `first` in a chain of one NF. The function returned runs a packet of it, which must be forwarded. */
+export function flowThrough(link: ChainLink, first: PacketView): (packet: PacketView) => number {
+  const chain = new Chain([link], { seed: 1, maxStateBytes: 1_000_000 });
+  const admission = new Admission({ maxFlows: 1, stages: chain.stages });
+  const store = new StateStore();
+  admission.advance(0);
+  const occasion = { flow: admission.admit(first, 0, 0, true), flags: 0, nowUs: 0, number: 0 };
+  openFlow(store, occasion.flow, admission);
+  return (packet): number => {
+    occasion.nowUs = occasion.number = (occasion.number % PACKETS) + 1;
+    if (runPacket(chain, store, occasion, packet) !== Outcome.forward) throw new Error(chain.error);
+    return store.length(occasion.flow);
+  };
+}
+
 /** Runs one flow's packets through a chain of one NF. Each packet gets the state that the one before left. */
 export function chainCase(name: string, link: ChainLink, parsesEachPacket: boolean): MicroCase {
   const setup = (): (() => number) => {
-    const chain = new Chain([link], { seed: 1, maxStateBytes: 1_000_000 });
     const frame = buildFrame({ src: '10.0.0.1', dst: '192.0.2.1', protocol: 'udp', srcPort: 999, dstPort: 53 });
     const original = new DataView(frame.slice().buffer);
     const view = new DataView(frame.buffer, frame.byteOffset, frame.length);
@@ -20,20 +35,12 @@ export function chainCase(name: string, link: ChainLink, parsesEachPacket: boole
       packet.parse(frame, view, 0, frame.length, frame.length, LinkType.ethernet);
     };
     parse();
-    const admission = new Admission({ maxFlows: 1, stages: chain.stages });
-    admission.advance(0);
-    const slot = admission.admit(packet, 0, 0, true);
-    const state = new DataView(new ArrayBuffer(1024));
-    let stateLength = 2 + admission.bindingLength(slot);
-    state.setUint16(0, stateLength - 2, true);
-    admission.writeBinding(slot, state, 2);
+    const run = flowThrough(link, packet);
     return (): number => {
-      for (let i = 1; i <= PACKETS; i++) {
+      let stateLength = 0;
+      for (let i = 0; i < PACKETS; i++) {
         if (parsesEachPacket) parse();
-        if (chain.process(packet, 0, i, i, state, 0, stateLength) !== Outcome.forward) throw new Error(chain.error);
-        if (chain.nextStateLength < 0) continue;
-        stateLength = chain.nextStateLength;
-        copyBytes(chain.nextState, 0, state, 0, stateLength);
+        stateLength = run(packet);
       }
       return stateLength;
     };

@@ -2,13 +2,14 @@
 // from the inline run. That is what a move would bring them, and lets them work on many packets at a time.
 import { type CaptureBatch, CaptureError } from '@snf/capture';
 import type { CaptureSource } from '@snf/capture/node';
-import { Intake } from '@snf/core';
+import { InlineProcessor, Intake } from '@snf/core';
+import { flowDetector, lastEstimator } from '@snf/flowlet';
 import type { Chain } from '@snf/runtime/internal';
 import type { Plan } from '../config/plan.ts';
 import { type ChanceWatch, CLOCK_SHIFT_MS } from './chance.ts';
 import { type Difference, firstDifference } from './difference.ts';
 import { Instance } from './instance.ts';
-import { Recorder, SEATS } from './recorder.ts';
+import { Recorder, SHARERS } from './recorder.ts';
 
 const WINDOW: number = 4096;
 
@@ -24,9 +25,9 @@ export interface Finding {
 }
 
 function startInstances({ nfs, seed, flows: { maxStateBytes } }: Plan): Instance[] {
-  const seats = [undefined, ...Array(SEATS).keys()];
-  return seats.map(
-    (seat, index) => new Instance({ nfs, seed, maxStateBytes, seat, clockShiftMs: (index + 1) * CLOCK_SHIFT_MS }),
+  const sharers = [undefined, ...Array(SHARERS).keys()];
+  return sharers.map(
+    (sharer, index) => new Instance({ nfs, seed, maxStateBytes, sharer, clockShiftMs: (index + 1) * CLOCK_SHIFT_MS }),
   );
 }
 
@@ -35,9 +36,13 @@ export async function compareRuns(
   { plan, chain, source, watch }: { plan: Plan; chain: Chain; source: CaptureSource; watch: ChanceWatch },
   onProgress: (packets: number) => void,
 ): Promise<{ found: Finding; inputError: Error | undefined; timeWarning: string | undefined }> {
-  const destination = { write: (batch: CaptureBatch): void => batch.recycle(), events: (): void => {} };
-  const intake = new Intake<CaptureBatch>({ chain, settings: plan, destination, window: WINDOW });
-  const recorder = new Recorder(chain, intake.admission, intake.ledger, watch);
+  const setPaused = (isPaused: boolean): void => void Object.assign(processor, { hasRoom: !isPaused });
+  const recorder = new Recorder(chain, watch, () => setPaused(true));
+  const destination = { write: (batch: CaptureBatch): void => recorder.leave(batch), events: (): void => {} };
+  // Flowlets play no part here, and what a user's strategy draws must not be laid to an NF.
+  const settings = { ...plan, strategies: { ...plan.strategies, detector: flowDetector, estimator: lastEstimator } };
+  const intake = new Intake<CaptureBatch>({ chain: recorder.chain, settings, destination, window: WINDOW });
+  const processor = new InlineProcessor(recorder.chain, settings.strategies, intake.admission, intake.ledger);
   const instances = startInstances(plan);
   let inputError: Error | undefined;
   let difference: Difference | undefined;
@@ -50,10 +55,14 @@ export async function compareRuns(
           inputError = error;
         });
         if (batch === undefined) intake.end();
-        else intake.push(batch);
+        else {
+          recorder.enter(batch);
+          intake.push(batch);
+        }
       }
       watch.drewRandom = false;
-      intake.admit(recorder);
+      setPaused(false);
+      intake.admit(processor);
       intake.ledger.settle();
       const recording = recorder.take();
       const mismatches = await Promise.all(instances.map((instance) => instance.repeat(recording)));

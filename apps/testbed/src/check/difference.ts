@@ -1,5 +1,4 @@
 import { inspect } from 'node:util';
-import { WorkKind } from '@snf/core';
 import { BindingView } from '@snf/flows';
 import { type Address, formatAddress, Protocol } from '@snf/packet';
 import { readState } from '@snf/runtime/internal';
@@ -55,11 +54,11 @@ function firstUnlike([ones, others]: string[][], missing: string): Pair | undefi
 }
 
 function unlikeBytes(step: Step, one: Uint8Array, other: Uint8Array): Pair {
-  const fields = [one, other].map((frame) => FIELDS.map((field) => `${field} ${parseFrame(step, frame)[field]}`));
+  const fields = [one, other].map((frame) => FIELDS.map((field) => `${field} ${parseFrame(step.call, frame)[field]}`));
   const named = firstUnlike(fields, '');
   if (named) return named;
   // A checksum changes along with the payload, and tells less.
-  const payloadAt = parseFrame(step, one).headerLength;
+  const payloadAt = parseFrame(step.call, one).headerLength;
   const differsFrom = (from: number): number => one.findIndex((byte, at) => at >= from && byte !== other[at]);
   const at = Math.max(differsFrom(payloadAt), differsFrom(0));
   const show = (frame: Uint8Array): string =>
@@ -107,8 +106,8 @@ export function firstDifference(
   const inline = expectedOf(recording, step);
   const [expected, actual] = unlike(first.aspect, step, inline, first.answer, names);
   return {
-    packet: step.number,
-    in: step.kind === WorkKind.packet ? 'processPacket' : 'endFlow',
+    packet: step.call.number,
+    in: step.call.ending ? 'endFlow' : 'processPacket',
     flow: describeFlow(inline.state),
     what: first.aspect,
     run: first === repeated ? 'repeated' : 'moved',

@@ -9,8 +9,8 @@ export interface InstanceSettings {
   readonly seed: number;
   readonly maxStateBytes: number;
   readonly clockShiftMs: number;
-  /** The steps that it takes. Undefined: all of them, as a second inline run. */
-  readonly seat: number | undefined;
+  /** Which of the steps it takes. Undefined: all of them, as a second inline run. */
+  readonly sharer: number | undefined;
 }
 
 export interface Mismatch extends ChanceWatch {

@@ -1,14 +1,15 @@
 // One call of the chain, recorded so that another instance can repeat it.
-import { WorkKind } from '@snf/core';
+import { StateStore } from '@snf/ft';
 import { PacketView } from '@snf/packet/internal';
-import { type Chain, Outcome } from '@snf/runtime/internal';
+import type { EndReason } from '@snf/runtime';
+import { type Chain, Outcome, runEnd, runPacket } from '@snf/runtime/internal';
 
 /** Where some bytes lie in a recording. */
 export type Span = readonly [at: number, length: number];
 
 export interface Call {
-  /** A WorkKind. */
-  readonly kind: number;
+  /** Set for the end of a flow. */
+  readonly ending?: EndReason;
   readonly flags: number;
   readonly nowUs: number;
   readonly number: number;
@@ -24,11 +25,12 @@ export interface Answer<Bytes = Uint8Array> {
   readonly state: Bytes;
 }
 
-export interface Step extends Call {
+export interface Step {
+  readonly call: Call;
   readonly frame: Span;
   readonly state: Span;
   /** Which of the instances that share the flows takes it. */
-  readonly seat: number;
+  readonly sharer: number;
   readonly expected: Answer<Span>;
 }
 
@@ -38,6 +40,7 @@ export interface Recording {
 }
 
 const packet: PacketView = new PacketView();
+const store: StateStore = new StateStore();
 
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -56,16 +59,16 @@ export function parseFrame({ wireLength, linkType }: Call, frame: Uint8Array): P
   return packet;
 }
 
-/** Changes `frame` in place. The answer's state is valid until the chain's next call. */
+/** Changes `frame` in place. The answer's state is valid until the next call. */
 export function perform(chain: Chain, call: Call, frame: Uint8Array, state: Uint8Array): Answer {
-  const { kind, flags, nowUs, number } = call;
-  const outcome =
-    kind === WorkKind.packet
-      ? chain.process(parseFrame(call, frame), flags, nowUs, number, viewOf(state), 0, state.length)
-      : chain.end(kind === WorkKind.endIdle ? 'idle' : 'end', nowUs, number, viewOf(state), 0, state.length);
-  const { events, error, nextState, nextStateLength } = chain;
-  const next = nextStateLength < 0 ? state : new Uint8Array(nextState.buffer, nextState.byteOffset, nextStateLength);
-  return { outcome, events, error, frame, state: next };
+  const { ending, flags, nowUs, number } = call;
+  const occasion = { flow: 0, flags, nowUs, number };
+  store.set(0, 0, viewOf(state));
+  const outcome = ending
+    ? runEnd(chain, store, occasion, ending)
+    : runPacket(chain, store, occasion, parseFrame(call, frame));
+  const next = new Uint8Array(store.view.buffer, store.view.byteOffset + store.offset(0), store.length(0));
+  return { outcome, events: chain.events, error: chain.error, frame, state: next };
 }
 
 export type Aspect = 'verdict' | 'bytes' | 'events' | 'state';

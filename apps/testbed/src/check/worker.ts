@@ -12,11 +12,12 @@ const chain: Chain = await loadChain(settings.nfs, settings);
 
 function firstMismatch(recording: Recording): Mismatch | undefined {
   for (const [index, step] of recording.steps.entries()) {
-    if (settings.seat !== undefined && step.seat !== settings.seat) continue;
+    if (settings.sharer !== undefined && step.sharer !== settings.sharer) continue;
     watch.drewRandom = watch.readClock = false;
-    const answer = perform(chain, step, bytesAt(recording, step.frame), bytesAt(recording, step.state));
+    const answer = perform(chain, step.call, bytesAt(recording, step.frame), bytesAt(recording, step.state));
     const aspect = differingAspect(expectedOf(recording, step), answer);
-    if (aspect !== undefined) return { ...watch, index, aspect, answer };
+    // A message carries the whole buffer behind an array.
+    if (aspect !== undefined) return { ...watch, index, aspect, answer: { ...answer, state: answer.state.slice() } };
   }
   return undefined;
 }

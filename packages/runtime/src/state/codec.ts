@@ -1,6 +1,6 @@
 import { descend, under, unsupported } from '../values.ts';
-import type { Reader } from './reader.ts';
-import type { Writer } from './writer.ts';
+import type { StateReader } from './reader.ts';
+import type { StateWriter } from './writer.ts';
 
 enum Tag {
   int32 = 0,
@@ -22,12 +22,12 @@ enum Tag {
 const ancestors: unknown[] = [];
 
 /** Equal values give equal bytes, so comparing bytes tells whether a value has changed. */
-export function encode(out: Writer, value: unknown, depth: number): void {
+export function encode(out: StateWriter, value: unknown, depth: number): void {
   if (typeof value === 'number') encodeNumber(out, value);
   else encodeOther(out, value, depth);
 }
 
-function encodeNumber(out: Writer, value: number): void {
+function encodeNumber(out: StateWriter, value: number): void {
   if ((value | 0) === value && !Object.is(value, -0)) {
     const at = out.reserve(5);
     out.bytes[at] = Tag.int32;
@@ -41,7 +41,7 @@ function encodeNumber(out: Writer, value: number): void {
   else out.view.setFloat64(at + 1, value, true);
 }
 
-function encodeOther(out: Writer, value: unknown, depth: number): void {
+function encodeOther(out: StateWriter, value: unknown, depth: number): void {
   if (typeof value === 'object') {
     if (value === null) out.byte(Tag.null);
     else if (value instanceof Uint8Array) encodeBytes(out, value);
@@ -56,7 +56,7 @@ function encodeOther(out: Writer, value: unknown, depth: number): void {
   else throw unsupported(value);
 }
 
-function encodeBigint(out: Writer, value: bigint): void {
+function encodeBigint(out: StateWriter, value: bigint): void {
   if (BigInt.asIntN(64, value) === value) {
     const at = out.reserve(9);
     out.bytes[at] = Tag.int64;
@@ -67,7 +67,7 @@ function encodeBigint(out: Writer, value: bigint): void {
   out.text(value.toString(16));
 }
 
-function encodeBytes(out: Writer, value: Uint8Array): void {
+function encodeBytes(out: StateWriter, value: Uint8Array): void {
   out.byte(Tag.bytes);
   out.count(value.length);
   const at = out.reserve(value.length);
@@ -76,7 +76,7 @@ function encodeBytes(out: Writer, value: Uint8Array): void {
   else for (let i = 0; i < value.length; i++) bytes[at + i] = value[i];
 }
 
-function encodeArray(out: Writer, value: readonly unknown[], depth: number): void {
+function encodeArray(out: StateWriter, value: readonly unknown[], depth: number): void {
   if (Object.getPrototypeOf(value) !== Array.prototype) throw unsupported(value);
   descend(ancestors, depth, value);
   const length = value.length;
@@ -91,7 +91,7 @@ function encodeArray(out: Writer, value: readonly unknown[], depth: number): voi
 }
 
 /** Each member is its value and then its name, so that a tag can end the list. */
-function encodeObject(out: Writer, value: Record<string, unknown>, depth: number): void {
+function encodeObject(out: StateWriter, value: Record<string, unknown>, depth: number): void {
   const prototype: unknown = Object.getPrototypeOf(value);
   if (prototype !== Object.prototype && prototype !== null) throw unsupported(value);
   descend(ancestors, depth, value);
@@ -109,14 +109,14 @@ function encodeObject(out: Writer, value: Record<string, unknown>, depth: number
   out.byte(Tag.endOfObject);
 }
 
-export function decode(from: Reader): unknown {
+export function decode(from: StateReader): unknown {
   const tag = from.view.getUint8(from.at++);
   if (tag !== Tag.int32) return decodeOther(from, tag);
   from.at += 4;
   return from.view.getInt32(from.at - 4, true);
 }
 
-function decodeOther(from: Reader, tag: number): unknown {
+function decodeOther(from: StateReader, tag: number): unknown {
   switch (tag) {
     case Tag.float64:
       from.at += 8;
@@ -154,7 +154,7 @@ function decodeOther(from: Reader, tag: number): unknown {
   }
 }
 
-function decodeMembers(from: Reader, object: Record<string, unknown>): Record<string, unknown> {
+function decodeMembers(from: StateReader, object: Record<string, unknown>): Record<string, unknown> {
   while (from.view.getUint8(from.at) !== Tag.endOfObject) {
     const value = decode(from);
     const name = from.text();

@@ -13,8 +13,8 @@ const MAX_CACHED_TEXT: number = 32;
 /** The member names of an NF's objects recur in every packet, and a known string is a far faster property key. */
 const recentTexts: string[] = new Array<string>(1024).fill('');
 
-/** Reads what a `Writer` wrote. */
-export class Reader {
+/** Reads what a `StateWriter` wrote. */
+export class StateReader {
   view: DataView = new DataView(new ArrayBuffer(0));
   at: number = 0;
 

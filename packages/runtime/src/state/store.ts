@@ -1,8 +1,8 @@
 import { copyBytes } from '@snf/packet/internal';
 import { describe, explain } from '../values.ts';
 import { decode, encode } from './codec.ts';
-import { Reader } from './reader.ts';
-import { StateTooLargeError, Writer } from './writer.ts';
+import { StateReader } from './reader.ts';
+import { StateTooLargeError, StateWriter } from './writer.ts';
 
 /** An entry is [u32 NF id][u32 length of the whole entry][key][value]. */
 const ENTRY_HEADER_BYTES: number = 8;
@@ -28,20 +28,20 @@ class Slot {
 export class Store {
   state: DataView = new DataView(new ArrayBuffer(0));
   stateAt: number = 0;
-  readonly next: Writer = new Writer();
+  readonly next: StateWriter = new StateWriter();
   /** Slots in use. Those from `settled` on belong to the NF that is running. */
   used: number = 0;
   settled: number = 0;
   private stateEnd: number = 0;
-  private staging: Writer = new Writer();
+  private staging: StateWriter = new StateWriter();
   private stagedBytes: number = 0;
   private growthBytes: number = 0;
   private changed: boolean = false;
   private resized: boolean = false;
   private overflowed: boolean = false;
   private readonly slots: Slot[] = [];
-  private readonly reader: Reader = new Reader();
-  private readonly keyWriter: Writer = new Writer();
+  private readonly reader: StateReader = new StateReader();
+  private readonly keyWriter: StateWriter = new StateWriter();
   private readonly maxStateBytes: number;
 
   constructor(maxStateBytes: number) {
@@ -174,7 +174,7 @@ export class Store {
 
   /** Frees the bytes of values that were put and then replaced. */
   private compactStaging(): void {
-    const fresh = new Writer();
+    const fresh = new StateWriter();
     fresh.limit = this.stagedBytes;
     for (const slot of this.slots.slice(0, this.used)) {
       const at = fresh.length;
@@ -238,7 +238,7 @@ export class Store {
   }
 }
 
-function append(to: Writer, from: DataView, fromAt: number, length: number): void {
+function append(to: StateWriter, from: DataView, fromAt: number, length: number): void {
   if (length === 0) return;
   const at = to.reserve(length);
   copyBytes(from, fromAt, to.view, at, length);

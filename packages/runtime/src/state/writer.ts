@@ -2,7 +2,7 @@
 export class StateTooLargeError extends Error {}
 
 /** A growing buffer that refuses to pass its limit before it takes the memory. */
-export class Writer {
+export class StateWriter {
   bytes: Uint8Array = new Uint8Array(1024);
   view: DataView = new DataView(this.bytes.buffer);
   length: number = 0;

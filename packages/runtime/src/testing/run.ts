@@ -1,10 +1,12 @@
 import { Admission, Refusal } from '@snf/flows';
+import { StateStore } from '@snf/ft';
 import { LinkType, type Packet, ParseResult } from '@snf/packet';
 import { PacketView } from '@snf/packet/internal';
 import type { EndReason, Verdict } from '../api.ts';
 import { Chain, Outcome } from '../chain.ts';
 import { checkNf } from '../check-nf.ts';
 import { messageOf } from '../failure.ts';
+import { openFlow, runEnd, runPacket } from '../flow-runner.ts';
 import { parseDurationUs } from '../quantity.ts';
 import type { AnyNf, ChainLink } from '../setup.ts';
 import { readState } from '../state/read-state.ts';
@@ -70,7 +72,7 @@ class Run implements TestRun {
   readonly warnings: readonly string[];
   private readonly chain: Chain;
   private readonly admission: Admission;
-  private readonly states: Map<number, DataView> = new Map();
+  private readonly store: StateStore = new StateStore();
   private nowUs: number = 0;
   private packets: number = 0;
 
@@ -81,7 +83,7 @@ class Run implements TestRun {
   }
 
   send(input: Uint8Array): Sent {
-    const { chain, admission } = this;
+    const { chain, admission, store } = this;
     const frame = new Uint8Array(input);
     const packet = new PacketView();
     const { length } = frame;
@@ -97,12 +99,15 @@ class Run implements TestRun {
     }
     if (flow < 0) return { verdict: 'refused', packet, frame, events, state: {} };
 
-    const before = this.stateOf(flow);
-    const outcome = chain.process(packet, admission.flags, admission.flowTimeUs, number, before, 0, before.byteLength);
+    if (!store.has(flow)) openFlow(store, flow, admission);
+    const outcome = runPacket(
+      chain,
+      store,
+      { flow, flags: admission.flags, nowUs: admission.flowTimeUs, number },
+      packet,
+    );
     if (outcome === Outcome.error) throw new Error(chain.error);
-    const after =
-      chain.nextStateLength < 0 ? before : new DataView(chain.nextState.buffer.slice(0, chain.nextStateLength));
-    this.states.set(flow, after);
+    const after = new DataView(store.view.buffer, store.view.byteOffset + store.offset(flow), store.length(flow));
     return {
       verdict: outcome === Outcome.forward ? 'forward' : outcome === Outcome.drop ? 'drop' : 'refused',
       packet,
@@ -121,25 +126,19 @@ class Run implements TestRun {
     return [...this.endFlows('idle'), ...this.endFlows('end')];
   }
 
-  private stateOf(flow: number): DataView {
-    const known = this.states.get(flow);
-    if (known !== undefined) return known;
-    const fresh = new DataView(new ArrayBuffer(2 + this.admission.bindingLength(flow)));
-    fresh.setUint16(0, fresh.byteLength - 2, true);
-    this.admission.writeBinding(flow, fresh, 2);
-    this.states.set(flow, fresh);
-    return fresh;
-  }
-
   private endFlows(reason: EndReason): NfEvent[] {
-    const { chain, admission } = this;
+    const { chain, admission, store } = this;
     const poll = (): number => (reason === 'idle' ? admission.pollExpired() : admission.pollAny());
     let lines = '';
     admission.advance(this.nowUs);
     for (let flow = poll(); flow >= 0; flow = poll()) {
-      const state = this.stateOf(flow);
-      const outcome = chain.end(reason, admission.flowTimeUs, this.packets, state, 0, state.byteLength);
-      this.states.delete(flow);
+      const outcome = runEnd(
+        chain,
+        store,
+        { flow, flags: 0, nowUs: admission.flowTimeUs, number: this.packets },
+        reason,
+      );
+      store.delete(flow);
       admission.recycle(flow);
       if (outcome === Outcome.error) throw new Error(chain.error);
       lines += chain.events;
