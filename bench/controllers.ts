@@ -1,9 +1,10 @@
 import { type CaptureBatch, generateWorkload } from '@snf/capture';
 import { sourceOf } from '@snf/capture/internal';
 import { EPOCH_US, type Epoch, type Settings } from '@snf/core';
-import { chainOf, chainSpecOf } from '@snf/host';
 import { Simulation } from '@snf/sim';
 import { loadPlan } from '../apps/testbed/src/config/load.ts';
+import { loadChain } from '../apps/testbed/src/config/plugins/load-chain.ts';
+import { chainSpecOf } from '../apps/testbed/src/run/supervise.ts';
 
 const CONTROLLERS: number = 10;
 const RATE_BPS: number = 93e9;
@@ -32,7 +33,7 @@ async function measureSharing(leases: Settings['leases'], epochCount: number = E
   const simulation = new Simulation<CaptureBatch>({
     ...plan.sim,
     settings: plan,
-    chain: await chainOf(chainSpecOf(plan)),
+    chain: await loadChain(plan.nfs, chainSpecOf(plan)),
     destination: { write: (batch) => batch.recycle(), events: () => undefined },
     sendsEvents: false,
     window: WINDOW_PACKETS,

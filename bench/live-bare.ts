@@ -1,7 +1,10 @@
 // The least that Node can do with a live packet: send it straight back.
 // Run with --eval, and vxlan ADDRESS PORT, or tun NAME.
+
 import { writeSync } from 'node:fs';
-import { listenUdp, loadLibc, openTun } from '@snf/ports';
+import { openTun } from '@snf/ports';
+import { loadLibc } from '../packages/ports/src/libc.ts';
+import { listenUdp } from '../packages/ports/src/udp-socket.ts';
 
 /** The last byte of the inner source MAC, which must not stay the far device's own. */
 const SOURCE_MAC_END_AT: number = 8 + 11;

@@ -1,8 +1,9 @@
 import type { Frames } from '@snf/capture';
 import { EPOCH_US, type Epoch, type Kill, MessageType, type Summary } from '@snf/core';
-import { chainOf, chainSpecOf } from '@snf/host';
 import { Simulation } from '@snf/sim';
 import { loadPlan } from '../../apps/testbed/src/config/load.ts';
+import { loadChain } from '../../apps/testbed/src/config/plugins/load-chain.ts';
+import { chainSpecOf } from '../../apps/testbed/src/run/supervise.ts';
 import type { Trace } from './trace.ts';
 import { VIP } from './workloads.ts';
 
@@ -67,7 +68,7 @@ export async function simulate(
   const simulation = new Simulation<Frames>({
     ...plan.sim,
     settings: plan,
-    chain: await chainOf(chainSpecOf(plan)),
+    chain: await loadChain(plan.nfs, chainSpecOf(plan)),
     destination: { write: () => undefined, events: () => undefined },
     sendsEvents: false,
     window: WINDOW_PACKETS,

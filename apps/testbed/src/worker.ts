@@ -1,13 +1,25 @@
 // The entry of every process that snf starts. Its first argument names its role, for whoever reads `ps`.
 
-import { Host, TICKET_VARIABLE, type Ticket } from '@snf/host';
+import { type Facilities, Host, type Programs, TICKET_VARIABLE, type Ticket } from '@snf/host';
+import type { RelaySetup } from './run/engines/relay-program.ts';
+import type { ChainSpec } from './run/supervise.ts';
+import type { LiveSetup } from './serve/live-program.ts';
+
+/** Each is imported on demand, so that a process parses only what it runs. */
+const programs: Programs = {
+  loadChain: async (spec: ChainSpec) => (await import('./config/plugins/load-chain.ts')).loadChain(spec.nfs, spec),
+  createController: async (setup: RelaySetup | LiveSetup, host: Facilities) =>
+    setup.kind === 'relay'
+      ? (await import('./run/engines/relay-program.ts')).relayProgram(setup, host)
+      : (await import('./serve/live-program.ts')).liveProgram(setup, host),
+};
 
 const ticket: string | undefined = process.env[TICKET_VARIABLE];
 // Whatever an NF starts must not inherit the secret.
 delete process.env[TICKET_VARIABLE];
-if (ticket !== undefined) await new Host(JSON.parse(ticket) as Ticket).start();
+if (ticket !== undefined) await new Host(JSON.parse(ticket) as Ticket, { programs }).start();
 else if (process.env.SNF_POD_IP !== undefined)
-  await (await import('@snf/host/kubernetes')).runPod(process.argv[2], process.argv[3]);
+  await (await import('@snf/host/pod')).runPod(process.argv[2], process.argv[3], programs);
 else {
   console.error('This program is started by snf, and not by hand.');
   process.exit(2);

@@ -1,8 +1,8 @@
 import { readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { parseEndpoint, parseTunnelEndpoint } from '../src/commands/flags.ts';
 import { countLines, fileAppender } from '../src/serve/append-lines.ts';
-import { parseEndpoint, parseTunnelEndpoint } from '../src/serve/endpoint.ts';
 import { EventLog } from '../src/serve/event-log.ts';
 import { checkIngressFlags } from '../src/serve/ingresses.ts';
 import { openRecords } from '../src/serve/open-records.ts';

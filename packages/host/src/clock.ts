@@ -35,5 +35,17 @@ export class Alarm {
   }
 }
 
+/** Rejects if `work` takes longer than this. The work itself goes on. */
+export function within<T>(
+  timeoutMs: number,
+  work: Promise<T>,
+  message: string = `it did not finish within ${timeoutMs / 1000} s`,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error(message)), timeoutMs);
+    work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}
+
 /** What a round trip through three busy processes can take without any unit being behind. */
 export const PIPELINE_US: number = 20_000;

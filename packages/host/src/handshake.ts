@@ -11,18 +11,18 @@ const VERDICTS = ['welcome', 'protocol', 'key', 'version', 'plain', 'process'] a
 export type Verdict = (typeof VERDICTS)[number];
 
 /** The first bytes from the end that dials. */
-export function hello(from: NodeId, to: NodeId, secret: Buffer): Buffer {
+export function hello(from: NodeId, to: NodeId, secret: Uint8Array): Buffer {
   const bytes = Buffer.alloc(HELLO_BYTES);
   bytes.write(MAGIC);
   bytes.writeUInt8(PROTOCOL_VERSION, 3);
   bytes.writeUInt32LE(from, 4);
   bytes.writeUInt32LE(to, 8);
-  secret.copy(bytes, 12);
+  bytes.set(secret, 12);
   return bytes;
 }
 
 /** Undefined while more bytes are needed. Another version's hello may have another length. */
-export function judgeHello(bytes: Buffer, self: NodeId, secret: Buffer): Verdict | undefined {
+export function judgeHello(bytes: Buffer, self: NodeId, secret: Uint8Array): Verdict | undefined {
   if (bytes.length <= MAGIC.length) return undefined;
   if (!hasMagic(bytes)) return 'protocol';
   if (bytes[3] !== PROTOCOL_VERSION) return 'version';
@@ -62,6 +62,6 @@ function hasMagic(bytes: Buffer): boolean {
 }
 
 /** In constant time. Loading node:crypto for this would add a third to a worker's start-up. */
-function isSameSecret(offered: Buffer, secret: Buffer): boolean {
+function isSameSecret(offered: Buffer, secret: Uint8Array): boolean {
   return offered.reduce((difference, byte, index) => difference | (byte ^ secret[index]), 0) === 0;
 }

@@ -1,10 +1,9 @@
 import { FLEET, HEARTBEAT_US, type Message, type NodeId, type Send } from '@snf/core';
-import { createProgram } from '../../../apps/testbed/src/programs.ts';
 import { Alarm, monotonicUs } from './clock.ts';
 import { causeOf, UsageError } from './errors.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
-import { type HostNote, noteMessage, noteOf, type Request, type Seen, type Setup, type Ticket } from './notes.ts';
-import type { Facilities, Program } from './program.ts';
+import { type HostNote, noteMessage, noteOf, type Seen, type Setup, type Ticket } from './notes.ts';
+import { createProgram, type Facilities, type Program, type Programs } from './program.ts';
 
 /** An NF can turn slow at any packet, and this many must then still fit within the silence limit. */
 const MAX_PACKETS_PER_PULSE: number = 16;
@@ -12,8 +11,9 @@ const MAX_PACKETS_PER_PULSE: number = 16;
 const BEAT_MS: number = (2 * HEARTBEAT_US) / 1000;
 const MAX_UNSENT_BYTES: number = 32 * 2 ** 20;
 
-/** For a process that outlives its supervisor. */
-export interface HostListener {
+export interface HostOptions {
+  /** Without them it can only be a logger or the manager. */
+  readonly programs?: Programs;
   /** It has told a supervisor, the first or a later one, that it is ready. */
   handleReady?(): void;
   handleRefusal?(address: string, cause: string): void;
@@ -28,7 +28,7 @@ export class Host implements MeshListener, Facilities {
   private readonly ticket: Ticket;
   private readonly mesh: Mesh;
   private readonly alarm: Alarm = new Alarm(() => this.idle());
-  private readonly listener: HostListener;
+  private readonly options: HostOptions;
   /** Each one that calls has an id of its own, so that a dead one's link is never taken for its successor's. */
   private supervisor: NodeId = FLEET;
   private address: string | undefined = undefined;
@@ -40,11 +40,11 @@ export class Host implements MeshListener, Facilities {
   private pulseUs: number = 0;
   private packetsPerPulse: number = 1;
 
-  constructor(ticket: Ticket, listener: HostListener = {}) {
+  constructor(ticket: Ticket, options: HostOptions = {}) {
     this.id = ticket.id;
     this.ticket = ticket;
     this.mesh = new Mesh(ticket.id, Buffer.from(ticket.secret, 'hex'), this);
-    this.listener = listener;
+    this.options = options;
   }
 
   async start(): Promise<void> {
@@ -65,7 +65,7 @@ export class Host implements MeshListener, Facilities {
       this.greet();
     } else if (from !== this.supervisor) return;
     else if (note.type === 'setup') this.lastRequest = this.lastRequest.then(() => this.setUp(note.setup));
-    else if (note.type === 'poll') this.program?.poll?.(note.largestFlows);
+    else if (note.type === 'private') this.program?.handleNote?.(note.body);
     else if (note.type === 'request')
       this.lastRequest = this.lastRequest.then(() => this.serve(from, note.serial, note.request));
   }
@@ -82,7 +82,7 @@ export class Host implements MeshListener, Facilities {
   }
 
   handleRefusal(address: string, cause: string): void {
-    this.listener.handleRefusal?.(address, cause);
+    this.options.handleRefusal?.(address, cause);
   }
 
   /** Ahead of the supervisor's requests, one of which may be waiting for ever. */
@@ -99,10 +99,8 @@ export class Host implements MeshListener, Facilities {
     this.idle();
   }
 
-  tell(note: HostNote): boolean {
-    if (this.mesh.unsentBytes(this.supervisor) > MAX_UNSENT_BYTES) return false;
-    this.send(FLEET, noteMessage(note));
-    return true;
+  tell(body: object): boolean {
+    return this.say({ type: 'private', body });
   }
 
   /** A slow NF must not look like a hung one, so heartbeats also go out between packets. */
@@ -133,26 +131,32 @@ export class Host implements MeshListener, Facilities {
     this.program?.role.handle(from, message, monotonicUs());
   }
 
+  private say(note: HostNote): boolean {
+    if (this.mesh.unsentBytes(this.supervisor) > MAX_UNSENT_BYTES) return false;
+    this.send(FLEET, noteMessage(note));
+    return true;
+  }
+
   private greet(): void {
     const { address, seen } = this;
     const isReady = this.program !== undefined && address !== undefined;
     this.send(FLEET, noteMessage(isReady ? { type: 'ready', address, seen } : { type: 'join' }));
-    if (isReady) this.listener.handleReady?.();
+    if (isReady) this.options.handleReady?.();
   }
 
   private async setUp(setup: Setup): Promise<void> {
     if (this.program !== undefined) return;
     try {
-      this.program = await createProgram(setup, this);
+      this.program = await createProgram(setup, this, this.options.programs);
       this.address ??= await this.mesh.listen();
       this.greet();
       this.keepBeating();
     } catch (error) {
-      this.tell({ type: 'failed', cause: causeOf(error) });
+      this.say({ type: 'failed', cause: causeOf(error) });
     }
   }
 
-  private async serve(asker: NodeId, serial: number, request: Request): Promise<void> {
+  private async serve(asker: NodeId, serial: number, request: { readonly type: string }): Promise<void> {
     let response: HostNote = { type: 'response', serial };
     try {
       await this.program?.serve?.(request);
@@ -174,6 +178,6 @@ export class Host implements MeshListener, Facilities {
 
   private beat(): void {
     this.beatUs = monotonicUs();
-    this.tell({ type: 'heartbeat' });
+    this.say({ type: 'heartbeat' });
   }
 }

@@ -4,7 +4,7 @@ import { Alarm, monotonicUs } from './clock.ts';
 /** A replay that takes longer than this may well need the next spare. */
 const MAX_HOLD_US: number = 100_000;
 
-interface Launch {
+interface Waiting {
   readonly id: NodeId;
   readonly role: WorkerRole;
   readonly unit: NodeId;
@@ -19,7 +19,7 @@ export class LaunchQueue {
   private readonly launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void;
   private readonly isReplaying: () => boolean;
   private readonly alarm: Alarm = new Alarm(() => this.drain());
-  private waiting: Launch[] = [];
+  private waiting: Waiting[] = [];
 
   constructor(launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void, isReplaying: () => boolean) {
     this.launch = launch;

@@ -30,7 +30,6 @@ export interface LauncherListener {
 export interface Site {
   /** The supervisor's id, which no earlier one has had. */
   readonly id: NodeId;
-  readonly secret: Buffer;
-  readonly launcher: Launcher;
+  readonly secret: Uint8Array;
   handleRefusal(address: string, cause: string): void;
 }

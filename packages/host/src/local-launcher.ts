@@ -1,12 +1,7 @@
-import { type ChildProcess, spawn } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
+import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
 import type { NodeId } from '@snf/core';
-import { deathSignalPrefix } from './death-signal.ts';
-import type { Launch, Launcher } from './launcher.ts';
+import type { Launch, Launcher, LauncherListener } from './launcher.ts';
 import { TICKET_VARIABLE } from './notes.ts';
-
-/** The bundle puts all of its files in one folder. */
-const WORKER_PATH: string = fileURLToPath(new URL('./worker.js', import.meta.url));
 
 const WORKER_ENVIRONMENT: NodeJS.ProcessEnv = {
   // Workers check no certificates, and loading extra ones would triple their start-up.
@@ -16,30 +11,38 @@ const WORKER_ENVIRONMENT: NodeJS.ProcessEnv = {
   MALLOC_MMAP_THRESHOLD_: `${2 ** 22}`,
 };
 
+const SETPRIV_PATHS: readonly string[] = ['/usr/bin/setpriv', '/bin/setpriv'];
+const FLAGS: readonly string[] = ['--pdeathsig', 'KILL'];
+
+/**
+ * What to put before a command, so that the kernel kills it when this process dies. A worker leaves when its link to
+ * the supervisor closes, but a hung or stopped one cannot notice that.
+ *
+ * It is empty where no setpriv can do that. BusyBox's and older util-linux's lack the option, so each is tried.
+ */
+export function deathSignalPrefix(paths: readonly string[] = SETPRIV_PATHS): string[] {
+  const setpriv = paths.find((path) => spawnSync(path, [...FLAGS, path, '--help'], { stdio: 'ignore' }).status === 0);
+  return setpriv === undefined ? [] : [setpriv, ...FLAGS];
+}
+
 /** Starts workers as child processes. */
 export class LocalLauncher implements Launcher {
-  private readonly onExit: (id: NodeId) => void;
-  private readonly nodeFlags: string[];
-  private readonly prefix: string[] = deathSignalPrefix();
+  private readonly listener: LauncherListener;
+  private readonly command: string[];
   private readonly children: Map<NodeId, { child: ChildProcess; gone: Promise<void> }> = new Map();
 
-  constructor(isPaced: boolean, onExit: (id: NodeId) => void) {
+  /** The script at `workerPath` starts a `Host` with the ticket in its environment. */
+  constructor(workerPath: string, isPaced: boolean, listener: LauncherListener) {
     // With more processes than cores, a compiler thread waits while slow code runs. Only a paced run minds the pauses.
-    this.nodeFlags = [...process.execArgv, ...(isPaced ? [] : ['--no-concurrent-recompilation'])];
-    this.onExit = onExit;
+    const nodeFlags = [...process.execArgv, ...(isPaced ? [] : ['--no-concurrent-recompilation'])];
+    this.command = [...deathSignalPrefix(), process.execPath, ...nodeFlags, workerPath];
+    this.listener = listener;
     process.on('exit', this.stopAll);
   }
 
   start({ role, ticket, fds = [] }: Launch): void {
     const { id } = ticket;
-    const [command, ...args] = [
-      ...this.prefix,
-      process.execPath,
-      ...this.nodeFlags,
-      WORKER_PATH,
-      `snf-${role}`,
-      `${id}`,
-    ];
+    const [command, ...args] = [...this.command, `snf-${role}`, `${id}`];
     const child = spawn(command, args, {
       // Out of the terminal's process group, so that Ctrl-C reaches only snf, which then drains them.
       // Windows ends a child with its parent only if it is not detached, so there the child ignores Ctrl-C instead.
@@ -51,7 +54,7 @@ export class LocalLauncher implements Launcher {
     this.children.set(id, { child, gone });
     void gone.then(() => {
       this.children.delete(id);
-      this.onExit(id);
+      this.listener.handleExit(id);
     });
   }
 

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, isIPv4, type Server, type Socket } from 'node:net';
 import { type Message, type NodeId, WireError } from '@snf/core';
+import { formatEndpoint, splitEndpoint } from '@snf/packet/internal';
 import {
   ANSWER_BYTES,
   answer,
@@ -32,10 +33,6 @@ export interface MeshOptions {
   readonly alwaysTls?: boolean;
 }
 
-function addressOf(host: string, port: number | undefined): string {
-  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
-}
-
 /** A name could resolve to anything, so only addresses count. */
 function isLoopback(host: string): boolean {
   const unmapped = host.replace(/^::ffff:/, '');
@@ -65,7 +62,7 @@ function readGreeting(
  */
 export class Mesh {
   private readonly self: NodeId;
-  private readonly secret: Buffer;
+  private readonly secret: Uint8Array;
   private readonly listener: MeshListener;
   private readonly addresses: Map<NodeId, string> = new Map();
   /** The link that each peer is sent to on. Two peers that dial at once have two, and each keeps to one. */
@@ -76,7 +73,7 @@ export class Mesh {
   private server: Server | undefined = undefined;
   private isClosed: boolean = false;
 
-  constructor(self: NodeId, secret: Buffer, listener: MeshListener, { alwaysTls = false }: MeshOptions = {}) {
+  constructor(self: NodeId, secret: Uint8Array, listener: MeshListener, { alwaysTls = false }: MeshOptions = {}) {
     this.self = self;
     this.secret = secret;
     this.listener = listener;
@@ -87,7 +84,7 @@ export class Mesh {
   async listen({ host = LOOPBACK, port = 0 }: { host?: string; port?: number } = {}): Promise<string> {
     this.server = createServer((socket) => this.accept(socket)).listen(port, host);
     await once(this.server, 'listening');
-    return addressOf(host, (this.server.address() as AddressInfo).port);
+    return formatEndpoint({ address: host, port: (this.server.address() as AddressInfo).port });
   }
 
   learn(node: NodeId, address: string): void {
@@ -119,11 +116,10 @@ export class Mesh {
   }
 
   private dial(peer: NodeId): Link | undefined {
-    const address = this.addresses.get(peer);
-    if (address === undefined || this.isClosed) return undefined;
-    const colon = address.lastIndexOf(':');
-    const host = address.slice(0, colon).replace(/^\[(.*)\]$/, '$1');
-    const port = Number(address.slice(colon + 1));
+    const address = this.addresses.get(peer) ?? '';
+    const endpoint = splitEndpoint(address);
+    if (endpoint === undefined || this.isClosed) return undefined;
+    const { address: host, port } = endpoint;
     const socket = this.needsTls(host)
       ? this.trackTls(this.loadTls().connect(host, port), address)
       : this.track(connect(port, host));
@@ -139,7 +135,7 @@ export class Mesh {
 
   private accept(raw: Socket): void {
     const host = raw.remoteAddress ?? '';
-    const address = addressOf(host, raw.remotePort);
+    const address = formatEndpoint({ address: host, port: raw.remotePort ?? 0 });
     const timer = setTimeout(() => raw.destroy(), HELLO_TIMEOUT_MS).unref();
     this.track(raw).on('close', () => clearTimeout(timer));
     raw.once('data', (first: Buffer) => {

@@ -1,7 +1,4 @@
 import { controlMessage, type ManagerSettings, type Message, type NodeId, type WorkerSettings } from '@snf/core';
-import type { Ingress } from '@snf/ports';
-import type { NfSpec, Plan } from '../../../apps/testbed/src/config/plan.ts';
-import type { ControllerReport, TenantUsage } from '../../../apps/testbed/src/serve/report.ts';
 
 /** The environment variable that tells a new process how to join its run. */
 export const TICKET_VARIABLE: string = 'SNF_TICKET';
@@ -16,15 +13,8 @@ export interface Ticket {
   readonly secret: string;
 }
 
-export interface ChainSpec {
-  readonly nfs: readonly NfSpec[];
-  readonly seed: number;
-  readonly maxStateBytes: number;
-}
-
-export function chainSpecOf({ nfs, seed, flows }: Plan): ChainSpec {
-  return { nfs, seed, maxStateBytes: flows.maxStateBytes };
-}
+/** Plain data from which `Programs.loadChain` makes a chain. This package only carries it. */
+export type ChainData = object;
 
 /** The Redis of `stateTransfer: external`, and what this run's keys start with. */
 export interface StoreSpec {
@@ -32,32 +22,29 @@ export interface StoreSpec {
   readonly prefix: string;
 }
 
-/** What a new process is to be. `config` is the config as written, without its NFs. */
+/** Its owner adds whatever `Programs.createController` needs. One with a chain takes part in reloads. */
+export interface ControllerSetup {
+  readonly program: 'controller';
+  readonly chain?: ChainData;
+}
+
+/** What a new process is to be. */
 export type Setup =
   | {
       readonly program: 'unit';
       readonly settings: WorkerSettings;
-      readonly chain: ChainSpec;
+      readonly chain: ChainData;
       readonly store?: StoreSpec;
     }
   | { readonly program: 'logger'; readonly settings: WorkerSettings }
   | { readonly program: 'manager'; readonly settings: ManagerSettings }
-  | {
-      readonly program: 'relay';
-      readonly config: Record<string, unknown>;
-      readonly lane: number;
-      readonly window: number;
-      readonly isPaced: boolean;
-    }
-  | { readonly program: 'live'; readonly config: Record<string, unknown>; readonly chain: ChainSpec };
+  | ControllerSetup;
 
-/** What the supervisor can ask of a process. Requests are served one at a time, in order. */
+/** What can be asked of any process; an owner may add requests. They are served one at a time, in order. */
 export type Request =
   /** Load this chain, but do not use it yet. */
-  | { readonly type: 'prepare'; readonly chain: ChainSpec }
+  | { readonly type: 'prepare'; readonly chain: ChainData }
   | { readonly type: 'commit' }
-  | { readonly type: 'lead'; readonly lane: number; readonly term: number; readonly ingress: Ingress }
-  | { readonly type: 'drain' }
   /** Finish the packets in flight, but leave the flows to a successor. */
   | { readonly type: 'handOver' };
 
@@ -74,21 +61,12 @@ export type HostNote =
   | { readonly type: 'join' }
   | { readonly type: 'setup'; readonly setup: Setup }
   | { readonly type: 'ready'; readonly address: string; readonly seen: Seen }
-  | { readonly type: 'elected'; readonly term: number }
   | { readonly type: 'failed'; readonly cause: string }
   | { readonly type: 'heartbeat' }
-  | { readonly type: 'request'; readonly serial: number; readonly request: Request }
+  | { readonly type: 'request'; readonly serial: number; readonly request: { readonly type: string } }
   | { readonly type: 'response'; readonly serial: number; readonly error?: string; readonly isUsage?: boolean }
-  | { readonly type: 'poll'; readonly largestFlows: number }
-  | {
-      readonly type: 'report';
-      readonly isPolled: boolean;
-      readonly report: ControllerReport;
-      /** Since the report before. */
-      readonly usage: readonly TenantUsage[];
-    }
-  | { readonly type: 'events'; readonly lines: string }
-  | { readonly type: 'warning'; readonly message: string };
+  /** Between a program and its owner. */
+  | { readonly type: 'private'; readonly body: object };
 
 export function noteMessage(note: HostNote): Message {
   return controlMessage({ kind: 'host', note });

@@ -1,13 +1,13 @@
-import type { NodeId, Role, Send } from '@snf/core';
+import { Logger, Manager, type NodeId, type Role, type Send, Unit } from '@snf/core';
 import type { Chain } from '@snf/runtime/internal';
-import type { ChainSpec, HostNote, Request } from './notes.ts';
+import type { ChainData, ControllerSetup, Request, Setup } from './notes.ts';
 
 /** What a process offers to the program that it runs. */
-export interface Facilities {
+export interface Facilities<Note extends object = object> {
   readonly id: NodeId;
   readonly send: Send;
-  /** To the supervisor. Returns false, and sends nothing, when it is away or far behind. */
-  tell(note: HostNote): boolean;
+  /** To its owner. Returns false, and sends nothing, when the supervisor is away or far behind. */
+  tell(note: Note): boolean;
   /** Asks for a flush in this turn of the event loop. */
   wake(): void;
   /** Sends a heartbeat if one is due; returns how many packets may pass before the next call. */
@@ -17,11 +17,36 @@ export interface Facilities {
 /** A role, with whatever its process does beside it. */
 export interface Program {
   readonly role: Role;
-  serve?(request: Request): Promise<void>;
-  poll?(largestFlows: number): void;
+  serve?(request: { readonly type: string }): Promise<void>;
+  /** From its owner. A note does not wait for earlier requests. */
+  handleNote?(note: object): void;
 }
 
-export async function chainOf(spec: ChainSpec): Promise<Chain> {
-  const { loadChain } = await import('../../../apps/testbed/src/config/plugins/load-chain.ts');
-  return loadChain(spec.nfs, spec);
+/** What the application hands to each of its processes. */
+export interface Programs {
+  loadChain(chain: ChainData): Promise<Chain>;
+  createController(setup: ControllerSetup, host: Facilities): Promise<Program>;
+}
+
+async function unitProgram(setup: Setup & { program: 'unit' }, host: Facilities, programs: Programs): Promise<Program> {
+  const { id, send, pulse } = host;
+  let next = await programs.loadChain(setup.chain);
+  const role = setup.store
+    ? await (await import('./redis/store-unit.ts')).storeUnit(setup.store, setup.settings, next, host)
+    : new Unit({ id, chain: next, settings: setup.settings, send, pulse });
+  return {
+    role,
+    async serve(request: Request): Promise<void> {
+      if (request.type === 'prepare') next = await programs.loadChain(request.chain);
+      else if (request.type === 'commit') role.setChain(next);
+    },
+  };
+}
+
+export async function createProgram(setup: Setup, host: Facilities, programs?: Programs): Promise<Program> {
+  const { id, send } = host;
+  if (setup.program === 'logger') return { role: new Logger({ id, settings: setup.settings, send }) };
+  if (setup.program === 'manager') return { role: new Manager(setup.settings, send) };
+  if (programs === undefined) throw new Error(`this process cannot be a ${setup.program}`);
+  return setup.program === 'unit' ? unitProgram(setup, host, programs) : programs.createController(setup, host);
 }

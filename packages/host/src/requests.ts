@@ -1,10 +1,10 @@
 import type { NodeId } from '@snf/core';
 import { RunError, UsageError } from './errors.ts';
-import type { HostNote, Request } from './notes.ts';
+import type { HostNote } from './notes.ts';
 
 interface Pending {
   readonly node: NodeId;
-  readonly request: Request;
+  readonly type: string;
   readonly sinceUs: number;
   settle(outcome: boolean | Error): void;
 }
@@ -18,7 +18,7 @@ export class Requests {
   private serial: number = 0;
 
   /** `answer` is true once the process has done it, and false if it died first. */
-  add(node: NodeId, request: Request, nowUs: number): { note: HostNote; answer: Promise<boolean> } {
+  add(node: NodeId, request: { readonly type: string }, nowUs: number): { note: HostNote; answer: Promise<boolean> } {
     const serial = ++this.serial;
     const answer = new Promise<boolean>((resolve, reject) => {
       const settle = (outcome: boolean | Error): void => {
@@ -26,7 +26,7 @@ export class Requests {
         if (outcome instanceof Error) reject(outcome);
         else resolve(outcome);
       };
-      this.pending.set(serial, { node, request, sinceUs: nowUs, settle });
+      this.pending.set(serial, { node, type: request.type, sinceUs: nowUs, settle });
     });
     return { note: { type: 'request', serial, request }, answer };
   }
@@ -42,7 +42,7 @@ export class Requests {
   /** The processes whose silence is excused. */
   loading(nowUs: number): NodeId[] {
     return [...this.pending.values()]
-      .filter(({ request, sinceUs }) => request.type === 'prepare' && nowUs - sinceUs < PREPARE_LIMIT_US)
+      .filter(({ type, sinceUs }) => type === 'prepare' && nowUs - sinceUs < PREPARE_LIMIT_US)
       .map(({ node }) => node);
   }
 }

@@ -5,40 +5,38 @@ import {
   HEARTBEAT_US,
   type Message,
   type NodeId,
+  type Settings,
   SILENCE_LIMIT_US,
   type WorkerSettings,
 } from '@snf/core';
 import { Heartbeats } from '@snf/ft';
-import type { Plan } from '../../../apps/testbed/src/config/plan.ts';
 import { Alarm, monotonicUs } from './clock.ts';
 import { RunError } from './errors.ts';
 import { SECRET_BYTES } from './handshake.ts';
-import type { Keeper } from './keeper.ts';
 import { LaunchQueue } from './launch-queue.ts';
 import type { Launcher, LauncherListener, Site } from './launcher.ts';
-import { LocalLauncher } from './local-launcher.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
 import {
-  type ChainSpec,
-  chainSpecOf,
+  type ChainData,
   type HostNote,
   noteMessage,
   noteOf,
   type ProcessRole,
-  type Request,
   type Seen,
   type Setup,
   type StoreSpec,
 } from './notes.ts';
+import type { Owner } from './owner.ts';
 import { Requests } from './requests.ts';
 
 export interface SupervisorOptions {
-  readonly plan: Plan;
+  readonly limits: Settings['units'];
+  readonly chain: ChainData;
   readonly settings: WorkerSettings;
   readonly store?: StoreSpec;
-  readonly isPaced: boolean;
-  /** Where its processes run; by default they are its children. */
+  /** By default its processes dial it, and end with it. */
   readonly site?: Site;
+  createLauncher(listener: LauncherListener): Launcher;
   /** Whether living units are taking over a dead one's packets. */
   isReplaying(): boolean;
   /** The run cannot go on. */
@@ -49,9 +47,9 @@ const REDIAL_MS: number = 100;
 
 interface Process {
   readonly role: ProcessRole;
-  readonly keeper: Keeper | undefined;
+  readonly owner: Owner | undefined;
   /** The chain that it was last given, once it has been set up. */
-  chain: ChainSpec | undefined;
+  chain: ChainData | undefined;
   cause: string;
   hasAnswered: boolean;
   /** Once it is ready. */
@@ -60,7 +58,7 @@ interface Process {
 
 /** Drives the fleet with real processes: starts them, sets them up, and listens to their heartbeats. */
 export class Supervisor implements MeshListener, LauncherListener {
-  readonly secret: Buffer;
+  readonly secret: Uint8Array;
   readonly fleet: Fleet;
 
   private readonly options: SupervisorOptions;
@@ -70,10 +68,10 @@ export class Supervisor implements MeshListener, LauncherListener {
   private readonly processes: Map<NodeId, Process> = new Map();
   private readonly residents: Map<NodeId, (message: Message) => void> = new Map();
   private readonly requests: Requests = new Requests();
-  /** For the processes that have a keeper. */
+  /** For the processes that have an owner. */
   private readonly heartbeats: Heartbeats = new Heartbeats(HEARTBEAT_US);
   private readonly alarm: Alarm = new Alarm(() => this.idle());
-  private chain: ChainSpec;
+  private chain: ChainData;
   private watch: NodeJS.Timeout | undefined = undefined;
   private address: string = '';
   private lastId: NodeId = FLEET;
@@ -83,14 +81,14 @@ export class Supervisor implements MeshListener, LauncherListener {
 
   constructor(options: SupervisorOptions) {
     this.options = options;
-    this.chain = chainSpecOf(options.plan);
+    this.chain = options.chain;
     const { site } = options;
     this.secret = site?.secret ?? randomBytes(SECRET_BYTES);
-    this.launcher = site?.launcher ?? new LocalLauncher(options.isPaced, (id) => this.handleExit(id));
+    this.launcher = options.createLauncher(this);
     this.launches = new LaunchQueue((id, role, unit) => this.launch(id, role, unit), options.isReplaying);
     this.mesh = new Mesh(site?.id ?? FLEET, this.secret, this);
     this.fleet = new Fleet({
-      limits: options.plan.units,
+      limits: options.limits,
       // Load that wavers around a whole number of units must not fork a process every second.
       surplusUs: 2_000_000,
       loggers: options.settings.loggers,
@@ -116,23 +114,23 @@ export class Supervisor implements MeshListener, LauncherListener {
     this.idle();
   }
 
-  keep(keeper: Keeper): NodeId {
+  launchFor(owner: Owner): NodeId {
     const id = this.newId();
-    this.launch(id, keeper.role, id, keeper);
+    this.launch(id, owner.role, id, owner);
     return id;
   }
 
   /** Looks after a process that something else started. */
-  attach(id: NodeId, role: ProcessRole, keeper?: Keeper): void {
+  attach(id: NodeId, role: ProcessRole, owner?: Owner): void {
     this.processes.set(id, {
       role,
-      keeper,
+      owner,
       chain: undefined,
       cause: 'it exited',
       hasAnswered: false,
       address: undefined,
     });
-    if (keeper === undefined) this.lastId = Math.max(this.lastId, id);
+    if (owner === undefined) this.lastId = Math.max(this.lastId, id);
   }
 
   isReady(id: NodeId): boolean {
@@ -162,20 +160,21 @@ export class Supervisor implements MeshListener, LauncherListener {
     return [...this.processes].map(([id, { role }]) => ({ id, role, place: this.launcher.placeOf(id) }));
   }
 
-  tell(id: NodeId, note: HostNote): void {
-    this.mesh.send(id, noteMessage(note));
+  /** To a program, from its owner. */
+  tell(id: NodeId, body: object): void {
+    this.say(id, { type: 'private', body });
   }
 
   /** True once the process has done it, and false if it died first. */
-  request(id: NodeId, request: Request): Promise<boolean> {
+  request<Asked extends { readonly type: string }>(id: NodeId, request: Asked): Promise<boolean> {
     if (!this.processes.has(id)) return Promise.resolve(false);
     const { note, answer } = this.requests.add(id, request, monotonicUs());
-    this.tell(id, note);
+    this.say(id, note);
     return answer;
   }
 
   /** Every process loads the chain before any uses it, so one that cannot leaves all as they were. */
-  async reload(chain: ChainSpec): Promise<void> {
+  async reload(chain: ChainData): Promise<void> {
     const prepared = new Set<NodeId>();
     const unprepared = (): NodeId[] =>
       [...this.processes].filter(([id, each]) => each.chain !== undefined && !prepared.has(id)).map(([id]) => id);
@@ -207,9 +206,10 @@ export class Supervisor implements MeshListener, LauncherListener {
     else if (note.type === 'failed') {
       process.cause = note.cause;
       this.stop(from);
-    } else if (process.keeper !== undefined) {
+    } else if (process.owner !== undefined) {
       this.heartbeats.heard(from, nowUs);
-      process.keeper.handleNote(from, note);
+      if (note.type === 'ready') process.owner.handleReady(from, note.address);
+      else if (note.type === 'private') process.owner.handleNote?.(from, note.body);
     } else if (note.type === 'ready') this.fleet.handleReady(from, note.address, nowUs);
   }
 
@@ -245,15 +245,19 @@ export class Supervisor implements MeshListener, LauncherListener {
     if (this.heartbeats.silenceUs(id, nowUs) > 0) this.heartbeats.heard(id, nowUs);
   }
 
-  private launch(id: NodeId, role: ProcessRole, unit: NodeId, keeper?: Keeper): void {
+  private launch(id: NodeId, role: ProcessRole, unit: NodeId, owner?: Owner): void {
     if (this.isClosed) return;
-    this.attach(id, role, keeper);
-    const ticket = { id, contact: this.address, secret: this.secret.toString('hex') };
-    this.launcher.start({ role, unit, ticket, fds: keeper?.fds });
+    this.attach(id, role, owner);
+    const ticket = { id, contact: this.address, secret: Buffer.from(this.secret).toString('hex') };
+    this.launcher.start({ role, unit, ticket, fds: owner?.fds });
+  }
+
+  private say(id: NodeId, note: HostNote): void {
+    this.mesh.send(id, noteMessage(note));
   }
 
   private call(id: NodeId): void {
-    if (this.processes.has(id)) this.tell(id, { type: 'call' });
+    if (this.processes.has(id)) this.say(id, { type: 'call' });
   }
 
   private noteReady(process: Process, address: string, seen: Seen): void {
@@ -272,9 +276,9 @@ export class Supervisor implements MeshListener, LauncherListener {
     const { chain } = this;
     const worker: Setup =
       process.role === 'unit' ? { program: 'unit', settings, chain, store } : { program: 'logger', settings };
-    const setup = process.keeper?.setup(chain) ?? worker;
+    const setup = process.owner?.setup(chain) ?? worker;
     if ('chain' in setup) process.chain = chain;
-    this.tell(id, { type: 'setup', setup });
+    this.say(id, { type: 'setup', setup });
   }
 
   handleExit(id: NodeId): void {
@@ -283,8 +287,8 @@ export class Supervisor implements MeshListener, LauncherListener {
     this.heartbeats.forget(id);
     this.requests.handleExit(id);
     if (this.isClosed || process === undefined) return;
-    if (process.keeper === undefined) this.lastCause = process.cause;
-    process.keeper?.handleExit(id, process.cause);
+    if (process.owner === undefined) this.lastCause = process.cause;
+    process.owner?.handleExit(id, process.cause);
     this.fleet.handleExit(id, monotonicUs());
     this.idle();
   }

@@ -24,10 +24,10 @@ export function tlsRefusalCause({ code = '' }: NodeJS.ErrnoException): string | 
 export class Tls {
   /** Loaded only here: it would slow the start of every worker that stays on loopback. */
   private readonly tls: typeof NodeTls = createRequire(import.meta.url)('node:tls');
-  private readonly secret: Buffer;
+  private readonly secret: Uint8Array;
   private readonly context: NodeTls.SecureContext;
 
-  constructor(secret: Buffer) {
+  constructor(secret: Uint8Array) {
     this.secret = secret;
     // A key from a callback goes only with SHA-256. An empty `ca` trusts no certificate.
     this.context = this.tls.createSecureContext({ minVersion: 'TLSv1.3', ciphers: 'TLS_AES_128_GCM_SHA256', ca: [] });

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { IS_WINDOWS } from '../../../apps/testbed/test/support/platform.ts';
 import { scratch } from '../../../apps/testbed/test/support/snf.ts';
-import { deathSignalPrefix } from '../src/death-signal.ts';
+import { deathSignalPrefix } from '../src/local-launcher.ts';
 
 test.skipIf(IS_WINDOWS)('only a setpriv that takes --pdeathsig is used', () => {
   const folder = scratch({

@@ -5,7 +5,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { IS_LINUX } from '../../../apps/testbed/test/support/platform.ts';
 import { scratch } from '../../../apps/testbed/test/support/snf.ts';
 import { answer, hello, SECRET_BYTES } from '../src/handshake.ts';
-import { secretFromKeyFile } from '../src/key-file.ts';
+import { secretFromKeyFile } from '../src/kubernetes/environment.ts';
 import { Mesh } from '../src/mesh.ts';
 import { noteMessage, noteOf } from '../src/notes.ts';
 import { Tls } from '../src/tls.ts';
@@ -24,7 +24,7 @@ function peer(id: number, alwaysTls: boolean, key = KEY) {
     {
       handle(_from, message) {
         const note = noteOf(message);
-        if (note?.type === 'warning') seen.texts.push(note.message);
+        if (note?.type === 'private') seen.texts.push(note.body.message);
       },
       handleLinkDown: (other) => seen.down.push(other),
       handleRefusal: (address, cause) => seen.refusals.push(`${address} ${cause}`),
@@ -36,7 +36,7 @@ function peer(id: number, alwaysTls: boolean, key = KEY) {
   return {
     ...seen,
     mesh,
-    say: (to: number, message: string) => mesh.send(to, noteMessage({ type: 'warning', message })),
+    say: (to: number, message: string) => mesh.send(to, noteMessage({ type: 'private', body: { message } })),
   };
 }
 

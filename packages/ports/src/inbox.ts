@@ -1,4 +1,3 @@
-import { monotonicUs } from '@snf/host';
 import { Batch, BatchPool, MAX_BATCH_BYTES, MAX_BATCH_PACKETS } from './batch.ts';
 import type { PortListener } from './port.ts';
 
@@ -36,7 +35,7 @@ export class Inbox {
     const { slab } = this;
     if (slab.count === 0) return;
     const batch = this.pool.take(slab.count, this.nextAt);
-    batch.copyFrom(slab, this.nextAt, monotonicUs());
+    batch.copyFrom(slab, this.nextAt, performance.now() * 1000);
     slab.count = this.nextAt = 0;
     this.listener.receive(batch);
   }

@@ -1,5 +1,3 @@
-import { UsageError } from '@snf/host';
-
 export interface Watch {
   close(): void;
 }
@@ -22,10 +20,10 @@ export async function loadKoffi(): Promise<Koffi | undefined> {
 }
 
 export async function loadLibc(): Promise<Libc> {
-  if (process.platform !== 'linux') throw new UsageError('TUN needs Linux; use --vxlan or --geneve here');
+  if (process.platform !== 'linux') throw new Error('TUN needs Linux; use --vxlan or --geneve here');
   const koffi = await loadKoffi();
   if (koffi === undefined) {
-    throw new UsageError('TUN needs the optional package koffi, which did not load; run: npm install koffi');
+    throw new Error('TUN needs the optional package koffi, which did not load; run: npm install koffi');
   }
   // The process itself, so that glibc and musl both do.
   const library = koffi.load(null);

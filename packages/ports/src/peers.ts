@@ -1,5 +1,4 @@
 import { networkInterfaces } from 'node:os';
-import { UsageError } from '@snf/host';
 import { type Address, AddressSet, parseAddress } from '@snf/packet';
 
 export interface Peer {
@@ -34,12 +33,8 @@ export class Peers {
   private last: Peer | undefined = undefined;
 
   constructor(cidrs: readonly string[], ownAddress: string) {
-    try {
-      this.allowed = new AddressSet(cidrs);
-      this.ownAddress = plainAddress(ownAddress);
-    } catch (error) {
-      throw new UsageError((error as Error).message);
-    }
+    this.allowed = new AddressSet(cidrs);
+    this.ownAddress = plainAddress(ownAddress);
   }
 
   find(sender: string): Peer | undefined {

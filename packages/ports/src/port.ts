@@ -18,7 +18,7 @@ export type Ingress =
       readonly fd: number;
     };
 
-/** The packets of one turn of the event loop. Their times are `monotonicUs()`, and `epochUs` is that clock's zero. */
+/** The packets of one turn of the event loop. Their times are `performance.now()` in microseconds, and `epochUs` is that clock's zero. */
 export interface LiveBatch extends Frames {
   /** The VNI, or a stable number for an endpoint id; 0 on TUN. */
   readonly tenants: Int32Array;

@@ -1,6 +1,5 @@
 import { closeSync, constants, openSync } from 'node:fs';
 import { getSystemErrorName } from 'node:util';
-import { UsageError } from '@snf/host';
 import { type Libc, loadLibc } from './libc.ts';
 
 // From linux/if_tun.h, linux/sockios.h and linux/if.h.
@@ -76,7 +75,7 @@ function causeOf(error: NodeJS.ErrnoException, name: string): string {
 /** Creates the device, or attaches to a persistent one, and brings it up. Returns its non-blocking fd. */
 export async function openTun(name: string): Promise<number> {
   if (!/^[!-~]{1,15}$/.test(name) || /[/:%]|^\.\.?$/.test(name)) {
-    throw new UsageError(
+    throw new Error(
       `${JSON.stringify(name)} is not a device name: use 1 to 15 ASCII characters, with no space, "/", ":" or "%"`,
     );
   }
@@ -91,6 +90,6 @@ export async function openTun(name: string): Promise<number> {
     return fd;
   } catch (error) {
     if (fd !== undefined) closeSync(fd);
-    throw new UsageError(`cannot open the TUN device ${name}: ${causeOf(error as Error, name)}`);
+    throw new Error(`cannot open the TUN device ${name}: ${causeOf(error as Error, name)}`);
   }
 }

@@ -1,12 +1,8 @@
 import { createSocket, type Socket, type SocketOptions } from 'node:dgram';
 import { isIPv6 } from 'node:net';
-import { UsageError } from '@snf/host';
+import { formatEndpoint } from '@snf/packet/internal';
 
 const BUFFER_BYTES: number = 4 * 1024 * 1024;
-
-function endpointText(address: string, port: number): string {
-  return isIPv6(address) ? `[${address}]:${port}` : `${address}:${port}`;
-}
 
 /** Binds at once, or throws the system's error. */
 export function bindUdp(address: string, port: number): Socket {
@@ -57,7 +53,7 @@ export function listenUdp(address: string, port: number, warn: (message: string)
   try {
     socket = bindUdp(address, port);
   } catch (error) {
-    throw new UsageError(`cannot listen on UDP ${endpointText(address, port)}: ${causeOf(error as Error)}`);
+    throw new Error(`cannot listen on UDP ${formatEndpoint({ address, port })}: ${causeOf(error as Error)}`);
   }
   const grantedBytes = growBuffers(socket);
   if (grantedBytes < BUFFER_BYTES) {

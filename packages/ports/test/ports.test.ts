@@ -1,5 +1,4 @@
 import { networkInterfaces } from 'node:os';
-import { UsageError } from '@snf/host';
 import { buildFrame, checksumsAreValid, LinkType } from '@snf/packet';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { geneve, gwlbOptions, INNER, option, udpPeer, vxlan } from '../../../apps/testbed/test/support/tunnel.ts';
@@ -144,7 +143,7 @@ describe.skipIf(process.platform !== 'linux')('tunnel ports', () => {
     const ingress = { kind: 'vxlan', address: '127.0.0.1', port, peers: [], mode: 'inline' } as const;
     await expect(openPort(ingress, ignore)).rejects.toThrow(`127.0.0.1:${port}: the port is in use`);
     await expect(openPort({ ...ingress, address: '192.0.2.77' }, ignore)).rejects.toThrow('not one of this machine');
-    await expect(openPort({ ...ingress, peers: ['10.0.0.0/33'] }, ignore)).rejects.toThrow(UsageError);
+    await expect(openPort({ ...ingress, peers: ['10.0.0.0/33'] }, ignore)).rejects.toThrow('10.0.0.0/33');
     for (const name of ['', 'a/b', 'tun%d', '..', 'a b', 'x'.repeat(16)]) {
       await expect(openTun(name)).rejects.toThrow('is not a device name');
     }

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { BindingView } from '@snf/flows';
 import { type Address, formatAddress, Protocol } from '@snf/packet';
+import { formatEndpoint } from '@snf/packet/internal';
 import { readState } from '@snf/runtime/internal';
 import type { Mismatch } from './instance.ts';
 import { type Answer, type Aspect, expectedOf, parseFrame, type Recording, type Step, viewOf } from './step.ts';
@@ -29,8 +30,7 @@ function describeFlow(state: Uint8Array): string {
   const binding = new BindingView();
   binding.bind(viewOf(state), 2);
   const { protocol, srcAddress, srcPort, dstAddress, dstPort } = binding.keyBefore(0);
-  const end = (address: Address, port: number): string =>
-    typeof address === 'bigint' ? `[${formatAddress(address)}]:${port}` : `${formatAddress(address)}:${port}`;
+  const end = (address: Address, port: number): string => formatEndpoint({ address: formatAddress(address), port });
   const name = Object.entries(Protocol).find(([, number]) => number === protocol)?.[0] ?? `protocol ${protocol}`;
   return `${name} ${end(srcAddress, srcPort)} > ${end(dstAddress, dstPort)}`;
 }

@@ -7,11 +7,11 @@ import { counted, table } from '@snf/report/format';
 import { watchChance } from '../check/chance.ts';
 import { compareRuns, type Finding } from '../check/compare-runs.ts';
 import type { Difference } from '../check/difference.ts';
+import type { ConfigFlags } from '../config/plan.ts';
 import { fractionRead, openInput } from '../run/open-input.ts';
 import { claimStdout } from '../run/sink.ts';
 import { ProgressBar } from '../run/terminal/progress-bar.ts';
 import { print, printError, printWarning } from '../run/terminal/streams.ts';
-import type { ConfigFlags } from './flags.ts';
 import { prepare } from './prepare.ts';
 
 const STARTER_CONFIG: string = 'snf.yaml';

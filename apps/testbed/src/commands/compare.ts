@@ -4,7 +4,7 @@ import { counted } from '@snf/report/format';
 import { Recorder, type Recording } from '@snf/report/recorder';
 import { formatCsv, formatRows, labelOf, rowOf } from '@snf/report/rows';
 import { loadPlan } from '../config/load.ts';
-import type { Plan } from '../config/plan.ts';
+import type { ConfigFlags, Plan } from '../config/plan.ts';
 import { loadChain } from '../config/plugins/load-chain.ts';
 import { describePace, openTraffic, type Traffic, type TrafficFlags } from '../run/compare/traffic.ts';
 import { loadVariants, MAX_RUNS, type Variant } from '../run/compare/variants.ts';
@@ -15,7 +15,6 @@ import { claimStdout, commandLine, type OpenSink, openSink } from '../run/sink.t
 import { ProgressBar } from '../run/terminal/progress-bar.ts';
 import { print, printError, printWarning } from '../run/terminal/streams.ts';
 import type { Job, Kill } from '../run/types.ts';
-import type { ConfigFlags } from './flags.ts';
 
 interface CompareFlags extends ConfigFlags, TrafficFlags {
   engine: EngineName;

@@ -1,13 +1,9 @@
+import { isIP } from 'node:net';
 import { causeOf } from '@snf/host';
+import { type Endpoint, splitEndpoint } from '@snf/packet/internal';
 import { parseCount, parseNumber } from '@snf/runtime/internal';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Kill } from '../run/types.ts';
-
-export interface ConfigFlags {
-  nf?: string;
-  config?: string;
-  set?: string[];
-}
 
 export function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
@@ -51,6 +47,21 @@ export function parseKill(text: string): Kill {
   const match = /^(unit|logger)@([^-]+)$/.exec(text);
   if (!match) throw new Error('expected unit@N or logger@N, where N is a count of packets');
   return { role: match[1] as Kill['role'], afterPackets: parseCount(match[2]) };
+}
+
+/** Port 0 lets the system choose. */
+export function parseEndpoint(text: string): Endpoint {
+  const { address: host = '', port = 0 } = splitEndpoint(text) ?? {};
+  const address = host === 'localhost' ? '127.0.0.1' : host;
+  if (!isIP(address)) throw new Error('expected an IP address and a port, such as 127.0.0.1:4789 or [::1]:4789');
+  if (port > 65535) throw new Error('the port must be 65535 or less');
+  return { address, port };
+}
+
+export function parseTunnelEndpoint(text: string): Endpoint {
+  const endpoint = parseEndpoint(text);
+  if (endpoint.port === 0) throw new Error('the port cannot be 0, because replies are sent to that same port');
+  return endpoint;
 }
 
 export const CAPTURES_HELP: string = 'pcap or pcapng, plain, gzip, zstd or xz, read in order; - is standard input';

@@ -1,12 +1,12 @@
 import { UsageError } from '@snf/host';
 import { formatBytes, formatCount, formatDuration, formatRate, table } from '@snf/report/format';
+import type { ConfigFlags } from '../config/plan.ts';
 import { fractionRead, openInput } from '../run/open-input.ts';
 import { claimStdout } from '../run/sink.ts';
 import { type Survey, survey } from '../run/survey.ts';
 import { ProgressBar } from '../run/terminal/progress-bar.ts';
 import { print, printWarning } from '../run/terminal/streams.ts';
 import { nonZero } from '../run/terminal/summary.ts';
-import type { ConfigFlags } from './flags.ts';
 import { prepare } from './prepare.ts';
 
 function formatSurvey({

@@ -1,9 +1,8 @@
 import type { Chain } from '@snf/runtime/internal';
 import { loadPlan } from '../config/load.ts';
-import type { Plan } from '../config/plan.ts';
+import type { ConfigFlags, Plan } from '../config/plan.ts';
 import { loadChain } from '../config/plugins/load-chain.ts';
 import { printWarning } from '../run/terminal/streams.ts';
-import type { ConfigFlags } from './flags.ts';
 
 /** The plan and the chain that the flags describe. The chain's warnings are shown here, and not by units. */
 export async function prepare(

@@ -1,4 +1,5 @@
 import { UsageError } from '@snf/host';
+import type { ConfigFlags } from '../config/plan.ts';
 import { captureWorkload } from '../run/capture-workload.ts';
 import { runEngine } from '../run/engines/index.ts';
 import { checkRunnable, failuresOf } from '../run/failures.ts';
@@ -7,7 +8,6 @@ import { claimStdout, commandLine, type OutputFlags, openSink } from '../run/sin
 import { print, printError, printWarning } from '../run/terminal/streams.ts';
 import { formatSummary } from '../run/terminal/summary.ts';
 import type { Job, Kill, Result } from '../run/types.ts';
-import type { ConfigFlags } from './flags.ts';
 import { prepare } from './prepare.ts';
 
 interface RunFlags extends ConfigFlags, OutputFlags {

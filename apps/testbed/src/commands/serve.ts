@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { causeOf, UsageError } from '@snf/host';
+import type { Endpoint } from '@snf/packet/internal';
 import { loadPlan } from '../config/load.ts';
-import type { Plan } from '../config/plan.ts';
+import type { ConfigFlags, Plan } from '../config/plan.ts';
 import { loadChain } from '../config/plugins/load-chain.ts';
 import { claimStdout } from '../run/sink.ts';
 import { print } from '../run/terminal/streams.ts';
 import { startAdminServer } from '../serve/admin-server.ts';
 import { adminStatus, summaryOf } from '../serve/admin-status.ts';
-import type { Endpoint } from '../serve/endpoint.ts';
 import { checkIngressFlags, type IngressFlags, openIngresses } from '../serve/ingresses.ts';
 import { LocalService } from '../serve/local-service.ts';
 import { createLog } from '../serve/log.ts';
@@ -16,7 +16,6 @@ import { Reloader } from '../serve/reloader.ts';
 import type { Service, ServiceOptions } from '../serve/service.ts';
 import type { Log } from '../serve/service-api.ts';
 import { stopSignal } from '../serve/signals.ts';
-import type { ConfigFlags } from './flags.ts';
 
 interface ServeFlags extends ConfigFlags, IngressFlags, RecordFlags {
   admin?: Endpoint;

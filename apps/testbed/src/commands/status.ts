@@ -1,10 +1,11 @@
 import { get, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { causeOf, RunError } from '@snf/host';
+import { type Endpoint, formatEndpoint } from '@snf/packet/internal';
 import { print } from '../run/terminal/streams.ts';
 import type { AdminStatus } from '../serve/admin-status.ts';
-import { DEFAULT_ADMIN, type Endpoint, formatEndpoint } from '../serve/endpoint.ts';
 import { formatStatus } from '../serve/format-status.ts';
+import { DEFAULT_ADMIN } from '../serve/service-api.ts';
 
 const TIMEOUT_MS: number = 5000;
 const CAUSES: Readonly<Record<string, string>> = {

@@ -26,3 +26,10 @@ export interface Plan extends Settings {
   /** Where each `nf.NAME` and `nf.NAME.OPTION` was written, for errors that only an NF's setup finds. */
   places?: ReadonlyMap<string, string>;
 }
+
+/** The flags that describe a plan. */
+export interface ConfigFlags {
+  nf?: string;
+  config?: string;
+  set?: string[];
+}

@@ -2,11 +2,11 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { causeOf, UsageError } from '@snf/host';
+import { type Endpoint, formatEndpoint } from '@snf/packet/internal';
 import { adminStatus } from './admin-status.ts';
-import { DEFAULT_ADMIN, type Endpoint, formatEndpoint } from './endpoint.ts';
 import { metricsOf } from './metrics.ts';
 import type { Records } from './open-records.ts';
-import type { Log, Observable } from './service-api.ts';
+import { DEFAULT_ADMIN, type Log, type Observable } from './service-api.ts';
 
 const LARGEST_FLOWS: number = 10;
 const MAX_CONNECTIONS: number = 256;

@@ -1,7 +1,6 @@
-import { causeOf } from '@snf/host';
+import { causeOf, within } from '@snf/host';
 import { type Appender, countLines } from './append-lines.ts';
 import type { Log } from './service-api.ts';
-import { within } from './within.ts';
 
 const MAX_BACKLOG_CHARS: number = 8 << 20;
 const CLOSE_TIMEOUT_MS: number = 5000;

@@ -1,10 +1,11 @@
 import type { Controller, Processor, Work } from '@snf/core';
 import { type Admission, BindingView, PacketFlag } from '@snf/flows';
 import { type Address, formatAddress } from '@snf/packet';
+import { formatEndpoint } from '@snf/packet/internal';
 import type { LargeFlow } from './report.ts';
 
 function endpoint(address: Address, port: number): string {
-  return `${typeof address === 'bigint' ? `[${formatAddress(address)}]` : formatAddress(address)}:${port}`;
+  return formatEndpoint({ address: formatAddress(address), port });
 }
 
 /** Counts each live flow's packets and bytes on their way to the controller. */

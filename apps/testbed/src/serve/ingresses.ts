@@ -1,7 +1,7 @@
 import { causeOf, UsageError } from '@snf/host';
 import { AddressSet } from '@snf/packet';
+import { type Endpoint, formatEndpoint } from '@snf/packet/internal';
 import type { Ingress } from '@snf/ports';
-import { type Endpoint, formatEndpoint } from './endpoint.ts';
 
 export interface IngressFlags {
   vxlan?: Endpoint[];
@@ -43,7 +43,10 @@ export async function openIngresses(flags: IngressFlags): Promise<Ingress[]> {
   ];
   for (const name of tun) {
     const { openTun } = await import('@snf/ports');
-    ingresses.push({ kind: 'tun', name, fd: await openTun(name) });
+    const fd = await openTun(name).catch((error) => {
+      throw new UsageError(causeOf(error));
+    });
+    ingresses.push({ kind: 'tun', name, fd });
   }
   return ingresses;
 }

@@ -1,12 +1,10 @@
 import { Controller, FLEET, Intake, type Message, type NodeId, type Role, type Settings } from '@snf/core';
-import type { Facilities } from '@snf/host';
-import { monotonicUs, PIPELINE_US } from '@snf/host';
-import type { Ingress, LiveBatch, Port } from '@snf/ports';
-import { openPort } from '@snf/ports';
+import { type Facilities, monotonicUs, PIPELINE_US } from '@snf/host';
+import { type Ingress, type LiveBatch, openPort, type Port } from '@snf/ports';
 import type { Chain } from '@snf/runtime/internal';
 import { Billing } from './billing.ts';
 import { FlowSizes } from './flow-sizes.ts';
-import type { ControllerReport } from './report.ts';
+import type { ControllerReport, LiveNote } from './report.ts';
 
 const WINDOW_PACKETS: number = 4096;
 /** Enough to ride out a recovery; any more would only add delay under overload. */
@@ -16,7 +14,7 @@ const LATENCY_WINDOW_US: number = 10_000_000;
 const NF_ERROR_QUIET_US: number = 10_000_000;
 
 export interface LiveOptions {
-  readonly host: Facilities;
+  readonly host: Facilities<LiveNote>;
   readonly settings: Settings;
   readonly chain: Chain;
   readonly lane: number;
@@ -26,7 +24,7 @@ export interface LiveOptions {
 
 /** One ingress point: its port, its admission and its controller. */
 export class LiveController implements Role {
-  private readonly host: Facilities;
+  private readonly host: Facilities<LiveNote>;
   private readonly intake: Intake<LiveBatch>;
   private readonly controller: Controller;
   private readonly sizes: FlowSizes;

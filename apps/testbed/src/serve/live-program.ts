@@ -1,8 +1,28 @@
 import type { Message, NodeId, Role } from '@snf/core';
-import type { Request, Setup } from '@snf/host';
-import { chainOf, type Facilities, monotonicUs, type Program } from '@snf/host';
+import { type ControllerSetup, causeOf, type Facilities, monotonicUs, type Program, UsageError } from '@snf/host';
+import type { Ingress } from '@snf/ports';
 import { loadPlan } from '../config/load.ts';
+import { loadChain } from '../config/plugins/load-chain.ts';
+import type { ChainSpec } from '../run/supervise.ts';
 import { LiveController } from './live-controller.ts';
+import type { LiveNote } from './report.ts';
+
+export interface LiveSetup extends ControllerSetup {
+  readonly kind: 'live';
+  /** As written, without its NFs. */
+  readonly config: Record<string, unknown>;
+  readonly chain: ChainSpec;
+}
+
+export type LiveRequest =
+  | { readonly type: 'prepare'; readonly chain: ChainSpec }
+  | { readonly type: 'lead'; readonly lane: number; readonly term: number; readonly ingress: Ingress }
+  | { readonly type: 'commit' | 'drain' | 'handOver' };
+
+/** Asks for a report at once. */
+export interface Poll {
+  readonly largestFlows: number;
+}
 
 /** Before it leads, a controller only keeps the fleet's last word. */
 class Standby implements Role {
@@ -23,20 +43,20 @@ class Standby implements Role {
 }
 
 /** A controller of live traffic. It loads everything at once, and then waits to be given an ingress point. */
-export async function liveProgram(setup: Setup & { program: 'live' }, host: Facilities): Promise<Program> {
+export async function liveProgram(setup: LiveSetup, host: Facilities<LiveNote>): Promise<Program> {
   const settings = await loadPlan({ sets: [], base: setup.config });
   const standby = new Standby();
-  let chain = await chainOf(setup.chain);
+  let chain = await loadChain(setup.chain.nfs, setup.chain);
   let next = chain;
   let live: LiveController | undefined;
   return {
     get role(): Role {
       return live ?? standby;
     },
-    poll: (largestFlows: number): void => live?.report(largestFlows, true),
-    async serve(request: Request): Promise<void> {
+    handleNote: ({ largestFlows }: Poll): void => live?.report(largestFlows, true),
+    async serve(request: LiveRequest): Promise<void> {
       if (request.type === 'prepare') {
-        next = await chainOf(request.chain);
+        next = await loadChain(request.chain.nfs, request.chain);
         await live?.prepare(next);
       } else if (request.type === 'commit') {
         live?.commit(next);
@@ -44,10 +64,12 @@ export async function liveProgram(setup: Setup & { program: 'live' }, host: Faci
       } else if (request.type === 'drain') await live?.drain();
       else if (request.type === 'handOver') await live?.handOver();
       // A new supervisor asks a leader again.
-      else if (live === undefined) {
+      else if (request.type === 'lead' && live === undefined) {
         live = new LiveController({ host, settings, chain, lane: request.lane, term: request.term });
         if (standby.last !== undefined) live.handle(standby.last.from, standby.last.message, monotonicUs());
-        await live.open(request.ingress);
+        await live.open(request.ingress).catch((error) => {
+          throw new UsageError(causeOf(error));
+        });
       }
     },
   };

@@ -1,13 +1,47 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { NodeId } from '@snf/core';
-import type { HostNote } from '@snf/host';
-import { ManagerKeeper } from '@snf/host';
-import { Leadership } from './leadership.ts';
-import { Service, type ServiceOptions } from './service.ts';
+import { managerOwner } from '@snf/host';
+import type { LiveRequest } from './live-program.ts';
+import { type Appointment, Service, type ServiceOptions } from './service.ts';
 
 const DRAIN_LIMIT_MS: number = 20_000;
 /** A child's first descriptor after standard error. */
 const FIRST_INHERITED_FD: number = 3;
+
+/** Which controller leads each lane, and which stand by. On one machine the service itself is the authority. */
+class Leadership {
+  private readonly lanes: { leader: NodeId | undefined; last: NodeId | undefined; term: number }[];
+  private standbys: NodeId[] = [];
+
+  constructor(lanes: number) {
+    this.lanes = Array.from({ length: lanes }, () => ({ leader: undefined, last: undefined, term: -1 }));
+  }
+
+  get leaders(): NodeId[] {
+    return this.lanes.flatMap(({ leader }) => leader ?? []);
+  }
+
+  handleReady(controller: NodeId): void {
+    this.standbys.push(controller);
+  }
+
+  /** Only once the process is gone, so that it holds the port no more. Returns whether it led. */
+  handleExit(controller: NodeId): boolean {
+    this.standbys = this.standbys.filter((standby) => standby !== controller);
+    const lane = this.lanes.find(({ leader }) => leader === controller);
+    if (lane !== undefined) lane.leader = undefined;
+    return lane !== undefined;
+  }
+
+  poll(): Appointment | undefined {
+    const index = this.lanes.findIndex(({ leader }) => leader === undefined);
+    const controller = index < 0 ? undefined : this.standbys.shift();
+    if (controller === undefined) return undefined;
+    const { last, term } = this.lanes[index];
+    this.lanes[index] = { leader: controller, last: controller, term: term + 1 };
+    return { lane: index, controller, term: term + 1, predecessor: last };
+  }
+}
 
 /** A service on one machine: it starts its manager and controllers itself, and says which of them lead. */
 export class LocalService extends Service {
@@ -28,32 +62,31 @@ export class LocalService extends Service {
     const wasReady = this.state === 'ready';
     this.state = 'draining';
     const drained = Promise.all(
-      wasReady ? this.leaders.map((id) => this.supervisor.request(id, { type: 'drain' })) : [],
+      wasReady ? this.leaders.map((id) => this.supervisor.request<LiveRequest>(id, { type: 'drain' })) : [],
     );
     const isLate = await Promise.race([drained.then(() => false), delay(DRAIN_LIMIT_MS, true, { ref: false })]);
     if (isLate) this.options.outputs.log.warn({}, 'the drain took too long, and packets in flight were given up');
     await this.supervisor.close();
   }
 
-  override handleNote(id: NodeId, note: HostNote): void {
-    super.handleNote(id, note);
-    if (note.type !== 'ready') return;
+  override handleReady(id: NodeId): void {
+    super.handleReady(id);
     this.leadership.handleReady(id);
     this.appoint();
   }
 
   protected async launch(): Promise<void> {
     await this.supervisor.start();
-    this.supervisor.keep(new ManagerKeeper(this.supervisor, this.plan, this.fail));
+    this.supervisor.launchFor(managerOwner(this.supervisor, this.plan, this.fail));
     const withStandbys = Math.max(this.plan.controllers + 1, this.options.plan.controllers);
-    for (let count = 0; count < withStandbys; count++) this.supervisor.keep(this);
+    for (let count = 0; count < withStandbys; count++) this.supervisor.launchFor(this);
   }
 
   protected replace(id: NodeId): void {
     const hasLed = this.leadership.handleExit(id);
     this.appoint();
     // A fork would only slow the takeover down.
-    setTimeout(() => this.supervisor.keep(this), hasLed ? 200 : 0).unref();
+    setTimeout(() => this.supervisor.launchFor(this), hasLed ? 200 : 0).unref();
   }
 
   private appoint(): void {

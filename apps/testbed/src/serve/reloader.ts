@@ -1,7 +1,6 @@
-import { causeOf } from '@snf/host';
+import { causeOf, within } from '@snf/host';
 import type { Plan } from '../config/plan.ts';
 import type { Log } from './service-api.ts';
-import { within } from './within.ts';
 
 /** An NF's module may await what never comes. */
 const LOAD_TIMEOUT_MS: number = 30_000;

@@ -46,3 +46,15 @@ export interface ControllerReport {
   /** Only when they were asked for. */
   readonly largestFlows: readonly LargeFlow[];
 }
+
+/** What a controller tells its service. */
+export type LiveNote =
+  /** `usage` is that since the report before. */
+  | {
+      readonly type: 'report';
+      readonly isPolled: boolean;
+      readonly report: ControllerReport;
+      readonly usage: readonly TenantUsage[];
+    }
+  | { readonly type: 'events'; readonly lines: string }
+  | { readonly type: 'warning'; readonly message: string };

@@ -1,5 +1,8 @@
 import type { NodeId } from '@snf/core';
+import type { Endpoint } from '@snf/packet/internal';
 import type { ControllerReport, Counters, TenantUsage } from './report.ts';
+
+export const DEFAULT_ADMIN: Endpoint = { address: '127.0.0.1', port: 9464 };
 
 export interface ProcessStatus {
   readonly id: NodeId;

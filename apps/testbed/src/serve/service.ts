@@ -1,10 +1,12 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type NodeId, workerSettings } from '@snf/core';
-import type { Keeper, Site } from '@snf/host';
-import { type ChainSpec, chainSpecOf, type HostNote, RunError, type Setup, Supervisor, UsageError } from '@snf/host';
+import { type Owner, RunError, type Supervisor, type SupervisorOptions, UsageError } from '@snf/host';
+import { formatEndpoint } from '@snf/packet/internal';
 import type { Ingress } from '@snf/ports';
 import type { Plan } from '../config/plan.ts';
-import type { Appointment } from './leadership.ts';
+import { type ChainSpec, chainSpecOf, createSupervisor } from '../run/supervise.ts';
+import type { LiveRequest, LiveSetup, Poll } from './live-program.ts';
+import type { LiveNote } from './report.ts';
 import { Reports } from './reports.ts';
 import type { Observable, ServiceOutputs, ServiceStatus } from './service-api.ts';
 
@@ -17,13 +19,20 @@ export interface ServiceOptions {
   readonly outputs: ServiceOutputs;
 }
 
+export interface Appointment {
+  readonly lane: number;
+  readonly controller: NodeId;
+  /** 0 for a lane's first controller. */
+  readonly term: number;
+  readonly predecessor: NodeId | undefined;
+}
+
 function nameOf(ingress: Ingress): string {
-  if (ingress.kind === 'tun') return `tun ${ingress.name}`;
-  return `${ingress.kind} ${ingress.address.includes(':') ? `[${ingress.address}]` : ingress.address}:${ingress.port}`;
+  return `${ingress.kind} ${ingress.kind === 'tun' ? ingress.name : formatEndpoint(ingress)}`;
 }
 
 /** A running `snf serve`: it carries no packets itself, but keeps a controller at each ingress point. */
-export abstract class Service implements Observable, Keeper {
+export abstract class Service implements Observable, Owner {
   readonly role: 'controller' = 'controller';
   readonly failed: Promise<never>;
   state: ServiceStatus['state'] = 'starting';
@@ -40,7 +49,7 @@ export abstract class Service implements Observable, Keeper {
   private readonly serving: Set<NodeId> = new Set();
   private failedStarts: number = 0;
 
-  constructor(options: ServiceOptions, site?: Site) {
+  constructor(options: ServiceOptions, place?: Pick<SupervisorOptions, 'site' | 'createLauncher'>) {
     const { outputs, ingresses } = options;
     const controllers = ingresses.length;
     const plan: Plan = { ...options.plan, controllers, written: { ...options.plan.written, controllers } };
@@ -51,10 +60,10 @@ export abstract class Service implements Observable, Keeper {
       this.fail = reject;
     });
     this.failed.catch(() => this.supervisor.close());
-    this.supervisor = new Supervisor({
+    this.supervisor = createSupervisor({
       plan,
       settings: { ...workerSettings(plan, outputs.wantsEvents), logsEveryPacket: true },
-      site,
+      ...place,
       isPaced: true,
       isReplaying: () => false,
       onFailure: (error) => this.fail(error),
@@ -115,15 +124,17 @@ export abstract class Service implements Observable, Keeper {
     };
   }
 
-  setup(chain: ChainSpec): Setup {
-    return { program: 'live', config: { ...this.plan.written, nf: [] }, chain };
+  setup(chain: ChainSpec): LiveSetup {
+    return { program: 'controller', kind: 'live', config: { ...this.plan.written, nf: [] }, chain };
   }
 
-  handleNote(id: NodeId, note: HostNote): void {
+  handleReady(_id: NodeId): void {
+    if (this.serving.size > 0) this.failedStarts = 0;
+  }
+
+  handleNote(id: NodeId, note: LiveNote): void {
     const { outputs } = this.options;
-    if (note.type === 'ready') {
-      if (this.serving.size > 0) this.failedStarts = 0;
-    } else if (note.type === 'events') outputs.events(note.lines);
+    if (note.type === 'events') outputs.events(note.lines);
     else if (note.type === 'warning') outputs.log.warn({}, note.message);
     else if (note.type === 'report') {
       this.reports.update(id, note.report);
@@ -146,14 +157,14 @@ export abstract class Service implements Observable, Keeper {
   protected async lead({ lane, controller, term, predecessor }: Appointment, ingress: Ingress): Promise<void> {
     const { ingresses } = this.options;
     this.supervisor.fleet.addUser(controller, predecessor);
-    if (!(await this.supervisor.request(controller, { type: 'lead', lane, term, ingress }))) return;
+    if (!(await this.supervisor.request<LiveRequest>(controller, { type: 'lead', lane, term, ingress }))) return;
     this.failedStarts = 0;
     if (term > 0) this.options.outputs.log.info({ controller, ingress: nameOf(ingress) }, 'took over');
     if (this.serving.add(controller).size === ingresses.length) this.served();
   }
 
   private poll(id: NodeId, largestFlows: number): Promise<void> {
-    this.supervisor.tell(id, { type: 'poll', largestFlows });
+    this.supervisor.tell(id, { largestFlows } satisfies Poll);
     return new Promise((resolve) => this.polls.set(id, [...(this.polls.get(id) ?? []), resolve]));
   }
 }

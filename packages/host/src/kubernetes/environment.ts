@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import type { NodeId } from '@snf/core';
-import { UsageError } from '../errors.ts';
+import { causeOf, UsageError } from '../errors.ts';
 
 /** Where every pod listens for the others. The chart names it too. */
 export const MESH_PORT: number = 7400;
@@ -20,4 +21,36 @@ export function variable(name: Variable): string {
 
 export function idFromUid(uid: string): NodeId {
   return FIRST_DERIVED_ID + (createHash('sha256').update(uid).digest().readUInt32LE() >>> 2);
+}
+
+const MIN_KEY_BYTES: number = 16;
+
+/** The mesh's secret, from a file of any bytes. Newlines at its end do not count. */
+export function secretFromKeyFile(path: string): Buffer {
+  let key: string;
+  try {
+    key = readFileSync(path, 'latin1').replace(/[\r\n]+$/, '');
+  } catch (error) {
+    throw new UsageError(`cannot read the key file ${path}: ${causeOf(error)}`);
+  }
+  if (key.length < MIN_KEY_BYTES)
+    throw new UsageError(`the key in ${path} has ${key.length} bytes, and needs at least ${MIN_KEY_BYTES}`);
+  return createHash('sha256').update(key, 'latin1').digest();
+}
+
+const QUIET_MS: number = 10_000;
+
+/** A pod tries everything again and again, so each of its warnings passes only once in a while. */
+export function sparingly(say: (message: string) => void): (message: string) => void {
+  const said = new Set<string>();
+  setInterval(() => said.clear(), QUIET_MS).unref();
+  return (message: string): void => {
+    if (!said.has(message)) say(message);
+    said.add(message);
+  };
+}
+
+/** Without the port, which differs at each try. */
+export function refusalWarning(address: string, cause: string): string {
+  return `no link with ${address.replace(/:\d+$/, '')}: ${cause}`;
 }

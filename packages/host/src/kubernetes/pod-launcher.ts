@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { V1Pod } from '@kubernetes/client-node';
 import type { NodeId } from '@snf/core';
-import { formatEndpoint } from '../../../../apps/testbed/src/serve/endpoint.ts';
+import { formatEndpoint } from '@snf/packet/internal';
 import type { Launch, Launcher, LauncherListener } from '../launcher.ts';
 import type { ProcessRole } from '../notes.ts';
 import { type Api, apiCauseOf, type PodWatch, statusOf } from './api.ts';

@@ -1,6 +1,7 @@
 // Imported only for `stateTransfer: external`.
 import { randomUUID } from 'node:crypto';
 import { createClient, RESP_TYPES } from '@redis/client';
+import { within } from '../clock.ts';
 import { causeOf, RunError } from '../errors.ts';
 import type { StoreSpec } from '../notes.ts';
 import { withoutCredentials } from '../store-url.ts';
@@ -43,20 +44,14 @@ export async function connectRedis({ url, prefix }: StoreSpec, onLoss: (error: R
   client.on('error', (error: unknown) => {
     if (isUp) onLoss(new RunError(`lost ${name}: ${causeOf(error)}`));
   });
-  let timer: NodeJS.Timeout | undefined;
-  const silence = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new Error('it does not answer')), CONNECT_TIMEOUT_MS);
-  });
   const probe = (): Promise<unknown> =>
     Promise.all([redis.write(['probe'], [Buffer.alloc(16)]), redis.read(['probe'])]);
   try {
-    await Promise.race([client.connect().then(probe), silence]);
+    await within(CONNECT_TIMEOUT_MS, client.connect().then(probe), 'it does not answer');
   } catch (error) {
     redis.close();
     // A name with several addresses fails with one error for each.
     throw new RunError(`cannot use ${name}: ${causeOf(error instanceof AggregateError ? error.errors[0] : error)}`);
-  } finally {
-    clearTimeout(timer);
   }
   isUp = true;
   return redis;

@@ -1,7 +1,6 @@
 import { causeOf, UsageError, withoutCredentials } from '@snf/host';
-import type { ConfigFlags } from '../../commands/flags.ts';
 import { loadPlan } from '../../config/load.ts';
-import type { Plan } from '../../config/plan.ts';
+import type { ConfigFlags, Plan } from '../../config/plan.ts';
 import { loadStrategy } from '../../config/plugins/load-strategy.ts';
 import { BUILTIN_STRATEGIES, SLOTS } from '../../config/plugins/strategy-registry.ts';
 

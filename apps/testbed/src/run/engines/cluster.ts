@@ -8,8 +8,8 @@ import {
   WireError,
   workerSettings,
 } from '@snf/core';
-import type { StoreSpec } from '@snf/host';
-import { Mesh, type MeshListener, PIPELINE_US, Supervisor, UsageError } from '@snf/host';
+import { Mesh, type MeshListener, PIPELINE_US, type StoreSpec, type Supervisor, UsageError } from '@snf/host';
+import { createSupervisor } from '../supervise.ts';
 import type { Job, Result } from '../types.ts';
 import { type Backend, Feed, WINDOW_PACKETS } from './feed.ts';
 import { startControllers } from './split.ts';
@@ -121,7 +121,7 @@ class ClusterBackend implements Backend, MeshListener {
 
 async function runProcesses(job: Job, feed: Feed, store?: StoreSpec): Promise<Result> {
   let backend: ClusterBackend | undefined;
-  const supervisor = new Supervisor({
+  const supervisor = createSupervisor({
     plan: job.plan,
     settings: workerSettings(job.plan, job.sink.wantsEvents),
     store,

@@ -1,10 +1,18 @@
 import { Relay } from '@snf/core';
-import type { Facilities, Program, Setup } from '@snf/host';
-import { PIPELINE_US } from '@snf/host';
+import { type ControllerSetup, type Facilities, PIPELINE_US, type Program } from '@snf/host';
 import { loadPlan } from '../../config/load.ts';
 
+export interface RelaySetup extends ControllerSetup {
+  readonly kind: 'relay';
+  /** As written, without its NFs. */
+  readonly config: Record<string, unknown>;
+  readonly lane: number;
+  readonly window: number;
+  readonly isPaced: boolean;
+}
+
 /** One of several controllers of a capture. */
-export async function relayProgram(setup: Setup & { program: 'relay' }, { send }: Facilities): Promise<Program> {
+export async function relayProgram(setup: RelaySetup, { send }: Facilities): Promise<Program> {
   const { lane, window, isPaced, config } = setup;
   const settings = await loadPlan({ sets: [], base: config });
   return {

@@ -1,0 +1,29 @@
+import { fileURLToPath } from 'node:url';
+import { LocalLauncher, Supervisor, type SupervisorOptions } from '@snf/host';
+import type { NfSpec, Plan } from '../config/plan.ts';
+
+/** The bundle puts all of its files in one folder. */
+const WORKER_PATH: string = fileURLToPath(new URL('./worker.js', import.meta.url));
+
+/** All that another process needs to load a plan's chain. */
+export interface ChainSpec {
+  readonly nfs: readonly NfSpec[];
+  readonly seed: number;
+  readonly maxStateBytes: number;
+}
+
+interface Options extends Omit<SupervisorOptions, 'limits' | 'chain' | 'createLauncher'> {
+  readonly plan: Plan;
+  readonly isPaced: boolean;
+  /** By default the processes are children of this one. */
+  readonly createLauncher?: SupervisorOptions['createLauncher'];
+}
+
+export function chainSpecOf({ nfs, seed, flows }: Plan): ChainSpec {
+  return { nfs, seed, maxStateBytes: flows.maxStateBytes };
+}
+
+export function createSupervisor({ plan, isPaced, createLauncher, ...options }: Options): Supervisor {
+  createLauncher ??= (listener) => new LocalLauncher(WORKER_PATH, isPaced, listener);
+  return new Supervisor({ ...options, limits: plan.units, chain: chainSpecOf(plan), createLauncher });
+}

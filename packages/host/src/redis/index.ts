@@ -1,2 +1,0 @@
-export { openStore, type Redis } from './client.ts';
-export { storeUnit } from './store-unit.ts';
