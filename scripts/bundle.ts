@@ -27,7 +27,7 @@ const { metafile }: BuildResult<{ metafile: true }> = await build({
   // so are the constants of a file that imports nothing.
   minifySyntax: true,
   mainFields: ['module', 'main'],
-  external: ['koffi', 'jiti', '@kubernetes/client-node'],
+  external: ['koffi', 'esbuild', '@kubernetes/client-node'],
   // Bundled CommonJS libraries call require for Node's own modules.
   banner: {
     js: "import { createRequire as snfCreateRequire } from 'node:module'; const require = snfCreateRequire(import.meta.url);",

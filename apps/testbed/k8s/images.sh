@@ -34,7 +34,7 @@ app=$work/snf/root/opt/snf
 add_program snf node
 npx jiti scripts/bundle.ts "$app/dist"
 cp package.json "$app"
-npm query '#jiti, #@kubernetes/client-node, #@kubernetes/client-node *' |
+npm query '#esbuild, #esbuild > *, #@kubernetes/client-node, #@kubernetes/client-node *' |
   node -p 'JSON.parse(fs.readFileSync(0)).map(({ location }) => location).join("\n")' |
   tar -cf - --exclude '*.map' --exclude '*.d.ts' --files-from - | tar -C "$app" -xf -
 import_image snf '["node", "/opt/snf/dist/cli.js"]'

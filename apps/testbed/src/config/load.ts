@@ -20,6 +20,8 @@ export interface PlanInput {
   sets: string[];
   /** Settings that the config file and the flags both override. */
   base?: Record<string, unknown>;
+  /** Those of an earlier plan, which stand in for their files. */
+  bundles?: Plan['bundles'];
 }
 
 const NOWHERE: Origin = { place: '', folder: '.' };
@@ -104,12 +106,13 @@ export async function loadPlan(input: PlanInput): Promise<Plan> {
     );
   }
   const nfs = await resolveEntries(entries);
-  const slots = await resolveStrategies(config, scalars.seed);
+  const slots = await resolveStrategies(config, scalars.seed, input.bundles);
 
   return {
     ...scalars,
     nfs: nfs.map(({ spec }) => spec),
     strategies: slots.strategies,
+    bundles: slots.bundles,
     units: { capacityBps: units.capacity, min: units.min, max, spare: units.spare, idleTimeoutUs: units.idleTimeout },
     flows: { max: flows.max, idleTimeoutUs: flows.idleTimeout, vlans: flows.vlans, maxStateBytes: flows.maxStateBytes },
     sim: { hopUs: sim.hop, batchUs: sim.batch, startupUs: sim.startup },

@@ -99,7 +99,7 @@ async function resolveEntry(entry: NfEntry): Promise<ResolvedNf> {
     // Through JSON here too, so that this process and the units see the very same options.
     spec: { name, source, options: JSON.parse(JSON.stringify(values)) },
     written: { use: path ?? entry.use, ...(name === nf.name ? {} : { as: name }), ...written },
-    files: 'path' in source ? [...new Set([source.path, ...Object.keys(source.code ?? {})]), ...files] : files,
+    files: 'path' in source ? [...source.files, ...files] : files,
     places: [
       [`nf.${name}`, at.origin.place],
       ...[...entry.options].map(([key, { origin }]): [string, string] => [`nf.${name}.${key}`, origin.place]),

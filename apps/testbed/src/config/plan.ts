@@ -1,12 +1,9 @@
 import type { Settings } from '@snf/core';
-
-/** A plug-in's local files as they were read, by path, each with the paths that its imports led to. JSON-safe. */
-export type CodeSnapshot = Record<string, { text: string; imports: Record<string, string> }>;
+import type { Bundle } from './plugins/evaluate.ts';
 
 export interface NfSpec {
   name: string;
-  /** A path is absolute and resolved. `code` is what runs, whatever has become of the files since. */
-  source: { builtin: string } | { path: string; code?: CodeSnapshot };
+  source: { builtin: string } | Bundle;
   /** Validated, with files read. JSON-safe, because it is sent to units. */
   options: Record<string, unknown>;
 }
@@ -16,6 +13,8 @@ export type Strategies = Settings['strategies'];
 /** A validated config, as the engines get it. */
 export interface Plan extends Settings {
   nfs: NfSpec[];
+  /** The strategies that are users' own, by slot. Controllers get them beside `written`. */
+  bundles: Partial<Record<keyof Strategies, Bundle>>;
   /** A Redis URL. It may hold a password, which `written` leaves out. */
   store?: string;
   sim: { hopUs: number; batchUs: number; startupUs: number };

@@ -1,7 +1,6 @@
 import { dirname } from 'node:path';
 import { blaming, choiceOf } from './choice.ts';
-import type { Strategies } from './plan.ts';
-import { loadStrategy } from './plugins/load-strategy.ts';
+import type { Plan, Strategies } from './plan.ts';
 import { locatePlugin } from './plugins/locate.ts';
 import { BUILTIN_STRATEGIES, type Slot, type StrategyContext, type StrategyOf } from './plugins/strategy-registry.ts';
 import { type Entries, type Setting, settingOf } from './setting.ts';
@@ -9,30 +8,39 @@ import { validate } from './validate.ts';
 
 export interface ResolvedStrategies {
   strategies: Strategies;
+  bundles: Plan['bundles'];
   written: Record<string, unknown>;
   files: string[];
 }
 
-export async function resolveStrategies(config: Entries, seed: number): Promise<ResolvedStrategies> {
+export async function resolveStrategies(
+  config: Entries,
+  seed: number,
+  known?: Plan['bundles'],
+): Promise<ResolvedStrategies> {
   const written: Record<string, unknown> = {};
   const files: string[] = [];
+  const bundles: Plan['bundles'] = {};
 
   async function resolveSlot<S extends Slot>(slot: S, context: StrategyContext): Promise<() => StrategyOf<S>> {
     const builtins = BUILTIN_STRATEGIES[slot];
     const names = builtins.map(({ name }) => name);
     const choice = choiceOf(config.get(slot) ?? settingOf(null, { place: '', folder: '.' }), slot, names[0]);
     const { origin } = choice.at;
-    const source = await blaming(choice, slot, () => locatePlugin(choice.use, origin.folder, slot, names));
-    const path = 'path' in source ? source.path : undefined;
-    const definition = path
-      ? await blaming(choice, slot, () => loadStrategy(slot, path))
+    const source =
+      known?.[slot] ?? (await blaming(choice, slot, () => locatePlugin(choice.use, origin.folder, slot, names)));
+    const code = 'path' in source ? source : undefined;
+    const path = code?.path;
+    bundles[slot] = code;
+    const definition = code
+      ? await blaming(choice, slot, async () => (await import('./plugins/load-strategy.ts')).loadStrategy(slot, code))
       : builtins[names.indexOf(choice.use)];
 
     const given: Setting = { origin, content: choice.options };
     const anyOption = Object.fromEntries([...choice.options.keys()].map((name) => [name, { type: 'any' } as const]));
     const options = await validate(definition.options ?? anyOption, given, slot, path && dirname(path));
     written[slot] = { use: path ?? choice.use, ...options.written };
-    files.push(...(path ? [path] : []), ...options.files);
+    files.push(...(code?.files ?? []), ...options.files);
 
     const create = (): StrategyOf<S> => definition.create(options.values, context);
     // A factory refuses bad options by throwing, which is a fault of the config and not of a run.
@@ -49,5 +57,5 @@ export async function resolveStrategies(config: Entries, seed: number): Promise<
     assigner: await resolveSlot('assigner', context),
     replicator: await resolveSlot('replicator', context),
   };
-  return { strategies, written, files };
+  return { strategies, bundles, written, files };
 }

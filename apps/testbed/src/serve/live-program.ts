@@ -44,7 +44,7 @@ class Standby implements Role {
 
 /** A controller of live traffic. It loads everything at once, and then waits to be given an ingress point. */
 export async function liveProgram(setup: LiveSetup, host: Facilities<LiveNote>): Promise<Program> {
-  const settings = await loadPlan({ sets: [], base: setup.config });
+  const settings = await loadPlan({ sets: [], ...setup.config });
   const standby = new Standby();
   let chain = await loadChain(setup.chain.nfs, setup.chain);
   let next = chain;

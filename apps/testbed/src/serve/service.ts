@@ -125,7 +125,8 @@ export abstract class Service implements Observable, Owner {
   }
 
   setup(chain: ChainSpec): LiveSetup {
-    return { program: 'controller', kind: 'live', config: { ...this.plan.written, nf: [] }, chain };
+    const config = { base: { ...this.plan.written, nf: [] }, bundles: this.plan.bundles };
+    return { program: 'controller', kind: 'live', config, chain };
   }
 
   handleReady(_id: NodeId): void {

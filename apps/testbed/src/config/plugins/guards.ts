@@ -4,7 +4,7 @@ import type { Detector, Estimator } from '@snf/flowlet';
 import { RunError } from '@snf/host';
 import { type Assigner, type LoadMeter, NO_FIT } from '@snf/packing';
 import type { Replicator } from '@snf/replication';
-import { describeThrown } from './import-file.ts';
+import { describeThrown } from './evaluate.ts';
 import type { Slot, StrategyOf } from './strategy-registry.ts';
 
 function show(value: unknown): string {

@@ -23,7 +23,7 @@ export async function loadChain(
   } catch (error) {
     if (!(error instanceof NfSetupError)) throw error;
     const isUsers = nfs.some(({ name, source }) => name === error.nf && 'path' in source);
-    const describe = isUsers ? (await import('./import-file.ts')).describeThrown : causeOf;
+    const describe = isUsers ? (await import('./evaluate.ts')).describeThrown : causeOf;
     const [key, cause] = [`nf.${error.nf}`, describe(error.cause ?? error)];
     // A cause that starts with an option's name is shown at that option.
     const place = places?.get(`${key}.${cause.split(':')[0]}`) ?? places?.get(key);

@@ -15,8 +15,8 @@ export const BUILTIN_NFS: Readonly<Record<string, () => Promise<{ default: AnyNf
 
 export async function loadNf(source: NfSpec['source']): Promise<AnyNf> {
   if ('builtin' in source) return (await BUILTIN_NFS[source.builtin]()).default;
-  const { importPlugin } = await import('./import-file.ts');
-  const nf = await importPlugin(source.path, 'an NF, as in { name, processPacket }', source.code);
+  const { pluginOf } = await import('./evaluate.ts');
+  const nf = await pluginOf(source, 'an NF, as in { name, processPacket }');
   checkSchema(nf.options, source.path);
   return checkNf(nf, source.path);
 }

@@ -5,7 +5,7 @@ import type { NfSpec } from '../plan.ts';
 import { unknownName } from '../suggest.ts';
 
 async function locatePackage(name: string, folder: string): Promise<string> {
-  const { resolvePackage } = await import('./import-file.ts');
+  const { resolvePackage } = await import('./bundle.ts');
   const folders = [...new Set([resolve(folder), process.cwd()])];
   for (const from of folders) {
     const path = name === '' ? undefined : await resolvePackage(name, from);
@@ -23,7 +23,7 @@ function locateFile(path: string): string {
   }
 }
 
-/** Finds what `use` names: a built-in, a file relative to `folder`, or `npm:PACKAGE`. Loading it fills `code`. */
+/** Finds what `use` names: a built-in, or else a file relative to `folder` or `npm:PACKAGE`, which it bundles. */
 export async function locatePlugin(
   use: string,
   folder: string,
@@ -31,7 +31,8 @@ export async function locatePlugin(
   builtins: readonly string[],
 ): Promise<NfSpec['source']> {
   if (builtins.includes(use)) return { builtin: use };
-  if (use.startsWith('npm:')) return { path: await locatePackage(use.slice('npm:'.length), folder), code: {} };
-  if (/[/\\]|\.[cm]?[jt]s$/.test(use)) return { path: locateFile(resolve(folder, use)), code: {} };
-  throw new Error(unknownName(kind, use, builtins));
+  const isPackage = use.startsWith('npm:');
+  if (!isPackage && !/[/\\]|\.[cm]?[jt]s$/.test(use)) throw new Error(unknownName(kind, use, builtins));
+  const path = isPackage ? await locatePackage(use.slice('npm:'.length), folder) : locateFile(resolve(folder, use));
+  return (await import('./bundle.ts')).bundle(path);
 }

@@ -1,7 +1,6 @@
 import { causeOf, UsageError, withoutCredentials } from '@snf/host';
 import { loadPlan } from '../../config/load.ts';
 import type { ConfigFlags, Plan } from '../../config/plan.ts';
-import { loadStrategy } from '../../config/plugins/load-strategy.ts';
 import { BUILTIN_STRATEGIES, SLOTS } from '../../config/plugins/strategy-registry.ts';
 
 export const MAX_RUNS: number = 1000;
@@ -65,9 +64,11 @@ async function applies(key: string, plan: Plan): Promise<boolean> {
   const slot = SLOTS.find((each) => each === head);
   if (slot === undefined || name === 'use') return true;
   const { use } = plan.written[slot] as { use: string };
-  const builtin = BUILTIN_STRATEGIES[slot].find((each) => each.name === use);
-  const { options } = builtin ?? (await loadStrategy(slot, use));
-  return options === undefined ? builtin === undefined : Object.hasOwn(options, name);
+  const code = plan.bundles[slot];
+  const definition = code
+    ? await (await import('../../config/plugins/load-strategy.ts')).loadStrategy(slot, code)
+    : BUILTIN_STRATEGIES[slot].find((each) => each.name === use);
+  return definition?.options === undefined ? code !== undefined : Object.hasOwn(definition.options, name);
 }
 
 async function load(flags: ConfigFlags, assignments: readonly Assignment[]): Promise<Variant> {

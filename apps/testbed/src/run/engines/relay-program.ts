@@ -14,7 +14,7 @@ export interface RelaySetup extends ControllerSetup {
 /** One of several controllers of a capture. */
 export async function relayProgram(setup: RelaySetup, { send }: Facilities): Promise<Program> {
   const { lane, window, isPaced, config } = setup;
-  const settings = await loadPlan({ sets: [], base: config });
+  const settings = await loadPlan({ sets: [], ...config });
   return {
     role: new Relay({ lane, settings, window, send, completions: isPaced ? { pipelineUs: PIPELINE_US } : undefined }),
   };

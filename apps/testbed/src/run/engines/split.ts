@@ -8,7 +8,8 @@ import type { RelaySetup } from './relay-program.ts';
 export function startControllers(job: Job, feed: Feed, supervisor: Supervisor, mesh: Mesh): Splitter {
   const { plan } = job;
   const addresses = new Map<NodeId, string>();
-  const common = { config: { ...plan.written, nf: [] }, window: WINDOW_PACKETS, isPaced: job.speed !== undefined };
+  const config = { base: { ...plan.written, nf: [] }, bundles: plan.bundles };
+  const common = { config, window: WINDOW_PACKETS, isPaced: job.speed !== undefined };
   const handleReady = (id: NodeId, address: string): void => {
     mesh.learn(id, address);
     if (addresses.set(id, address).size < plan.controllers) return;

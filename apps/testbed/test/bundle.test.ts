@@ -1,8 +1,10 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { defineNf } from '@snf/runtime';
 import { expect, test } from 'vitest';
 import { loadPlan } from '../src/config/load.ts';
 import { loadChain } from '../src/config/plugins/load-chain.ts';
+import { loadNf } from '../src/config/plugins/load-nf.ts';
 import { scratch } from './support/snf.ts';
 
 const nfOf = (head, value) =>
@@ -53,7 +55,7 @@ test('CommonJS keeps a file that it requires only later, and may require in a ci
   expect(await saidBy(plan)).toBe('mine2');
 });
 
-test("installed packages and Node's modules load, and stay out of the snapshot", async () => {
+test("installed packages and Node's modules load, and stay out of the bundle", async () => {
   const head = `import { sep } from 'node:path'; import word from 'word'; import { createRequire } from 'node:module';
     const require = createRequire(import.meta.url);`;
   const folder = scratch({
@@ -61,7 +63,7 @@ test("installed packages and Node's modules load, and stay out of the snapshot",
     'node_modules/word/index.js': cjs('w'),
   });
   const plan = await planOf(folder, 'nf.mjs');
-  expect(Object.keys(plan.nfs[0].source.code)).toEqual([join(folder, 'nf.mjs')]);
+  expect(plan.nfs[0].source.files).toEqual([join(folder, 'nf.mjs')]);
   expect(await saidBy(plan)).toBe('w/w');
 });
 
@@ -81,10 +83,88 @@ test("a stack trace has the user's paths and lines, even when the files are gone
 
 test.each([
   ['word.ts', '\nexport default (;', /word.ts:2:/],
-  ['word.json', '{', /word.json: .*JSON/],
+  ['word.json', '{', /JSON.*word.json:1:/],
 ])('a broken %s is named, and loads once it is mended', async (file, broken, message) => {
   const folder = scratch({ 'nf.ts': nfOf(`import word from './${file}';`, 'word'), [file]: broken });
   await expect(planOf(folder, 'nf.ts')).rejects.toThrow(message);
   writeFileSync(join(folder, file), file.endsWith('json') ? '"mended"' : esm('mended'));
   expect(await saidBy(await planOf(folder, 'nf.ts'))).toBe('mended');
+});
+
+const nested = (text) => ({ 'nf.ts': nfOf(`import word from './lib/word.ts';`, 'word'), 'lib/word.ts': text });
+const esmPackage = (text) => ({
+  'node_modules/word/package.json': '{ "type": "module", "exports": { "import": "./main.js" } }',
+  'node_modules/word/main.js': text,
+});
+
+test.each([
+  [
+    'each file has its own place',
+    nested(`#!/usr/bin/env node\nimport { basename } from 'path';
+      export default [__dirname, __filename, import.meta.url, require.resolve('./word.ts')].map((each) => basename(each));`),
+    'lib,word.ts,word.ts,word.ts',
+  ],
+  [
+    'computed names',
+    {
+      ...nested(`const [a, b, name] = ['a', 'b', ['wo', 'rd'].join('')];
+        export default require('./' + a) + (await import(\`./\${b}.ts\`)).default + require(name);`),
+      'lib/a.js': cjs('A'),
+      'lib/b.ts': esm('B'),
+      'node_modules/word/index.js': cjs('C'),
+    },
+    'ABC',
+  ],
+  [
+    'a package that awaits, and changes what it exports',
+    {
+      'nf.mjs': nfOf(`import word, { count, add } from 'word'; add();`, 'word + count'),
+      ...esmPackage(`export let count = 0; export const add = () => (count = 1); export default await 'w';`),
+    },
+    'w1',
+  ],
+  [
+    'a package imported late, and one that may be missing',
+    {
+      ...nested(`let word = (await import('word')).default; try { require('gone'); } catch { word += '!'; }
+        export default word;`),
+      ...esmPackage(esm('late')),
+    },
+    'late!',
+  ],
+  [
+    'a package that imports our API without installing it',
+    {
+      ...nested(`export { default } from 'word';`),
+      ...esmPackage(`export { default } from './inner.js';`),
+      'node_modules/word/inner.js': `import { NO_FIT } from 'snf/packing'; export default NO_FIT;`,
+    },
+    '-1',
+  ],
+  [
+    'CommonJS in a folder of ES modules',
+    {
+      ...nested(`export { default } from './old.js';`),
+      'package.json': '{ "type": "module" }',
+      'lib/old.js': `module.exports = require('@snf/packing').NO_FIT + require('node:util').format('%d', 2);`,
+    },
+    '-12',
+  ],
+])('%s', async (_, files, said) => {
+  expect(await saidBy(await planOf(scratch(files), Object.keys(files)[0]))).toBe(said);
+});
+
+test("our modules are the process's own", async () => {
+  const folder = scratch({
+    'nf.ts': `import { defineNf } from '@snf/runtime'; export default { name: 'mine', processPacket: defineNf };`,
+  });
+  expect((await loadNf((await planOf(folder, 'nf.ts')).nfs[0].source)).processPacket).toBe(defineNf);
+});
+
+test("a controller gets a strategy's text, and needs no file", async () => {
+  const folder = scratch({ 'mine.ts': 'export default { assign: () => 1 };' });
+  const { written, bundles } = await loadPlan({ sets: [`assigner=${join(folder, 'mine.ts')}`] });
+  rmSync(folder, { recursive: true });
+  const { strategies } = await loadPlan(JSON.parse(JSON.stringify({ sets: [], base: written, bundles })));
+  expect(strategies.assigner().assign({}, [{}, {}])).toBe(1);
 });
