@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { writePcap } from '@snf/capture';
 import { buildFrame } from '@snf/packet';
 import { describe, expect, it } from 'vitest';
+import { geneve, gwlbOptions, INNER, option, udpPeer } from '../../../packages/ports/test/support/tunnel.ts';
 import { scratch, startSnf } from '../test/support/snf.ts';
-import { geneve, gwlbOptions, INNER, option, udpPeer } from '../test/support/tunnel.ts';
 import { dissect, GOOD_CHECKSUM } from './support/tshark.ts';
 import { waitFor } from './support/wait.ts';
 

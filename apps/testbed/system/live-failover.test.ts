@@ -3,10 +3,10 @@ import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildFrame } from '@snf/packet';
 import { expect, it } from 'vitest';
+import { udpPeer, vxlan } from '../../../packages/ports/test/support/tunnel.ts';
 import type { ServiceStatus } from '../src/serve/service-api.ts';
 import { startService, until } from '../test/support/service.ts';
 import { scratch } from '../test/support/snf.ts';
-import { udpPeer, vxlan } from '../test/support/tunnel.ts';
 import { BACKENDS, CLIENT, curl, NAT, PUBLIC, startLab } from './support/lab.ts';
 import { childrenOf, isAlive } from './support/processes.ts';
 

@@ -20,6 +20,7 @@ test.each(PACKAGES)("the examples in %s's README print what they say", async (na
       format: 'esm',
       platform: 'node',
       conditions: ['snf-source'],
+      external: ['koffi'],
     });
     const env = { ...process.env, FORCE_COLOR: '0' };
     expect(execFileSync(process.execPath, ['example.mjs'], { cwd, env, encoding: 'utf8' })).toBe(output);

@@ -1,9 +1,9 @@
 import { buildFrame } from '@snf/packet';
 import { expect, test } from 'vitest';
+import { vxlan } from '../../../packages/ports/test/support/tunnel.ts';
 import { IS_LINUX } from './support/platform.ts';
 import { startService, until } from './support/service.ts';
 import { scratch } from './support/snf.ts';
-import { vxlan } from './support/tunnel.ts';
 
 const IP_AT = 14;
 const TUNNELLED_IP_AT = 8 + IP_AT;

@@ -3,10 +3,10 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { udpPeer } from '../../../packages/ports/test/support/tunnel.ts';
 import { IS_LINUX } from './support/platform.ts';
 import { jsonLines, startService, until } from './support/service.ts';
 import { scratch, snf } from './support/snf.ts';
-import { udpPeer } from './support/tunnel.ts';
 
 /** The payload "crash" kills the first unit that sees it, so that there surely is a replay. */
 const COUNTER = `import { existsSync, writeFileSync } from 'node:fs';

@@ -170,6 +170,7 @@ export class Host implements MeshListener, Facilities {
   /** All processes beat at the same moments, so that an idle supervisor wakes once for all of them. */
   private keepBeating(): void {
     const beat = (): void => {
+      if (this.program === undefined) return;
       this.beat();
       this.keepBeating();
     };

@@ -2,13 +2,12 @@ import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { IS_LINUX } from '../../../apps/testbed/test/support/platform.ts';
-import { scratch } from '../../../apps/testbed/test/support/snf.ts';
 import { answer, hello, SECRET_BYTES } from '../src/handshake.ts';
 import { secretFromKeyFile } from '../src/kubernetes/environment.ts';
 import { Mesh } from '../src/mesh.ts';
 import { noteMessage, noteOf } from '../src/notes.ts';
 import { Tls } from '../src/tls.ts';
+import { scratch } from './support/scratch.ts';
 
 const KEY = Buffer.alloc(SECRET_BYTES, 'right key');
 const OTHER_KEY = Buffer.alloc(SECRET_BYTES, 'wrong key');
@@ -113,7 +112,7 @@ it('refuses a plain peer where TLS is due, even with the key', async () => {
   expect(b.texts).toEqual([]);
 });
 
-it.runIf(IS_LINUX)('advertises the host that it was given', async () => {
+it.runIf(process.platform === 'linux')('advertises the host that it was given', async () => {
   expect(await peer(1, false).mesh.listen({ host: '127.0.0.2' })).toMatch(/^127\.0\.0\.2:\d+$/);
 });
 

@@ -2,7 +2,7 @@ import { buildFrame, checksumsAreValid, LinkType } from '@snf/packet';
 import { finishOffloadedChecksum, PacketView, TunnelResult, TunnelView } from '@snf/packet/internal';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { geneve, gwlbOptions, INNER, option, vxlan } from '../../../apps/testbed/test/support/tunnel.ts';
+import { geneve, gwlbOptions, INNER, option, vxlan } from './support/tunnel.ts';
 
 const frame = buildFrame({ src: '10.0.0.1', dst: '192.0.2.1', payload: 'hello' });
 const viewOf = (bytes: Uint8Array) => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);

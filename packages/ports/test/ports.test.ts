@@ -1,11 +1,11 @@
 import { networkInterfaces } from 'node:os';
 import { buildFrame, checksumsAreValid, LinkType } from '@snf/packet';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { geneve, gwlbOptions, INNER, option, udpPeer, vxlan } from '../../../apps/testbed/test/support/tunnel.ts';
 import { BatchPool } from '../src/batch.ts';
 import { openPort, openTun } from '../src/index.ts';
 import { Peers } from '../src/peers.ts';
 import type { Ingress, LiveBatch } from '../src/port.ts';
+import { geneve, gwlbOptions, INNER, option, udpPeer, vxlan } from './support/tunnel.ts';
 
 const frame = (payload: string | Uint8Array = 'hello') => buildFrame({ src: '10.0.0.1', dst: '192.0.2.1', payload });
 const until = (check: () => void) => vi.waitFor(check, { interval: 2, timeout: 20_000 });

@@ -1,7 +1,7 @@
 import { buildFrame } from '@snf/packet';
 import { expect, vi } from 'vitest';
+import { udpPeer, vxlan } from '../../../../packages/ports/test/support/tunnel.ts';
 import { startSnf } from './snf.ts';
-import { udpPeer, vxlan } from './tunnel.ts';
 
 export const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
 

@@ -2,7 +2,6 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import { onTestFinished } from 'vitest';
-import { IS_LINUX } from './platform.ts';
 
 export const INNER = { ethernet: 0x6558, ipv4: 0x0800, ipv6: 0x86dd };
 
@@ -29,7 +28,7 @@ export function gwlbOptions(endpointHex: string, cookieHex: string) {
 /** A UDP socket that keeps what it hears, and is closed after the test. */
 export async function udpPeer(address: string, port = 0) {
   // Linux gives what it can of this size; macOS may refuse it.
-  const buffer = IS_LINUX ? { recvBufferSize: 1 << 22 } : {};
+  const buffer = process.platform === 'linux' ? { recvBufferSize: 1 << 22 } : {};
   const socket = createSocket({ type: isIPv6(address) ? 'udp6' : 'udp4', ...buffer });
   onTestFinished(() => void socket.close());
   const heard: { bytes: Buffer; address: string; port: number }[] = [];

@@ -1,0 +1,41 @@
+import { chmodSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { deathSignalPrefix, LocalLauncher } from '../src/local-launcher.ts';
+import { scratch } from './support/scratch.ts';
+
+test.skipIf(process.platform === 'win32')('only a setpriv that takes --pdeathsig is used', () => {
+  const folder = scratch({
+    old: '#!/bin/sh\n[ "$1" = --help ]\n',
+    new: '#!/bin/sh\n[ "$1" = --help ] || { [ "$1 $2" = "--pdeathsig KILL" ] && shift 2 && exec "$@"; }\n',
+  });
+  const [missing, old, recent] = ['missing', 'old', 'new'].map((name) => join(folder, name));
+  for (const path of [old, recent]) chmodSync(path, 0o755);
+  expect(deathSignalPrefix([missing, old])).toEqual([]);
+  expect(deathSignalPrefix([missing, old, recent])).toEqual([recent, '--pdeathsig', 'KILL']);
+});
+
+const WORKER = `
+require('fs').writeFileSync(__dirname + '/' + process.argv[3], JSON.stringify([process.argv[2], process.env.SNF_TICKET]));
+if (process.argv[2] !== 'snf-manager') setInterval(() => {}, 1000);`;
+
+test('a child gets its role and ticket, and each way of ending is reported once', async () => {
+  const folder = scratch({ 'worker.cjs': WORKER });
+  const exits = [];
+  const launcher = new LocalLauncher(join(folder, 'worker.cjs'), false, { handleExit: (id) => exits.push(id) });
+  onTestFinished(() => launcher.close());
+  const ticket = (id) => ({ id, contact: '', secret: 'ab' });
+  for (const [id, role] of [
+    [1, 'manager'],
+    [2, 'unit'],
+    [3, 'logger'],
+  ])
+    launcher.start({ role, unit: id, ticket: ticket(id) });
+  const seen = await vi.waitFor(() => JSON.parse(readFileSync(join(folder, '2'), 'utf8')), 30_000);
+  expect(seen).toEqual(['snf-unit', JSON.stringify(ticket(2))]);
+  await vi.waitFor(() => expect(exits).toEqual([1]), 30_000);
+  launcher.stop(2);
+  await vi.waitFor(() => expect(exits).toEqual([1, 2]), 30_000);
+  await launcher.close();
+  expect(exits).toEqual([1, 2, 3]);
+});

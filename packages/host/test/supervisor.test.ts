@@ -1,0 +1,220 @@
+import { describe, expect, it, vi } from 'vitest';
+import { RunError, UsageError } from '../src/errors.ts';
+import { Host } from '../src/host.ts';
+import { managerOwner } from '../src/owner.ts';
+import {
+  controllerOwner,
+  emptyChain,
+  idleRole,
+  passTimeUntil,
+  supervise,
+  until,
+  useFakeClock,
+} from './support/supervise.ts';
+
+/** Each "process" is a `Host` in this one. */
+async function start({ loadChain = async () => emptyChain(), serve = async () => {}, ...options } = {}) {
+  useFakeClock();
+  const hosts = new Map();
+  const launches = [];
+  const programs = {
+    loadChain,
+    createController: async (_setup, host) => ({
+      role: idleRole(),
+      serve,
+      handleNote: (note) => host.tell({ echo: note }),
+    }),
+  };
+  const launcher = {
+    start({ role, ticket }) {
+      launches.push(role);
+      hosts.set(ticket.id, new Host(ticket, { programs }));
+      void hosts.get(ticket.id).start();
+    },
+    placeOf: (id) => `place ${id}`,
+    stop(id) {
+      hosts.get(id)?.close();
+      if (hosts.delete(id)) setImmediate(() => run.supervisor.handleExit(id));
+    },
+    async close() {
+      for (const id of hosts.keys()) this.stop(id);
+    },
+  };
+  const run = supervise({ createLauncher: () => launcher, ...options });
+  await run.supervisor.start();
+  async function startController() {
+    const owner = controllerOwner();
+    const id = run.supervisor.launchFor(owner);
+    await until(() => expect(owner.handleReady).toHaveBeenCalledWith(id, expect.stringMatching(/^127\.0\.0\.1:\d+$/)));
+    return { owner, id };
+  }
+  /** Its link stays open, as a stopped process's does. */
+  const freeze = (id) => vi.spyOn(hosts.get(id), 'send').mockImplementation(() => {});
+  return { ...run, hosts, launches, launcher, startController, freeze };
+}
+
+describe('units and loggers', () => {
+  it('are started, set up with the chain and published, and all end with the supervisor', async () => {
+    const loadChain = vi.fn(async () => emptyChain());
+    const { supervisor, pair, hosts, onFailure } = await start({ loadChain });
+    const [unit, logger] = await pair();
+    expect(supervisor.list()).toEqual([
+      { id: unit, role: 'unit', place: `place ${unit}` },
+      { id: logger, role: 'logger', place: `place ${logger}` },
+    ]);
+    expect(loadChain.mock.calls).toEqual([[{ version: 1 }]]);
+    await supervisor.close();
+    expect(hosts.size).toBe(0);
+    expect(onFailure).not.toHaveBeenCalled();
+  });
+
+  it('are replaced when they exit, and a dead unit keeps its logger for the recovery', async () => {
+    const { supervisor, pair, failures, hosts, launcher } = await start();
+    const [unit, first] = await pair();
+    launcher.stop(first);
+    const [same, second] = await pair(first);
+    expect(same).toBe(unit);
+    supervisor.kill(unit);
+    await pair(unit);
+    expect(failures()).toEqual([`logger ${first}`, `unit ${unit}`]);
+    expect(hosts.has(second)).toBe(true);
+  });
+
+  it('are stopped when their link closes, though no exit was seen', async () => {
+    const { pair, hosts, failures } = await start();
+    const [unit] = await pair();
+    hosts.get(unit).close();
+    await pair(unit);
+    expect(hosts.has(unit)).toBe(false);
+    expect(failures()).toEqual([`unit ${unit}`]);
+  });
+
+  it('are fenced when they fall silent, while those that beat stay', async () => {
+    const { pair, hosts, freeze, failures } = await start();
+    const [unit, logger] = await pair();
+    freeze(unit);
+    await passTimeUntil(() => expect(hosts.has(unit)).toBe(false));
+    await pair(unit);
+    expect(failures()).toEqual([`unit ${unit}`]);
+    expect(hosts.has(logger)).toBe(true);
+  });
+
+  it('get another try after a failed start', async () => {
+    const loadChain = vi.fn(async () => emptyChain()).mockRejectedValueOnce(new Error('not now'));
+    const { pair, onFailure, failures } = await start({ loadChain });
+    await pair();
+    expect(loadChain).toHaveBeenCalledTimes(2);
+    expect([onFailure.mock.calls, failures()]).toEqual([[], []]);
+  });
+
+  it('fail the run, with the cause, when they can never start', async () => {
+    const { onFailure } = await start({ loadChain: () => Promise.reject(new Error('no such NF')) });
+    await until(() =>
+      expect(onFailure).toHaveBeenCalledWith(new RunError('a unit or logger cannot start: no such NF')),
+    );
+  });
+
+  it('are not forked during a replay, unless it goes on and on', async () => {
+    const { launches } = await start({ isReplaying: () => true });
+    await new Promise(setImmediate);
+    expect(launches).toEqual([]);
+    await passTimeUntil(() => expect(launches).toEqual(['unit', 'logger']));
+  });
+});
+
+describe('a controller', () => {
+  it('exchanges notes with its owner', async () => {
+    const { supervisor, startController } = await start();
+    const { owner, id } = await startController();
+    supervisor.tell(id, { word: 'hello' });
+    await until(() => expect(owner.handleNote.mock.calls).toEqual([[id, { echo: { word: 'hello' } }]]));
+  });
+
+  it('answers a request with its error, of the same kind, and with false if it dies first', async () => {
+    const outcomes = {
+      fine: async () => {},
+      usage: () => Promise.reject(new UsageError('bad port')),
+      bug: () => Promise.reject(new TypeError('oops')),
+      hang: () => new Promise(() => {}),
+    };
+    const { supervisor, startController } = await start({ serve: ({ type }) => outcomes[type]() });
+    const { id } = await startController();
+    const ask = (type) => supervisor.request(id, { type }).catch((error) => error);
+    expect(await ask('fine')).toBe(true);
+    expect(await ask('usage')).toStrictEqual(new UsageError('bad port'));
+    expect(await ask('bug')).toStrictEqual(new RunError('oops'));
+    const hanging = ask('hang');
+    supervisor.kill(id);
+    expect([await hanging, await ask('fine')]).toEqual([false, false]);
+  });
+
+  it('is stopped when it falls silent, and its owner hears of that once', async () => {
+    const { startController, freeze, hosts } = await start();
+    const { owner, id } = await startController();
+    freeze(id);
+    await passTimeUntil(() => expect(owner.handleExit.mock.calls).toEqual([[id, 'it exited']]));
+    expect(hosts.has(id)).toBe(false);
+  });
+});
+
+it('starts a manager again, and names the new one in the roster', async () => {
+  const { supervisor, rosters, onFailure } = await start();
+  const settings = { controllers: 2, leases: 'fractional', units: { capacityBps: 1e9, min: 1, max: 4, spare: 0 } };
+  const first = supervisor.launchFor(managerOwner(supervisor, settings, onFailure));
+  await until(() => expect(rosters.at(-1).manager.id).toBe(first));
+  supervisor.kill(first);
+  await until(() => expect(rosters.at(-1).manager.id).toBeGreaterThan(first));
+  expect(onFailure).not.toHaveBeenCalled();
+});
+
+describe('a reload', () => {
+  /** The units' loading of version 2 ends as `outcome` does. */
+  async function startReload(outcome) {
+    const [loaded, served] = [[], []];
+    const run = await start({
+      async loadChain({ version }) {
+        loaded.push(version);
+        if (version === 2) await outcome();
+        return emptyChain();
+      },
+      serve: async ({ type }) => void served.push(type),
+    });
+    const [unit] = await run.pair();
+    await run.startController();
+    const done = run.supervisor.reload({ version: 2 }).catch((error) => error);
+    await until(() => expect([loaded, served]).toEqual([[1, 2], ['prepare']]));
+    return { ...run, unit, loaded, served, done };
+  }
+
+  it('is committed only once all have loaded it, and later units get it too', async () => {
+    let finish = () => {};
+    const loading = new Promise((resolve) => {
+      finish = resolve;
+    });
+    const { supervisor, pair, unit, loaded, served, done } = await startReload(() => loading);
+    finish();
+    expect(await done).toBeUndefined();
+    expect(served).toEqual(['prepare', 'commit']);
+    supervisor.kill(unit);
+    await pair(unit);
+    expect(loaded).toEqual([1, 2, 2]);
+  });
+
+  it('that one process cannot load leaves all on the old chain', async () => {
+    const { supervisor, pair, unit, loaded, served, done } = await startReload(() =>
+      Promise.reject(new Error('bad rule')),
+    );
+    expect(await done).toEqual(new RunError('bad rule'));
+    supervisor.kill(unit);
+    await pair(unit);
+    expect([loaded, served]).toEqual([[1, 2, 1], ['prepare']]);
+  });
+
+  it('excuses the silence of a unit that is loading', async () => {
+    const { unit, freeze, hosts, failures } = await startReload(() => new Promise(() => {}));
+    freeze(unit);
+    const sinceMs = performance.now();
+    await passTimeUntil(() => expect(performance.now() - sinceMs).toBeGreaterThan(4000));
+    expect([hosts.has(unit), failures()]).toEqual([true, []]);
+  });
+});
