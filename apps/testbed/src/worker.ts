@@ -1,6 +1,7 @@
 // The entry of every process that snf starts. Its first argument names its role, for whoever reads `ps`.
 
-import { type Facilities, Host, type Programs, TICKET_VARIABLE, type Ticket } from '@snf/host';
+import type { Facilities, Programs } from '@snf/host';
+import { Host, TICKET_VARIABLE, type Ticket } from '@snf/host/worker';
 import type { RelaySetup } from './run/engines/relay-program.ts';
 import type { ChainSpec } from './run/supervise.ts';
 import type { LiveSetup } from './serve/live-program.ts';

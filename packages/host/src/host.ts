@@ -5,6 +5,8 @@ import { Mesh, type MeshListener } from './mesh.ts';
 import { type HostNote, noteMessage, noteOf, type Seen, type Setup, type Ticket } from './notes.ts';
 import { createProgram, type Facilities, type Program, type Programs } from './program.ts';
 
+export { TICKET_VARIABLE, type Ticket } from './notes.ts';
+
 /** An NF can turn slow at any packet, and this many must then still fit within the silence limit. */
 const MAX_PACKETS_PER_PULSE: number = 16;
 /** Waking up is most of what an idle process costs. */

@@ -1,11 +1,6 @@
+// Every command and process loads this entry, so links and supervision have entries of their own.
 export { Alarm, monotonicUs, PIPELINE_US, within } from './clock.ts';
 export { causeOf, RunError, UsageError } from './errors.ts';
-export { Host } from './host.ts';
-export type { Launch, Launcher, LauncherListener, Site } from './launcher.ts';
-export { LocalLauncher } from './local-launcher.ts';
-export { Mesh, type MeshListener } from './mesh.ts';
-export { type ControllerSetup, type StoreSpec, TICKET_VARIABLE, type Ticket } from './notes.ts';
-export { managerOwner, type Owner } from './owner.ts';
+export type { ControllerSetup, StoreSpec } from './notes.ts';
 export type { Facilities, Program, Programs } from './program.ts';
 export { checkStoreUrl, withoutCredentials } from './store-url.ts';
-export { Supervisor, type SupervisorOptions } from './supervisor.ts';

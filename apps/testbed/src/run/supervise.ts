@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { LocalLauncher, Supervisor, type SupervisorOptions } from '@snf/host';
+import { LocalLauncher, Supervisor, type SupervisorOptions } from '@snf/host/supervision';
 import type { NfSpec, Plan } from '../config/plan.ts';
 
 /** The bundle puts all of its files in one folder. */

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { NodeId } from '@snf/core';
-import { managerOwner } from '@snf/host';
+import { managerOwner } from '@snf/host/supervision';
 import type { LiveRequest } from './live-program.ts';
 import { type Appointment, Service, type ServiceOptions } from './service.ts';
 

@@ -1,7 +1,8 @@
 import { FLEET, type NodeId } from '@snf/core';
-import { managerOwner, RunError, UsageError } from '@snf/host';
+import { RunError, UsageError } from '@snf/host';
 import type { Elected } from '@snf/host/pod';
 import { PodSite } from '@snf/host/pod-site';
+import { managerOwner } from '@snf/host/supervision';
 import type { LiveNote } from './report.ts';
 import { Service, type ServiceOptions } from './service.ts';
 

@@ -1,6 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type NodeId, workerSettings } from '@snf/core';
-import { type Owner, RunError, type Supervisor, type SupervisorOptions, UsageError } from '@snf/host';
+import { RunError, UsageError } from '@snf/host';
+import type { Owner, Supervisor, SupervisorOptions } from '@snf/host/supervision';
 import { formatEndpoint } from '@snf/packet/internal';
 import type { Ingress } from '@snf/ports';
 import type { Plan } from '../config/plan.ts';

@@ -8,7 +8,8 @@ import {
   WireError,
   workerSettings,
 } from '@snf/core';
-import { Mesh, type MeshListener, PIPELINE_US, type StoreSpec, type Supervisor, UsageError } from '@snf/host';
+import { PIPELINE_US, type StoreSpec, UsageError } from '@snf/host';
+import { Mesh, type MeshListener, type Supervisor } from '@snf/host/supervision';
 import { createSupervisor } from '../supervise.ts';
 import type { Job, Result } from '../types.ts';
 import { type Backend, Feed, WINDOW_PACKETS } from './feed.ts';

@@ -1,5 +1,6 @@
 import { type NodeId, Splitter } from '@snf/core';
-import { type Mesh, managerOwner, RunError, type Supervisor } from '@snf/host';
+import { RunError } from '@snf/host';
+import { type Mesh, managerOwner, type Supervisor } from '@snf/host/supervision';
 import type { Job } from '../types.ts';
 import { type Feed, WINDOW_PACKETS } from './feed.ts';
 import type { RelaySetup } from './relay-program.ts';
