@@ -33,7 +33,9 @@ function configOf({ name, description, folder }: Package, reportName: string, ty
 
 function configsOf(each: Package): ExtractorConfig[] {
   return Object.entries(each.exports).flatMap(([path, target]) =>
-    typeof target === 'string' || path === './internal' ? [] : [configOf(each, path.slice(2) || 'index', target.types)],
+    typeof target === 'string' || path.startsWith('./internal')
+      ? []
+      : [configOf(each, path.slice(2) || 'index', target.types)],
   );
 }
 

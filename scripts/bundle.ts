@@ -44,6 +44,7 @@ await build({
   splitting: true,
   format: 'esm',
   platform: 'neutral',
+  mainFields: ['module', 'main'],
   target: 'node20',
   conditions: ['snf-source'],
   logLevel: 'warning',

@@ -1,5 +1,12 @@
-import { formatBytes, formatDuration, formatRate } from '@snf/report/format';
-import { parseCount, parseDurationUs, parseRateBps, parseSizeBytes } from '@snf/runtime/internal';
+import {
+  formatBytes,
+  formatDuration,
+  formatRate,
+  parseCount,
+  parseDurationUs,
+  parseRateBps,
+  parseSizeBytes,
+} from '@snf/runtime/internal/quantity';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 

@@ -1,6 +1,7 @@
+import { formatRate } from '@snf/runtime/internal/quantity';
 import { axis, COLOURS, draw, formatTime, HALF, logScale, seriesColour, TEXT, WIDE } from './draw.ts';
 import type { Step } from './epochs.ts';
-import { formatCount, formatRate } from './format.ts';
+import { formatCount } from './format.ts';
 import type { Html } from './html.ts';
 import type { Quantiles, Recording } from './recorder.ts';
 

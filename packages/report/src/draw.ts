@@ -1,4 +1,6 @@
 // The only file that imports echarts, and only the parts in use.
+
+import { formatDuration } from '@snf/runtime/internal/quantity';
 import { HeatmapChart, LineChart, ScatterChart } from 'echarts/charts';
 import {
   GridComponent,
@@ -9,7 +11,6 @@ import {
 import { type EChartsCoreOption, init, use } from 'echarts/core';
 import { LabelLayout } from 'echarts/features';
 import { SVGRenderer } from 'echarts/renderers';
-import { formatDuration } from './format.ts';
 import { Html, html } from './html.ts';
 
 use([HeatmapChart, LineChart, ScatterChart, LabelLayout, SVGRenderer]);

@@ -1,5 +1,6 @@
 import type { Summary } from '@snf/core';
-import { formatCount, formatDuration, formatShare, table } from './format.ts';
+import { formatDuration } from '@snf/runtime/internal/quantity';
+import { formatCount, formatShare, table } from './format.ts';
 
 interface Spread {
   readonly mean: number;

@@ -1,8 +1,9 @@
 import { EPOCH_US, type Summary } from '@snf/core';
+import { formatBytes, formatRate } from '@snf/runtime/internal/quantity';
 import { stringify } from 'yaml';
 import { demandChart, distributionChart, latencyChart, MAX_UNIT_ROWS, unitsOf, utilizationChart } from './charts.ts';
 import { COLOURS, formatTime, HALF } from './draw.ts';
-import { counted, formatBytes, formatCount, formatRate, formatShare } from './format.ts';
+import { counted, formatCount, formatShare } from './format.ts';
 import { dot, figure, type Html, html, page, tableOf } from './html.ts';
 import type { Quantiles, Recording } from './recorder.ts';
 

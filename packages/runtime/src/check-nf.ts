@@ -1,5 +1,6 @@
 import type { Nf } from './api.ts';
-import { describe } from './values.ts';
+import type { OptionSchema } from './options.ts';
+import { describe, isMapping } from './values.ts';
 
 const OPTIONAL_MEMBERS: Readonly<Record<string, string>> = {
   description: 'string',
@@ -18,17 +19,14 @@ const OPTION_TYPES: readonly unknown[] = 'string number integer boolean duration
 
 /** Checks the shape of a plug-in's default export. Errors start with `origin`, its path or package name. */
 export function checkNf(value: unknown, origin: string): Nf {
+  if (isMapping(value)) checkSchema(value.options, origin);
   const problem = nfProblem(value);
   if (problem !== undefined) throw new TypeError(`${origin}: ${problem}`);
   return value as Nf;
 }
 
-function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
 function nfProblem(nf: unknown): string | undefined {
-  if (!isRecord(nf)) return `the default export must be an NF, as in { name, processPacket }, not ${describe(nf)}`;
+  if (!isMapping(nf)) return `the default export must be an NF, as in { name, processPacket }, not ${describe(nf)}`;
   if (nf.apiVersion !== undefined && nf.apiVersion !== 1) {
     return `it was written for apiVersion ${describe(nf.apiVersion)}, but this SNF has apiVersion 1`;
   }
@@ -44,17 +42,26 @@ function nfProblem(nf: unknown): string | undefined {
   for (const member of ['pools', 'keepsTranslation', 'idleTimes']) {
     if (nf[member] !== undefined && nf.translate === undefined) return `${member} has no effect without translate`;
   }
-  return nf.options === undefined ? undefined : schemaProblem(nf.options, 'options');
+  return undefined;
 }
 
-function schemaProblem(schema: unknown, path: string): string | undefined {
-  if (!isRecord(schema)) return `${path} must be an object, not ${describe(schema)}`;
-  for (const [name, spec] of Object.entries(schema)) {
-    if (!isRecord(spec) || !OPTION_TYPES.includes(spec.type)) {
-      return `${path}.${name} must be an object whose type is one of ${OPTION_TYPES.join(', ')}`;
-    }
-    const problem = spec.fields === undefined ? undefined : schemaProblem(spec.fields, `${path}.${name}.fields`);
-    if (problem !== undefined) return problem;
+/** Checks the `options` of a user's plug-in, which no compiler may have seen. Errors start with `origin`. */
+export function checkSchema(
+  schema: unknown,
+  origin: string,
+  key = 'options',
+): asserts schema is OptionSchema | undefined {
+  if (schema === undefined) return;
+  if (!isMapping(schema) || '~standard' in schema) {
+    throw new TypeError(`${origin}: ${key} must be a plain object such as { limit: { type: 'integer', default: 10 } }`);
   }
-  return undefined;
+  for (const [name, spec] of Object.entries(schema)) {
+    if (key === 'options' && (name === 'use' || name === 'as')) {
+      throw new TypeError(`${origin}: no option can be named "${name}", which the config uses itself`);
+    }
+    if (!isMapping(spec) || !OPTION_TYPES.includes(spec.type)) {
+      throw new TypeError(`${origin}: ${key}.${name} needs a type: one of ${OPTION_TYPES.join(', ')}`);
+    }
+    checkSchema(spec.fields, origin, `${key}.${name}.fields`);
+  }
 }

@@ -1,4 +1,5 @@
-// Quantities as people write them. Each parser throws an Error whose message gives the cause.
+// Quantities as people write and read them. For SNF's own packages, and not a stable API.
+// Each parser throws an Error whose message gives the cause.
 
 const QUANTITY: RegExp = /^([+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(.*)$/i;
 
@@ -85,4 +86,29 @@ export function parseBoolean(text: string): boolean {
   if (/^(true|yes|on|1)$/i.test(text)) return true;
   if (/^(false|no|off|0)$/i.test(text)) return false;
   throw new Error(`expected true or false, not "${text}"`);
+}
+
+function threeDigits(value: number): number {
+  return Number(value.toPrecision(3));
+}
+
+function withPrefix(value: number, unit: string): string {
+  const rounded = threeDigits(value);
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(rounded, 1)) / 3));
+  return `${threeDigits(rounded / 1000 ** power)} ${['', 'K', 'M', 'G', 'T'][power]}${unit}`;
+}
+
+export function formatBytes(bytes: number): string {
+  return withPrefix(bytes, 'B');
+}
+
+export function formatRate(rateBps: number): string {
+  return withPrefix(rateBps, 'bps');
+}
+
+export function formatDuration(durationUs: number): string {
+  if (durationUs < 999.5) return `${threeDigits(durationUs)} us`;
+  if (durationUs < 999_500) return `${threeDigits(durationUs / 1e3)} ms`;
+  if (durationUs < 600e6) return `${threeDigits(durationUs / 1e6)} s`;
+  return durationUs < 7200e6 ? `${threeDigits(durationUs / 60e6)} min` : `${threeDigits(durationUs / 3600e6)} h`;
 }

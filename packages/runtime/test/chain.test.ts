@@ -130,7 +130,7 @@ describe('checkNf', () => {
     [{ apiVersion: 2 }, 'it was written for apiVersion 2'],
     [{ ...good, readsPayload: 'no' }, 'readsPayload must be a boolean, not "no"'],
     [{ ...good, pools() {} }, 'pools has no effect without translate'],
-    [{ ...good, options: { limit: 10 } }, 'options.limit must be an object whose type'],
+    [{ ...good, options: { limit: 10 } }, 'options.limit needs a type'],
   ])('names what is wrong (%#)', (value, message) => {
     expect(() => checkNf(value, 'my.ts')).toThrow(`my.ts: ${message}`);
   });

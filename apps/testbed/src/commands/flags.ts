@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { causeOf } from '@snf/host';
 import { type Endpoint, splitEndpoint } from '@snf/packet/internal';
-import { parseCount, parseNumber } from '@snf/runtime/internal';
+import { parseCount, parseNumber } from '@snf/runtime/internal/quantity';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Kill } from '../run/types.ts';
 

@@ -1,7 +1,8 @@
 import { generateWorkload, type WorkloadOptions } from '@snf/capture';
 import { sourceOf } from '@snf/capture/internal';
 import type { CaptureSource } from '@snf/capture/node';
-import { counted, formatBytes, formatDuration } from '@snf/report/format';
+import { counted } from '@snf/report/format';
+import { formatBytes, formatDuration } from '@snf/runtime/internal/quantity';
 import { asUsageError } from '../run/open-input.ts';
 import { claimStdout, openSink } from '../run/sink.ts';
 import { ProgressBar } from '../run/terminal/progress-bar.ts';

@@ -1,5 +1,6 @@
 import { UsageError } from '@snf/host';
-import { formatBytes, formatCount, formatDuration, formatRate, table } from '@snf/report/format';
+import { formatCount, table } from '@snf/report/format';
+import { formatBytes, formatDuration, formatRate } from '@snf/runtime/internal/quantity';
 import type { ConfigFlags } from '../config/plan.ts';
 import { fractionRead, openInput } from '../run/open-input.ts';
 import { claimStdout } from '../run/sink.ts';

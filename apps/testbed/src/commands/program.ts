@@ -1,7 +1,7 @@
 // Every command's flags. A command's code is imported only when it runs.
 
 import { formatEndpoint } from '@snf/packet/internal';
-import { parseCount, parseRateBps, parseSizeBytes } from '@snf/runtime/internal';
+import { parseCount, parseRateBps, parseSizeBytes } from '@snf/runtime/internal/quantity';
 import { Command, Option } from 'commander';
 import manifest from '../../../../package.json' with { type: 'json' };
 import { printError } from '../run/terminal/streams.ts';

@@ -1,5 +1,5 @@
 import { causeOf } from '@snf/host';
-import { type Entries, fault, type Setting, textOf } from './setting.ts';
+import { type Entries, fault, type Setting, textOf } from '@snf/runtime/internal/config';
 
 /** A plug-in's place in the config: `NAME`, or `{ use: NAME, ...options }`. */
 export interface Choice {

@@ -1,15 +1,22 @@
 import { resolve } from 'node:path';
 import { leaseParts } from '@snf/core';
-import { checkStoreUrl, withoutCredentials } from '@snf/host';
+import { checkStoreUrl, UsageError, withoutCredentials } from '@snf/host';
 import type { OptionValues } from '@snf/runtime';
+import {
+  ConfigError,
+  type Entries,
+  fault,
+  type Origin,
+  type Setting,
+  settingOf,
+  unknownName,
+} from '@snf/runtime/internal/config';
 import { loadEntries, type NfEntry, overrideOption, resolveEntries, selectEntries } from './nf-entries.ts';
 import { assign, flagValue, type Override, parseOverride } from './overrides.ts';
 import type { Plan } from './plan.ts';
 import { SLOTS } from './plugins/strategy-registry.ts';
-import { type Entries, fault, type Origin, type Setting, settingOf } from './setting.ts';
 import { SETTINGS } from './settings-schema.ts';
 import { resolveStrategies } from './strategies.ts';
-import { unknownName } from './suggest.ts';
 import { validate } from './validate.ts';
 
 export interface PlanInput {
@@ -78,7 +85,13 @@ function reconcileUnits(config: Entries, min: number, max: number): number {
   return min;
 }
 
-export async function loadPlan(input: PlanInput): Promise<Plan> {
+export function loadPlan(input: PlanInput): Promise<Plan> {
+  return planOf(input).catch((error: unknown) => {
+    throw error instanceof ConfigError ? new UsageError(error.message) : error;
+  });
+}
+
+async function planOf(input: PlanInput): Promise<Plan> {
   const config = await readLayers(input);
   const entries = await applyFlags(config, input);
   for (const [key, setting] of config) {

@@ -1,11 +1,10 @@
 import { basename, dirname, extname } from 'node:path';
+import { fault, itemsOf, plainValue, type Setting, textOf, unknownName } from '@snf/runtime/internal/config';
 import { blaming, type Choice, choiceOf } from './choice.ts';
 import { assign, type Override } from './overrides.ts';
 import type { NfSpec } from './plan.ts';
 import { type AnyNf, BUILTIN_NFS, loadNf } from './plugins/load-nf.ts';
 import { locatePlugin } from './plugins/locate.ts';
-import { fault, itemsOf, plainValue, type Setting, textOf } from './setting.ts';
-import { unknownName } from './suggest.ts';
 import { type Validated, validate } from './validate.ts';
 
 /** One NF of the chain, loaded, with its options still open to flags. */

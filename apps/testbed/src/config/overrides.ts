@@ -1,5 +1,5 @@
 import { causeOf, UsageError, withoutCredentials } from '@snf/host';
-import { type Entries, fault, flagScalar, type Origin, type Setting } from './setting.ts';
+import { type Entries, fault, flagScalar, type Origin, type Setting } from '@snf/runtime/internal/config';
 
 /** One `--set KEY=VALUE`. */
 export interface Override {

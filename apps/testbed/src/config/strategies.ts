@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
+import { type Entries, type Setting, settingOf } from '@snf/runtime/internal/config';
 import { blaming, choiceOf } from './choice.ts';
 import type { Plan, Strategies } from './plan.ts';
 import { locatePlugin } from './plugins/locate.ts';
 import { BUILTIN_STRATEGIES, type Slot, type StrategyContext, type StrategyOf } from './plugins/strategy-registry.ts';
-import { type Entries, type Setting, settingOf } from './setting.ts';
 import { validate } from './validate.ts';
 
 export interface ResolvedStrategies {

@@ -1,8 +1,8 @@
 // Imported only for a config file or a flag in flow syntax. JSON is read as the YAML that it is, to get its lines.
 import { dirname, resolve } from 'node:path';
 import { causeOf, UsageError } from '@snf/host';
+import { type Entries, isMapping, type Origin, type Setting, settingOf } from '@snf/runtime/internal/config';
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
-import { type Entries, isMapping, type Origin, type Setting, settingOf } from './setting.ts';
 import { readTextFile } from './text-file.ts';
 
 const MAX_DEPTH: number = 32;

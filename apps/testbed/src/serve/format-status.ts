@@ -1,4 +1,5 @@
-import { bar, counted, formatBytes, formatCount, formatDuration, formatRate, table } from '@snf/report/format';
+import { bar, counted, formatCount, table } from '@snf/report/format';
+import { formatBytes, formatDuration, formatRate } from '@snf/runtime/internal/quantity';
 import { nonZero } from '../run/terminal/summary.ts';
 import type { AdminStatus } from './admin-status.ts';
 import type { LargeFlow, UnitLoad } from './report.ts';

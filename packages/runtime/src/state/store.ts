@@ -1,4 +1,5 @@
 import { copyBytes } from '@snf/packet/internal';
+import { hashText } from '../hash.ts';
 import { describe, explain } from '../values.ts';
 import { decode, encode } from './codec.ts';
 import { StateReader } from './reader.ts';
@@ -249,4 +250,18 @@ function sameBytes(a: DataView, aAt: number, b: DataView, bAt: number, length: n
   for (; i + 4 <= length; i += 4) if (a.getInt32(aAt + i, true) !== b.getInt32(bAt + i, true)) return false;
   for (; i < length; i++) if (a.getUint8(aAt + i) !== b.getUint8(bAt + i)) return false;
   return true;
+}
+
+/** What the NF of this name keeps in a flow's state, by key. `state` covers exactly that state. For people, not speed. */
+export function readState(state: DataView, name: string): Record<string, unknown> {
+  const nfId = hashText(name);
+  const entries: [string, unknown][] = [];
+  const reader = new StateReader();
+  reader.view = state;
+  for (let at = 2 + state.getUint16(0, true); at < state.byteLength; at += state.getUint32(at + 4, true)) {
+    if (state.getInt32(at, true) !== nfId) continue;
+    reader.at = at + ENTRY_HEADER_BYTES;
+    entries.push([reader.text(), decode(reader)]);
+  }
+  return Object.fromEntries(entries);
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { isMapping } from '../../config/setting.ts';
+import { isMapping } from '@snf/runtime/internal/config';
 
 type Entries = Record<string, string>;
 

@@ -1,4 +1,4 @@
-// Units run this too: keep zod, yaml and commander out of its imports.
+// Units run this too: keep yaml and commander out of its imports.
 
 import { causeOf, UsageError } from '@snf/host';
 import { Chain, type ChainLink, NfSetupError } from '@snf/runtime/internal';

@@ -1,6 +1,5 @@
 import { type ChainLink, checkNf } from '@snf/runtime/internal';
 import type { NfSpec } from '../plan.ts';
-import { checkSchema } from './check-schema.ts';
 
 export type AnyNf = ChainLink['nf'];
 
@@ -17,6 +16,5 @@ export async function loadNf(source: NfSpec['source']): Promise<AnyNf> {
   if ('builtin' in source) return (await BUILTIN_NFS[source.builtin]()).default;
   const { pluginOf } = await import('./evaluate.ts');
   const nf = await pluginOf(source, 'an NF, as in { name, processPacket }');
-  checkSchema(nf.options, source.path);
   return checkNf(nf, source.path);
 }

@@ -1,5 +1,5 @@
 import { RunError } from '@snf/host';
-import { checkSchema } from './check-schema.ts';
+import { checkSchema } from '@snf/runtime/internal';
 import { type Bundle, describeThrown, pluginOf } from './evaluate.ts';
 import { GUARDS } from './guards.ts';
 import type { Slot, StrategyDefinition, StrategyOf } from './strategy-registry.ts';

@@ -1,8 +1,8 @@
 import { realpathSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { causeOf } from '@snf/host';
+import { unknownName } from '@snf/runtime/internal/config';
 import type { NfSpec } from '../plan.ts';
-import { unknownName } from '../suggest.ts';
 
 async function locatePackage(name: string, folder: string): Promise<string> {
   const { resolvePackage } = await import('./bundle.ts');

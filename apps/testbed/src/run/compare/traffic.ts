@@ -2,7 +2,8 @@ import { generateWorkload } from '@snf/capture';
 import { type Held, hold, overlay, sourceOf, timedBatches } from '@snf/capture/internal';
 import type { CaptureSource } from '@snf/capture/node';
 import { UsageError } from '@snf/host';
-import { formatCount, formatRate } from '@snf/report/format';
+import { formatCount } from '@snf/report/format';
+import { formatRate } from '@snf/runtime/internal/quantity';
 import { asUsageError, openInput } from '../open-input.ts';
 
 const GENERATED_PACKETS: number = 300_000;

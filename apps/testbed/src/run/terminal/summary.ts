@@ -1,5 +1,6 @@
 import type { Summary } from '@snf/core';
-import { counted, formatBytes, formatCount, formatDuration, table } from '@snf/report/format';
+import { counted, formatCount, table } from '@snf/report/format';
+import { formatBytes, formatDuration } from '@snf/runtime/internal/quantity';
 
 /** `3 dropped, 1 lost`, without the counts that are zero. */
 export function nonZero(counts: Readonly<Record<string, number>>): string[] {

@@ -1,4 +1,7 @@
-import { UsageError } from '@snf/host';
+import { isMapping } from '../values.ts';
+
+/** A fault in a setting. The message starts with its place and key. */
+export class ConfigError extends Error {}
 
 export interface Origin {
   /** FILE:LINE, or the flag as it was typed. */
@@ -20,14 +23,11 @@ export interface Setting {
   readonly syntaxError?: string;
 }
 
-export function isMapping(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
 export function settingOf(value: unknown, origin: Origin): Setting {
   if (Array.isArray(value)) return { origin, content: value.map((item) => settingOf(item, origin)) };
   if (isMapping(value)) {
-    return { origin, content: new Map(Object.entries(value).map(([key, item]) => [key, settingOf(item, origin)])) };
+    const entries = Object.entries(value).filter(([, item]) => item !== undefined);
+    return { origin, content: new Map(entries.map(([key, item]) => [key, settingOf(item, origin)])) };
   }
   if (typeof value === 'number' || typeof value === 'boolean') return { origin, content: value };
   return { origin, content: value === undefined || value === null ? null : String(value) };
@@ -66,6 +66,6 @@ export function itemsOf(setting: Setting, key: string): Setting[] {
   return words.filter((word) => word !== '').map((word) => flagScalar(word, origin));
 }
 
-export function fault({ origin }: Setting, key: string, cause: string): UsageError {
-  return new UsageError([origin.place, key, cause].filter((part) => part !== '').join(': '));
+export function fault({ origin }: Setting, key: string, cause: string): ConfigError {
+  return new ConfigError([origin.place, key, cause].filter((part) => part !== '').join(': '));
 }
