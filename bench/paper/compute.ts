@@ -1,5 +1,5 @@
 import { simulate } from './simulate.ts';
-import { describe, heading, percent, row, time, USUAL_COLUMNS, usualCells } from './table.ts';
+import { describe, heading, paper, percent, row, time, USUAL_COLUMNS, usualCells } from './table.ts';
 import { paperTrace, withBursts } from './workloads.ts';
 
 const UNDERUSED_BELOW: number = 0.5;
@@ -34,6 +34,10 @@ export async function allocation(scale: number): Promise<void> {
     }
   }
   console.log(`\n${flowletsPerFlow.toFixed(2)} flowlets per flow`);
+  paper(
+    'p75 275.4 ms for vanilla flow, 64.5 ms for smart flow at 100 ms and 41.1 ms at 50 ms; p50 5 µs and p99 2.8 ms ' +
+      'for flowlets, with 3.36 times more chances to assign work.',
+  );
 }
 
 export async function provisioning(scale: number): Promise<void> {
@@ -58,4 +62,8 @@ export async function adversarial(scale: number): Promise<void> {
       row(`${everyNth}th`, detector, ...usualCells(run));
     }
   }
+  paper(
+    'for every 100th, 50th and 10th, timeout has medians of 101, 201.2 and 752 µs and tails of 677.9 µs, 1.5 ms and ' +
+      '5.2 ms; timeout and size has 87, 93 and 102 µs, and 504.4, 702.4 and 756.2 µs.',
+  );
 }

@@ -6,18 +6,14 @@ import { heading, row, time } from './table.ts';
 import type { Trace } from './trace.ts';
 import { overlaid, paperTrace, toOneServer, withBursts } from './workloads.ts';
 
-const GOAL_P99_US: number = 1000;
-const GOAL_TIMES_IDEAL: number = 1.4;
 /** The connections of the paper's other trace, for each of its packets. */
 const FEW_FLOWS_SHARE: number = 1700 / 3_800_000;
-const COLUMNS: readonly string[] = ['weighted: p99', '× ideal', 'deadline: p99', '× ideal', 'Goal'];
+const COLUMNS: readonly string[] = ['weighted: p99', '× ideal', 'deadline: p99', '× ideal'];
 
 async function contest(trace: Trace, nf: NfName, seed: number): Promise<string[]> {
   const weighted = await simulate(trace, nf, ['assigner=weighted', `seed=${seed}`]);
   const ours = await simulate(trace, nf, ['assigner=deadline', `seed=${seed}`]);
-  const isMet = ours.p99Us < GOAL_P99_US && ours.meanUnits <= GOAL_TIMES_IDEAL * ours.idealUnits;
-  const cells = [weighted, ours].flatMap((run) => [time(run.p99Us), (run.meanUnits / run.idealUnits).toFixed(2)]);
-  return [...cells, isMet ? 'met' : 'missed'];
+  return [weighted, ours].flatMap((run) => [time(run.p99Us), (run.meanUnits / run.idealUnits).toFixed(2)]);
 }
 
 export async function deadline(scale: number): Promise<void> {

@@ -9,6 +9,7 @@ import { adversarial, allocation, provisioning } from './compute.ts';
 import { corpus, deadline } from './deadline.ts';
 import { ready, recovery, state } from './state.ts';
 import { replicas, thresholds } from './sweeps.ts';
+import { paper } from './table.ts';
 
 const DEFAULT_SCALE: number = 0.2;
 /** Below this, a quarter of the scale leaves no whole epoch after the warm-up. */
@@ -32,6 +33,7 @@ const EXPERIMENTS: Readonly<Record<string, Experiment>> = {
     const { written } = await loadPlan({ sets: [], base: { nf: 'nat' } });
     console.log(`\nWith the default assigner, ${JSON.stringify(written.assigner)}:`);
     await benchControllers();
+    paper('93.5 Gbps, with plots but no numbers.');
   },
   thresholds: halved(thresholds),
   replicas: halved(replicas),

@@ -1,5 +1,5 @@
 import { NFS, type NfName, simulate } from './simulate.ts';
-import { describe, heading, percent, row, time, USUAL_COLUMNS, usualCells } from './table.ts';
+import { describe, heading, paper, percent, row, time, USUAL_COLUMNS, usualCells } from './table.ts';
 import type { Trace } from './trace.ts';
 import { paperTrace, toOneServer } from './workloads.ts';
 
@@ -37,6 +37,10 @@ export async function state(scale: number): Promise<void> {
       row(nf, mode, ...cells, megabits(run.stateBps));
     }
   }
+  paper(
+    'its NAT has medians of 0.67 (external), 0.61 (reactive) and 0.44 µs (proactive), and tails of 168.18, 132.74 and ' +
+      '11.01 µs. Replication takes 3.62 (nat), 4.13 (lb), 3.12 (ids), 2.9 (whitelist) and 4.8 Mbps (policer).',
+  );
 }
 
 export async function ready(scale: number): Promise<void> {
@@ -48,6 +52,7 @@ export async function ready(scale: number): Promise<void> {
       row(nf, `\`${sets.join(' ')}\``, ...usualCells(run), megabits(run.stateBps));
     }
   }
+  paper('90.43% of moves are ready, averaged over its NFs.');
 }
 
 /** One unit at half its capacity. Its size is fixed, since only the moment of the crash matters. */
@@ -63,4 +68,5 @@ export async function recovery(): Promise<void> {
     const packets = Math.round((ageUs * trace.count) / trace.durationUs);
     row(`Checkpoint ${time(ageUs)} old, analytic`, time(detectUs), time(restoreUs + ageUs * RECOVERY_LOAD), packets);
   }
+  paper('140 µs from the logger, 25.7 ms from a checkpoint (FTMB), and 3.2 ms from an external store (CHC).');
 }

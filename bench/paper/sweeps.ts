@@ -1,5 +1,5 @@
 import { simulate } from './simulate.ts';
-import { heading, row, USUAL_COLUMNS, usualCells } from './table.ts';
+import { heading, paper, row, USUAL_COLUMNS, usualCells } from './table.ts';
 import { paperTrace, toOneServer } from './workloads.ts';
 
 export async function thresholds(scale: number): Promise<void> {
@@ -15,6 +15,7 @@ export async function thresholds(scale: number): Promise<void> {
     const run = await simulate(trace, 'nat', sets);
     row(timeout, size, (run.summary.flowlets / run.summary.flows).toFixed(2), ...usualCells(run));
   }
+  paper('5.18 chances to assign per flow at T = 100 µs, and 4.66 at 500 µs.');
 }
 
 /** With lb, whose state changes with every packet, so that replicas go stale. The units are the paper's. */
@@ -29,4 +30,5 @@ export async function replicas(scale: number): Promise<void> {
       row(k, alpha, ...usualCells(run), (run.stateBps / 1e6).toFixed(1));
     }
   }
+  paper('at K = 3 the tail falls from 107 to 6.8 µs between α = 0 and 0.75. It rises to 15.2 µs at K = 9.');
 }

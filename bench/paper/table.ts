@@ -14,6 +14,11 @@ export function row(...cells: Cell[]): void {
   console.log(`| ${cells.join(' | ')} |`);
 }
 
+/** What the paper reports for the table above. */
+export function paper(figures: string): void {
+  console.log(`\nThe paper: ${figures}`);
+}
+
 export function time(us: number): string {
   return us < 999.5 ? `${Math.round(us)} µs` : `${(us / 1000).toFixed(us < 10_000 ? 2 : 1)} ms`;
 }
