@@ -1,17 +1,8 @@
 import type { FileFormat } from './file-format.ts';
 import type { CaptureBatch } from './frames.ts';
-import { removeStaleHash } from './packet-hash.ts';
-import { FILE_HEADER_BYTES } from './pcap.ts';
+import { HeaderBytes } from './pcap.ts';
+import { removeStaleHash } from './pcapng-blocks.ts';
 import type { Slab, SlabPool } from './slab.ts';
-
-/** The stretch of the input that a batch covers. */
-export interface Stretch {
-  readonly lengthBytes: number;
-  readonly epochUs: number;
-  readonly format: FileFormat;
-  /** The pcap file header that it starts with. One that repeats the header before is left out of the output. */
-  readonly header: 'none' | 'new' | 'repeated';
-}
 
 /** One use of a slab. It is a new object each time, so a second `recycle` cannot free another batch's memory. */
 export class Batch implements CaptureBatch {
@@ -26,13 +17,21 @@ export class Batch implements CaptureBatch {
   readonly epochUs: number;
   readonly omitted: Uint8Array;
   readonly format: FileFormat;
-  readonly header: Stretch['header'];
+  /** The pcap file header that it starts with. One that repeats the header before is left out of the output. */
+  readonly header: 'none' | 'new' | 'repeated';
   private readonly lengthBytes: number;
   private readonly pool: SlabPool;
   private slab: Slab | undefined;
   private compacted: Uint8Array | undefined = undefined;
 
-  constructor(slab: Slab, { lengthBytes, epochUs, format, header }: Stretch, pool: SlabPool) {
+  constructor(
+    slab: Slab,
+    pool: SlabPool,
+    length: number,
+    epochUs: number,
+    format: FileFormat,
+    header: Batch['header'],
+  ) {
     this.bytes = slab.bytes;
     this.view = slab.view;
     this.count = slab.count;
@@ -45,14 +44,14 @@ export class Batch implements CaptureBatch {
     this.omitted = slab.omitted;
     this.format = format;
     this.header = header;
-    this.lengthBytes = lengthBytes;
+    this.lengthBytes = length;
     this.pool = pool;
     this.slab = slab;
   }
 
   output(): Uint8Array {
     if (this.slab === undefined) throw new Error('the output of a batch was asked for after it was recycled');
-    this.compacted ??= this.bytes.subarray(this.header === 'repeated' ? FILE_HEADER_BYTES : 0, this.compact(this.slab));
+    this.compacted ??= this.bytes.subarray(this.header === 'repeated' ? HeaderBytes.file : 0, this.compact(this.slab));
     return this.compacted;
   }
 

@@ -25,3 +25,18 @@ export interface Format {
   /** Names the record that starts `view`, of which `presentBytes` are known, and follows `packets` whole packets. */
   nameRecord(view: DataView, presentBytes: number, packets: number): string;
 }
+
+/** A capture that cannot be read, or one that cannot be made as asked. */
+export class CaptureError extends Error {
+  override readonly name: string = 'CaptureError';
+}
+
+export enum Limit {
+  packetBytes = 256 * 1024,
+  blockBytes = 16 * 1024 * 1024,
+  interfaces = 65_536,
+}
+
+export function packetTooLarge(capturedLength: number): string {
+  return `claims ${capturedLength} captured bytes, over the limit of 256 KiB; the capture is probably corrupt`;
+}

@@ -1,7 +1,8 @@
+import { pcapOrderAt } from './file-format.ts';
 import type { Format, Timeline } from './format.ts';
 import { PcapFormat } from './pcap.ts';
 import { PcapngFormat } from './pcapng.ts';
-import { pcapOrderAt, SECTION_MAGIC } from './signatures.ts';
+import { Block } from './pcapng-blocks.ts';
 
 export const MAGIC_BYTES: number = 4;
 /** Enough of a file to say what it is instead of a capture. */
@@ -28,7 +29,7 @@ const OTHER_FORMATS: readonly (readonly [signature: string, description: string]
 
 /** The parser for a file that starts with these `MAGIC_BYTES`, if there is one. */
 export function formatOf(view: DataView, timeline: Timeline): Format | undefined {
-  if (view.getUint32(0) === SECTION_MAGIC) return new PcapngFormat(timeline);
+  if (view.getUint32(0) === Block.section) return new PcapngFormat(timeline);
   const littleEndian = pcapOrderAt(view, 0);
   return littleEndian === undefined
     ? undefined

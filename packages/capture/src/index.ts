@@ -1,4 +1,4 @@
-export { CaptureError } from './errors.ts';
+export { CaptureError } from './format.ts';
 export type { CaptureBatch, Frames } from './frames.ts';
 export { parseCapture } from './reader.ts';
 export { generateWorkload } from './workload/generate.ts';

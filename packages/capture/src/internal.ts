@@ -4,5 +4,4 @@ export { FrameMeter } from './frame-meter.ts';
 export { Joiner } from './joiner.ts';
 export { type Held, hold, overlay } from './overlay.ts';
 export { sourceOf } from './source.ts';
-export { CaptureClock } from './time/capture-clock.ts';
-export { timedBatches } from './time/timed-batches.ts';
+export { CaptureClock, timedBatches } from './time/capture-clock.ts';

@@ -1,8 +1,9 @@
 import { Batch } from './batch.ts';
-import { convertRecords, pcapHeader, recordsFit, sectionHeader } from './convert.ts';
+import { convertRecords, recordsFit, sectionHeader } from './convert.ts';
 import { commonFormat, type FileFormat, haveSameFrames, haveSameRecords, isSameFormat } from './file-format.ts';
 import type { CaptureBatch } from './frames.ts';
-import { FILE_HEADER_BYTES } from './pcap.ts';
+import { HeaderBytes } from './pcap.ts';
+import { pcapHeader } from './write-pcap.ts';
 
 /** Makes one capture of batches that come from captures of different formats. */
 export class Joiner {
@@ -35,7 +36,7 @@ export class Joiner {
     this.source = from;
     if (from.kind === 'pcapng') return to.kind === 'pcapng' ? [output] : undefined;
 
-    const records = header === 'new' ? output.subarray(FILE_HEADER_BYTES) : output;
+    const records = header === 'new' ? output.subarray(HeaderBytes.file) : output;
     const isFirst = !this.hasHeader;
     this.hasHeader = true;
     if (to.kind === 'pcapng') {

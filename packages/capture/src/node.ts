@@ -1,9 +1,9 @@
 import { closeSync, constants, fstatSync, openSync, readSync, statSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import { decompressorFor, SIGNATURE_BYTES } from './compression/decompressor.ts';
-import { CaptureError } from './errors.ts';
+import { gunzip } from './compression/gzip.ts';
 import type { FileFormat } from './file-format.ts';
+import { CaptureError } from './format.ts';
 import type { CaptureReader } from './reader.ts';
 import { type CaptureSource, feedFrom, type Input, named, type Part, Source } from './source.ts';
 
@@ -11,6 +11,34 @@ export type { CaptureSource, FileFormat };
 
 const STDIN_FD: number = 0;
 const CHUNK_BYTES: number = 64 * 1024;
+
+/** Fewer than any capture has, and enough for every signature here. */
+const SIGNATURE_BYTES: number = 4;
+
+/** Gives all that it can decode, and then throws CaptureError if the data is cut or corrupt. */
+type Decompressor = (chunks: AsyncGenerator<Uint8Array>) => AsyncGenerator<Uint8Array>;
+
+const ZSTD_MAGIC: number = 0xfd2fb528;
+/** With any value in its lowest four bits. pzstd starts with one. */
+const ZSTD_SKIPPABLE_MAGIC: number = 0x184d2a50;
+const XZ_MAGIC: number = 0x587a37fd;
+
+// The libraries are loaded only for a file that needs them.
+async function* unzstd(chunks: AsyncGenerator<Uint8Array>): AsyncGenerator<Uint8Array> {
+  yield* (await import('./compression/zstd.ts')).unzstd(chunks);
+}
+
+async function* unxz(chunks: AsyncGenerator<Uint8Array>): AsyncGenerator<Uint8Array> {
+  yield* (await import('./compression/xz.ts')).unxz(chunks);
+}
+
+function decompressorFor(start: Uint8Array): Decompressor | undefined {
+  if (start[0] === 0x1f && start[1] === 0x8b) return gunzip;
+  if (start.length < SIGNATURE_BYTES) return undefined;
+  const magic = new DataView(start.buffer, start.byteOffset).getUint32(0, true);
+  if (magic === ZSTD_MAGIC || (magic & ~0xf) === ZSTD_SKIPPABLE_MAGIC) return unzstd;
+  return magic === XZ_MAGIC ? unxz : undefined;
+}
 
 /** Lets a decompressor free its memory. What it still has to say concerns nobody. */
 function release(chunks: AsyncGenerator<Uint8Array>): void {

@@ -1,23 +1,23 @@
-import { isSupportedLinkType } from '@snf/packet/internal';
-import { MAX_PACKET_BYTES, packetTooLarge, unsupportedLinkType } from './errors.ts';
-import type { FileFormat } from './file-format.ts';
-import type { Format, Timeline } from './format.ts';
-import { PcapMagic, startsPcap, startsPcapng } from './signatures.ts';
+import { isSupportedLinkType, linkTypeName } from '@snf/packet/internal';
+import { type FileFormat, PcapMagic, startsPcap, startsPcapng } from './file-format.ts';
+import { type Format, Limit, packetTooLarge, type Timeline } from './format.ts';
 import type { Slab } from './slab.ts';
 
-export const FILE_HEADER_BYTES: number = 24;
-export const RECORD_HEADER_BYTES: number = 16;
-/** The modified variant adds an interface, a protocol and a packet type to each record. */
-const MODIFIED_RECORD_HEADER_BYTES: number = 24;
+export enum HeaderBytes {
+  file = 24,
+  record = 16,
+  /** What the modified variant adds to each record: an interface, a protocol and a packet type. */
+  modification = 8,
+}
 
 export function recordHeaderBytesOf(magic: number): number {
-  return magic === PcapMagic.modified ? MODIFIED_RECORD_HEADER_BYTES : RECORD_HEADER_BYTES;
+  return HeaderBytes.record + (magic === PcapMagic.modified ? HeaderBytes.modification : 0);
 }
 
 export class PcapFormat implements Format {
   file!: FileFormat;
   hasEnded: boolean = false;
-  neededBytes: number = FILE_HEADER_BYTES;
+  neededBytes: number = HeaderBytes.file;
   problem: string | undefined = undefined;
   private readonly magic: number;
   private readonly timeline: Timeline;
@@ -40,11 +40,11 @@ export class PcapFormat implements Format {
     const { view } = slab;
     let at = 0;
     if (!this.hasHeader) {
-      if (end < FILE_HEADER_BYTES) return 0;
+      if (end < HeaderBytes.file) return 0;
       this.problem = this.readFileHeader(view);
       if (this.problem !== undefined) return 0;
       this.hasHeader = true;
-      at = FILE_HEADER_BYTES;
+      at = HeaderBytes.file;
     }
     const { littleEndian, ticksPerUs, recordHeaderBytes, timeline } = this;
     if (!timeline.hasEpoch && at + recordHeaderBytes <= end && !this.isFileHeader(view, at)) {
@@ -66,7 +66,7 @@ export class PcapFormat implements Format {
         captured = wire;
         wire = view.getUint32(at + 8, littleEndian);
       }
-      if (captured > MAX_PACKET_BYTES) {
+      if (captured > Limit.packetBytes) {
         this.problem = packetTooLarge(captured);
         break;
       }
@@ -102,10 +102,13 @@ export class PcapFormat implements Format {
     // Writers before version 2.4 disagreed on the order of a record's two lengths.
     this.lengthsMayBeSwapped = minor < 4;
     const { magic, littleEndian, lengthsMayBeSwapped } = this;
-    const snapLength = view.getUint32(16, littleEndian) || MAX_PACKET_BYTES;
+    const snapLength = view.getUint32(16, littleEndian) || Limit.packetBytes;
     const linkWord = view.getUint32(20, littleEndian);
     this.file = { kind: 'pcap', magic, littleEndian, lengthsMayBeSwapped, snapLength, linkWord };
     this.linkType = linkWord & 0xffff;
-    return isSupportedLinkType(this.linkType) ? undefined : `has the ${unsupportedLinkType(this.linkType)}`;
+    if (isSupportedLinkType(this.linkType)) return undefined;
+    const name = linkTypeName(this.linkType);
+    const described = name.startsWith('link type') ? this.linkType : `${name} (${this.linkType})`;
+    return `has the unsupported link type ${described}`;
   }
 }

@@ -1,21 +1,7 @@
-import { MAX_BLOCK_BYTES, MAX_PACKET_BYTES, packetTooLarge } from './errors.ts';
-import { type FileFormat, PCAPNG } from './file-format.ts';
-import type { Format, Timeline } from './format.ts';
-import { findHash } from './packet-hash.ts';
-import { type PcapngInterface, readInterface } from './pcapng-interface.ts';
-import { BYTE_ORDER_MAGIC, startsPcap } from './signatures.ts';
+import { BYTE_ORDER_MAGIC, type FileFormat, PCAPNG, startsPcap } from './file-format.ts';
+import { type Format, Limit, packetTooLarge, type Timeline } from './format.ts';
+import { Block, BlockBytes, findHash, PcapngInterface } from './pcapng-blocks.ts';
 import type { Slab } from './slab.ts';
-
-export enum Block {
-  section = 0x0a0d0d0a,
-  interface = 1,
-  obsolete = 2,
-  simple = 3,
-  enhanced = 6,
-}
-const EMPTY_BLOCK_BYTES: number = 12;
-const TRAILER_BYTES: number = 4;
-const MAX_INTERFACES: number = 65_536;
 
 function holdsPacket(type: number): boolean {
   return type === Block.enhanced || type === Block.simple || type === Block.obsolete;
@@ -32,7 +18,7 @@ function headerBytesOf(type: number): number {
 export class PcapngFormat implements Format {
   readonly file: FileFormat = PCAPNG;
   hasEnded: boolean = false;
-  neededBytes: number = EMPTY_BLOCK_BYTES;
+  neededBytes: number = BlockBytes.empty;
   problem: string | undefined = undefined;
   private littleEndian: boolean = true;
   private interfaces: PcapngInterface[] = [];
@@ -44,7 +30,7 @@ export class PcapngFormat implements Format {
 
   scan(slab: Slab, end: number): number {
     let at = 0;
-    while (this.has(EMPTY_BLOCK_BYTES, at, end) && this.readBlock(slab, at, end)) at += this.neededBytes;
+    while (this.has(BlockBytes.empty, at, end) && this.readBlock(slab, at, end)) at += this.neededBytes;
     return at;
   }
 
@@ -71,10 +57,10 @@ export class PcapngFormat implements Format {
     }
     const length = view.getUint32(at + 4, this.littleEndian);
     const headerBytes = headerBytesOf(type);
-    if (length > MAX_BLOCK_BYTES) {
+    if (length > Limit.blockBytes) {
       return this.fail(`claims a block of ${length} bytes, over the limit of 16 MiB; the capture is probably corrupt`);
     }
-    if (length < headerBytes + TRAILER_BYTES || (length & 3) !== 0) {
+    if (length < headerBytes + BlockBytes.trailer || (length & 3) !== 0) {
       return this.fail(`is corrupt: its block cannot be ${length} bytes long`);
     }
     if (holdsPacket(type)) return this.has(headerBytes, at, end) && this.readPacket(slab, type, at, length, end);
@@ -95,12 +81,12 @@ export class PcapngFormat implements Format {
 
     const isSimple = type === Block.simple;
     const offset = at + headerBytesOf(type);
-    const roomBytes = at + length - TRAILER_BYTES - offset;
+    const roomBytes = at + length - BlockBytes.trailer - offset;
     const wire = view.getUint32(offset - 4, littleEndian);
     const captured = isSimple
       ? Math.min(wire, roomBytes, source.snapLength || wire)
       : view.getUint32(offset - 8, littleEndian);
-    if (captured > MAX_PACKET_BYTES) return this.fail(packetTooLarge(captured));
+    if (captured > Limit.packetBytes) return this.fail(packetTooLarge(captured));
     if (captured > roomBytes) return this.fail(`is corrupt: it claims ${captured} bytes in a block of ${length}`);
     if (!this.isWhole(view, at, length, end)) return false;
 
@@ -130,18 +116,18 @@ export class PcapngFormat implements Format {
   }
 
   private addInterface(view: DataView, at: number, length: number): boolean {
-    if (this.interfaces.length === MAX_INTERFACES) {
-      return this.fail(`takes its section over the limit of ${MAX_INTERFACES} interfaces`);
+    if (this.interfaces.length === Limit.interfaces) {
+      return this.fail(`takes its section over the limit of ${Limit.interfaces} interfaces`);
     }
-    const described = readInterface(view, at + 8, at + length - TRAILER_BYTES, this.littleEndian);
-    if (described === undefined) return this.fail('is corrupt: an interface option runs past its end');
+    const described = new PcapngInterface(view, at + 8, at + length - BlockBytes.trailer, this.littleEndian);
+    if (described.hasOverrun) return this.fail('is corrupt: an interface option runs past its end');
     this.interfaces.push(described);
     return true;
   }
 
   private isWhole(view: DataView, at: number, length: number, end: number): boolean {
     if (!this.has(length, at, end)) return false;
-    const repeated = view.getUint32(at + length - TRAILER_BYTES, this.littleEndian);
+    const repeated = view.getUint32(at + length - BlockBytes.trailer, this.littleEndian);
     return repeated === length || this.fail(`is corrupt: its two block lengths differ (${length} and ${repeated})`);
   }
 

@@ -1,7 +1,6 @@
-import { Batch, type Stretch } from './batch.ts';
-import { CaptureError } from './errors.ts';
+import { Batch } from './batch.ts';
 import { type FileFormat, isSameFormat } from './file-format.ts';
-import { type Format, Timeline } from './format.ts';
+import { CaptureError, type Format, Timeline } from './format.ts';
 import type { CaptureBatch } from './frames.ts';
 import { describeNonCapture, formatOf, MAGIC_BYTES, SAMPLE_BYTES } from './identify.ts';
 import { BATCH_BYTES, type Slab, SlabPool } from './slab.ts';
@@ -66,11 +65,7 @@ export class CaptureReader {
     this.packets += slab.count;
     const header = this.headerOf(format.file);
     this.lastFile = format.file;
-    return new Batch(
-      slab,
-      { lengthBytes: length, epochUs: this.timeline.epochUs, format: format.file, header },
-      this.pool,
-    );
+    return new Batch(slab, this.pool, length, this.timeline.epochUs, format.file, header);
   }
 
   /** Throws unless the capture may end here. */
@@ -81,7 +76,7 @@ export class CaptureReader {
     throw new CaptureError(`truncated: ${this.place(format)} is cut off after ${filledBytes} of its bytes`);
   }
 
-  private headerOf(file: FileFormat): Stretch['header'] {
+  private headerOf(file: FileFormat): Batch['header'] {
     if (file.kind !== 'pcap' || file === this.lastFile) return 'none';
     return this.lastFile !== undefined && isSameFormat(file, this.lastFile) ? 'repeated' : 'new';
   }

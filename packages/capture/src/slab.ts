@@ -1,11 +1,11 @@
-import type { HashedPacket } from './packet-hash.ts';
+import type { HashedPacket } from './pcapng-blocks.ts';
 
 /** How much of the input one batch covers, unless a single record is larger. */
 export const BATCH_BYTES: number = 256 * 1024;
 const SMALLEST_SLAB_BYTES: number = 4096;
 const MAX_POOLED_BYTES: number = 64 * 1024 * 1024;
 
-function doubled<T extends Int32Array | Uint32Array | Uint16Array | Uint8Array | Float64Array>(array: T): T {
+export function doubled<T extends Int32Array | Uint32Array | Uint16Array | Uint8Array | Float64Array>(array: T): T {
   const larger = new (array.constructor as new (length: number) => T)(array.length * 2);
   larger.set(array);
   return larger;

@@ -1,5 +1,5 @@
-import { CaptureError } from './errors.ts';
 import type { FileFormat } from './file-format.ts';
+import { CaptureError } from './format.ts';
 import type { CaptureBatch } from './frames.ts';
 import { CaptureReader } from './reader.ts';
 

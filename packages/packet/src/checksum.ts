@@ -1,3 +1,6 @@
+import { crc32cAfterZeros } from './crc.ts';
+import { ChecksumRule, type Layout, Offset } from './layout.ts';
+
 /** Folds a sum below 2^32 into 16 bits of one's complement. */
 export function fold(sum: number): number {
   const once = (sum & 0xffff) + (sum >>> 16);
@@ -19,6 +22,71 @@ export function wordDelta(before: number, after: number): number {
 }
 
 /** A checksum after its data's sum gained `delta`. */
-export function adjusted(checksum: number, delta: number): number {
+function adjusted(checksum: number, delta: number): number {
   return fold((checksum ^ 0xffff) + delta) ^ 0xffff;
+}
+
+// Each repair returns what its own write adds to a sum, since an ICMP error's checksum covers those that it quotes.
+
+export function repairIpv4Checksum(packet: Layout, delta: number): number {
+  const at = packet.ipAt + 10;
+  const before = packet.view.getUint16(at);
+  const after = adjusted(before, delta);
+  packet.view.setUint16(at, after);
+  return wordDelta(before, after);
+}
+
+export function repairTransportChecksum(packet: Layout, delta: number): number {
+  const at = packet.checksumAt;
+  if (at === Offset.absent) return 0;
+  const before = packet.view.getUint16(at);
+  if (before === 0 && (packet.checksumRules & ChecksumRule.zeroIsUnset) !== 0) return 0;
+  const after = adjusted(before, delta) || spellZero(packet);
+  packet.view.setUint16(at, after);
+  return wordDelta(before, after);
+}
+
+/** One's complement has two zeros. UDP must use 0xffff, and so must an ICMP message that may be all zeros. */
+function spellZero(packet: Layout): number {
+  if ((packet.checksumRules & ChecksumRule.zeroIsUnset) !== 0) return 0xffff;
+  const { view, transportAt: at } = packet;
+  const hasIcmpHeader = packet.checksumRules === 0 && at + 8 <= packet.headersEndAt;
+  return hasIcmpHeader && view.getUint16(at) === 0 && view.getUint32(at + 4) === 0 ? 0xffff : 0;
+}
+
+/**
+ * Repairs SCTP's CRC after a change that ends at `endAt`. A CRC is linear, so this needs only the CRC of the bits that
+ * flip and how many bytes follow them, whether or not those were captured.
+ */
+export function repairSctpChecksum(packet: Layout, crcOfChange: number, endAt: number): number {
+  const { view, checksumAt } = packet;
+  const before = view.getUint32(checksumAt);
+  if (before === 0) return 0;
+  const crc = crc32cAfterZeros(crcOfChange, packet.sctpEndAt - endAt);
+  view.setInt32(checksumAt, view.getInt32(checksumAt, true) ^ crc, true);
+  return longDelta(before, view.getUint32(checksumAt));
+}
+
+export function longDelta(before: number, after: number): number {
+  return (~before >>> 16) + (~before & 0xffff) + (after >>> 16) + (after & 0xffff);
+}
+
+/** Widens the changed range. */
+export function markChanged(packet: Layout, at: number, endAt: number): void {
+  const frame = packet.quotedBy ?? packet;
+  const start = at - frame.frameAt;
+  const end = endAt - frame.frameAt;
+  if (frame.changedEnd === 0 || start < frame.changedStart) frame.changedStart = start;
+  if (end > frame.changedEnd) frame.changedEnd = end;
+}
+
+/** Ends a change between `at` and `endAt` whose writes added `delta` to the sum of the packet's words. */
+export function commit(packet: Layout, at: number, endAt: number, delta: number): void {
+  if (packet.quotedBy === undefined) markChanged(packet, at, endAt);
+  else commitQuoted(packet.quotedBy, endAt, delta);
+}
+
+function commitQuoted(error: Layout, endAt: number, delta: number): void {
+  repairTransportChecksum(error, delta);
+  markChanged(error, error.transportAt, endAt);
 }

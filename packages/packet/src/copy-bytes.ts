@@ -1,9 +1,11 @@
-/** Above this, a native copy pays for the two arrays that it needs. */
-const LOOP_LIMIT_BYTES: number = 256;
+enum Limit {
+  /** Above this, a native copy pays for the two arrays that it needs. */
+  loopBytes = 256,
+}
 
 /** Copies between views. The ranges may overlap only if the bytes move towards the start. */
 export function copyBytes(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
-  if (length < 8 || length > LOOP_LIMIT_BYTES) {
+  if (length < 8 || length > Limit.loopBytes) {
     copyShortOrLong(from, fromAt, to, toAt, length);
     return;
   }

@@ -1,9 +1,7 @@
-import { sumWords, wordDelta } from './checksum.ts';
+import { commit, repairSctpChecksum, repairTransportChecksum, sumWords, wordDelta } from './checksum.ts';
 import { Protocol } from './constants.ts';
 import { crc32cStep } from './crc.ts';
-import { fragmentOffsetOf, isFragment } from './fragment-fields.ts';
-import { ABSENT, ChecksumRule, type Layout } from './layout.ts';
-import { commit, repairSctpChecksum, repairTransportChecksum } from './repair.ts';
+import { ChecksumRule, type Layout, Offset } from './layout.ts';
 
 /** The end of the captured payload; never before its start. */
 export function payloadEndAt(packet: Layout): number {
@@ -15,7 +13,7 @@ export function payloadEndAt(packet: Layout): number {
 export function coverageEndAt(packet: Layout): number {
   const { view, transportAt } = packet;
   const endAt = packet.ipAt + packet.ipLength - packet.surplusBytes;
-  if (packet.checksumAt === ABSENT) return endAt;
+  if (packet.checksumAt === Offset.absent) return endAt;
   const protocol = transportProtocolOf(packet);
   if (protocol === Protocol.udplite) {
     const coveredBytes = view.getUint16(transportAt + 4);
@@ -28,7 +26,7 @@ export function coverageEndAt(packet: Layout): number {
 }
 
 export function transportProtocolOf(packet: Layout): number {
-  return packet.authenticatedProtocol === ABSENT ? packet.protocol : packet.authenticatedProtocol;
+  return packet.authenticatedProtocol === Offset.absent ? packet.protocol : packet.authenticatedProtocol;
 }
 
 export function writePayload(packet: Layout, offset: number, bytes: Uint8Array): void {
@@ -47,11 +45,11 @@ export function writePayload(packet: Layout, offset: number, bytes: Uint8Array):
 
 /** Writes bytes after the IP headers, and repairs the checksums over them. */
 function overwrite(packet: Layout, at: number, bytes: Uint8Array): void {
-  if (fragmentOffsetOf(packet) !== 0) {
+  if (packet.fragmentOffset !== 0) {
     throw new Error('cannot change the payload of a later fragment: its checksum is in the first fragment');
   }
   const isSctp = packet.checksumRules === ChecksumRule.crc32c;
-  if (isSctp && isFragment(packet)) {
+  if (isSctp && packet.isFragment) {
     throw new Error('cannot change a fragmented SCTP packet: its checksum depends on the length of the whole');
   }
   const { view, checksumAt } = packet;

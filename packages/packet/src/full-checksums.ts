@@ -1,8 +1,8 @@
 import { fold, sumWords } from './checksum.ts';
-import { ParseResult } from './constants.ts';
+import { ParseResult, Protocol } from './constants.ts';
 import { crc32cStep } from './crc.ts';
 import { coverageEndAt, transportProtocolOf } from './edit-payload.ts';
-import { ABSENT, ChecksumRule } from './layout.ts';
+import { ChecksumRule, Offset } from './layout.ts';
 import { LinkType } from './link-types.ts';
 import { PacketView } from './packet-view.ts';
 
@@ -23,8 +23,8 @@ function transportSum(packet: PacketView): number {
   let sum = sumWords(view, transportAt, coverageEndAt(packet));
   if ((packet.checksumRules & ChecksumRule.pseudoHeader) !== 0) {
     const addressBytes = packet.ipVersion === 4 ? 4 : 16;
-    const srcAt = packet.homeAddressAt === ABSENT ? packet.srcAddressAt : packet.homeAddressAt;
-    const dstAt = packet.finalDestinationAt === ABSENT ? packet.dstAddressAt : packet.finalDestinationAt;
+    const srcAt = packet.homeAddressAt === Offset.absent ? packet.srcAddressAt : packet.homeAddressAt;
+    const dstAt = packet.finalDestinationAt === Offset.absent ? packet.dstAddressAt : packet.finalDestinationAt;
     sum += sumWords(view, srcAt, srcAt + addressBytes) + sumWords(view, dstAt, dstAt + addressBytes);
     sum += transportProtocolOf(packet) + fold(packet.ipAt + packet.ipLength - packet.surplusBytes - transportAt);
   }
@@ -48,7 +48,7 @@ export function writeIpv4Checksum(view: DataView, at: number): void {
 /** Fills in the transport checksum of a whole packet. */
 export function writeTransportChecksum(packet: PacketView): void {
   const { view, checksumAt, checksumRules } = packet;
-  if (checksumAt === ABSENT) return;
+  if (checksumAt === Offset.absent) return;
   if (checksumRules === ChecksumRule.crc32c) {
     view.setInt32(checksumAt, sctpChecksum(packet), true);
     return;
@@ -64,7 +64,8 @@ export function hasRightChecksums(packet: PacketView): boolean {
   const hasIpv4Header = packet.ipVersion === 4 && packet.ipPayloadAt <= packet.capturedEndAt;
   if (hasIpv4Header && sumWords(view, packet.ipAt, packet.ipPayloadAt) !== 0xffff) return false;
   if (packet.quoted !== undefined && !hasRightChecksums(packet.quoted)) return false;
-  if (checksumAt === ABSENT || packet.isFragment || packet.capturedEndAt < packet.ipAt + packet.ipLength) return true;
+  if (checksumAt === Offset.absent || packet.isFragment || packet.capturedEndAt < packet.ipAt + packet.ipLength)
+    return true;
   if (checksumRules === ChecksumRule.crc32c) return view.getInt32(checksumAt, true) === sctpChecksum(packet);
   if ((checksumRules & ChecksumRule.zeroIsUnset) !== 0 && view.getUint16(checksumAt) === 0) return true;
   return transportSum(packet) === 0xffff;
@@ -78,4 +79,20 @@ export function checksumsAreValid(frame: Uint8Array, linkType: number = LinkType
   const packet = new PacketView();
   const result = packet.parse(frame, viewOf(frame), 0, frame.length, frame.length, linkType);
   return result === ParseResult.ip ? hasRightChecksums(packet) : result === ParseResult.nonIp;
+}
+
+/**
+ * Finishes a TCP or UDP checksum that its sender left to a network card, and says whether it did. Such a field holds
+ * just the pseudo-header's sum, so other packets cost no pass over their payload, and a corrupt one stays corrupt.
+ */
+export function finishOffloadedChecksum(packet: PacketView): boolean {
+  const { view, checksumAt, protocol, srcAddressAt } = packet;
+  if (checksumAt === Offset.absent || (protocol !== Protocol.tcp && protocol !== Protocol.udp)) return false;
+  const endAt = packet.ipAt + packet.ipLength;
+  const addressSum = sumWords(view, srcAddressAt, srcAddressAt + (packet.ipVersion === 4 ? 8 : 32));
+  const found = view.getUint16(checksumAt);
+  if (found !== fold(addressSum + protocol + endAt - packet.transportAt)) return false;
+  if (packet.isFragment || packet.capturedEndAt < endAt) return false;
+  writeTransportChecksum(packet);
+  return view.getUint16(checksumAt) !== found;
 }

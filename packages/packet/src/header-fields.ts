@@ -1,9 +1,17 @@
-import { formatAddress, parseAddress, readIpv6 } from './address.ts';
+import { formatAddress, parseAddress, readIpv6, writeIpv6 } from './address.ts';
+import {
+  commit,
+  longDelta,
+  repairIpv4Checksum,
+  repairSctpChecksum,
+  repairTransportChecksum,
+  sumWords,
+  wordDelta,
+} from './checksum.ts';
 import { Protocol } from './constants.ts';
-import { setAddress, setIpId, setPort, setTos, setTtl } from './edit-headers.ts';
+import { crc32cStep } from './crc.ts';
 import { setPlainAddress, setPlainPort } from './edit-plain.ts';
-import { fragmentOffsetOf, ipFlagsOf, isFragment } from './fragment-fields.ts';
-import { ABSENT, Layout } from './layout.ts';
+import { ChecksumRule, Layout, Offset } from './layout.ts';
 import type { Address } from './types.ts';
 
 /** The header fields of a `Packet`, read from the bytes and written to them on each use. */
@@ -67,7 +75,9 @@ export class HeaderFields extends Layout {
   }
 
   set ttl(ttl: number) {
-    setTtl(this, ttl);
+    checkField('ttl', ttl, 255);
+    if (this.ipVersion === 4) setIpBits(this, this.ipAt + 8, 0xff00, ttl << 8);
+    else setIpBits(this, this.ipAt + 6, 0x00ff, ttl);
   }
 
   get tos(): number {
@@ -75,28 +85,20 @@ export class HeaderFields extends Layout {
   }
 
   set tos(tos: number) {
-    setTos(this, tos);
+    checkField('tos', tos, 255);
+    if (this.ipVersion === 4) setIpBits(this, this.ipAt, 0x00ff, tos);
+    else setIpBits(this, this.ipAt, 0x0ff0, tos << 4);
   }
 
   get ipId(): number {
     if (this.ipVersion === 4) return this.view.getUint16(this.ipAt + 4);
-    return this.fragmentHeaderAt === ABSENT ? 0 : this.view.getUint32(this.fragmentHeaderAt + 4);
+    return this.fragmentHeaderAt === Offset.absent ? 0 : this.view.getUint32(this.fragmentHeaderAt + 4);
   }
 
   set ipId(id: number) {
-    setIpId(this, id);
-  }
-
-  get ipFlags(): number {
-    return ipFlagsOf(this);
-  }
-
-  get fragmentOffset(): number {
-    return fragmentOffsetOf(this);
-  }
-
-  get isFragment(): boolean {
-    return isFragment(this);
+    checkField('ipId', id, this.ipVersion === 4 ? 0xffff : 0xffffffff);
+    if (this.ipVersion === 4) setIpBits(this, this.ipAt + 4, 0xffff, id);
+    else if (this.fragmentHeaderAt !== Offset.absent) setFragmentId(this, this.fragmentHeaderAt + 4, id);
   }
 
   get payloadLength(): number {
@@ -143,4 +145,88 @@ export class HeaderFields extends Layout {
     const isIcmp = this.protocol === Protocol.icmp || this.protocol === Protocol.icmpv6;
     return isIcmp && this.transportAt + count <= this.headersEndAt;
   }
+}
+
+/** `standInAt` is where an option holds the address that the pseudo-header has in place of this one. */
+function setAddress(packet: Layout, at: number, standInAt: number, address: Address): void {
+  if (packet.ipVersion !== 4 || typeof address !== 'number' || address >>> 0 !== address) {
+    setIpv6Address(packet, at, standInAt, address);
+    return;
+  }
+  const before = packet.view.getUint32(at);
+  if (before === address) return;
+  packet.view.setUint32(at, address);
+  const delta = longDelta(before, address);
+  const repairs = repairIpv4Checksum(packet, delta) + repairPseudoHeader(packet, standInAt, delta);
+  commit(packet, packet.ipAt + 10, packet.headersEndAt, delta + repairs);
+}
+
+function setIpv6Address(packet: Layout, at: number, standInAt: number, address: Address): void {
+  if (packet.ipVersion !== 6 || !isIpv6(address)) throw addressError(packet.ipVersion, address);
+  const { view } = packet;
+  if (readIpv6(view, at) === address) return;
+  const before = sumWords(view, at, at + 16);
+  writeIpv6(view, at, address);
+  const delta = wordDelta(before, sumWords(view, at, at + 16));
+  commit(packet, at, packet.headersEndAt, delta + repairPseudoHeader(packet, standInAt, delta));
+}
+
+function repairPseudoHeader(packet: Layout, standInAt: number, delta: number): number {
+  const isCovered = standInAt === Offset.absent && (packet.checksumRules & ChecksumRule.pseudoHeader) !== 0;
+  return isCovered ? repairTransportChecksum(packet, delta) : 0;
+}
+
+function isIpv6(address: Address): address is bigint {
+  return typeof address === 'bigint' && BigInt.asUintN(128, address) === address;
+}
+
+function addressError(version: number, address: Address): Error {
+  if (isIpv6(address) || (typeof address === 'number' && address >>> 0 === address)) {
+    const family = version === 4 ? 6 : 4;
+    return new TypeError(`cannot put the IPv${family} address ${formatAddress(address)} in an IPv${version} packet`);
+  }
+  const expected = version === 4 ? 'an unsigned 32-bit number' : 'an unsigned 128-bit bigint';
+  const hint = typeof address === 'string' ? '; srcIp and dstIp take text' : '';
+  return new TypeError(`an IPv${version} address must be ${expected}, not ${show(address)}${hint}`);
+}
+
+function setPort(packet: Layout, at: number, port: number): void {
+  checkField('a port', port, 0xffff);
+  if (at === Offset.absent) return;
+  const before = packet.view.getUint16(at);
+  if (before === port) return;
+  packet.view.setUint16(at, port);
+  const delta = wordDelta(before, port);
+  const flipped = before ^ port;
+  const repair =
+    packet.checksumRules === ChecksumRule.crc32c
+      ? repairSctpChecksum(packet, crc32cStep(crc32cStep(0, flipped >> 8), flipped & 255), at + 2)
+      : repairTransportChecksum(packet, delta);
+  commit(packet, packet.transportAt, packet.headersEndAt, delta + repair);
+}
+
+function setFragmentId(packet: Layout, at: number, id: number): void {
+  const before = packet.view.getUint32(at);
+  if (before === id) return;
+  packet.view.setUint32(at, id);
+  commit(packet, at, at + 4, longDelta(before, id));
+}
+
+function setIpBits(packet: Layout, at: number, mask: number, bits: number): void {
+  const before = packet.view.getUint16(at);
+  const after = (before & ~mask) | bits;
+  if (before === after) return;
+  packet.view.setUint16(at, after);
+  const delta = wordDelta(before, after);
+  commit(packet, at, packet.srcAddressAt, delta + (packet.ipVersion === 4 ? repairIpv4Checksum(packet, delta) : 0));
+}
+
+function checkField(name: string, value: number, max: number): void {
+  if (Number.isInteger(value) && value >= 0 && value <= max) return;
+  throw new RangeError(`${name} must be a whole number from 0 to ${max}, not ${show(value)}`);
+}
+
+function show(value: unknown): string {
+  if (typeof value === 'bigint') return `${value}n`;
+  return typeof value === 'string' ? `"${value}"` : String(value);
 }

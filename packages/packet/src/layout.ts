@@ -1,5 +1,7 @@
-/** The offset of something that the packet does not have. */
-export const ABSENT: number = -1;
+export enum Offset {
+  /** Of something that the packet does not have. */
+  absent = -1,
+}
 
 /** How a transport checksum behaves. */
 export enum ChecksumRule {
@@ -37,9 +39,9 @@ export class Layout {
   capturedEndAt: number = 0;
   /** TCP, UDP, SCTP, DCCP, UDP-Lite or an ICMP query, with the ports or identifier captured. */
   hasPorts: boolean = false;
-  srcPortAt: number = ABSENT;
-  dstPortAt: number = ABSENT;
-  checksumAt: number = ABSENT;
+  srcPortAt: number = Offset.absent;
+  dstPortAt: number = Offset.absent;
+  checksumAt: number = Offset.absent;
   checksumRules: number = 0;
   /** With an SCTP checksum, the end of what it covers: in a first fragment, that is past the fragment's own end. */
   sctpEndAt: number = 0;
@@ -50,33 +52,49 @@ export class Layout {
   vlanId: number = 0;
   /** All VLAN ids of the frame as one int32, or 0. Exact for up to two tags, and a hash for more. */
   vlanKey: number = 0;
-  fragmentHeaderAt: number = ABSENT;
+  fragmentHeaderAt: number = Offset.absent;
   /** Addresses in options that stand in for the IP header's own in the pseudo-header. */
-  homeAddressAt: number = ABSENT;
-  finalDestinationAt: number = ABSENT;
+  homeAddressAt: number = Offset.absent;
+  finalDestinationAt: number = Offset.absent;
   /** The protocol at `transportAt`, if an IPv4 authentication header hides it. */
-  authenticatedProtocol: number = ABSENT;
+  authenticatedProtocol: number = Offset.absent;
   /** Bytes of the IP packet that follow the end of its UDP datagram. */
   surplusBytes: number = 0;
   /** Where an Ethernet FCS is, if it was valid when parsed. */
-  fcsAt: number = ABSENT;
+  fcsAt: number = Offset.absent;
   isIcmpError: boolean = false;
   quoted: Layout | undefined = undefined;
 
   /** The ICMP error that quotes this packet. */
   quotedBy: Layout | undefined = undefined;
 
+  get ipFlags(): number {
+    if (this.ipVersion === 4) return this.view.getUint8(this.ipAt + 6) >> 5;
+    return this.fragmentHeaderAt === Offset.absent ? 0 : this.view.getUint8(this.fragmentHeaderAt + 3) & 1;
+  }
+
+  get fragmentOffset(): number {
+    if (this.ipVersion === 4) return (this.view.getUint16(this.ipAt + 6) & 0x1fff) << 3;
+    return this.fragmentHeaderAt === Offset.absent ? 0 : this.view.getUint16(this.fragmentHeaderAt + 2) & 0xfff8;
+  }
+
+  /** An atomic fragment, with a fragment header but no other parts, is a whole this. */
+  get isFragment(): boolean {
+    if (this.ipVersion === 4) return (this.view.getUint16(this.ipAt + 6) & 0x3fff) !== 0;
+    return this.fragmentHeaderAt !== Offset.absent && (this.view.getUint16(this.fragmentHeaderAt + 2) & 0xfff9) !== 0;
+  }
+
   makePlain(): void {
     this.isPlain = true;
     this.ipVersion = 4;
     this.vlanId = 0;
     this.vlanKey = 0;
-    this.fragmentHeaderAt = ABSENT;
-    this.homeAddressAt = ABSENT;
-    this.finalDestinationAt = ABSENT;
-    this.authenticatedProtocol = ABSENT;
+    this.fragmentHeaderAt = Offset.absent;
+    this.homeAddressAt = Offset.absent;
+    this.finalDestinationAt = Offset.absent;
+    this.authenticatedProtocol = Offset.absent;
     this.surplusBytes = 0;
-    this.fcsAt = ABSENT;
+    this.fcsAt = Offset.absent;
     this.isIcmpError = false;
     this.quoted = undefined;
   }
@@ -87,13 +105,13 @@ export class Layout {
     this.isPlain = false;
     this.protocol = 0;
     this.clearPorts();
-    this.checksumAt = ABSENT;
+    this.checksumAt = Offset.absent;
     this.checksumRules = 0;
   }
 
   clearPorts(): void {
     this.hasPorts = false;
-    this.srcPortAt = ABSENT;
-    this.dstPortAt = ABSENT;
+    this.srcPortAt = Offset.absent;
+    this.dstPortAt = Offset.absent;
   }
 }

@@ -1,9 +1,9 @@
+import { markChanged } from './checksum.ts';
 import { crc32 } from './crc.ts';
 import { payloadEndAt, writePayload } from './edit-payload.ts';
 import { HeaderFields } from './header-fields.ts';
 import { parseFrame, parseQuote } from './parse-frame.ts';
 import { parsePlain } from './parse-plain.ts';
-import { markChanged } from './repair.ts';
 import type { Packet } from './types.ts';
 
 /** A window on one frame in someone else's bytes. Make one, and `parse` each frame with it. */

@@ -6,7 +6,9 @@ import { parseIpv4 } from './parse-ipv4.ts';
 import { parseIpv6 } from './parse-ipv6.ts';
 import { parseLink } from './parse-link.ts';
 
-const MIN_FRAME_WITH_FCS_BYTES: number = 64;
+enum Ethernet {
+  minBytesWithFcs = 64,
+}
 
 /** The general parser. Every byte that it reads ends up within `headerLength`. Returns a ParseResult. */
 export function parseFrame(packet: Layout, linkType: number, capturedLength: number, presentLength: number): number {
@@ -57,7 +59,7 @@ function parseIp(packet: Layout, presentEndAt: number, capturedEndAt: number, wi
 /** Captures seldom say whether frames end in an FCS, so the CRC itself tells it from padding. */
 function findFcs(packet: Layout, at: number): void {
   const frameLength = at + 4 - packet.frameAt;
-  if (frameLength < MIN_FRAME_WITH_FCS_BYTES || at < packet.capturedEndAt) return;
+  if (frameLength < Ethernet.minBytesWithFcs || at < packet.capturedEndAt) return;
   const trailer = packet.view.getInt32(at, true);
   if (trailer === 0 || trailer !== crc32(packet.view, packet.frameAt, at)) return;
   packet.fcsAt = at;

@@ -2,9 +2,11 @@ import { OtherProtocol } from './constants.ts';
 import type { Layout } from './layout.ts';
 import { endWithoutTransport, parseTransport } from './parse-transport.ts';
 
-const PAD_OPTION: number = 0;
-const HOME_ADDRESS_OPTION: number = 201;
-const SEGMENT_ROUTING: number = 4;
+enum Extension {
+  padOption = 0,
+  homeAddressOption = 201,
+  segmentRouting = 4,
+}
 
 /** Parses from `ipAt`, reading nothing from `presentEndAt` on. False if there is no IPv6 header to read. */
 export function parseIpv6(packet: Layout, presentEndAt: number, wireEndAt: number): boolean {
@@ -68,7 +70,7 @@ function findFinalDestination(packet: Layout, at: number, endAt: number): void {
   const segmentsLeft = packet.view.getUint8(at + 3);
   if (segmentsLeft === 0 || endAt - at < 24) return;
   // Segment routing lists the path backwards.
-  packet.finalDestinationAt = packet.view.getUint8(at + 2) === SEGMENT_ROUTING ? at + 8 : endAt - 16;
+  packet.finalDestinationAt = packet.view.getUint8(at + 2) === Extension.segmentRouting ? at + 8 : endAt - 16;
 }
 
 function findHomeAddress(packet: Layout, optionsAt: number, endAt: number): void {
@@ -76,7 +78,7 @@ function findHomeAddress(packet: Layout, optionsAt: number, endAt: number): void
   let at = optionsAt;
   while (at + 18 <= endAt) {
     const type = view.getUint8(at);
-    if (type === HOME_ADDRESS_OPTION) packet.homeAddressAt = at + 2;
-    at += type === PAD_OPTION ? 1 : 2 + view.getUint8(at + 1);
+    if (type === Extension.homeAddressOption) packet.homeAddressAt = at + 2;
+    at += type === Extension.padOption ? 1 : 2 + view.getUint8(at + 1);
   }
 }

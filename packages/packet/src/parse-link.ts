@@ -2,15 +2,17 @@ import { EtherType, ParseResult } from './constants.ts';
 import type { Layout } from './layout.ts';
 import { LinkType } from './link-types.ts';
 
-const MAX_802_3_LENGTH: number = 1500;
-const SLL_PROTOCOL_LLC: number = 4;
-const PPP_ADDRESS_AND_CONTROL: number = 0xff03;
-const CISCO_UNICAST: number = 0x0f;
-const CISCO_MULTICAST: number = 0x8f;
-const NFLOG_PACKET_HEADER: number = 1;
-const NFLOG_PAYLOAD: number = 9;
-const LINUX_IPV4_FAMILY: number = 2;
-const LINUX_IPV6_FAMILY: number = 10;
+enum Link {
+  max8023Length = 1500,
+  sllProtocolLlc = 4,
+  pppAddressAndControl = 0xff03,
+  ciscoUnicast = 0x0f,
+  ciscoMulticast = 0x8f,
+  nflogPacketHeader = 1,
+  nflogPayload = 9,
+  linuxIpv4Family = 2,
+  linuxIpv6Family = 10,
+}
 
 /** Sets `ipAt`, `ipVersion` and the VLAN fields, reading nothing from `endAt` on. Returns a ParseResult. */
 export function parseLink(packet: Layout, linkType: number, endAt: number): number {
@@ -56,8 +58,8 @@ function parseSerial(packet: Layout, at: number, endAt: number): number {
   const { view } = packet;
   if (at + 2 > endAt) return ParseResult.malformed;
   const address = view.getUint8(at);
-  if (address !== CISCO_UNICAST && address !== CISCO_MULTICAST) {
-    return parsePpp(packet, view.getUint16(at) === PPP_ADDRESS_AND_CONTROL ? at + 2 : at, endAt);
+  if (address !== Link.ciscoUnicast && address !== Link.ciscoMulticast) {
+    return parsePpp(packet, view.getUint16(at) === Link.pppAddressAndControl ? at + 2 : at, endAt);
   }
   return at + 4 > endAt ? ParseResult.malformed : parseEtherType(packet, view.getUint16(at + 2), at + 4, endAt);
 }
@@ -71,15 +73,15 @@ function parseNflog(packet: Layout, headerAt: number, endAt: number): number {
     const littleEndian = (view.getUint8(at + 3) & 0x3f) === 0;
     const length = view.getUint16(at, littleEndian);
     const type = view.getUint16(at + 2, littleEndian) & 0x3fff;
-    if (type === NFLOG_PAYLOAD) {
+    if (type === Link.nflogPayload) {
       const family = view.getUint8(headerAt);
-      if (family === LINUX_IPV4_FAMILY) return foundIp(packet, 4, at + 4);
-      if (family === LINUX_IPV6_FAMILY) return foundIp(packet, 6, at + 4);
+      if (family === Link.linuxIpv4Family) return foundIp(packet, 4, at + 4);
+      if (family === Link.linuxIpv6Family) return foundIp(packet, 6, at + 4);
       // A bridge's rules log packets of any protocol.
       return parseEtherType(packet, etherType, at + 4, endAt);
     }
     if (length < 4 || at + length > endAt) return ParseResult.malformed;
-    if (type === NFLOG_PACKET_HEADER && length >= 6) etherType = view.getUint16(at + 4);
+    if (type === Link.nflogPacketHeader && length >= 6) etherType = view.getUint16(at + 4);
     at += (length + 3) & ~3;
   }
   return at < endAt || headerAt + 4 > endAt ? ParseResult.malformed : ParseResult.nonIp;
@@ -92,7 +94,7 @@ function foundIp(packet: Layout, version: 4 | 6, at: number): number {
 }
 
 function parseCooked(packet: Layout, protocol: number, at: number, endAt: number): number {
-  if (protocol <= MAX_802_3_LENGTH && protocol !== SLL_PROTOCOL_LLC) return ParseResult.nonIp;
+  if (protocol <= Link.max8023Length && protocol !== Link.sllProtocolLlc) return ParseResult.nonIp;
   return parseEtherType(packet, protocol, at, endAt);
 }
 
@@ -130,7 +132,7 @@ function parseEtherType(packet: Layout, firstType: number, firstAt: number, endA
         at += 4;
         break;
       default:
-        if (type > MAX_802_3_LENGTH || at + 8 > endAt || !isSnapWithEtherType(view, at)) return ParseResult.nonIp;
+        if (type > Link.max8023Length || at + 8 > endAt || !isSnapWithEtherType(view, at)) return ParseResult.nonIp;
         type = view.getUint16(at + 6);
         at += 8;
     }

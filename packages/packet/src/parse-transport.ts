@@ -1,5 +1,4 @@
 import { OtherProtocol, Protocol } from './constants.ts';
-import { isFragment } from './fragment-fields.ts';
 import { ChecksumRule, type Layout } from './layout.ts';
 
 /** Ends a parse where no transport header can be read: in a later fragment, or after IP headers that are cut. */
@@ -22,8 +21,9 @@ export function parseTransport(packet: Layout, protocol: number, at: number, end
       findPorts(packet, at, endAt);
       findChecksum(packet, at + 16, endAt, ChecksumRule.pseudoHeader);
       break;
-    case Protocol.udp: {
-      const statedBytes = at + 6 > endAt ? 0 : view.getUint16(at + 4);
+    case Protocol.udp:
+    case Protocol.udplite: {
+      const statedBytes = protocol === Protocol.udplite || at + 6 > endAt ? 0 : view.getUint16(at + 4);
       if (statedBytes >= 8) packet.surplusBytes = Math.max(0, ipEndAt - at - statedBytes);
       headerBytes = 8;
       findPorts(packet, at, endAt);
@@ -40,11 +40,6 @@ export function parseTransport(packet: Layout, protocol: number, at: number, end
       headerBytes = 8;
       if (at + 6 <= endAt) classifyIcmp(packet, protocol, at);
       findChecksum(packet, at + 2, endAt, protocol === Protocol.icmp ? 0 : ChecksumRule.pseudoHeader);
-      break;
-    case Protocol.udplite:
-      headerBytes = 8;
-      findPorts(packet, at, endAt);
-      findChecksum(packet, at + 6, endAt, ChecksumRule.pseudoHeader | ChecksumRule.zeroIsUnset);
       break;
     case Protocol.dccp:
       headerBytes = at + 5 > endAt ? 12 : Math.max(12, view.getUint8(at + 4) * 4);
@@ -79,7 +74,7 @@ function findChecksum(packet: Layout, at: number, endAt: number, rules: number):
 function findSctpChecksum(packet: Layout, at: number, endAt: number): void {
   findChecksum(packet, at + 8, endAt, ChecksumRule.crc32c);
   let chunkAt = at + 12;
-  if (isFragment(packet)) {
+  if (packet.isFragment) {
     while (chunkAt + 4 <= endAt) {
       packet.headersEndAt = chunkAt + 4;
       chunkAt += Math.max(4, (packet.view.getUint16(chunkAt + 2) + 3) & ~3);

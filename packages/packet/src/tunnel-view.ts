@@ -1,18 +1,31 @@
 import { EtherType } from './constants.ts';
-import { ABSENT } from './layout.ts';
+import { Offset } from './layout.ts';
 import { LinkType } from './link-types.ts';
 
 /** What a tunnel header held. `control` is GENEVE's OAM; `unsupported` is another version or payload type. */
-export const TunnelResult = { frame: 0, malformed: 1, control: 2, unsupported: 3 } as const;
+export enum TunnelResult {
+  frame = 0,
+  malformed = 1,
+  control = 2,
+  unsupported = 3,
+}
 
-const BASE_HEADER_BYTES: number = 8;
-const ETHERNET_HEADER_BYTES: number = 14;
-const VXLAN_HAS_VNI: number = 0x08;
-const GENEVE_OAM: number = 0x80;
-const BRIDGED_ETHERNET: number = 0x6558;
-/** The class and type of AWS Gateway Load Balancer's option. */
-const ENDPOINT_OPTION: number = 0x010801;
-const ENDPOINT_ID_BYTES: number = 8;
+enum HeaderBytes {
+  base = 8,
+  ethernet = 14,
+}
+
+enum Flag {
+  vxlanHasVni = 0x08,
+  geneveOam = 0x80,
+}
+
+enum Geneve {
+  bridgedEthernet = 0x6558,
+  /** The class and type of AWS Gateway Load Balancer's option. */
+  endpointOption = 0x010801,
+  endpointIdBytes = 8,
+}
 
 /**
  * A window on the header of one VXLAN (RFC 7348) or GENEVE (RFC 8926) datagram, which lies from `at` up to `endAt`.
@@ -24,30 +37,30 @@ export class TunnelView {
   frameAt: number = 0;
   linkType: number = LinkType.ethernet;
   /** Where the 8 bytes of a Gateway Load Balancer endpoint id are, or -1. */
-  endpointIdAt: number = ABSENT;
+  endpointIdAt: number = Offset.absent;
 
   parseVxlan(view: DataView, at: number, endAt: number): number {
-    if (endAt - at < BASE_HEADER_BYTES + ETHERNET_HEADER_BYTES) return TunnelResult.malformed;
-    if ((view.getUint8(at) & VXLAN_HAS_VNI) === 0) return TunnelResult.malformed;
+    if (endAt - at < HeaderBytes.base + HeaderBytes.ethernet) return TunnelResult.malformed;
+    if ((view.getUint8(at) & Flag.vxlanHasVni) === 0) return TunnelResult.malformed;
     this.vni = view.getUint32(at + 4) >>> 8;
-    this.frameAt = at + BASE_HEADER_BYTES;
+    this.frameAt = at + HeaderBytes.base;
     this.linkType = LinkType.ethernet;
-    this.endpointIdAt = ABSENT;
+    this.endpointIdAt = Offset.absent;
     return TunnelResult.frame;
   }
 
   parseGeneve(view: DataView, at: number, endAt: number): number {
-    if (endAt - at < BASE_HEADER_BYTES) return TunnelResult.malformed;
+    if (endAt - at < HeaderBytes.base) return TunnelResult.malformed;
     const versionAndLength = view.getUint8(at);
     if (versionAndLength >>> 6 !== 0) return TunnelResult.unsupported;
-    this.frameAt = at + BASE_HEADER_BYTES + versionAndLength * 4;
-    if (this.frameAt > endAt || !this.parseOptions(view, at + BASE_HEADER_BYTES)) return TunnelResult.malformed;
-    if ((view.getUint8(at + 1) & GENEVE_OAM) !== 0) return TunnelResult.control;
+    this.frameAt = at + HeaderBytes.base + versionAndLength * 4;
+    if (this.frameAt > endAt || !this.parseOptions(view, at + HeaderBytes.base)) return TunnelResult.malformed;
+    if ((view.getUint8(at + 1) & Flag.geneveOam) !== 0) return TunnelResult.control;
     this.vni = view.getUint32(at + 4) >>> 8;
     switch (view.getUint16(at + 2)) {
-      case BRIDGED_ETHERNET:
+      case Geneve.bridgedEthernet:
         this.linkType = LinkType.ethernet;
-        return endAt - this.frameAt < ETHERNET_HEADER_BYTES ? TunnelResult.malformed : TunnelResult.frame;
+        return endAt - this.frameAt < HeaderBytes.ethernet ? TunnelResult.malformed : TunnelResult.frame;
       case EtherType.ipv4:
         return this.parseBareIp(view, endAt, 4, 20);
       case EtherType.ipv6:
@@ -58,12 +71,12 @@ export class TunnelView {
   }
 
   private parseOptions(view: DataView, firstAt: number): boolean {
-    this.endpointIdAt = ABSENT;
+    this.endpointIdAt = Offset.absent;
     let at = firstAt;
     while (at < this.frameAt) {
       const header = view.getUint32(at);
       const dataBytes = (header & 31) * 4;
-      if (header >>> 8 === ENDPOINT_OPTION && dataBytes === ENDPOINT_ID_BYTES) this.endpointIdAt = at + 4;
+      if (header >>> 8 === Geneve.endpointOption && dataBytes === Geneve.endpointIdBytes) this.endpointIdAt = at + 4;
       at += 4 + dataBytes;
     }
     return at === this.frameAt;

@@ -1,14 +1,15 @@
 export { deadlineAssigner } from './assigners/deadline.ts';
-export { firstFitAssigner } from './assigners/first-fit.ts';
-export { leastLoadedAssigner } from './assigners/least-loaded.ts';
-export { roundRobinAssigner } from './assigners/round-robin.ts';
+export {
+  firstFitAssigner,
+  leastLoaded,
+  leastLoadedAssigner,
+  roundRobinAssigner,
+  weightedAssigner,
+} from './assigners/simple.ts';
 export { smartFlowAssigner } from './assigners/smart-flow.ts';
-export { weightedAssigner } from './assigners/weighted.ts';
-export { leastLoaded } from './fit.ts';
 export { type Assigner, type Flowlet, type LoadMeter, NO_FIT, type Unit } from './interfaces.ts';
 export { type Lease, LeaseBook } from './lease-book.ts';
 export { LeaseSizer } from './lease-sizer.ts';
 export { MeteredUnit } from './metered-unit.ts';
-export { backlogMeter } from './meters/backlog.ts';
-export { drainWindowMeter } from './meters/drain-window.ts';
+export { backlogMeter, drainWindowMeter } from './meters.ts';
 export { Scaler } from './scaler.ts';

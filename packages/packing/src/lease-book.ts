@@ -35,12 +35,8 @@ export class LeaseBook {
 
   constructor({ parts = 10, maxUnits = Infinity }: LeaseBookOptions = {}) {
     checkOption('parts', parts, Number.isInteger(parts) && parts >= 1, 'a whole number of at least 1');
-    checkOption(
-      'maxUnits',
-      maxUnits,
-      Math.floor(maxUnits) === maxUnits && maxUnits >= 1,
-      'a whole number of at least 1',
-    );
+    const isWholeOrInfinite = Math.floor(maxUnits) === maxUnits;
+    checkOption('maxUnits', maxUnits, isWholeOrInfinite && maxUnits >= 1, 'a whole number of at least 1');
     this.parts = parts;
     this.maxUnits = maxUnits;
   }

@@ -1,6 +1,6 @@
 import { checkOption, checkPositive } from './check.ts';
 import type { LoadMeter, Unit } from './interfaces.ts';
-import { BPS_PER_BYTE_PER_US, DEFAULT_BUCKET_US, DEFAULT_BUCKETS, WindowMeter } from './meters/window.ts';
+import { BPS_PER_BYTE_PER_US, DEFAULT_BUCKET_US, DEFAULT_BUCKETS, WindowMeter } from './meters.ts';
 
 interface Clock {
   readonly nowUs: number;

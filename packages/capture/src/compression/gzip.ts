@@ -1,6 +1,6 @@
 // biome-ignore lint/correctness/noNodejsModules: only the file entry, node.ts, reaches this.
 import { createGunzip, type Gunzip } from 'node:zlib';
-import { CaptureError } from '../errors.ts';
+import { CaptureError } from '../format.ts';
 
 /** Deflate expands about 1000 times at most, so this bounds what one step of inflating holds. */
 const STEP_BYTES: number = 32 * 1024;

@@ -1,5 +1,5 @@
 import library from 'xz-decompress';
-import { CaptureError } from '../errors.ts';
+import { CaptureError } from '../format.ts';
 
 const { XzReadableStream }: typeof library = library;
 // Its lock lets one stream be open at a time, so a program that reads two captures in step would wait for ever.

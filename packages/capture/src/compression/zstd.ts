@@ -1,5 +1,5 @@
 import { ZSTDDecoder } from 'zstddec/stream';
-import { CaptureError } from '../errors.ts';
+import { CaptureError } from '../format.ts';
 
 /** The part of libzstd's own interface that streaming takes. Pointers are offsets into `memory`. */
 interface Libzstd {

@@ -1,11 +1,10 @@
+import { TimeHeap } from '../heap.ts';
 import { Conversation } from './conversation.ts';
 import type { Endpoints } from './endpoints.ts';
 import { drawFlowSizes } from './flow-sizes.ts';
-import { FlowHeap } from './heap.ts';
 import { MAX_FLOWS, type Workload } from './options.ts';
 import type { Random } from './random.ts';
-import type { Schedule } from './schedule.ts';
-import { type Shape, shapeOf } from './shape.ts';
+import { type Schedule, type Shape, shapeOf } from './schedule.ts';
 
 const BURST_BPS: number = 1e9;
 const SUSTAINED_BPS: number = 300e6;
@@ -44,9 +43,9 @@ export class BurstySchedule implements Schedule {
   private readonly starts: Float64Array;
   private started: number = 0;
   /** The planned time of each open flow's next burst, with its count of packets so far. */
-  private readonly plan: FlowHeap = new FlowHeap();
+  private readonly plan: TimeHeap = new TimeHeap();
   /** The time of each open burst's next packet, with its count of packets left. */
-  private readonly bursts: FlowHeap = new FlowHeap();
+  private readonly bursts: TimeHeap = new TimeHeap();
   private plannedBytes: number = 0;
   private nextBurstUs: number = 0;
 
@@ -75,7 +74,7 @@ export class BurstySchedule implements Schedule {
   advance(): void {
     const { bursts } = this;
     while (this.nextBurstUs < bursts.time) this.openBurst();
-    const { time, flow, count } = bursts;
+    const { time, id: flow, count } = bursts;
     const conversation = this.select(flow);
     const index = this.sent[flow]++;
     this.timeUs = time;
@@ -122,7 +121,7 @@ export class BurstySchedule implements Schedule {
   private openBurst(): void {
     const { plan, random } = this;
     this.startDueFlows();
-    const { time, flow, count: first } = plan;
+    const { time, id: flow, count: first } = plan;
     const conversation = this.select(flow);
     const left = this.packets[flow] - first;
     const count = conversation.mayBurst(first) ? Math.min(left, 1 + random.below(this.maxBurstPackets)) : 1;

@@ -1,9 +1,9 @@
 import { LinkType } from '@snf/packet';
-import { CaptureError } from '../errors.ts';
-import { FILE_HEADER_BYTES, RECORD_HEADER_BYTES } from '../pcap.ts';
-import { PcapMagic } from '../signatures.ts';
+import { PcapMagic } from '../file-format.ts';
+import { CaptureError } from '../format.ts';
+import { HeaderBytes } from '../pcap.ts';
 import { BATCH_BYTES } from '../slab.ts';
-import { END_OF_TIME_US, writeFileHeader } from '../write-pcap.ts';
+import { END_OF_TIME_US, ownHeader } from '../write-pcap.ts';
 import { BurstySchedule } from './bursty.ts';
 import { Endpoints } from './endpoints.ts';
 import { FrameWriter } from './frame-writer.ts';
@@ -14,52 +14,45 @@ import { UniformSchedule } from './uniform.ts';
 
 const START_SECONDS: number = 1_700_000_000;
 
-/** One pass over a workload. */
-class ChunkWriter {
-  private readonly schedule: Schedule;
-  private readonly frames: FrameWriter;
-  private packetsLeft: number;
+/** One pass over a workload. It is planned, and refused if it must be, before the first chunk is asked for. */
+function startPass(workload: Workload): Iterator<Uint8Array> {
+  const random = new Random(workload.seed);
+  const endpoints = new Endpoints(random.bits());
+  const schedule =
+    workload.pattern === 'bursty'
+      ? new BurstySchedule(workload, random, endpoints)
+      : new UniformSchedule(workload, random);
+  if (START_SECONDS * 1e6 + schedule.durationUs >= END_OF_TIME_US) {
+    throw new CaptureError(`at ${workload.rateBps} bit/s the workload would last longer than a pcap file can record`);
+  }
+  const frames = new FrameWriter(workload.flows, workload.sizeBytes !== undefined, endpoints, random);
+  return chunksOf(schedule, frames, workload.packets);
+}
 
-  constructor(workload: Workload) {
-    const random = new Random(workload.seed);
-    const endpoints = new Endpoints(random.bits());
-    this.schedule =
-      workload.pattern === 'bursty'
-        ? new BurstySchedule(workload, random, endpoints)
-        : new UniformSchedule(workload, random);
-    if (START_SECONDS * 1e6 + this.schedule.durationUs >= END_OF_TIME_US) {
-      throw new CaptureError(`at ${workload.rateBps} bit/s the workload would last longer than a pcap file can record`);
+function* chunksOf(schedule: Schedule, frames: FrameWriter, packets: number): Generator<Uint8Array> {
+  let bytes = new Uint8Array(BATCH_BYTES);
+  let view = new DataView(bytes.buffer);
+  bytes.set(ownHeader(PcapMagic.micro, LinkType.ethernet));
+  let at: number = HeaderBytes.file;
+  for (let packet = 0; packet < packets; packet++) {
+    schedule.advance();
+    const { sizeBytes } = schedule;
+    if (at + HeaderBytes.record + sizeBytes > bytes.length) {
+      yield bytes.subarray(0, at);
+      bytes = new Uint8Array(BATCH_BYTES);
+      view = new DataView(bytes.buffer);
+      at = 0;
     }
-    this.frames = new FrameWriter(workload.flows, workload.sizeBytes !== undefined, endpoints, random);
-    this.packetsLeft = workload.packets;
-    this.schedule.advance();
+    const timeUs = Math.round(schedule.timeUs);
+    const seconds = Math.floor(timeUs / 1e6);
+    view.setUint32(at, START_SECONDS + seconds, true);
+    view.setUint32(at + 4, timeUs - seconds * 1e6, true);
+    view.setUint32(at + 8, sizeBytes, true);
+    view.setUint32(at + 12, sizeBytes, true);
+    frames.write(bytes, view, at + HeaderBytes.record, schedule.flow, schedule.kind, sizeBytes);
+    at += HeaderBytes.record + sizeBytes;
   }
-
-  *chunks(): Generator<Uint8Array> {
-    for (let isFirst = true; this.packetsLeft > 0; isFirst = false) yield this.nextChunk(isFirst);
-  }
-
-  private nextChunk(isFirst: boolean): Uint8Array {
-    const { schedule, frames } = this;
-    const bytes = new Uint8Array(BATCH_BYTES);
-    const view = new DataView(bytes.buffer);
-    if (isFirst) writeFileHeader(view, PcapMagic.micro, LinkType.ethernet);
-    let at = isFirst ? FILE_HEADER_BYTES : 0;
-    while (at + RECORD_HEADER_BYTES + schedule.sizeBytes <= bytes.length) {
-      const { sizeBytes } = schedule;
-      const timeUs = Math.round(schedule.timeUs);
-      const seconds = Math.floor(timeUs / 1e6);
-      view.setUint32(at, START_SECONDS + seconds, true);
-      view.setUint32(at + 4, timeUs - seconds * 1e6, true);
-      view.setUint32(at + 8, sizeBytes, true);
-      view.setUint32(at + 12, sizeBytes, true);
-      frames.write(bytes, view, at + RECORD_HEADER_BYTES, schedule.flow, schedule.kind, sizeBytes);
-      at += RECORD_HEADER_BYTES + sizeBytes;
-      if (--this.packetsLeft === 0) break;
-      schedule.advance();
-    }
-    return bytes.subarray(0, at);
-  }
+  yield bytes.subarray(0, at);
 }
 
 /**
@@ -68,12 +61,12 @@ class ChunkWriter {
  */
 export function generateWorkload(options: WorkloadOptions = {}): Iterable<Uint8Array> {
   const workload = resolveWorkload(options);
-  let unused: ChunkWriter | undefined = new ChunkWriter(workload);
+  let unused: Iterator<Uint8Array> | undefined = startPass(workload);
   return {
     [Symbol.iterator](): Iterator<Uint8Array> {
-      const writer = unused ?? new ChunkWriter(workload);
+      const pass = unused ?? startPass(workload);
       unused = undefined;
-      return writer.chunks();
+      return pass;
     },
   };
 }

@@ -1,4 +1,4 @@
-import { CaptureError } from '../errors.ts';
+import { CaptureError } from '../format.ts';
 
 export interface WorkloadOptions {
   /** Default 100,000. */

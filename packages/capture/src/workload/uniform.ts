@@ -1,7 +1,6 @@
 import type { Workload } from './options.ts';
 import type { Random } from './random.ts';
-import { PacketKind, type Schedule } from './schedule.ts';
-import { type Shape, shapeOf } from './shape.ts';
+import { PacketKind, type Schedule, type Shape, shapeOf } from './schedule.ts';
 
 /** Sizes repeat after this many packets, which gives the total, and so the duration, in advance. */
 const SIZE_CYCLE: number = 1021;

@@ -1,5 +1,7 @@
-/** A binary min-heap of (time, flow, count) in one typed array. */
-export class FlowHeap {
+import { doubled } from './slab.ts';
+
+/** A binary min-heap of (time, id, count) in one typed array. */
+export class TimeHeap {
   size: number = 0;
   private entries: Float64Array = new Float64Array(3 * 256);
 
@@ -8,7 +10,7 @@ export class FlowHeap {
     return this.size === 0 ? Infinity : this.entries[0];
   }
 
-  get flow(): number {
+  get id(): number {
     return this.entries[1] | 0;
   }
 
@@ -16,12 +18,8 @@ export class FlowHeap {
     return this.entries[2];
   }
 
-  push(time: number, flow: number, count: number): void {
-    if (3 * this.size === this.entries.length) {
-      const larger = new Float64Array(2 * this.entries.length);
-      larger.set(this.entries);
-      this.entries = larger;
-    }
+  push(time: number, id: number, count: number): void {
+    if (3 * this.size === this.entries.length) this.entries = doubled(this.entries);
     let index = this.size++;
     while (index > 0) {
       const parent = (index - 1) >> 1;
@@ -29,7 +27,7 @@ export class FlowHeap {
       this.move(parent, index);
       index = parent;
     }
-    this.put(index, time, flow, count);
+    this.put(index, time, id, count);
   }
 
   pop(): void {
@@ -38,7 +36,7 @@ export class FlowHeap {
   }
 
   /** Takes out the earliest entry and adds this one. */
-  replace(time: number, flow: number, count: number): void {
+  replace(time: number, id: number, count: number): void {
     const { entries, size } = this;
     let index = 0;
     for (let child = 1; child < size; child = 2 * index + 1) {
@@ -47,16 +45,16 @@ export class FlowHeap {
       this.move(child, index);
       index = child;
     }
-    this.put(index, time, flow, count);
+    this.put(index, time, id, count);
   }
 
   private move(from: number, to: number): void {
     this.put(to, this.entries[3 * from], this.entries[3 * from + 1], this.entries[3 * from + 2]);
   }
 
-  private put(index: number, time: number, flow: number, count: number): void {
+  private put(index: number, time: number, id: number, count: number): void {
     this.entries[3 * index] = time;
-    this.entries[3 * index + 1] = flow;
+    this.entries[3 * index + 1] = id;
     this.entries[3 * index + 2] = count;
   }
 }

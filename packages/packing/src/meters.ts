@@ -1,5 +1,5 @@
-import { checkOption, checkPositive } from '../check.ts';
-import type { LoadMeter } from '../interfaces.ts';
+import { checkOption, checkPositive } from './check.ts';
+import type { LoadMeter } from './interfaces.ts';
 
 export const BPS_PER_BYTE_PER_US: number = 8e6;
 export const DEFAULT_BUCKETS: number = 200;
@@ -11,6 +11,23 @@ export interface WindowOptions {
   readonly buckets?: number;
   /** How long a bucket lasts. Default: 500. */
   readonly bucketUs?: number;
+}
+
+export interface BacklogOptions extends WindowOptions {
+  /** The time within which the backlog should be cleared. Default: 500. */
+  readonly horizonUs?: number;
+}
+
+/** The drain window, plus the rate that would clear the backlog within the horizon. It shows a burst at once. */
+export function backlogMeter(options: BacklogOptions = {}): LoadMeter {
+  const { horizonUs = 500 } = options;
+  checkPositive('horizonUs', horizonUs);
+  return new WindowMeter(options, BPS_PER_BYTE_PER_US / horizonUs);
+}
+
+/** The rate at which the unit drained over the window. It lags, and never shows more than the unit can do. */
+export function drainWindowMeter(options: WindowOptions = {}): LoadMeter {
+  return new WindowMeter(options, 0);
 }
 
 /** The drain rate over a sliding window, plus a charge for the backlog. Empty buckets are neither kept nor walked. */
