@@ -1,6 +1,13 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { flowDetector, packetDetector, timeoutDetector, timeoutSizeDetector } from '../src/index.ts';
+import {
+  FlowletTracker,
+  flowDetector,
+  lastEstimator,
+  packetDetector,
+  timeoutDetector,
+  timeoutSizeDetector,
+} from '../src/index.ts';
 
 const amount = fc.nat(30_000);
 const options = fc.record({ timeoutUs: amount, sizeBytes: fc.integer({ min: 1, max: 30_000 }) }, { requiredKeys: [] });
@@ -45,9 +52,13 @@ describe('each detector', () => {
     expect(detector.startsFlowlet(1005.001, 1, 1)).toBe(true);
   });
 
-  it('flow never splits, and packet always does', () => {
-    expect(flowDetector().startsFlowlet(1e15, 1e15, 1500)).toBe(false);
-    expect(packetDetector().startsFlowlet(0, 0, 0)).toBe(true);
+  it('cuts two bursts of 20 KB into as many flowlets as its name says', () => {
+    const flowlets = Object.values(detectors).map((make) => {
+      const tracker = new FlowletTracker(make(), lastEstimator());
+      for (let packet = 0; packet < 40; packet++) tracker.observe(0, packet === 0, packet < 20 ? 0 : 1e6, 1000);
+      return tracker.flowlets;
+    });
+    expect(flowlets).toEqual([4, 2, 1, 40]);
   });
 
   it.each([-1, Number.NaN, '500', null])('names an option that is %s', (bad) => {

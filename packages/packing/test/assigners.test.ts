@@ -124,13 +124,13 @@ describe('round-robin', () => {
   });
 });
 
-it('leastLoaded gives the first unit of the lowest utilization', () => {
-  fc.assert(
-    fc.property(scene, ({ units }) => {
-      const utilizations = units.map((unit) => unit.utilization);
-      expect(leastLoaded(units)).toBe(utilizations.indexOf(Math.min(...utilizations)));
-    }),
-  );
+it('leastLoaded goes by the share of the capacity, also when no unit has room', () => {
+  const overloaded = [
+    [150, 100],
+    [480, 400],
+    [120, 100],
+  ];
+  expect(leastLoaded(unitsOf(overloaded))).toBe(1);
 });
 
 it.each([-0.1, 1.1, Number.NaN, '0.5'])('weighted refuses an alpha of %s', (alpha) => {
