@@ -1,7 +1,7 @@
 import type { Message, NodeId, Role } from '@snf/core';
 import { type ControllerSetup, causeOf, type Facilities, monotonicUs, type Program, UsageError } from '@snf/host';
 import type { Ingress } from '@snf/ports';
-import { loadPlan } from '../config/load.ts';
+import { loadPlan, type PlanInput } from '../config/load.ts';
 import { loadChain } from '../config/plugins/load-chain.ts';
 import type { ChainSpec } from '../run/supervise.ts';
 import { LiveController } from './live-controller.ts';
@@ -9,8 +9,8 @@ import type { LiveNote } from './report.ts';
 
 export interface LiveSetup extends ControllerSetup {
   readonly kind: 'live';
-  /** As written, without its NFs. */
-  readonly config: Record<string, unknown>;
+  /** As written, without its NFs, and with the text of users' strategies. */
+  readonly config: Pick<PlanInput, 'base' | 'bundles'>;
   readonly chain: ChainSpec;
 }
 

@@ -1,11 +1,11 @@
 import { Relay } from '@snf/core';
 import { type ControllerSetup, type Facilities, PIPELINE_US, type Program } from '@snf/host';
-import { loadPlan } from '../../config/load.ts';
+import { loadPlan, type PlanInput } from '../../config/load.ts';
 
 export interface RelaySetup extends ControllerSetup {
   readonly kind: 'relay';
-  /** As written, without its NFs. */
-  readonly config: Record<string, unknown>;
+  /** As written, without its NFs, and with the text of users' strategies. */
+  readonly config: Pick<PlanInput, 'base' | 'bundles'>;
   readonly lane: number;
   readonly window: number;
   readonly isPaced: boolean;
