@@ -3,8 +3,7 @@ import { join } from 'node:path';
 import { defineNf } from '@snf/runtime';
 import { expect, test } from 'vitest';
 import { loadPlan } from '../src/config/load.ts';
-import { loadChain } from '../src/config/plugins/load-chain.ts';
-import { loadNf } from '../src/config/plugins/load-nf.ts';
+import { loadChain, loadNf } from '../src/config/plugins/load-chain.ts';
 import { scratch } from './support/snf.ts';
 
 const nfOf = (head, value) =>

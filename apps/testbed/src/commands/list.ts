@@ -1,6 +1,6 @@
 import { table } from '@snf/report/format';
 import type { OptionSchema, OptionSpec } from '@snf/runtime';
-import { BUILTIN_NFS, loadNf } from '../config/plugins/load-nf.ts';
+import { BUILTIN_NFS, loadNf } from '../config/plugins/load-chain.ts';
 import { BUILTIN_STRATEGIES, SLOTS } from '../config/plugins/strategy-registry.ts';
 import { SETTINGS } from '../config/settings-schema.ts';
 import { paint, print } from '../run/terminal/streams.ts';

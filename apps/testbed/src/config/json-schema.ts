@@ -1,6 +1,6 @@
 // The config's JSON Schema, made from the option schemas that `validate` enforces.
 import type { OptionSchema, OptionSpec } from '@snf/runtime';
-import { BUILTIN_NFS, loadNf } from './plugins/load-nf.ts';
+import { BUILTIN_NFS, loadNf } from './plugins/load-chain.ts';
 import { BUILTIN_STRATEGIES, SLOTS } from './plugins/strategy-registry.ts';
 import { SETTINGS } from './settings-schema.ts';
 

@@ -3,7 +3,7 @@ import { fault, itemsOf, plainValue, type Setting, textOf, unknownName } from '@
 import { blaming, type Choice, choiceOf } from './choice.ts';
 import { assign, type Override } from './overrides.ts';
 import type { NfSpec } from './plan.ts';
-import { type AnyNf, BUILTIN_NFS, loadNf } from './plugins/load-nf.ts';
+import { type AnyNf, BUILTIN_NFS, loadNf } from './plugins/load-chain.ts';
 import { locatePlugin } from './plugins/locate.ts';
 import { type Validated, validate } from './validate.ts';
 
