@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { Regex } from '../src/regex/compiler.ts';
 import { Machine } from '../src/regex/machine.ts';
-import { Regex } from '../src/regex/regex.ts';
 import { Skip } from '../src/rules/skip.ts';
 import { bytesOf } from './support.ts';
 

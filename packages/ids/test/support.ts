@@ -3,14 +3,13 @@ import { StateStore } from '@snf/ft';
 import { buildFrame, LinkType, TcpFlag } from '@snf/packet';
 import { PacketView } from '@snf/packet/internal';
 import { Chain, Outcome, openFlow, runEnd, runPacket } from '@snf/runtime/internal';
-import { idsOptions } from '../src/config.ts';
 import ids from '../src/index.ts';
 
 export function chainOf(text, options = {}) {
   const all = {
     rules: [{ path: 'test.rules', text }],
     vars: {},
-    midstream: idsOptions.midstream.default,
+    midstream: ids.options.midstream.default,
     strict: true,
     ...options,
   };

@@ -1,7 +1,6 @@
 import { descend, explain, under, unsupported } from './values.ts';
 
 const MAX_EVENT_BYTES: number = 1_000_000;
-const BASE64: string = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/';
 const utf8: InstanceType<typeof TextEncoder> = new TextEncoder();
 
 /** The JSON lines of one packet. */
@@ -86,12 +85,5 @@ export class EventLog {
 }
 
 function base64(bytes: Uint8Array): string {
-  let text = '';
-  for (let i = 0; i < bytes.length; i += 3) {
-    const left = bytes.length - i;
-    const bits = (bytes[i] << 16) | (left > 1 ? bytes[i + 1] << 8 : 0) | (left > 2 ? bytes[i + 2] : 0);
-    text += BASE64[bits >> 18] + BASE64[(bits >> 12) & 63];
-    text += (left > 1 ? BASE64[(bits >> 6) & 63] : '=') + (left > 2 ? BASE64[bits & 63] : '=');
-  }
-  return text;
+  return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(''));
 }

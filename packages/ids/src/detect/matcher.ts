@@ -1,6 +1,6 @@
+import { foldCase } from '../regex/byte-sets.ts';
 import { Machine } from '../regex/machine.ts';
 import type { Content, NumberField, Operand, Step } from '../rules/rule.ts';
-import { foldCase } from '../scan/fold-case.ts';
 
 /** The work that one rule may spend on one buffer. */
 const BUDGET_STEPS: number = 1_000_000;

@@ -3,7 +3,7 @@ import type { RoleHeaders } from '../flow/roles.ts';
 import type { Header } from '../rules/header.ts';
 import { type Content, type Rule, Situation, type Step } from '../rules/rule.ts';
 import type { Literal } from '../scan/automaton.ts';
-import { AhoCorasickScanner, type Scanner } from '../scan/scanner.ts';
+import { Scanner } from '../scan/scanner.ts';
 
 /** Of a pattern that only nominates its rule. More would add states and little selectivity. */
 const MAX_TRIGGER_BYTES: number = 16;
@@ -40,8 +40,8 @@ export class RuleSet {
     const triggers = plans.flatMap(triggerOf);
     const others = plans.flatMap((plan, id) => (plan.hasTrigger ? [] : [id]));
     this.plans = plans;
-    this.streamScanner = new AhoCorasickScanner(triggers.filter(({ id }) => plans[id].inspectsStream));
-    this.packetScanner = new AhoCorasickScanner(triggers.filter(({ id }) => !plans[id].inspectsStream));
+    this.streamScanner = new Scanner(triggers.filter(({ id }) => plans[id].inspectsStream));
+    this.packetScanner = new Scanner(triggers.filter(({ id }) => !plans[id].inspectsStream));
     this.historyHeaders = [
       ...new Set(plans.filter((plan) => plan.inspectsStream && !plan.isLiteral).map(({ rule }) => rule.header)),
     ];

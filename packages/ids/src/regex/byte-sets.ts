@@ -11,6 +11,11 @@ export function inverse(set: ByteSet): ByteSet {
   return set.map((member) => member ^ 1);
 }
 
+/** ASCII upper case to lower. */
+export function foldCase(byte: number): number {
+  return (byte - 65) >>> 0 < 26 ? byte + 32 : byte;
+}
+
 export function withBothCases(set: ByteSet): ByteSet {
   const both = set.slice();
   for (let upper = 65; upper <= 90; upper++) both[upper] = both[upper + 32] = set[upper] | set[upper + 32];

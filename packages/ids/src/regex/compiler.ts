@@ -1,6 +1,7 @@
 import { unsupported } from '../rules/skip.ts';
 import { ANY_BYTE } from './byte-sets.ts';
-import type { Anchor, ByteSet, Greed, Look, Node } from './syntax.ts';
+import { Parser } from './parser.ts';
+import { type Anchor, addFirstBytes, type ByteSet, type Greed, type Look, type Node } from './syntax.ts';
 
 const MAX_NODES: number = 50_000;
 
@@ -30,7 +31,7 @@ export interface Instruction {
 }
 
 /** Turns a syntax tree into a backtracking program. Group n has registers 2n and 2n + 1. */
-export class Compiler {
+class Compiler {
   readonly program: Instruction[] = [];
   registers: number;
   private readonly referenced: ReadonlySet<number>;
@@ -118,5 +119,30 @@ export class Compiler {
     }
     const exit = this.program.length;
     for (const split of splits) [split.a, split.b] = greed === 'lazy' ? [exit, split.a] : [split.a, exit];
+  }
+}
+
+/** A compiled PCRE. JavaScript's own engine lacks much of the syntax, and cannot be stopped once it backtracks. */
+export class Regex {
+  readonly program: readonly Instruction[];
+  readonly registers: number;
+  /** Undefined when a match can be empty. */
+  readonly firstBytes: ByteSet | undefined;
+  readonly matchesOnlyAtStart: boolean;
+  readonly usesStart: boolean;
+  readonly usesLineStart: boolean;
+
+  /** `source` has a byte in each character; `flags` are those of a rule. Throws a `Skip`. */
+  constructor(source: string, flags: string) {
+    const parser = new Parser(source);
+    const root = parser.parse(flags.replaceAll('G', 'U'));
+    const { program, registers } = new Compiler(root, parser.referenced);
+    const firstBytes = new Uint8Array(256);
+    this.program = program;
+    this.registers = registers;
+    this.firstBytes = addFirstBytes(root, firstBytes) ? undefined : firstBytes;
+    this.matchesOnlyAtStart = flags.includes('A') || program[0].op === 'start';
+    this.usesStart = flags.includes('A') || parser.anchors.has('start');
+    this.usesLineStart = parser.anchors.has('lineStart');
   }
 }

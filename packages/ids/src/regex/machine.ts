@@ -1,7 +1,5 @@
-import { foldCase } from '../scan/fold-case.ts';
-import { WORD } from './byte-sets.ts';
-import type { Instruction } from './compiler.ts';
-import type { Regex } from './regex.ts';
+import { foldCase, WORD } from './byte-sets.ts';
+import type { Instruction, Regex } from './compiler.ts';
 
 const NEWLINE: number = 10;
 

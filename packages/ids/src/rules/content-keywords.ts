@@ -1,5 +1,5 @@
-import { Regex } from '../regex/regex.ts';
-import { foldCase } from '../scan/fold-case.ts';
+import { foldCase } from '../regex/byte-sets.ts';
+import { Regex } from '../regex/compiler.ts';
 import { type Content, currentSteps, type Draft, type Keyword } from './rule.ts';
 import { malformed, quote, unsupported } from './skip.ts';
 import { commaList, firstWord, MAX_U32, negation, numberTest, operand, unescapedIndex, utf8 } from './values.ts';

@@ -1,6 +1,6 @@
 import type { Packet } from '@snf/runtime';
 import type { BufferName } from '../detect/buffers.ts';
-import type { Regex } from '../regex/regex.ts';
+import type { Regex } from '../regex/compiler.ts';
 import type { Header } from './header.ts';
 
 /** What rules read of a packet. A reassembled datagram has the same. */

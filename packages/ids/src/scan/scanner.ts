@@ -4,14 +4,8 @@ import { FilteredAutomaton } from './filtered-automaton.ts';
 /** The words that a scanner keeps between the chunks of a stream. All zero is the start. */
 export const SCAN_STATE_WORDS: number = 2;
 
-/** Finds many literals at once. */
-export interface Scanner {
-  /** Adds each literal that ends in `bytes` to `hits`, going on from the state at `state[stateAt]` and updating it. */
-  scan(bytes: Uint8Array, state: Int32Array, stateAt: number, hits: Hits): void;
-}
-
-/** One automaton for each kind of literal, so that a hit needs no second look at bytes that may be gone. */
-export class AhoCorasickScanner implements Scanner {
+/** Finds many literals at once. Each kind has an automaton, so that a hit needs no second look at bytes that may be gone. */
+export class Scanner {
   private readonly exact: FilteredAutomaton | undefined;
   private readonly caseless: FilteredAutomaton | undefined;
 
@@ -22,6 +16,7 @@ export class AhoCorasickScanner implements Scanner {
     });
   }
 
+  /** Adds each literal that ends in `bytes` to `hits`, going on from the state at `state[stateAt]` and updating it. */
   scan(bytes: Uint8Array, state: Int32Array, stateAt: number, hits: Hits): void {
     if (this.exact !== undefined) state[stateAt] = this.exact.scan(bytes, state[stateAt], hits);
     if (this.caseless !== undefined) state[stateAt + 1] = this.caseless.scan(bytes, state[stateAt + 1], hits);
