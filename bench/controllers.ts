@@ -38,17 +38,17 @@ async function measureSharing(leases: Settings['leases'], epochCount: number = E
     sendsEvents: false,
     window: WINDOW_PACKETS,
   });
-  const { intake } = simulation;
+  const { intake, pipeline } = simulation;
   const epochs: Epoch[] = [];
-  intake.timeline.onEpoch = (epoch): void => {
-    if (epoch.startUs === 0) intake.ledger.latency.clear();
+  pipeline.timeline.onEpoch = (epoch): void => {
+    if (epoch.startUs === 0) pipeline.settler.latency.clear();
     else if (epoch.startUs < epochCount * EPOCH_US) epochs.push(epoch);
   };
   // A little more than the epochs take, so that the last of them is whole.
   const packets = Math.round((1.03 * epochCount * EPOCH_US * RATE_BPS) / 8e6 / MEAN_PACKET_BYTES);
   const source = sourceOf('the workload', generateWorkload({ packets, rateBps: RATE_BPS }));
   for (let pause = simulation.run(); pause !== 'done'; pause = simulation.run()) {
-    if (pause === 'stuck') throw new Error(`the simulation is stuck after ${intake.tally.packets.in} packets`);
+    if (pause === 'stuck') throw new Error(`the simulation is stuck after ${pipeline.tally.packets.in} packets`);
     const batch = await source.read();
     if (batch === undefined) intake.end();
     else intake.push(batch);

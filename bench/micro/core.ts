@@ -1,6 +1,7 @@
+import type { Bindings } from '@snf/runtime/internal';
 import { MessageType } from '../../packages/core/src/wire/message.ts';
 import { Output } from '../../packages/core/src/wire/output.ts';
-import { type Bindings, Work } from '../../packages/core/src/wire/work.ts';
+import { Work } from '../../packages/core/src/wire/work.ts';
 import { Writer } from '../../packages/core/src/wire/writer.ts';
 import type { MicroCase } from '../micro-case.ts';
 
@@ -25,7 +26,7 @@ function outputRecords(): () => number {
   sent.patchLength = 18;
   return (): number => {
     for (sent.ticket = 0; sent.ticket < PACKETS; sent.ticket++) sent.write(writer);
-    const message = writer.take(MessageType.outputs, 0, 0);
+    const message = writer.take(MessageType.results, 0, 0);
     for (let at = message.start; at < message.end; ) at = received.read(message, at, message.end);
     return received.ticket;
   };

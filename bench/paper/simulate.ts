@@ -1,5 +1,5 @@
 import type { Frames } from '@snf/capture';
-import { EPOCH_US, type Epoch, type Kill, MessageType, type Summary } from '@snf/core';
+import { EPOCH_US, type Epoch, type Kill, LogType, type Summary } from '@snf/core';
 import { Simulation } from '@snf/sim';
 import { loadPlan } from '../../apps/testbed/src/config/load.ts';
 import { loadChain } from '../../apps/testbed/src/config/plugins/load-chain.ts';
@@ -76,25 +76,25 @@ export async function simulate(
     observers: [
       {
         sent(_from, _to, message): void {
-          if (message.type === MessageType.states) stateBytes += message.end - message.start;
+          if (message.type === LogType.states) stateBytes += message.end - message.start;
         },
       },
     ],
   });
-  const { intake } = simulation;
+  const { intake, pipeline } = simulation;
   const epochs: Epoch[] = [];
-  intake.timeline.onEpoch = (epoch): void => {
+  pipeline.timeline.onEpoch = (epoch): void => {
     if (epoch.startUs >= WARM_UP_US && epoch.startUs + EPOCH_US <= trace.durationUs) epochs.push(epoch);
   };
-  let cold = { ...intake.tally.state };
+  let cold = { ...pipeline.tally.state };
   simulation.agenda.at(WARM_UP_US, () => {
-    intake.ledger.latency.clear();
-    cold = { ...intake.tally.state };
+    pipeline.settler.latency.clear();
+    cold = { ...pipeline.tally.state };
     stateBytes = 0;
   });
   const batches = trace.batches();
   for (let pause = simulation.run(); pause !== 'done'; pause = simulation.run()) {
-    if (pause === 'stuck') throw new Error(`the simulation is stuck after ${intake.tally.packets.in} packets`);
+    if (pause === 'stuck') throw new Error(`the simulation is stuck after ${pipeline.tally.packets.in} packets`);
     const batch = batches.next().value;
     if (batch === undefined) intake.end();
     else intake.push(batch);
@@ -105,7 +105,7 @@ export async function simulate(
     throw new Error(`${nf} with ${sets.join(' ')} lost packets: ${JSON.stringify(packets)}`);
   }
   const { capacityBps } = plan.units;
-  const [p50Us, p75Us, p99Us] = [0.5, 0.75, 0.99].map((share) => intake.ledger.latency.quantile(share));
+  const [p50Us, p75Us, p99Us] = [0.5, 0.75, 0.99].map((share) => pipeline.settler.latency.quantile(share));
   const moves = state.moves - cold.moves;
   return {
     summary,

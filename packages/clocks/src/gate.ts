@@ -1,6 +1,4 @@
-import type { ClockRule } from './clock-rule.ts';
-import { counterClock } from './counter-clock.ts';
-import { grown } from './grown.ts';
+import { type ClockRule, counterClock } from './rules.ts';
 
 /** Entry 0 is never used, so that zeroed arrays mean "none". */
 const NONE: number = 0;
@@ -86,4 +84,11 @@ export class Gate<Buffer> {
     }
     return entry;
   }
+}
+
+/** A copy of `array` that is long enough to hold `index`. */
+function grown<Items extends Int32Array | Float64Array>(array: Items, index: number): Items {
+  const larger = new (array.constructor as new (length: number) => Items)(Math.max(index + 1, array.length * 2));
+  larger.set(array);
+  return larger;
 }

@@ -1,5 +1,4 @@
-export { type ClockRule, NO_STATE } from './clock-rule.ts';
-export { counterClock } from './counter-clock.ts';
 export { Gate } from './gate.ts';
-export { noClock } from './no-clock.ts';
+export type { Rows } from './rows.ts';
+export { type ClockRule, counterClock, NO_STATE, noClock } from './rules.ts';
 export { Stamper } from './stamper.ts';

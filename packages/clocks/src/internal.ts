@@ -1,2 +1,3 @@
 // For SNF's own packages. Not a stable API.
-export { StateVersions } from './state-versions.ts';
+export { LaneClocks } from './lane-clocks.ts';
+export { CLOCK_MODES, isOlder, previousClock, renewedClock } from './rules.ts';

@@ -1,31 +1,32 @@
-import { grown } from './grown.ts';
+import { OwnRows, type Rows } from './rows.ts';
 
 /** Counts each flow's packets from 1. A flow id that is reused counts on, so old state can never pass for new. */
 export class Stamper {
-  /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
-  protected prefetched: number = 0;
-  private clocks: Float64Array = new Float64Array(256);
+  private readonly rows: Rows;
+  private readonly column: number;
+
+  /** It uses 2 words of each row, from the even `column` on. */
+  constructor(rows: Rows = new OwnRows(2), column: number = 0) {
+    this.rows = rows;
+    this.column = column;
+  }
 
   /** The clock of the flow's next packet. */
   stamp(flow: number): number {
-    if (flow >= this.clocks.length) this.clocks = grown(this.clocks, flow);
-    return ++this.clocks[flow];
-  }
-
-  /** @internal Loads these flows' memory side by side, so that their cache misses overlap. */
-  prefetch(flows: Int32Array, count: number): void {
-    const { clocks } = this;
-    let sum = 0;
-    for (let index = 0; index < count; index++) {
-      const at = flows[index];
-      if (at < clocks.length) sum += clocks[at];
-    }
-    this.prefetched = sum;
+    const at = this.reach(flow);
+    return ++this.rows.doubles[at];
   }
 
   /** Counts on from `clock`, unless the flow is already past it. */
   resume(flow: number, clock: number): void {
-    if (flow >= this.clocks.length) this.clocks = grown(this.clocks, flow);
-    this.clocks[flow] = Math.max(this.clocks[flow], clock);
+    const at = this.reach(flow);
+    if (clock > this.rows.doubles[at]) this.rows.doubles[at] = clock;
+  }
+
+  private reach(flow: number): number {
+    const { rows } = this;
+    const at = (flow * rows.width + this.column) >>> 1;
+    if (at >= rows.doubles.length) rows.reach(flow);
+    return at;
   }
 }

@@ -1,4 +1,5 @@
 import type { Detector, Estimator } from '@snf/flowlet';
+import { RECOVERY_MODES } from '@snf/ft/internal';
 import type { Assigner, LoadMeter } from '@snf/packing';
 import type { Replicator } from '@snf/replication';
 import type { NodeId } from './wire/control.ts';
@@ -59,7 +60,7 @@ export interface WorkerSettings {
 }
 
 export function loggersPerUnit(settings: Settings): number {
-  return settings.recovery === 'none' ? 0 : settings.loggers;
+  return RECOVERY_MODES[settings.recovery].logs ? settings.loggers : 0;
 }
 
 /** Half the flowlet timeout; Infinity when state is never pushed to peers. */

@@ -1,6 +1,6 @@
+import { CLOCK_ONLY, Delta, GONE, LogType, MAX_FLOW_ID, WireError, writeDelta } from '@snf/ft/internal';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { CLOCK_ONLY, Delta, GONE, writeDelta } from '../src/wire/delta.ts';
 import {
   FRAME_HEADER_BYTES,
   FrameReader,
@@ -8,7 +8,7 @@ import {
   MAX_MESSAGE_BYTES,
   writeFrameHeader,
 } from '../src/wire/framing.ts';
-import { controlMessage, MAX_FLOW_ID, Message, MessageType, WireError } from '../src/wire/message.ts';
+import { controlMessage, Message, MessageType } from '../src/wire/message.ts';
 import { Output } from '../src/wire/output.ts';
 import { Work, WorkFlag } from '../src/wire/work.ts';
 import { Writer } from '../src/wire/writer.ts';
@@ -156,7 +156,9 @@ describe.each(Object.entries(codecs))('%s records', (_, { records, write, read, 
 });
 
 describe('a frame reader', () => {
-  const types = fc.constantFrom(...Object.values(MessageType).filter((type) => Number(type) > MessageType.control));
+  const types = fc.constantFrom(
+    ...Object.values({ ...MessageType, ...LogType }).filter((type) => Number(type) > MessageType.control),
+  );
   const messages = fc.oneof(
     fc.tuple(text, u16, big).map(([note, lane, epoch]) => controlMessage({ kind: 'host', note }, lane, epoch)),
     fc

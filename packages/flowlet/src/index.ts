@@ -1,9 +1,4 @@
-export { flowDetector } from './detectors/flow.ts';
-export { packetDetector } from './detectors/packet.ts';
-export { timeoutDetector } from './detectors/timeout.ts';
-export { timeoutSizeDetector } from './detectors/timeout-size.ts';
-export { ewmaEstimator } from './estimators/ewma.ts';
-export { lastEstimator } from './estimators/last.ts';
-export { meanEstimator } from './estimators/mean.ts';
-export type { Detector, Estimator } from './interfaces.ts';
+export { type Detector, flowDetector, packetDetector, timeoutDetector, timeoutSizeDetector } from './detectors.ts';
+export { type Estimator, ewmaEstimator, lastEstimator, meanEstimator } from './estimators.ts';
+export type { Rows } from './rows.ts';
 export { FlowletTracker } from './tracker.ts';

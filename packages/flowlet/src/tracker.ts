@@ -1,13 +1,15 @@
-import type { Detector, Estimator } from './interfaces.ts';
-import { DEFAULT_TIMEOUT_US, roundToNanosecond } from './timeout.ts';
+import { DEFAULT_TIMEOUT_US, type Detector, roundToNanosecond } from './detectors.ts';
+import type { Estimator } from './estimators.ts';
+import { OwnRows, type Rows } from './rows.ts';
 
-// A flow's record: 40 bytes.
-const START_US: number = 0;
-const LAST_US: number = 1;
-const BYTES: number = 2;
-const ESTIMATE_BPS: number = 3;
-const SAMPLES: number = 4;
-const FIELDS: number = 5;
+/** A flow's doubles. The word after them counts its measured flowlets. */
+enum Field {
+  startUs = 0,
+  lastUs = 1,
+  bytes = 2,
+  estimateBps = 3,
+  samplesWord = 8,
+}
 
 const SHORTEST_FLOWLET_US: number = 1;
 const BPS_PER_BYTE_PER_US: number = 8e6;
@@ -25,14 +27,16 @@ export class FlowletTracker {
   private readonly estimator: Estimator;
   /** How long a flowlet is taken to last after its last packet, unless the next one starts sooner. */
   private readonly tailUs: number;
-  private records: Float64Array = new Float64Array(1024 * FIELDS);
-  /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
-  protected prefetched: number = 0;
+  private readonly rows: Rows;
+  private readonly column: number;
   private newFlows: number = 0;
   private measured: number = 0;
   private measuredSumBps: number = 0;
 
-  constructor(detector: Detector, estimator: Estimator) {
+  /** It uses 9 words of each row, from the even `column` on. */
+  constructor(detector: Detector, estimator: Estimator, rows: Rows = new OwnRows(10), column: number = 0) {
+    this.rows = rows;
+    this.column = column;
     this.detector = detector;
     this.estimator = estimator;
     this.tailUs = Number.isFinite(detector.timeoutUs) ? detector.timeoutUs : DEFAULT_TIMEOUT_US;
@@ -45,29 +49,33 @@ export class FlowletTracker {
 
   /** Says whether this packet starts a flowlet. `isFirst` starts the flow afresh, so ids can be reused. */
   observe(flow: number, isFirst: boolean, timeUs: number, packetBytes: number): boolean {
-    const at = flow * FIELDS;
-    if (isFirst || at >= this.records.length) {
+    const { rows } = this;
+    const at = (flow * rows.width + this.column) >>> 1;
+    const records = rows.doubles;
+    if (isFirst || at >= records.length) {
+      rows.reach(flow);
       this.startFlow(at, timeUs, packetBytes);
       return true;
     }
-    const records = this.records;
-    const lastUs = records[at + LAST_US];
+    const lastUs = records[at + Field.lastUs];
     const nowUs = Math.max(timeUs, lastUs);
     const gapUs = roundToNanosecond(nowUs - lastUs);
-    const flowletBytes = records[at + BYTES];
-    records[at + LAST_US] = nowUs;
+    const flowletBytes = records[at + Field.bytes];
+    records[at + Field.lastUs] = nowUs;
     if (!this.detector.startsFlowlet(gapUs, flowletBytes, packetBytes)) {
-      records[at + BYTES] = flowletBytes + packetBytes;
+      records[at + Field.bytes] = flowletBytes + packetBytes;
       return false;
     }
 
-    const spanUs = (gapUs < this.tailUs ? nowUs : lastUs + this.tailUs) - records[at + START_US];
+    const spanUs = (gapUs < this.tailUs ? nowUs : lastUs + this.tailUs) - records[at + Field.startUs];
     const durationUs = Math.max(spanUs, SHORTEST_FLOWLET_US);
     const measuredBps = (flowletBytes * BPS_PER_BYTE_PER_US) / durationUs;
-    const demandBps = this.estimator.next(records[at + ESTIMATE_BPS], measuredBps, ++records[at + SAMPLES]);
-    records[at + START_US] = nowUs;
-    records[at + BYTES] = packetBytes;
-    records[at + ESTIMATE_BPS] = demandBps;
+    // It wraps, but never to 0.
+    const samples = ++rows.words[at * 2 + Field.samplesWord] >>> 0 || 1;
+    const demandBps = this.estimator.next(records[at + Field.estimateBps], measuredBps, samples);
+    records[at + Field.startUs] = nowUs;
+    records[at + Field.bytes] = packetBytes;
+    records[at + Field.estimateBps] = demandBps;
     this.measured++;
     this.measuredSumBps += measuredBps;
     this.demandBps = demandBps;
@@ -76,32 +84,16 @@ export class FlowletTracker {
     return true;
   }
 
-  /** @internal Loads these flows' memory side by side, so that their cache misses overlap. */
-  prefetch(flows: Int32Array, count: number): void {
-    const { records } = this;
-    let sum = 0;
-    for (let index = 0; index < count; index++) {
-      const at = flows[index] * FIELDS;
-      if (at + SAMPLES < records.length) sum += records[at] + records[at + SAMPLES];
-    }
-    this.prefetched = sum;
-  }
-
   private startFlow(at: number, timeUs: number, packetBytes: number): void {
-    if (at >= this.records.length) {
-      const larger = new Float64Array(Math.max(this.records.length * 2, at + FIELDS));
-      larger.set(this.records);
-      this.records = larger;
-    }
-    const records = this.records;
+    const { doubles: records, words } = this.rows;
     this.demandBps = this.measured === 0 ? 0 : this.measuredSumBps / this.measured;
     this.gapUs = Infinity;
     this.previousBytes = 0;
     this.newFlows++;
-    records[at + START_US] = timeUs;
-    records[at + LAST_US] = timeUs;
-    records[at + BYTES] = packetBytes;
-    records[at + ESTIMATE_BPS] = this.demandBps;
-    records[at + SAMPLES] = 0;
+    records[at + Field.startUs] = timeUs;
+    records[at + Field.lastUs] = timeUs;
+    records[at + Field.bytes] = packetBytes;
+    records[at + Field.estimateBps] = this.demandBps;
+    words[at * 2 + Field.samplesWord] = 0;
   }
 }

@@ -1,13 +1,13 @@
 import type { Address } from '@snf/packet';
 import { storeAddress } from './address-words.ts';
-import { Arena, NONE } from './arena.ts';
 import { RecordIndex } from './record-index.ts';
+import { NONE, Rows } from './rows.ts';
 
 const USERS: number = 4;
 
 /** Stands one word in for each IPv6 address in use, so that every flow fits one record. An IPv4 address is its own id. */
 export class AddressIds {
-  private readonly records: Arena = new Arena(5);
+  private readonly records: Rows = new Rows(5);
   private readonly index: RecordIndex = new RecordIndex(this.records, 4);
 
   /** The id of the IPv6 address in `words`, or NONE, which no key holds. */

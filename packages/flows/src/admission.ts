@@ -1,8 +1,8 @@
 import { Protocol, TcpFlag } from '@snf/packet';
 import { hasRightChecksums, type PacketView } from '@snf/packet/internal';
 import { AddressIds } from './address-ids.ts';
-import { NONE } from './arena.ts';
 import { readBinding } from './binding-reader.ts';
+import type { BindingView } from './binding-view.ts';
 import { FlowField, FlowState, FlowTime, Kind, MATCH_BITS, Match } from './flow-record.ts';
 import { FragmentIds } from './fragment-ids.ts';
 import { FragmentTable } from './fragment-table.ts';
@@ -11,6 +11,7 @@ import { LiveFlows } from './live-flows.ts';
 import { Opener } from './opener.ts';
 import { ProbeAt, readProbe, Trait } from './probe.ts';
 import { Reservations } from './reservations.ts';
+import { NONE, type Rows } from './rows.ts';
 import { isOpening, Segment } from './tcp-phase.ts';
 import { type AdmissionOptions, PacketFlag, Refusal, type Stage } from './types.ts';
 import { VlanJoin } from './vlan-join.ts';
@@ -46,6 +47,11 @@ export class Admission {
     this.vlans = options.vlans === 'strict' ? undefined : new VlanJoin(this.flows);
     this.opener = new Opener(options, { flows: this.flows, addressIds, reservations, vlans: this.vlans, share });
     this.setStages(stages);
+  }
+
+  /** The flows' rows, by slot. The words from 16 on are free for the caller's columns, and `prefetch` loads them too. */
+  get rows(): Rows {
+    return this.flows.table.records;
   }
 
   /** The stage behind the last refusal other than `tableFull`. */
@@ -153,6 +159,11 @@ export class Admission {
     this.flows.table.prefetch(hints, slots, count);
   }
 
+  /** The flow's keys, valid until the next call. */
+  bindingOf(slot: number): BindingView {
+    return this.flows.bindings.view(slot);
+  }
+
   bindingLength(slot: number): number {
     return this.flows.bindings.length(slot);
   }
@@ -244,7 +255,7 @@ export class Admission {
 
   private join(match: number, timeUs: number, keepsAlive: boolean, vlanKey: number): number {
     const { table } = this.flows;
-    const { times } = table;
+    const times = table.records.doubles;
     const slot = match >> MATCH_BITS;
     const timesAt = slot * FlowTime.doubles;
     if (timeUs > times[timesAt + FlowTime.latestPacketUs]) times[timesAt + FlowTime.latestPacketUs] = timeUs;

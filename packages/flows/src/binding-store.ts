@@ -1,7 +1,6 @@
 import type { Address, FlowKey } from '@snf/packet';
 import type { AddressIds } from './address-ids.ts';
 import { storeAddress } from './address-words.ts';
-import { Arena, NONE } from './arena.ts';
 import { BindingAt, keyBytes, PORTS_BYTES, RESERVATION_HEADER_BYTES, STAGE_BYTES } from './binding-layout.ts';
 import { BindingView } from './binding-view.ts';
 import { FlowDetail, FlowField, Kind } from './flow-record.ts';
@@ -9,6 +8,7 @@ import type { FlowTable } from './flow-table.ts';
 import { portsOf } from './keys.ts';
 import { Space } from './reservation-pool.ts';
 import { type Reservations, ROLE_BITS } from './reservations.ts';
+import { NONE, Rows } from './rows.ts';
 import type { Translation } from './translator.ts';
 
 /** An extra is an intermediate key with its stage, or a claim with the stage NONE. */
@@ -24,9 +24,9 @@ const EXTRA_WORDS: number = 5;
  * record and details; the rest hangs from it as a list.
  */
 export class BindingStore {
-  private readonly flows: Arena;
-  private readonly details: Arena;
-  private readonly extras: Arena = new Arena(EXTRA_WORDS);
+  private readonly flows: Rows;
+  private readonly details: Rows;
+  private readonly extras: Rows = new Rows(EXTRA_WORDS);
   private readonly addressIds: AddressIds;
   private readonly reservations: Reservations;
   private readonly addressWords: Int32Array = new Int32Array(4);
@@ -148,7 +148,7 @@ export class BindingStore {
     to.setUint8(start + BindingAt.reservations, claims);
   }
 
-  private writeKey(from: Arena, id: number, field: number, isIpv6: boolean, to: DataView, at: number): number {
+  private writeKey(from: Rows, id: number, field: number, isIpv6: boolean, to: DataView, at: number): number {
     to.setInt32(at, from.get(id, field + 2));
     const dstAt = this.addressIds.write(from.get(id, field), isIpv6, to, at + PORTS_BYTES);
     return this.addressIds.write(from.get(id, field + 1), isIpv6, to, dstAt);
@@ -182,7 +182,7 @@ export class BindingStore {
     words[at + 2] = portsOf(key);
   }
 
-  private forgetIpv6Key(from: Arena, id: number, field: number): void {
+  private forgetIpv6Key(from: Rows, id: number, field: number): void {
     this.addressIds.releaseIpv6(from.get(id, field));
     this.addressIds.releaseIpv6(from.get(id, field + 1));
   }

@@ -1,4 +1,4 @@
-import { doubled } from './arena.ts';
+import { grown } from './rows.ts';
 
 /** Slots by deadline. Ties go to the slot that was added first, so the order never depends on slot numbers. */
 export class DeadlineHeap {
@@ -21,11 +21,11 @@ export class DeadlineHeap {
   }
 
   add(slot: number, deadlineUs: number): void {
-    while (slot >= this.positions.length) {
-      this.slots = doubled(this.slots);
-      this.positions = doubled(this.positions);
-      this.deadlinesUs = doubledFloats(this.deadlinesUs);
-      this.serials = doubledFloats(this.serials);
+    if (slot >= this.positions.length) {
+      this.slots = grown(this.slots, slot);
+      this.positions = grown(this.positions, slot);
+      this.deadlinesUs = grown(this.deadlinesUs, slot);
+      this.serials = grown(this.serials, slot);
     }
     this.serials[slot] = this.added++;
     this.settle(this.size++, slot, deadlineUs);
@@ -85,10 +85,4 @@ export class DeadlineHeap {
     this.deadlinesUs[position] = deadlineUs;
     this.positions[slot] = position;
   }
-}
-
-function doubledFloats(floats: Float64Array): Float64Array {
-  const larger = new Float64Array(floats.length * 2);
-  larger.set(floats);
-  return larger;
 }

@@ -1,5 +1,5 @@
-import { type Arena, NONE } from './arena.ts';
 import { FlowDetail } from './flow-record.ts';
+import { NONE, type Rows } from './rows.ts';
 
 /** A full table takes its room from the lowest rank that has a flow. */
 export enum Rank {
@@ -13,11 +13,11 @@ export enum Rank {
 
 /** The flows that were never answered: one list for each rank, oldest first. */
 export class EvictionOrder {
-  private readonly details: Arena;
+  private readonly details: Rows;
   private readonly oldest: Int32Array = new Int32Array(Rank.count).fill(NONE);
   private readonly newest: Int32Array = new Int32Array(Rank.count).fill(NONE);
 
-  constructor(details: Arena) {
+  constructor(details: Rows) {
     this.details = details;
   }
 

@@ -1,6 +1,6 @@
 export const MATCH_BITS: number = 2;
 
-/** A flow's record is one cache line: all that a packet of a known flow reads or writes in admission. */
+/** A flow's row. Its first half is all that admission reads or writes for a packet of a known flow. */
 export enum FlowField {
   tenant = 0,
   vlanKey = 1,
@@ -13,14 +13,16 @@ export enum FlowField {
   state = 9,
   /** The next TCP sequence number, forward and reverse. */
   seqs = 10,
-  words = 16,
+  /** From here on the row is for the stages after admission, which may keep it from one flow to the next. */
+  guests = 16,
+  words = 32,
 }
 
-/** The record's last four words, as doubles. */
+/** Words 12 to 15, as doubles. */
 export enum FlowTime {
   lastSeenUs = 6,
   latestPacketUs = 7,
-  doubles = 8,
+  doubles = 16,
 }
 
 /** What is needed only when a flow opens, is first answered or ends. */

@@ -1,12 +1,11 @@
-import { Arena, NONE } from './arena.ts';
 import { FlowDetail, FlowField, FlowState, Kind, MATCH_BITS, Match } from './flow-record.ts';
 import { HashIndex, mix } from './hash-index.ts';
+import { NONE, Rows } from './rows.ts';
 
 /** The flows' records, found by either key in either direction. */
 export class FlowTable {
-  readonly records: Arena = new Arena(FlowField.words);
-  readonly details: Arena = new Arena(FlowDetail.words);
-  times: Float64Array = new Float64Array(this.records.words.buffer);
+  readonly records: Rows = new Rows(FlowField.words);
+  readonly details: Rows = new Rows(FlowDetail.words);
   /** How many flows have `FlowState.hasReplyVlan`. */
   replyVlans: number = 0;
   /** Keeps the compiler from dropping the reads of `prefetch`. */
@@ -60,10 +59,10 @@ export class FlowTable {
       hashes[index] = match;
       slots[index] = match >> MATCH_BITS;
     }
-    // A record is a cache line long, but need not start at one.
+    // A row is two cache lines long, but need not start at one.
     for (let index = 0; index < count; index++) {
       const at = slots[index] * FlowField.words;
-      sum ^= words[at] ^ words[at + FlowField.words - 1];
+      sum ^= words[at] ^ words[at + FlowField.guests] ^ words[at + FlowField.words - 1];
     }
     this.prefetched = sum;
   }
@@ -71,10 +70,8 @@ export class FlowTable {
   /** Takes any free slot, or the given one. */
   allocate(wanted: number = NONE): number {
     const { records } = this;
-    const before = records.words;
     if (wanted !== NONE) records.allocateAt(wanted);
     const slot = wanted === NONE ? records.allocate() : wanted;
-    if (records.words !== before) this.times = new Float64Array(records.words.buffer);
     this.details.reach(slot);
     return slot;
   }

@@ -1,9 +1,9 @@
 import type { Address } from '@snf/packet';
 import type { PacketView } from '@snf/packet/internal';
 import { storeAddress } from './address-words.ts';
-import { NONE } from './arena.ts';
 import { DatagramKey, readDatagramKey } from './fragment-table.ts';
 import { RecentRecords } from './recent-records.ts';
+import { NONE } from './rows.ts';
 import type { Share } from './types.ts';
 
 /** With so many ids in use, the next in turn is the one that was given longest ago. */

@@ -1,8 +1,8 @@
 import type { PacketView } from '@snf/packet/internal';
-import { NONE } from './arena.ts';
 import { Kind } from './flow-record.ts';
 import { ProbeAt, readAddresses, readProbe } from './probe.ts';
 import { RecentRecords } from './recent-records.ts';
+import { NONE } from './rows.ts';
 
 /** What tells one datagram from the others. */
 export enum DatagramKey {

@@ -1,6 +1,5 @@
 import { type FlowKey, Protocol } from '@snf/packet';
 import type { AddressIds } from './address-ids.ts';
-import { NONE } from './arena.ts';
 import type { BoundFlow } from './binding-reader.ts';
 import { BindingStore } from './binding-store.ts';
 import { DeadlineHeap } from './deadline-heap.ts';
@@ -9,6 +8,7 @@ import { FlowField, FlowState, FlowTime, Kind } from './flow-record.ts';
 import { FlowTable } from './flow-table.ts';
 import type { IdleClasses } from './idle-classes.ts';
 import type { Reservations } from './reservations.ts';
+import { NONE } from './rows.ts';
 import { isClosed, nextPhase, Seen, type Segment } from './tcp-phase.ts';
 import type { Translation } from './translator.ts';
 
@@ -90,7 +90,7 @@ export class LiveFlows {
 
   /** Starts the idle time of a flow that was just opened. */
   start(slot: number, rank: Rank, nowUs: number, packetUs: number): void {
-    const { times } = this.table;
+    const times = this.table.records.doubles;
     this.evictionOrder.add(slot, rank);
     times[slot * FlowTime.doubles + FlowTime.lastSeenUs] = nowUs;
     times[slot * FlowTime.doubles + FlowTime.latestPacketUs] = packetUs;
@@ -198,7 +198,8 @@ export class LiveFlows {
   }
 
   private deadlineUs(slot: number): number {
-    const { times, records } = this.table;
+    const { records } = this.table;
+    const times = records.doubles;
     return (
       times[slot * FlowTime.doubles + FlowTime.lastSeenUs] + this.idleClasses.idleUs(records.get(slot, FlowField.state))
     );

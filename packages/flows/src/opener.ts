@@ -1,6 +1,5 @@
 import { type FlowKey, Protocol } from '@snf/packet';
 import type { AddressIds } from './address-ids.ts';
-import { NONE } from './arena.ts';
 import type { BoundFlow } from './binding-reader.ts';
 import { Rank } from './eviction-order.ts';
 import { FlowState, Kind, MATCH_BITS, Match } from './flow-record.ts';
@@ -10,6 +9,7 @@ import type { LiveFlows } from './live-flows.ts';
 import { planPools } from './pool-plan.ts';
 import { keyOfProbe, ProbeAt } from './probe.ts';
 import type { Reservations } from './reservations.ts';
+import { NONE } from './rows.ts';
 import { Seen } from './tcp-phase.ts';
 import { COMPOSED, type Translation, Translator } from './translator.ts';
 import { type AdmissionOptions, Refusal, type Share, type Stage } from './types.ts';

@@ -1,4 +1,4 @@
-import { NONE } from './arena.ts';
+import { NONE } from './rows.ts';
 
 const PAGE_BITS: number = 8;
 const PAGE_MASK: number = (1 << PAGE_BITS) - 1;

@@ -1,5 +1,5 @@
-import { NONE } from './arena.ts';
 import { PortSpace } from './port-space.ts';
+import { NONE } from './rows.ts';
 
 /** One protocol's ports on all the addresses of a pool, which are known here by their indexes. */
 export class PublicPorts {

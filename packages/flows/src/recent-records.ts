@@ -1,5 +1,5 @@
-import { Arena, NONE } from './arena.ts';
 import { RecordIndex } from './record-index.ts';
+import { NONE, Rows } from './rows.ts';
 
 const MAX_RECORDS: number = 1 << 16;
 /** How long a host waits for the rest of a datagram. */
@@ -8,7 +8,7 @@ const LIFETIME_US: number = 30e6;
 /** The latest records about datagrams, by key. Fill `key` before `find` and `note`. */
 export class RecentRecords {
   readonly key: Int32Array;
-  private readonly records: Arena;
+  private readonly records: Rows;
   private readonly index: RecordIndex;
   /** Two rings by turn, which grow to MAX_RECORDS: a new record then displaces the oldest. */
   private readonly ids: number[] = [];
@@ -16,7 +16,7 @@ export class RecentRecords {
   private nextTurn: number = 0;
 
   constructor(keyWords: number, valueWords: number) {
-    this.records = new Arena(keyWords + 1 + valueWords);
+    this.records = new Rows(keyWords + 1 + valueWords);
     this.index = new RecordIndex(this.records, keyWords);
     this.key = this.index.key;
   }

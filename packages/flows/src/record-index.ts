@@ -1,13 +1,13 @@
-import { type Arena, NONE } from './arena.ts';
 import { HashIndex, mix } from './hash-index.ts';
+import { NONE, type Rows } from './rows.ts';
 
-/** Finds an arena's records by their first words. Fill `key` before `find` and `add`. */
+/** Finds a table's records by their first words. Fill `key` before `find` and `add`. */
 export class RecordIndex {
   readonly key: Int32Array;
-  private readonly records: Arena;
+  private readonly records: Rows;
   private readonly index: HashIndex = new HashIndex();
 
-  constructor(records: Arena, keyWords: number) {
+  constructor(records: Rows, keyWords: number) {
     this.records = records;
     this.key = new Int32Array(keyWords);
   }

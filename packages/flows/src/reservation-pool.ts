@@ -1,9 +1,9 @@
 import { type Address, Protocol } from '@snf/packet';
 import { loadAddress, storeAddress } from './address-words.ts';
-import { Arena, NONE } from './arena.ts';
 import type { PoolPlan } from './pool-plan.ts';
 import { PublicPorts } from './public-ports.ts';
 import { RecordIndex } from './record-index.ts';
+import { NONE, Rows } from './rows.ts';
 
 /** Which ports a reservation is from. One with `none` holds only the address that its host is paired with. */
 export enum Space {
@@ -31,7 +31,7 @@ export function spaceOf(protocol: number, hasPort: boolean): number {
 }
 
 /**
- * All pools share one arena of reservations, so an id alone names one. `flows` counts its live flows. `readers` also
+ * All pools share one table of reservations, so an id alone names one. `flows` counts its live flows. `readers` also
  * counts those that ended but were not recycled: their bindings still tell `pool`, `publicEnd` and `vlanKey`.
  */
 export enum ReservationField {
@@ -72,15 +72,15 @@ export class ReservationPool {
   private readonly addresses: readonly Address[];
   private readonly addressIndexes: Map<Address, number>;
   private readonly ports: readonly PublicPorts[];
-  private readonly records: Arena;
+  private readonly records: Rows;
   private readonly byHolder: RecordIndex;
-  private readonly hosts: Arena;
+  private readonly hosts: Rows;
   private readonly hostIndex: RecordIndex;
   /** The two fields after a host's key. */
   private readonly pairedField: number;
   private readonly heldField: number;
 
-  constructor(plan: PoolPlan, records: Arena) {
+  constructor(plan: PoolPlan, records: Rows) {
     this.plan = plan;
     this.addresses = plan.addresses;
     this.addressIndexes = new Map(this.addresses.map((address, index) => [address, index]));
@@ -92,7 +92,7 @@ export class ReservationPool {
     this.byHolder = new RecordIndex(records, ReservationField.publicEnd);
     this.pairedField = HostField.address + (plan.isIpv6 ? 4 : 1);
     this.heldField = this.pairedField + 1;
-    this.hosts = new Arena(this.heldField + 1);
+    this.hosts = new Rows(this.heldField + 1);
     this.hostIndex = new RecordIndex(this.hosts, this.pairedField);
   }
 

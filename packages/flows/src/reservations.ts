@@ -1,6 +1,6 @@
-import { Arena, NONE } from './arena.ts';
 import { isSamePlan, type PoolPlan } from './pool-plan.ts';
 import { type Mapping, RESERVATION_WORDS, ReservationField, ReservationPool, Space } from './reservation-pool.ts';
+import { NONE, Rows } from './rows.ts';
 
 /** A flow's claim on a reservation is one word: the reservation's id, shifted by ROLE_BITS, and one of these. */
 export enum Role {
@@ -15,7 +15,7 @@ export const ROLE_BITS: number = 2;
  * it holds no port, but stays in its flows' bindings, and takes its port again if a later pool covers it.
  */
 export class Reservations {
-  private readonly records: Arena = new Arena(RESERVATION_WORDS);
+  private readonly records: Rows = new Rows(RESERVATION_WORDS);
   private pools: readonly ReservationPool[] = [];
   private readonly detached: Map<number, Mapping> = new Map();
   /** The detached reservations that have live flows. */

@@ -1,9 +1,9 @@
 import type { FlowKey } from '@snf/packet';
-import { NONE } from './arena.ts';
 import { acceptTranslation, copyKey, isSameKey, withDestination } from './keys.ts';
 import { Trait } from './probe.ts';
 import { type ReservationPool, Space, spaceOf } from './reservation-pool.ts';
 import { type Reservations, Role } from './reservations.ts';
+import { NONE } from './rows.ts';
 import { Refusal, type Reservation, type Stage } from './types.ts';
 
 export const COMPOSED: number = 0;

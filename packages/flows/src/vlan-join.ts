@@ -1,8 +1,8 @@
 import { Protocol } from '@snf/packet';
-import { NONE } from './arena.ts';
 import { FlowField, FlowState, Kind, MATCH_BITS, Match } from './flow-record.ts';
 import type { FlowTable } from './flow-table.ts';
 import type { LiveFlows } from './live-flows.ts';
+import { NONE } from './rows.ts';
 import { answers, type Segment } from './tcp-phase.ts';
 
 /** No frame has this VLAN key. */

@@ -44,21 +44,21 @@ export class Arena {
     this.freeLists[size] = block;
   }
 
-  write(block: number, from: DataView, at: number, length: number): void {
-    const to = this.view;
-    const start = this.offsetOf(block);
-    if (length > 256) {
-      new Uint8Array(to.buffer, start, length).set(new Uint8Array(from.buffer, from.byteOffset + at, length));
-      return;
-    }
-    let done = 0;
-    for (; done + 4 <= length; done += 4) to.setInt32(start + done, from.getInt32(at + done, true), true);
-    for (; done < length; done++) to.setUint8(start + done, from.getUint8(at + done));
-  }
-
   private grow(): void {
     const larger = new Uint8Array(2 ** Math.ceil(Math.log2(this.offsetOf(this.usedGrains))));
     larger.set(new Uint8Array(this.view.buffer));
     this.view = new DataView(larger.buffer);
   }
+}
+
+export function copyState(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
+  if (length > 256) {
+    new Uint8Array(to.buffer, to.byteOffset + toAt, length).set(
+      new Uint8Array(from.buffer, from.byteOffset + fromAt, length),
+    );
+    return;
+  }
+  let done = 0;
+  for (; done + 4 <= length; done += 4) to.setInt32(toAt + done, from.getInt32(fromAt + done, true), true);
+  for (; done < length; done++) to.setUint8(toAt + done, from.getUint8(fromAt + done));
 }

@@ -1,3 +1,9 @@
-// For SNF's own packages. Not a stable API.
+// The logging protocol, for SNF's own packages. Not a stable API.
+export { Barrier } from './barrier.ts';
+export { CLOCK_ONLY, Delta, GONE, peekDeltaFlows, writeDelta, writeState } from './delta.ts';
+export { Egress } from './egress.ts';
+export { EPOCHS_PER_TERM, LogType, MAX_FLOW_ID, RECOVERY_MODES, termOf, WireError } from './log.ts';
+export { LoggerLane } from './logger-lane.ts';
 export { NewestCopies } from './newest-copies.ts';
-export { ReplayPlan } from './replay-plan.ts';
+export { Replay } from './replay.ts';
+export { UnitLog } from './unit-log.ts';

@@ -1,107 +1,123 @@
-const FREE: number = 0;
-const PENDING: number = 1;
-/** Its output is here, but an earlier packet of its flow is still pending. */
-const ARRIVED: number = 2;
-const NONE: number = -1;
+import { OwnRows, type Rows } from './rows.ts';
+
+/** A ticket's words. */
+enum Field {
+  flow = 0,
+  /** The flow's next ticket, or -1. */
+  successor = 1,
+  state = 2,
+  words = 4,
+}
+
+enum State {
+  free = 0,
+  pending = 1,
+  /** Its output is here, but an earlier packet of its flow is still pending. */
+  arrived = 2,
+  /** With either of those: an earlier packet of its flow is unreleased. */
+  blocked = 4,
+}
+
+export interface ReplayStorage {
+  /** A row for each ticket, of which it uses the first 3 words. The first is the ticket's flow. */
+  readonly tickets: Rows;
+  /** A row for each flow, of which it uses the word at `column`. */
+  readonly flows: Rows;
+  readonly column: number;
+}
 
 /**
  * The packets in flight, in a ring. It releases each flow's packets in order and once, and knows which to replay.
- * A packet is a ticket below `capacity`: keep whatever else belongs to it in arrays of that length.
+ * A packet is a ticket below `capacity`. Tickets are given in turn, from 0.
  */
 export class ReplayBuffer {
   readonly capacity: number;
   /** How many packets have not been released. */
   size: number = 0;
 
-  private readonly states: Uint8Array;
-  private readonly blocked: Uint8Array;
-  private readonly flows: Int32Array;
-  private readonly successors: Int32Array;
-  /** Counts packets, and wraps; `latest` holds the count at each flow's last packet. */
+  private readonly words: Int32Array;
+  private readonly width: number;
+  private readonly flows: Rows;
+  private readonly column: number;
+  /** Counts packets, and wraps; a flow's row holds the count at its last packet. */
   private added: number = 0;
-  private latest: Int32Array = new Int32Array(256);
-  /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
-  protected prefetched: number = 0;
   private next: number = 0;
 
-  constructor(capacity: number) {
+  constructor(
+    capacity: number,
+    { tickets, flows, column }: ReplayStorage = { tickets: new OwnRows(Field.words), flows: new OwnRows(1), column: 0 },
+  ) {
     if (!Number.isInteger(capacity) || capacity < 1) throw new RangeError('capacity must be a whole number above 0');
+    tickets.reach(capacity - 1);
     this.capacity = capacity;
-    this.states = new Uint8Array(capacity);
-    this.blocked = new Uint8Array(capacity);
-    this.flows = new Int32Array(capacity);
-    this.successors = new Int32Array(capacity);
+    this.words = tickets.words;
+    this.width = tickets.width;
+    this.flows = flows;
+    this.column = column;
   }
 
   /** False while the packet that came `capacity` packets ago is unreleased. */
   get hasRoom(): boolean {
-    return this.states[this.next] === FREE;
+    return this.stateOf(this.next) === State.free;
   }
 
   add(flow: number): number {
     if (!this.hasRoom) throw new RangeError('the replay buffer is full');
-    if (flow >= this.latest.length) this.grow(flow);
+    const { words, width, flows, capacity } = this;
+    const latestAt = flow * flows.width + this.column;
+    if (latestAt >= flows.words.length) flows.reach(flow);
     const ticket = this.next;
-    this.next = ticket + 1 === this.capacity ? 0 : ticket + 1;
-    // `latest` is never cleared, which would cost a cache miss at each release, so check what it points to.
-    const age = (this.added - this.latest[flow]) | 0;
-    const previous = age <= ticket ? ticket - age : ticket - age + this.capacity;
-    const follows = age > 0 && age < this.capacity && this.states[previous] !== FREE && this.flows[previous] === flow;
-    if (follows) this.successors[previous] = ticket;
-    this.blocked[ticket] = follows ? 1 : 0;
-    this.latest[flow] = this.added;
+    this.next = ticket + 1 === capacity ? 0 : ticket + 1;
+    // A flow's count is never cleared, which would cost a cache miss at each release, so check what it points to.
+    const age = (this.added - flows.words[latestAt]) | 0;
+    const previous = age <= ticket ? ticket - age : ticket - age + capacity;
+    const follows =
+      age > 0 && age < capacity && this.stateOf(previous) !== State.free && this.flowOf(previous) === flow;
+    if (follows) words[previous * width + Field.successor] = ticket;
+    flows.words[latestAt] = this.added;
     this.added = (this.added + 1) | 0;
-    this.states[ticket] = PENDING;
-    this.flows[ticket] = flow;
-    this.successors[ticket] = NONE;
+    words[ticket * width + Field.flow] = flow;
+    words[ticket * width + Field.successor] = -1;
+    words[ticket * width + Field.state] = follows ? State.pending | State.blocked : State.pending;
     this.size++;
     return ticket;
   }
 
-  /** @internal Loads these flows' memory side by side, so that their cache misses overlap. */
-  prefetch(flows: Int32Array, count: number): void {
-    const { latest } = this;
-    let sum = 0;
-    for (let index = 0; index < count; index++) {
-      const at = flows[index];
-      if (at < latest.length) sum += latest[at];
-    }
-    this.prefetched = sum;
-  }
-
   flowOf(ticket: number): number {
-    return this.flows[ticket];
+    return this.words[ticket * this.width + Field.flow];
   }
 
   isPending(ticket: number): boolean {
-    return this.states[ticket] === PENDING;
+    return (this.stateOf(ticket) & State.pending) !== 0;
   }
 
   /** Whether an earlier packet of its flow is unreleased. */
   isBlocked(ticket: number): boolean {
-    return this.blocked[ticket] !== 0;
+    return (this.stateOf(ticket) & State.blocked) !== 0;
   }
 
   /** Notes that a packet's output has come. Returns the ticket to `release` now, or -1. A duplicate gives -1. */
   arrive(ticket: number): number {
-    if (this.states[ticket] !== PENDING) return NONE;
-    this.states[ticket] = ARRIVED;
-    return this.blocked[ticket] === 0 ? ticket : NONE;
+    const state = this.stateOf(ticket);
+    if ((state & State.pending) === 0) return -1;
+    this.words[ticket * this.width + Field.state] = State.arrived | (state & State.blocked);
+    return state & State.blocked ? -1 : ticket;
   }
 
   /** Frees a ticket. Returns the next one of its flow to `release`, or -1. */
   release(ticket: number): number {
-    this.states[ticket] = FREE;
+    const { words, width } = this;
+    words[ticket * width + Field.state] = State.free;
     this.size--;
-    const successor = this.successors[ticket];
-    if (successor === NONE) return NONE;
-    this.blocked[successor] = 0;
-    return this.states[successor] === ARRIVED ? successor : NONE;
+    const successor = words[ticket * width + Field.successor];
+    if (successor === -1) return -1;
+    words[successor * width + Field.state] &= ~State.blocked;
+    return this.stateOf(successor) === State.arrived ? successor : -1;
   }
 
   /** The packets whose outputs have not come, oldest first. */
   pending(): number[] {
-    return this.unreleased().filter((ticket) => this.states[ticket] === PENDING);
+    return this.unreleased().filter((ticket) => this.isPending(ticket));
   }
 
   /** The pending packets that cannot be replayed, because a later packet of their flow has been processed. */
@@ -109,8 +125,8 @@ export class ReplayBuffer {
     const flowsAhead = new Set<number>();
     const overtaken: number[] = [];
     for (const ticket of this.unreleased().reverse()) {
-      if (this.states[ticket] === ARRIVED) flowsAhead.add(this.flows[ticket]);
-      else if (flowsAhead.has(this.flows[ticket])) overtaken.push(ticket);
+      if (!this.isPending(ticket)) flowsAhead.add(this.flowOf(ticket));
+      else if (flowsAhead.has(this.flowOf(ticket))) overtaken.push(ticket);
     }
     return overtaken.reverse();
   }
@@ -119,14 +135,12 @@ export class ReplayBuffer {
     const tickets: number[] = [];
     for (let age = 1; tickets.length < this.size; age++) {
       const ticket = (this.next - age + this.capacity) % this.capacity;
-      if (this.states[ticket] !== FREE) tickets.push(ticket);
+      if (this.stateOf(ticket) !== State.free) tickets.push(ticket);
     }
     return tickets.reverse();
   }
 
-  private grow(flow: number): void {
-    const larger = new Int32Array(Math.max(flow + 1, this.latest.length * 2));
-    larger.set(this.latest);
-    this.latest = larger;
+  private stateOf(ticket: number): number {
+    return this.words[ticket * this.width + Field.state];
   }
 }

@@ -1,17 +1,26 @@
-import { Arena } from './arena.ts';
+import { Arena, copyState } from './arena.ts';
+import { OwnRows, type Rows } from './rows.ts';
 
-// A flow's entry is 16 bytes, so one cache miss finds all of it: a clock (two words), a block and a length.
-const WORDS: number = 4;
-const BLOCK: number = 2;
-const LENGTH: number = 3;
+/** A flow's words, after the two of its clock. */
+enum Field {
+  block = 2,
+  length = 3,
+  words = 4,
+}
 
 /** Each flow's state as bytes, with the clock that it was left at. Flow ids are small whole numbers. */
 export class StateStore {
   private readonly arena: Arena = new Arena();
+  private readonly rows: Rows;
+  private readonly column: number;
   /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
   protected prefetched: number = 0;
-  private clocks: Float64Array = new Float64Array(512);
-  private words: Int32Array = new Int32Array(this.clocks.buffer);
+
+  /** It uses 4 words of each row, from the even `column` on. */
+  constructor(rows: Rows = new OwnRows(Field.words), column: number = 0) {
+    this.rows = rows;
+    this.column = column;
+  }
 
   /** The bytes that `offset` points into. Read it again after each `set`. */
   get view(): DataView {
@@ -20,74 +29,77 @@ export class StateStore {
 
   /** Every flow id in use is below this. */
   get limit(): number {
-    return this.clocks.length >>> 1;
+    return this.rows.words.length / this.rows.width;
   }
 
   has(flow: number): boolean {
-    return flow < this.limit && this.words[flow * WORDS + BLOCK] !== 0;
+    const at = this.at(flow);
+    return at < this.rows.words.length && this.rows.words[at + Field.block] !== 0;
   }
 
   /** The flow's latest clock, or 0. It outlives the state, so that a late copy can be told from a new one. */
   clock(flow: number): number {
-    return flow < this.limit ? this.clocks[flow * 2] : 0;
+    const at = this.at(flow) >>> 1;
+    return at < this.rows.doubles.length ? this.rows.doubles[at] : 0;
   }
 
   offset(flow: number): number {
-    return this.arena.offsetOf(this.words[flow * WORDS + BLOCK]);
+    return this.arena.offsetOf(this.rows.words[this.at(flow) + Field.block]);
   }
 
   length(flow: number): number {
-    return this.words[flow * WORDS + LENGTH];
+    return this.rows.words[this.at(flow) + Field.length];
   }
 
   /** Saves a copy of `length` bytes of `from`. */
   set(flow: number, clock: number, from: DataView, at: number = 0, length: number = from.byteLength - at): void {
     this.setClock(flow, clock);
-    const entry = flow * WORDS;
-    let block = this.words[entry + BLOCK];
-    if (block === 0 || !this.arena.serves(this.words[entry + LENGTH], length)) {
+    const { arena } = this;
+    const { words } = this.rows;
+    const entry = this.at(flow);
+    if (words[entry + Field.block] === 0 || !arena.serves(words[entry + Field.length], length)) {
       this.delete(flow);
-      block = this.arena.allocate(length);
-      this.words[entry + BLOCK] = block;
+      words[entry + Field.block] = arena.allocate(length);
     }
-    this.words[entry + LENGTH] = length;
-    this.arena.write(block, from, at, length);
+    words[entry + Field.length] = length;
+    copyState(from, at, arena.view, arena.offsetOf(words[entry + Field.block]), length);
   }
 
   /** For a packet that left the state as it was. */
   setClock(flow: number, clock: number): void {
-    if (flow >= this.limit) this.grow(flow);
-    this.clocks[flow * 2] = clock;
+    const at = this.at(flow) >>> 1;
+    if (at >= this.rows.doubles.length) this.rows.reach(flow);
+    this.rows.doubles[at] = clock;
   }
 
   delete(flow: number): void {
     if (!this.has(flow)) return;
-    const entry = flow * WORDS;
-    this.arena.free(this.words[entry + BLOCK], this.words[entry + LENGTH]);
-    this.words[entry + BLOCK] = 0;
-    this.words[entry + LENGTH] = 0;
+    const { words } = this.rows;
+    const entry = this.at(flow);
+    this.arena.free(words[entry + Field.block], words[entry + Field.length]);
+    words[entry + Field.block] = 0;
+    words[entry + Field.length] = 0;
   }
 
-  /** @internal Loads these flows' memory side by side, so that their cache misses overlap. */
+  /** @internal Loads these flows' rows and states side by side, so that their cache misses overlap. */
   prefetch(flows: Int32Array, count: number): void {
-    const { words, view, limit } = this;
+    const { view, column } = this;
+    const { words, width } = this.rows;
     let sum = 0;
     for (let index = 0; index < count; index++) {
-      if (flows[index] < limit) sum ^= words[flows[index] * WORDS + BLOCK];
+      const at = flows[index] * width + column;
+      if (at < words.length) sum ^= words[at + Field.block];
     }
     for (let index = 0; index < count; index++) {
-      const flow = flows[index];
-      if (flow >= limit) continue;
-      const at = this.offset(flow);
-      sum ^= view.getUint8(at) ^ view.getUint8(at + (Math.min(this.length(flow), 128) >>> 4) * 15);
+      const at = flows[index] * width + column;
+      if (at >= words.length) continue;
+      const stateAt = this.arena.offsetOf(words[at + Field.block]);
+      sum ^= view.getUint8(stateAt) ^ view.getUint8(stateAt + (Math.min(words[at + Field.length], 128) >>> 4) * 15);
     }
     this.prefetched = sum;
   }
 
-  private grow(flow: number): void {
-    const words = new Int32Array(Math.max(flow + 1, this.limit * 2) * WORDS);
-    words.set(this.words);
-    this.words = words;
-    this.clocks = new Float64Array(words.buffer);
+  private at(flow: number): number {
+    return flow * this.rows.width + this.column;
   }
 }

@@ -1,7 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { Heartbeats, ReplayBuffer } from '../src/index.ts';
-import { Suspects } from '../src/suspects.ts';
 
 const script = (step) => fc.array(step, { maxLength: 80, size: 'max' });
 const tickets = (packets) => packets.map((packet) => packet.ticket);
@@ -42,32 +41,6 @@ it('a replay buffer releases each flow in order and once, and knows what to repl
       }
     }),
   );
-});
-
-it('a packet is a suspect after two deaths, and guilty after two while it ran', () => {
-  fc.assert(
-    fc.property(script(fc.tuple(fc.nat(2), fc.constantFrom('inFlight', 'running', 'acquit'))), (steps) => {
-      const suspects = new Suspects(3);
-      const records = [[], [], []];
-      for (const [ticket, event] of steps) {
-        if (event === 'acquit') suspects.acquit(ticket);
-        else suspects.blame(ticket, event === 'running');
-        records[ticket] = event === 'acquit' ? [] : [...records[ticket], event];
-        expect(records.map((_, one) => [suspects.isSuspect(one), suspects.isGuilty(one)])).toEqual(
-          records.map((events) => [events.length >= 2, events.filter((one) => one === 'running').length >= 2]),
-        );
-      }
-    }),
-  );
-});
-
-it('a verdict stands however often the packet is blamed', () => {
-  const suspects = new Suspects(1);
-  suspects.blame(0, true);
-  for (let death = 0; death < 300; death++) {
-    suspects.blame(0, true);
-    expect([suspects.isSuspect(0), suspects.isGuilty(0)]).toEqual([true, true]);
-  }
 });
 
 it('a gap between checks counts as at most two intervals of silence', () => {

@@ -111,7 +111,7 @@ export class Mesh {
     if (control?.kind === 'roster' && control.manager !== undefined)
       this.learn(control.manager.id, control.manager.address);
     if (control?.kind !== 'view') return;
-    for (const { unit, loggers } of control.seats)
+    for (const { unit, loggers } of control.units)
       for (const { id, address } of [unit, ...loggers]) this.learn(id, address);
   }
 

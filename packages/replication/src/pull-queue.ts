@@ -1,4 +1,4 @@
-import { grownFloats, grownInts } from './grow.ts';
+import { grown } from './support.ts';
 
 /** Node 0 stands for no node, so that new array elements need no filling. */
 const NONE: number = 0;
@@ -24,7 +24,7 @@ export class PullQueue {
 
   /** `requester` is any integer from 0 to 2^31 - 1. */
   add(flow: number, clock: number, requester: number): void {
-    if (flow >= this.roots.length) this.roots = grownInts(this.roots, flow + 1);
+    if (flow >= this.roots.length) this.roots = grown(this.roots, flow);
     const node = this.allocate();
     this.clocks[node] = clock;
     this.requesters[node] = requester;
@@ -61,11 +61,10 @@ export class PullQueue {
       return node;
     }
     if (this.firstUnused === this.clocks.length) {
-      const length = this.firstUnused + 1;
-      this.clocks = grownFloats(this.clocks, length);
-      this.requesters = grownInts(this.requesters, length);
-      this.lefts = grownInts(this.lefts, length);
-      this.rights = grownInts(this.rights, length);
+      this.clocks = grown(this.clocks, this.firstUnused);
+      this.requesters = grown(this.requesters, this.firstUnused);
+      this.lefts = grown(this.lefts, this.firstUnused);
+      this.rights = grown(this.rights, this.firstUnused);
     }
     return this.firstUnused++;
   }

@@ -1,4 +1,4 @@
-import { checkOption } from './check.ts';
+import { checkOption } from './support.ts';
 
 export interface PushScheduleOptions {
   /** How long a flow must be silent before its state is pushed. Default: 250. */

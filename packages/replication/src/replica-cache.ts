@@ -1,5 +1,4 @@
-import { checkOption } from './check.ts';
-import { grownFloats, grownInts } from './grow.ts';
+import { checkOption, grown } from './support.ts';
 
 export interface ReplicaCacheOptions {
   /** The most that the replicas may hold together. Default: 64000000. */
@@ -12,8 +11,6 @@ const END: number = 0;
 /** Decides which replicas to evict, oldest first. The caller keeps the bytes. Flows are dense integers from 0. */
 export class ReplicaCache {
   private readonly maxBytes: number;
-  /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
-  protected prefetched: number = 0;
   private totalBytes: number = 0;
   /** A replica's size + 1, so that 0 means absent. */
   private sizes: Float64Array = new Float64Array(1024);
@@ -33,9 +30,9 @@ export class ReplicaCache {
   add(flow: number, sizeBytes: number): void {
     const node = flow + 1;
     if (node >= this.sizes.length) {
-      this.sizes = grownFloats(this.sizes, node + 1);
-      this.newer = grownInts(this.newer, node + 1);
-      this.older = grownInts(this.older, node + 1);
+      this.sizes = grown(this.sizes, node);
+      this.newer = grown(this.newer, node);
+      this.older = grown(this.older, node);
     }
     if (this.sizes[node] === 0) {
       const newest = this.older[END];
@@ -57,17 +54,6 @@ export class ReplicaCache {
     this.older[this.newer[node]] = this.older[node];
     this.totalBytes -= this.sizes[node] - 1;
     this.sizes[node] = 0;
-  }
-
-  /** @internal Loads these flows' memory side by side, so that their cache misses overlap. */
-  prefetch(flows: Int32Array, count: number): void {
-    const { sizes } = this;
-    let sum = 0;
-    for (let index = 0; index < count; index++) {
-      const at = flows[index] + 1;
-      if (at < sizes.length) sum += sizes[at];
-    }
-    this.prefetched = sum;
   }
 
   /** Removes and gives the oldest flow while the cache is over its limit, else -1. */

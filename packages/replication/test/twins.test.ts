@@ -99,7 +99,7 @@ it('ReplicaSets agrees with Sets, also when copied word by word', () => {
   const units = [0, 1, 31, 32, 63, 64, 200];
   fc.assert(
     fc.property(script({ unit: fc.constantFrom(...units) }), (steps) => {
-      const sets = new ReplicaSets();
+      const sets = new ReplicaSets({ width: 2, words: new Int32Array(2e5) }, 1);
       const twins = new Map(FLOWS.map((each) => [each, new Set()]));
       for (const { roll, flow, unit } of steps) {
         if (roll < 85) {
@@ -110,7 +110,7 @@ it('ReplicaSets agrees with Sets, also when copied word by word', () => {
           twins.get(flow).clear();
         }
       }
-      const copy = new ReplicaSets();
+      const copy = new ReplicaSets({ width: 2, words: new Int32Array(2e5) }, 1);
       for (const [flow, twin] of twins) {
         for (let index = 0; index < sets.words; index++) copy.setWord(flow, index, sets.word(flow, index));
         for (const each of [sets, copy]) expect(new Set(units.filter((unit) => each.has(flow, unit)))).toEqual(twin);

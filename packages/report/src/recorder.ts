@@ -1,5 +1,5 @@
 import type { CaptureBatch } from '@snf/capture';
-import { EPOCH_US, type Intake, Statistics, type Summary } from '@snf/core';
+import { EPOCH_US, type Pipeline, Statistics, type Summary } from '@snf/core';
 import { Epochs, type Step } from './epochs.ts';
 
 /** Pairs of a share, and the value that this share of all values does not exceed. Empty when there are no values. */
@@ -30,19 +30,19 @@ function quantilesOf(histogram: Statistics['gapsUs'], shares: readonly number[])
 /** Watches one run. */
 export class Recorder {
   private readonly epochs: Epochs = new Epochs();
-  private watched: { intake: Intake<CaptureBatch>; statistics: Statistics } | undefined = undefined;
+  private watched: { pipeline: Pipeline<CaptureBatch>; statistics: Statistics } | undefined = undefined;
 
-  watch(intake: Intake<CaptureBatch>, countRecoveries: () => number): void {
-    const statistics = new Statistics(countRecoveries);
-    intake.ledger.collect(statistics);
-    intake.timeline.onEpoch = (epoch) => this.epochs.add(epoch);
-    this.watched = { intake, statistics };
+  watch(pipeline: Pipeline<CaptureBatch>): void {
+    const statistics = new Statistics(() => pipeline.dispatcher.recoveries.length);
+    pipeline.settler.spectator = statistics;
+    pipeline.timeline.onEpoch = (epoch) => this.epochs.add(epoch);
+    this.watched = { pipeline, statistics };
   }
 
   finish(summary: Summary, config: Recording['config'], capacityBps: number): Recording {
     if (this.watched === undefined) throw new Error('the engine showed its run to no watcher');
-    const { intake, statistics } = this.watched;
-    const { latency } = intake.ledger;
+    const { pipeline, statistics } = this.watched;
+    const { latency } = pipeline.settler;
     statistics.close();
     // A percentile says nothing unless at least one packet lies beyond it.
     const shares = TAIL_SHARES.filter((share) => (1 - share) * latency.count >= 1);

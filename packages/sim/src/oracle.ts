@@ -1,5 +1,5 @@
 import { type CaptureBatch, parseCapture } from '@snf/capture';
-import { type Destination, InlineProcessor, Intake, type Settings, type Summary } from '@snf/core';
+import { type Destination, Pipeline, type Settings, type Summary } from '@snf/core';
 import type { Chain } from '@snf/runtime/internal';
 
 /** All that a run gave. */
@@ -25,13 +25,9 @@ export function recorder(): Transcript & { destination: Destination<CaptureBatch
 /** What one process makes of a capture. */
 export function runInline(capture: Uint8Array, chain: Chain, settings: Settings): Transcript & { summary: Summary } {
   const transcript = recorder();
-  const intake = new Intake({ chain, settings, destination: transcript.destination, window: 1024 });
-  const processor = new InlineProcessor(chain, settings.strategies, intake.admission, intake.ledger);
-  for (const batch of parseCapture(capture)) intake.push(batch);
-  intake.end();
-  while (!intake.isDone) {
-    intake.admit(processor);
-    intake.ledger.settle();
-  }
-  return { output: transcript.output, events: transcript.events, summary: intake.summary('inline') };
+  const pipeline = new Pipeline({ chain, settings, destination: transcript.destination, window: 1024 });
+  for (const batch of parseCapture(capture)) pipeline.input.push(batch);
+  pipeline.input.end();
+  pipeline.admit(0);
+  return { output: transcript.output, events: transcript.events, summary: pipeline.summary('inline') };
 }

@@ -1,23 +1,23 @@
 import type { Frames } from '@snf/capture';
 import {
   type Destination,
-  type Dispatcher,
-  Intake,
   type Kill,
-  Kills,
   type NodeId,
+  Pipeline,
+  Relay,
   type Settings,
   type Summary,
   workerSettings,
 } from '@snf/core';
 import type { Chain } from '@snf/runtime/internal';
 import { Agenda } from './agenda.ts';
-import { HOPS_PER_PACKET, startOne, startSeveral } from './controllers.ts';
 import { Machines } from './machines.ts';
 import { Network } from './network.ts';
 import type { Node } from './node.ts';
 import type { Observer } from './observer.ts';
 
+/** Controller to unit to logger to egress. */
+export const HOPS_PER_PACKET: number = 3;
 /** A gap in which the controller is not worth waking. */
 const SHORT_GAP_US: number = 1000;
 
@@ -49,16 +49,15 @@ export class Simulation<Batch extends Frames> {
   readonly agenda: Agenda = new Agenda();
   readonly network: Network;
   readonly machines: Machines;
-  readonly intake: Intake<Batch>;
-  /** The controller, or the splitter in front of several. */
-  readonly dispatcher: Dispatcher;
-  readonly dispatcherNode: Node;
-  private readonly kills: Kills;
+  readonly pipeline: Pipeline<Batch>;
+  /** The pipeline's process: the controller, or the splitter in front of several. */
+  readonly pipelineNode: Node;
+  /** Where the capture's batches go in. */
+  readonly intake: Pipeline<Batch>['input'];
 
   constructor(options: SimulationOptions<Batch>) {
-    const { settings, chain, destination, hopUs, startupUs, window, speed, observers = [] } = options;
+    const { settings, chain, destination, hopUs, startupUs, window, speed, kills, observers = [] } = options;
     const { agenda } = this;
-    this.kills = new Kills(options.kills ?? []);
     this.network = new Network(agenda, { hopUs, capacityBps: settings.units.capacityBps, observers });
     this.machines = new Machines(agenda, this.network, {
       settings,
@@ -67,26 +66,43 @@ export class Simulation<Batch extends Frames> {
       startupUs,
       chainFor: options.chainFor ?? (() => chain),
     });
-    this.intake = new Intake({ chain, settings, destination, window, speed, latency: 'modelled' });
-    const { admission: bindings, ledger: results } = this.intake;
+    const { machines } = this;
     const completions = { pipelineUs: HOPS_PER_PACKET * hopUs };
-    const start = settings.controllers > 1 ? startSeveral : startOne;
-    const { dispatcher, node } = start(this.machines, { settings, window, completions, bindings, results });
-    this.dispatcher = dispatcher;
-    this.dispatcherNode = node;
+    const isSplit = settings.controllers > 1;
+    const controllers = Array.from({ length: isSplit ? settings.controllers : 0 }, (_, lane) => {
+      const id = machines.newId();
+      machines.add(
+        id,
+        'controller',
+        id,
+        new Relay({ settings, window, completions, lane, send: machines.senderOf(id) }),
+      );
+      return id;
+    });
+    if (isSplit) machines.keepManager();
+    const id = machines.newId();
+    for (const user of isSplit ? controllers : [id]) machines.fleet.addUser(user);
+    const send = machines.senderOf(id);
+    const units = isSplit ? { send, controllers } : { send, completions };
+    this.pipeline = new Pipeline({ chain, settings, destination, window, speed, kills, units, latency: 'modelled' });
+    this.intake = this.pipeline.input;
+    const node = machines.add(id, isSplit ? 'splitter' : 'controller', id, this.pipeline);
+    machines.soon(() => this.pipeline.dispatcher.start?.());
+    this.pipelineNode = node;
     node.batchUs = options.batchUs ?? 0;
     node.setsAlarms = false;
   }
 
   /** Runs until `intake` needs its next batch or its end, or all is done. It gives up at `untilUs`. */
   run(untilUs: number = Infinity): Pause {
-    const { agenda, intake, dispatcher, kills } = this;
+    const { agenda, pipeline } = this;
     for (;;) {
-      intake.ledger.settle();
-      if (intake.needsInput) return 'needsInput';
-      if (intake.isDone && kills.isSettled(dispatcher)) return 'done';
-      if (intake.tally.packets.in >= kills.limit) this.killIfDue();
-      const admitUs = this.nextAdmissionUs();
+      pipeline.settler.settle();
+      if (pipeline.input.needsMore) return 'needsInput';
+      if (pipeline.isDone) return 'done';
+      const victim = pipeline.pollVictim();
+      if (victim !== undefined) this.machines.crash(this.network.nodes[victim] as Node);
+      const admitUs = Math.max(agenda.nowUs, pipeline.nextUs);
       const nextUs = Math.min(admitUs, agenda.nextUs);
       if (nextUs === Infinity || nextUs > untilUs) return 'stuck';
       if (nextUs - agenda.nowUs > SHORT_GAP_US && this.wakeControllerBefore(nextUs)) continue;
@@ -96,50 +112,32 @@ export class Simulation<Batch extends Frames> {
   }
 
   summary(): Summary {
-    const { recoveries, flowsReset } = this.dispatcher;
-    return { ...this.intake.summary('sim'), recoveries, flowsReset };
+    return this.pipeline.summary('sim');
   }
 
   /** Lets the next appointment happen, and those that follow closely, while a packet is known not to be due. */
   private passTime(admitUs: number): void {
     const { agenda } = this;
     const untilUs = admitUs === Infinity ? -Infinity : Math.min(admitUs, agenda.nextUs + SHORT_GAP_US);
-    do {
-      this.intake.ledger.nowUs = agenda.nextUs;
-      agenda.take().happen();
-    } while (agenda.nextUs <= untilUs);
-  }
-
-  private nextAdmissionUs(): number {
-    const { intake } = this;
-    if (!this.dispatcher.hasRoom || !intake.ledger.hasRoom) return Infinity;
-    if (intake.isEndingFlows) return this.agenda.nowUs;
-    return intake.nextIsPacket && intake.tally.packets.in >= this.kills.limit
-      ? Infinity
-      : Math.max(this.agenda.nowUs, intake.nextUs);
+    do agenda.take().happen();
+    while (agenda.nextUs <= untilUs);
   }
 
   private admit(nowUs: number): void {
     this.machines.isBooting = false;
     this.agenda.nowUs = nowUs;
-    this.dispatcher.advance(nowUs);
     // While the controller only gathers, nothing can come between the packets before the next appointment.
-    const untilUs = this.dispatcherNode.isGathering ? Math.max(nowUs, this.agenda.nextUs) : nowUs;
-    this.intake.admit(this.dispatcher, untilUs, this.kills.limit);
-    this.agenda.nowUs = Math.max(nowUs, this.intake.timeUs);
-    this.dispatcherNode.flush();
+    const untilUs = this.pipelineNode.isGathering ? Math.max(nowUs, this.agenda.nextUs) : nowUs;
+    this.pipeline.admit(nowUs, untilUs);
+    this.agenda.nowUs = Math.max(nowUs, this.pipeline.admitter.timeUs);
+    this.pipelineNode.flush();
   }
 
   private wakeControllerBefore(nextUs: number): boolean {
-    const { deadlineUs } = this.dispatcher;
-    if (deadlineUs >= nextUs || this.dispatcherNode.isGathering) return false;
+    const { deadlineUs } = this.pipeline;
+    if (deadlineUs >= nextUs || this.pipelineNode.isGathering) return false;
     this.agenda.nowUs = Math.max(this.agenda.nowUs, deadlineUs);
-    this.dispatcherNode.flush();
+    this.pipelineNode.flush();
     return true;
-  }
-
-  private killIfDue(): void {
-    const victim = this.kills.poll(this.dispatcher, this.intake.tally.packets.in);
-    if (victim !== undefined) this.machines.crash(this.network.nodes[victim] as Node);
   }
 }

@@ -1,4 +1,4 @@
-import { MessageType } from '@snf/core';
+import { LogType } from '@snf/core';
 import { broadcastReplicator } from '@snf/replication';
 import { describe, expect, it } from 'vitest';
 import { Bounded } from '../src/checks/bounded.ts';
@@ -25,11 +25,11 @@ describe('the checkers bite', () => {
     expect(slowLog().run().broken).toEqual([]);
 
     const script = slowLog();
-    const { network, dispatcherNode } = script.simulation;
+    const { network, pipelineNode } = script.simulation;
     const send = network.send.bind(network);
     network.send = (from, to, message) => {
       send(from, to, message);
-      if (message.type === MessageType.log) send(to, dispatcherNode.id, message.as(MessageType.outputs));
+      if (message.type === LogType.log) send(to, pipelineNode.id, message.as(LogType.outputs));
     };
     expect(script.run().violations).toEqual([{ invariant: 'I2', detail: 'packet 1 left before it was logged' }]);
   });
@@ -74,7 +74,7 @@ describe('the checkers bite', () => {
       const handle = role.handle.bind(role);
       // A fenced logger takes batches from the controller alone.
       role.handle = (from, message, nowUs) =>
-        handle(message.type === MessageType.log ? script.node('controller').id : from, message, nowUs);
+        handle(message.type === LogType.log ? script.node('controller').id : from, message, nowUs);
     });
     expect(script.run().broken).toContain('I5');
   });
@@ -100,7 +100,7 @@ describe('the checkers bite', () => {
     const { network } = script.simulation;
     const send = network.send.bind(network);
     network.send = (from, to, message) => {
-      if (message.type !== MessageType.pull) send(from, to, message);
+      if (message.type !== LogType.pull) send(from, to, message);
     };
     expect(script.run().violations).toEqual([{ invariant: 'I7', detail: 'the run is stuck after 1 of 2 packets' }]);
   });

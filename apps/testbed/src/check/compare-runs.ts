@@ -2,7 +2,7 @@
 // from the inline run. That is what a move would bring them, and lets them work on many packets at a time.
 import { type CaptureBatch, CaptureError } from '@snf/capture';
 import type { CaptureSource } from '@snf/capture/node';
-import { InlineProcessor, Intake } from '@snf/core';
+import { Pipeline } from '@snf/core';
 import { flowDetector, lastEstimator } from '@snf/flowlet';
 import type { Chain } from '@snf/runtime/internal';
 import type { Plan } from '../config/plan.ts';
@@ -36,39 +36,37 @@ export async function compareRuns(
   { plan, chain, source, watch }: { plan: Plan; chain: Chain; source: CaptureSource; watch: ChanceWatch },
   onProgress: (packets: number) => void,
 ): Promise<{ found: Finding; inputError: Error | undefined; timeWarning: string | undefined }> {
-  const setPaused = (isPaused: boolean): void => void Object.assign(processor, { hasRoom: !isPaused });
+  const setPaused = (isPaused: boolean): void => void Object.assign(pipeline.admitter, { isPaused });
   const recorder = new Recorder(chain, watch, () => setPaused(true));
   const destination = { write: (batch: CaptureBatch): void => recorder.leave(batch), events: (): void => {} };
   // Flowlets play no part here, and what a user's strategy draws must not be laid to an NF.
   const settings = { ...plan, strategies: { ...plan.strategies, detector: flowDetector, estimator: lastEstimator } };
-  const intake = new Intake<CaptureBatch>({ chain: recorder.chain, settings, destination, window: WINDOW });
-  const processor = new InlineProcessor(recorder.chain, settings.strategies, intake.admission, intake.ledger);
+  const pipeline = new Pipeline<CaptureBatch>({ chain: recorder.chain, settings, destination, window: WINDOW });
   const instances = startInstances(plan);
   let inputError: Error | undefined;
   let difference: Difference | undefined;
   let nfError: string | undefined;
   try {
-    while (!intake.isDone && difference === undefined && nfError === undefined) {
-      if (intake.needsInput) {
+    while (!pipeline.isDone && difference === undefined && nfError === undefined) {
+      if (pipeline.input.needsMore) {
         const batch = await source.read().catch((error: unknown): undefined => {
           if (!(error instanceof CaptureError)) throw error;
           inputError = error;
         });
-        if (batch === undefined) intake.end();
+        if (batch === undefined) pipeline.input.end();
         else {
           recorder.enter(batch);
-          intake.push(batch);
+          pipeline.input.push(batch);
         }
       }
       watch.drewRandom = false;
       setPaused(false);
-      intake.admit(processor);
-      intake.ledger.settle();
+      pipeline.admit(0);
       const recording = recorder.take();
       const mismatches = await Promise.all(instances.map((instance) => instance.repeat(recording)));
       difference = firstDifference(recording, mismatches, chain.names);
-      nfError = intake.tally.firstNfError ?? recorder.failure;
-      onProgress(intake.tally.packets.in);
+      nfError = pipeline.tally.firstNfError ?? recorder.failure;
+      onProgress(pipeline.tally.packets.in);
     }
   } finally {
     for (const instance of instances) instance.stop();
@@ -76,11 +74,11 @@ export async function compareRuns(
   const found: Finding = {
     schema: 1,
     same: difference === undefined && nfError === undefined,
-    packets: { in: intake.tally.packets.in },
-    flows: intake.admission.flowsSeen,
+    packets: { in: pipeline.tally.packets.in },
+    flows: pipeline.admission.flowsSeen,
     moves: recorder.moves,
     difference: difference ?? null,
     nfError: nfError ?? null,
   };
-  return { found, inputError, timeWarning: intake.timeWarning };
+  return { found, inputError, timeWarning: pipeline.input.clock?.warning };
 }

@@ -5,7 +5,7 @@ import { RunError } from '@snf/host';
 import { bar, formatCount } from '@snf/report/format';
 import { formatDuration, formatRate } from '@snf/runtime/internal/quantity';
 import type { Plan } from '../config/plan.ts';
-import { runInline } from './engines/inline.ts';
+import { runEngine } from './engines/index.ts';
 import { Fingerprint } from './fingerprint.ts';
 import { paint, print, type Stream } from './terminal/streams.ts';
 import type { Job, Kill, Progress, Result, Workload } from './types.ts';
@@ -55,7 +55,15 @@ function killsFor({ kills, plan }: Job): Kill[] {
 async function checkAgainstInline(job: Job, hash: string): Promise<string> {
   const sink = new Fingerprint();
   const source = openWave(job.plan);
-  await runInline({ ...job, source, sink, speed: undefined, kills: [], onProgress: undefined, watcher: undefined });
+  await runEngine('inline', {
+    ...job,
+    source,
+    sink,
+    speed: undefined,
+    kills: [],
+    onProgress: undefined,
+    watcher: undefined,
+  });
   if (job.signal.aborted) throw new RunError(`interrupted by ${job.signal.reason} while checking the output`);
   const expected = sink.digest();
   const [shown, shownExpected] = [hash, expected].map((digits) => digits.slice(0, SHOWN_HASH_DIGITS));

@@ -1,7 +1,7 @@
 import { type CaptureBatch, CaptureError } from '@snf/capture';
 import { FrameMeter } from '@snf/capture/internal';
 import type { CaptureSource } from '@snf/capture/node';
-import { InlineProcessor, Intake, type Summary } from '@snf/core';
+import { Pipeline, type Summary } from '@snf/core';
 import { linkTypeName } from '@snf/packet/internal';
 import { Chain } from '@snf/runtime/internal';
 import type { Plan } from '../config/plan.ts';
@@ -37,30 +37,26 @@ export async function survey(
     batch.recycle();
   }
   const destination = { write, events: (): void => {} };
-  const intake = new Intake<CaptureBatch>({ chain, settings: plan, destination, window: WINDOW });
-  // The real chain still shapes admission, since a translated key joins its flow.
+  // No NF runs, but the real chain still shapes admission, since a translated key joins its flow.
   const noNfs = new Chain([], { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes });
-  const processor = new InlineProcessor(noNfs, plan.strategies, intake.admission, intake.ledger);
+  const admitting = Object.assign(noNfs, { names: chain.names, stages: chain.stages });
+  const pipeline = new Pipeline<CaptureBatch>({ chain: admitting, settings: plan, destination, window: WINDOW });
 
   let inputError: Error | undefined;
-  while (!intake.isDone) {
-    if (intake.needsInput) {
+  while (!pipeline.isDone) {
+    if (pipeline.input.needsMore) {
       const batch = await source.read().catch((error: unknown): undefined => {
         if (!(error instanceof CaptureError)) throw error;
         inputError = error;
       });
-      if (batch === undefined) {
-        intake.end();
-      } else {
-        intake.push(batch);
-      }
-      onProgress(intake.tally.packets.in);
+      if (batch === undefined) pipeline.input.end();
+      else pipeline.input.push(batch);
+      onProgress(pipeline.tally.packets.in);
     }
-    intake.admit(processor);
-    intake.ledger.settle();
+    pipeline.admit(0);
   }
 
-  const { packets, bytes, bypassed, flows, flowlets } = intake.summary('inspect');
+  const { packets, bytes, bypassed, flows, flowlets } = pipeline.summary('inspect');
   const found: Survey = {
     schema: 1,
     packets: { in: packets.in, refused: packets.refused },
@@ -73,5 +69,5 @@ export async function survey(
     rateBps: meter.perSecond(8 * bytes.in, 8 * meter.peakEpochBytes),
     packetsPerSecond: meter.perSecond(packets.in, meter.peakEpochPackets),
   };
-  return { found, inputError, timeWarning: intake.timeWarning };
+  return { found, inputError, timeWarning: pipeline.input.clock?.warning };
 }

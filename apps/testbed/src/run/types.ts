@@ -1,6 +1,6 @@
 import type { CaptureBatch } from '@snf/capture';
 import type { CaptureSource } from '@snf/capture/node';
-import type { Intake, Kill, Summary } from '@snf/core';
+import type { Kill, Pipeline, Summary } from '@snf/core';
 import type { Chain } from '@snf/runtime/internal';
 import type { Plan } from '../config/plan.ts';
 
@@ -25,7 +25,7 @@ export interface Job {
 /** Gathers more of a run than its summary holds. */
 export interface Watcher {
   /** Called once, before the first packet. */
-  watch(intake: Intake<CaptureBatch>, countRecoveries: () => number): void;
+  watch(pipeline: Pipeline<CaptureBatch>): void;
 }
 
 /** Where released packets and events go. `write` and `events` throw RunError. */

@@ -1,4 +1,4 @@
-import { Controller, FLEET, Intake, type Message, type NodeId, type Role, type Settings } from '@snf/core';
+import { type Controller, FLEET, type Message, type NodeId, Pipeline, type Role, type Settings } from '@snf/core';
 import { type Facilities, monotonicUs, PIPELINE_US } from '@snf/host';
 import { type Ingress, type LiveBatch, openPort, type Port } from '@snf/ports';
 import type { Chain } from '@snf/runtime/internal';
@@ -7,8 +7,6 @@ import { FlowSizes } from './flow-sizes.ts';
 import type { ControllerReport, LiveNote } from './report.ts';
 
 const WINDOW_PACKETS: number = 4096;
-/** Enough to ride out a recovery; any more would only add delay under overload. */
-const MAX_QUEUED_PACKETS: number = 4096;
 const REPORT_US: number = 250_000;
 const LATENCY_WINDOW_US: number = 10_000_000;
 const NF_ERROR_QUIET_US: number = 10_000_000;
@@ -22,17 +20,14 @@ export interface LiveOptions {
   readonly term: number;
 }
 
-/** One ingress point: its port, its admission and its controller. */
+/** One ingress point: it joins a port to a pipeline, and reports on both. */
 export class LiveController implements Role {
   private readonly host: Facilities<LiveNote>;
-  private readonly intake: Intake<LiveBatch>;
-  private readonly controller: Controller;
-  private readonly sizes: FlowSizes;
+  private readonly pipeline: Pipeline<LiveBatch>;
+  private readonly sizes: FlowSizes = new FlowSizes();
   private readonly billing: Billing;
   private port: Port | undefined = undefined;
   private waiters: { isMet(): boolean; resolve(): void }[] = [];
-  /** The packets that were queued or refused; those not yet counted as in are the queue. */
-  private received: number = 0;
   private lostEventBatches: number = 0;
   private reported: { atUs: number; activity: number } = { atUs: 0, activity: 0 };
   private latencySinceUs: number = 0;
@@ -41,13 +36,13 @@ export class LiveController implements Role {
   constructor({ host, settings, chain, lane, term }: LiveOptions) {
     this.host = host;
     this.billing = new Billing(chain.names);
-    this.intake = new Intake<LiveBatch>({
+    this.pipeline = new Pipeline<LiveBatch>({
       chain,
       settings,
       window: WINDOW_PACKETS,
       latency: 'measured',
-      isLive: true,
-      share: { index: lane, count: settings.controllers },
+      live: { lane, term, firstClock: Date.now() * 1000 },
+      units: { send: host.send, completions: { pipelineUs: PIPELINE_US } },
       destination: {
         release: (batch, index) => this.port?.release(batch, index),
         write: (batch) => this.port?.recycle(batch),
@@ -58,30 +53,18 @@ export class LiveController implements Role {
         },
       },
     });
-    const restore = (flow: number, binding: DataView, at: number): boolean =>
-      this.intake.admission.restore(flow, binding, at, monotonicUs());
-    this.controller = new Controller({
-      isManaged: true,
-      succession: term === 0 ? undefined : { term, firstClock: Date.now() * 1000, restore },
-      lane,
-      settings,
-      window: WINDOW_PACKETS,
-      bindings: this.intake.admission,
-      results: this.intake.ledger,
-      send: host.send,
-      completions: { pipelineUs: PIPELINE_US },
-    });
-    this.sizes = new FlowSizes(this.controller);
+    this.pipeline.settler.spectator = this.sizes;
   }
 
   get deadlineUs(): number {
     const reportUs = this.activity === this.reported.activity ? Infinity : this.reported.atUs + REPORT_US;
-    return Math.min(this.controller.deadlineUs, this.intake.nextExpiryUs, reportUs);
+    return Math.min(this.pipeline.deadlineUs, reportUs);
   }
 
   /** It changes whenever a report would. */
   private get activity(): number {
-    return this.received + this.intake.ledger.settled + this.controller.recoveries.length;
+    const { tally, inFlight, dispatcher } = this.pipeline;
+    return tally.packets.in + inFlight.settled + dispatcher.recoveries.length;
   }
 
   /** Resolves once packets are served. */
@@ -90,69 +73,62 @@ export class LiveController implements Role {
       receive: (batch) => this.receive(batch),
       warn: (message) => this.host.tell({ type: 'warning', message }),
     });
-    await this.until(() => this.controller.isReady);
+    await this.until(() => this.pipeline.dispatcher.isReady);
   }
 
   /** Resolves once the units could switch to `chain` without meeting a packet whose payload stayed behind. */
   async prepare(chain: Chain): Promise<void> {
-    const { intake } = this;
-    if (intake.carriesPayload || !chain.readsPayload) return;
-    intake.carriesPayload = true;
-    const { opened } = intake.ledger;
-    await this.until(() => intake.ledger.settled >= opened);
+    const { admitter, inFlight } = this.pipeline;
+    if (admitter.carriesPayload || !chain.readsPayload) return;
+    admitter.carriesPayload = true;
+    const { opened } = inFlight;
+    await this.until(() => inFlight.settled >= opened);
   }
 
   commit(chain: Chain): void {
-    this.intake.setChain(chain);
+    this.pipeline.setChain(chain);
   }
 
   async drain(): Promise<void> {
     this.port?.stopReading();
-    this.intake.end();
-    await this.until(() => this.intake.isDone);
+    this.pipeline.input.end();
+    await this.until(() => this.pipeline.isDone);
     await this.port?.close();
     this.report(0, false);
   }
 
   /** Finishes the packets in flight, and leaves the flows with the loggers. */
   async handOver(): Promise<void> {
-    const { tally, ledger } = this.intake;
     this.port?.stopReading();
-    await this.until(() => tally.packets.in >= this.received && ledger.isEmpty);
+    await this.until(() => this.pipeline.isIdle);
     await this.port?.close();
     this.report(0, false);
   }
 
   handle(from: NodeId, message: Message, nowUs: number): void {
-    this.intake.ledger.nowUs = nowUs;
-    this.controller.handle(from, message, nowUs);
+    this.pipeline.handle(from, message, nowUs);
   }
 
-  handleLinkDown(peer: NodeId): void {
-    if (peer !== FLEET) this.controller.handleLinkDown(peer);
+  handleLinkDown(peer: NodeId, nowUs: number): void {
+    if (peer !== FLEET) this.pipeline.handleLinkDown(peer, nowUs);
   }
 
   flush(nowUs: number): void {
-    const { intake, sizes, controller } = this;
-    intake.ledger.nowUs = nowUs;
-    intake.ledger.settle();
-    controller.advance(nowUs);
-    intake.admit(sizes);
-    intake.expire(sizes, nowUs);
-    controller.flush(nowUs);
-    intake.ledger.settle();
+    const { pipeline } = this;
+    pipeline.flush(nowUs);
     this.port?.flush();
-    if (intake.tally.firstNfError !== undefined) this.warnOfNfError(intake.tally.firstNfError, nowUs);
+    if (pipeline.tally.firstNfError !== undefined) this.warnOfNfError(pipeline.tally.firstNfError, nowUs);
     if (nowUs >= this.reported.atUs + REPORT_US && this.activity !== this.reported.activity) this.report(0, false);
     if (this.waiters.length > 0) this.wakeWaiters();
   }
 
   report(largestFlows: number, isPolled: boolean): void {
-    const { intake, controller, billing } = this;
+    const { pipeline, billing } = this;
+    const controller = pipeline.dispatcher as Controller;
     const nowUs = monotonicUs();
     const tenantName = (tenant: number): string => this.port?.tenantName(tenant) ?? `${tenant}`;
     const { packets, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, latencyUs } =
-      intake.summary('serve');
+      pipeline.summary('serve');
     const recovered = (role: string): number => controller.recoveries.filter((each) => each.role === role).length;
     const lostEvents = this.lostEventBatches > 0 && { eventBatchesLost: this.lostEventBatches };
     controller.advance(nowUs);
@@ -162,39 +138,32 @@ export class LiveController implements Role {
         discards: { ...this.port?.discards(), ...lostEvents },
         recoveries: { unit: recovered('unit'), logger: recovered('logger'), controller: 0 },
       },
-      liveFlows: intake.admission.liveFlows,
-      inFlight: intake.ledger.opened - intake.ledger.settled,
+      liveFlows: pipeline.admission.liveFlows,
+      inFlight: pipeline.inFlight.opened - pipeline.inFlight.settled,
       units: controller.units.map((unit) => ({
         id: unit.id,
         capacityBps: unit.capacityBps,
         loadBps: unit.sustainedUtilization * unit.capacityBps,
       })),
       latencyUs: { p50: latencyUs?.p50 ?? 0, p75: latencyUs?.p75 ?? 0, p99: latencyUs?.p99 ?? 0 },
-      largestFlows: this.sizes.largest(largestFlows, intake.admission, tenantName),
+      largestFlows: this.sizes.largest(largestFlows, pipeline.admission, controller, tenantName),
     };
     if (this.host.tell({ type: 'report', isPolled, report, usage: billing.unreported(tenantName) })) billing.clear();
     this.reported = { atUs: nowUs, activity: this.activity };
   }
 
   private receive(batch: LiveBatch): void {
-    const { intake } = this;
     const nowUs = batch.timesUs[0];
-    const queued = this.received - intake.tally.packets.in;
-    this.received += batch.count;
-    if (queued < MAX_QUEUED_PACKETS) intake.push(batch);
-    else {
-      intake.refuseAll(batch, 'overload');
-      this.port?.recycle(batch);
-    }
+    this.pipeline.receive(batch);
     if (nowUs - this.latencySinceUs > LATENCY_WINDOW_US) {
       this.latencySinceUs = nowUs;
-      intake.ledger.latency.clear();
+      this.pipeline.settler.latency.clear();
     }
     this.host.wake();
   }
 
   private warnOfNfError(message: string, nowUs: number): void {
-    this.intake.tally.firstNfError = undefined;
+    this.pipeline.tally.firstNfError = undefined;
     if (nowUs - this.nfErrorUs < NF_ERROR_QUIET_US) return;
     this.nfErrorUs = nowUs;
     this.host.tell({ type: 'warning', message });

@@ -2,8 +2,8 @@ import { type Lease, LeaseSizer } from '@snf/packing';
 import { leaseParts, type Settings } from '../settings.ts';
 import type { Grant, NodeId } from '../wire/control.ts';
 import { controlMessage, type Send } from '../wire/message.ts';
-import type { Seating } from './seating.ts';
 import type { Supply } from './supply.ts';
+import type { UnitTable } from './unit-table.ts';
 
 /** A unit whose backlog is longer than this is behind, and not just in a burst. */
 const BEHIND_US: number = 5000;
@@ -12,7 +12,7 @@ const REDIAL_US: number = 100_000;
 export interface LeasedUnitsOptions {
   readonly lane: number;
   readonly settings: Settings;
-  readonly seating: Seating;
+  readonly table: UnitTable;
   readonly send: Send;
   /** Whether work piles up in flight, which small packets can do with no backlog in bytes. */
   isCongested(): boolean;
@@ -41,7 +41,7 @@ export class LeasedUnits implements Supply {
   }
 
   get isReady(): boolean {
-    return !this.isWaiting && this.options.seating.active.length > 0;
+    return !this.isWaiting && this.options.table.active.length > 0;
   }
 
   get isWaiting(): boolean {
@@ -53,15 +53,15 @@ export class LeasedUnits implements Supply {
   }
 
   scale(bytes: number, nowUs: number): void {
-    const { seating, isCongested } = this.options;
-    const { active } = seating;
+    const { table, isCongested } = this.options;
+    const { active } = table;
     this.sizer.update(
       bytes,
-      active.length > 0 && (isCongested() || active.every((seat) => seat.backlogUs > BEHIND_US)),
+      active.length > 0 && (isCongested() || active.every((entry) => entry.backlogUs > BEHIND_US)),
       nowUs,
     );
     const units = Math.ceil(this.sizer.units * this.parts - 1e-9) / this.parts;
-    const manager = seating.manager?.id;
+    const manager = table.manager?.id;
     if (units !== this.asked.units || manager !== this.asked.manager || nowUs >= this.redialUs)
       this.ask(manager, units);
   }
@@ -83,21 +83,21 @@ export class LeasedUnits implements Supply {
 
   /** Also after each roster, since a grant can come ahead of the roster that names its unit. */
   takeUp(): void {
-    const { seating, settings } = this.options;
+    const { table, settings } = this.options;
     for (const { unit, share } of this.leases) {
-      const seat = seating.activate(unit);
-      if (seat !== undefined) seat.capacityBps = share * settings.units.capacityBps;
+      const entry = table.activate(unit);
+      if (entry !== undefined) entry.capacityBps = share * settings.units.capacityBps;
     }
-    for (const seat of seating.active) if (!this.leases.some(({ unit }) => unit === seat.id)) seating.retire(seat);
+    for (const entry of table.active) if (!this.leases.some(({ unit }) => unit === entry.id)) table.retire(entry);
   }
 
   private ask(manager: NodeId | undefined, units: number): void {
-    const { lane, seating, send } = this.options;
+    const { lane, table, send } = this.options;
     const serial = this.asked.serial + 1;
     if (units > this.asked.units) this.awaitedSerial = serial;
     this.asked = { manager, units, serial };
     this.redialUs = Infinity;
     if (manager !== undefined)
-      send(manager, controlMessage({ kind: 'ask', serial, units, holding: this.leases }, lane, seating.epoch));
+      send(manager, controlMessage({ kind: 'ask', serial, units, holding: this.leases }, lane, table.epoch));
   }
 }

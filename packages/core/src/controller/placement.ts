@@ -1,13 +1,14 @@
 import { FlowletTracker } from '@snf/flowlet';
-import { PacketFlag } from '@snf/flows';
+import { PacketFlag, type Rows } from '@snf/flows';
 import { type Assigner, type Flowlet, leastLoaded, NO_FIT, type Unit } from '@snf/packing';
 import type { Replicator } from '@snf/replication';
 import { ReplicaSets } from '@snf/replication/internal';
 import { pushIdleUs, type Settings } from '../settings.ts';
 import type { Work } from '../wire/work.ts';
-import type { Seat } from './seat.ts';
-import type { Seating } from './seating.ts';
+import { FlowColumn } from './in-flight.ts';
 import type { Supply } from './supply.ts';
+import type { UnitEntry } from './unit-entry.ts';
+import type { UnitTable } from './unit-table.ts';
 
 const SCALING_INTERVAL_US: number = 1000;
 
@@ -21,15 +22,18 @@ class NewFlowlet implements Flowlet {
   alone: boolean = false;
   nowUs: number = 0;
   wasPushed: boolean = false;
-  readonly replicas: ReplicaSets = new ReplicaSets();
+  readonly replicas: ReplicaSets;
 
-  hasState(unit: Unit): boolean {
-    const seat = unit as Seat;
-    return seat.rank === this.previous || this.hasReplica(seat);
+  constructor(flows: Rows) {
+    this.replicas = new ReplicaSets(flows, FlowColumn.replicas);
   }
 
-  hasReplica(seat: Seat): boolean {
-    return this.wasPushed && this.replicas.has(this.flow, seat.index);
+  hasState(unit: Unit): boolean {
+    return (unit as UnitEntry).rank === this.previous || this.hasReplica(unit as UnitEntry);
+  }
+
+  hasReplica(unit: UnitEntry): boolean {
+    return this.wasPushed && this.replicas.has(this.flow, unit.index);
   }
 }
 
@@ -40,7 +44,7 @@ export class Placement {
   /** Whether its flow moved to a unit that probably lacks the state, and the old unit should hand it over. */
   needsHandover: boolean = false;
 
-  private readonly seating: Seating;
+  private readonly table: UnitTable;
   private readonly clock: { readonly nowUs: number };
   private readonly tracker: FlowletTracker;
   private readonly assigner: Assigner;
@@ -49,18 +53,18 @@ export class Placement {
   private readonly handsOver: boolean;
   private readonly timeoutUs: number;
   private readonly pushIdleUs: number;
-  private readonly flowlet: NewFlowlet = new NewFlowlet();
+  private readonly flowlet: NewFlowlet;
   private readonly chosen: Int32Array;
-  private hasReplicas: boolean = false;
   private bytesSinceScaling: number = 0;
   private nextScalingUs: number = 0;
 
-  constructor(settings: Settings, seating: Seating, supply: Supply, clock: { readonly nowUs: number }) {
+  constructor(settings: Settings, flows: Rows, table: UnitTable, supply: Supply, clock: { readonly nowUs: number }) {
     const { strategies, units } = settings;
     const detector = strategies.detector();
-    this.seating = seating;
+    this.table = table;
     this.clock = clock;
-    this.tracker = new FlowletTracker(detector, strategies.estimator());
+    this.tracker = new FlowletTracker(detector, strategies.estimator(), flows, FlowColumn.flowlets);
+    this.flowlet = new NewFlowlet(flows);
     this.assigner = strategies.assigner();
     this.replicator = strategies.replicator();
     this.supply = supply;
@@ -72,7 +76,7 @@ export class Placement {
 
   /** Where each flow's state should be pushed; undefined while there is nowhere to push it. */
   get replicas(): ReplicaSets | undefined {
-    return this.pushIdleUs !== Infinity && this.seating.active.length > 1 ? this.flowlet.replicas : undefined;
+    return this.pushIdleUs !== Infinity && this.table.active.length > 1 ? this.flowlet.replicas : undefined;
   }
 
   /** In traffic time. */
@@ -80,27 +84,22 @@ export class Placement {
     return Math.max(this.nextScalingUs, this.supply.deadlineUs);
   }
 
-  prefetch(flows: Int32Array, count: number): void {
-    this.tracker.prefetch(flows, count);
-    this.replicas?.prefetch(flows, count);
-  }
-
   /** `last` got the flow's previous packet. */
-  place(work: Work, timeUs: number, last: Seat | undefined): Seat {
+  place(work: Work, timeUs: number, last: UnitEntry | undefined): UnitEntry {
     const { flow, wireLength } = work;
     this.bytesSinceScaling += wireLength;
     this.needsHandover = false;
     this.scaleIfDue();
     this.startedFlowlet = this.tracker.observe(flow, (work.flags & PacketFlag.first) !== 0, timeUs, wireLength);
-    const seat = !this.startedFlowlet && last !== undefined && last.rank >= 0 ? last : this.assign(flow, last);
-    seat.runBytes = seat.runFlow === flow ? seat.runBytes + wireLength : wireLength;
-    seat.runFlow = flow;
-    return seat;
+    const unit = !this.startedFlowlet && last !== undefined && last.rank >= 0 ? last : this.assign(flow, last);
+    unit.runBytes = unit.runFlow === flow ? unit.runBytes + wireLength : wireLength;
+    unit.runFlow = flow;
+    return unit;
   }
 
   /** For work that is no new flowlet: it stays where its flow is, if that unit still takes packets. */
-  keep(last: Seat | undefined): Seat {
-    const { active } = this.seating;
+  keep(last: UnitEntry | undefined): UnitEntry {
+    const { active } = this.table;
     return last !== undefined && last.rank >= 0 ? last : active[leastLoaded(active)];
   }
 
@@ -115,8 +114,8 @@ export class Placement {
     this.bytesSinceScaling = 0;
   }
 
-  private assign(flow: number, last: Seat | undefined): Seat {
-    const { flowlet, tracker, seating } = this;
+  private assign(flow: number, last: UnitEntry | undefined): UnitEntry {
+    const { flowlet, tracker, table } = this;
     flowlet.flow = flow;
     flowlet.demandBps = tracker.demandBps;
     flowlet.gapUs = tracker.gapUs;
@@ -130,19 +129,18 @@ export class Placement {
       last.rank >= 0 &&
       last.runBytes >= tracker.previousBytes &&
       tracker.gapUs <= this.timeoutUs;
-    const rank = this.assigner.assign(flowlet, seating.active);
-    const seat = rank === NO_FIT ? (this.supply.overflow() ?? this.keep(undefined)) : seating.active[rank];
-    this.needsHandover = this.handsOver && last !== undefined && last !== seat && !flowlet.hasReplica(seat);
-    this.chooseReplicas(flow, seat);
-    return seat;
+    const rank = this.assigner.assign(flowlet, table.active);
+    const unit = rank === NO_FIT ? (this.supply.overflow() ?? this.keep(undefined)) : table.active[rank];
+    this.needsHandover = this.handsOver && last !== undefined && last !== unit && !flowlet.hasReplica(unit);
+    this.chooseReplicas(flow, unit);
+    return unit;
   }
 
-  private chooseReplicas(flow: number, holder: Seat): void {
+  private chooseReplicas(flow: number, holder: UnitEntry): void {
     const { replicas, chosen } = this;
-    if (this.hasReplicas) this.flowlet.replicas.clear(flow);
+    this.flowlet.replicas.clear(flow);
     if (replicas === undefined) return;
-    this.hasReplicas = true;
-    const { active } = this.seating;
+    const { active } = this.table;
     const count = this.replicator.choose(active, holder.rank, chosen);
     for (let index = 0; index < count; index++) replicas.add(flow, active[chosen[index]].index);
   }

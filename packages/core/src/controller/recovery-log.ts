@@ -1,6 +1,5 @@
-import type { Recovery } from '../front/summary.ts';
-import type { Failure, NodeId } from '../wire/control.ts';
-import type { Seating } from './seating.ts';
+import type { Failure, NodeId, Recovery } from '../wire/control.ts';
+import type { UnitTable } from './unit-table.ts';
 
 /** A service that runs for months keeps only its latest recoveries. */
 const MAX_RECORDS: number = 10_000;
@@ -33,12 +32,12 @@ export class RecoveryLog {
   }
 
   /** Closes the recoveries that are over. */
-  update(seating: Seating, loggersPerUnit: number, isReplaying: boolean, nowUs: number): void {
+  update(table: UnitTable, loggersPerUnit: number, isReplaying: boolean, nowUs: number): void {
     this.open = this.open.filter(({ record, unit, sinceUs }) => {
       record.restoreUs = Math.round(nowUs - sinceUs);
-      const seat = seating.seatOf(unit);
-      if (record.role === 'unit' || seat === undefined) return isReplaying;
-      return seat.loggers.length < loggersPerUnit || seat.loggers.some(({ id }) => seat.latecomers.has(id));
+      const entry = table.entryOf(unit);
+      if (record.role === 'unit' || entry === undefined) return isReplaying;
+      return entry.loggers.length < loggersPerUnit || entry.loggers.some(({ id }) => entry.egress.latecomers.has(id));
     });
   }
 }

@@ -1,7 +1,7 @@
 import { Scaler } from '@snf/packing';
 import type { UnitLimits } from '../settings.ts';
-import type { Seat } from './seat.ts';
-import type { Seating } from './seating.ts';
+import type { UnitEntry } from './unit-entry.ts';
+import type { UnitTable } from './unit-table.ts';
 
 /** Decides which units a controller uses. Its times are traffic times. */
 export interface Supply {
@@ -13,44 +13,44 @@ export interface Supply {
   /** About every millisecond while there is traffic, and with each roster. `bytes` have come since the last call. */
   scale(bytes: number, nowUs: number): void;
   /** A flowlet fits nowhere. Returns a new unit for it, if there is one. */
-  overflow(): Seat | undefined;
+  overflow(): UnitEntry | undefined;
 }
 
 /** For a controller that has the fleet to itself. */
 export class OwnUnits implements Supply {
-  private readonly seating: Seating;
+  private readonly table: UnitTable;
   private readonly scaler: Scaler;
   private readonly min: number;
 
-  constructor(limits: UnitLimits, seating: Seating) {
-    this.seating = seating;
+  constructor(limits: UnitLimits, table: UnitTable) {
+    this.table = table;
     this.scaler = new Scaler(limits);
     this.min = limits.min;
   }
 
   get isReady(): boolean {
-    return this.seating.active.length >= this.min;
+    return this.table.active.length >= this.min;
   }
 
   get isWaiting(): boolean {
-    return this.seating.wanted > 0;
+    return this.table.wanted > 0;
   }
 
   get deadlineUs(): number {
-    return this.scaler.nextIdleUs(this.seating.active);
+    return this.scaler.nextIdleUs(this.table.active);
   }
 
   scale(_bytes: number, nowUs: number): void {
-    const { scaler, seating } = this;
-    if (seating.wanted > 0) seating.activateAny();
-    while (seating.wanted === 0 && scaler.wantsMore(seating.active)) seating.activateAny();
-    for (let idle = scaler.idleUnit(seating.active, nowUs); idle >= 0; idle = scaler.idleUnit(seating.active, nowUs)) {
-      seating.retire(seating.active[idle]);
+    const { scaler, table } = this;
+    if (table.wanted > 0) table.activateAny();
+    while (table.wanted === 0 && scaler.wantsMore(table.active)) table.activateAny();
+    for (let idle = scaler.idleUnit(table.active, nowUs); idle >= 0; idle = scaler.idleUnit(table.active, nowUs)) {
+      table.retire(table.active[idle]);
     }
   }
 
-  overflow(): Seat | undefined {
-    const { seating } = this;
-    return seating.wanted === 0 && this.scaler.mayAdd(seating.active) ? seating.activateAny() : undefined;
+  overflow(): UnitEntry | undefined {
+    const { table } = this;
+    return table.wanted === 0 && this.scaler.mayAdd(table.active) ? table.activateAny() : undefined;
   }
 }

@@ -1,10 +1,9 @@
-import { NewestCopies } from '@snf/ft/internal';
+import { Delta, LogType, NewestCopies } from '@snf/ft/internal';
 import type { NodeId } from '../wire/control.ts';
-import { Delta } from '../wire/delta.ts';
-import { controlMessage, type Message, type Send } from '../wire/message.ts';
-import type { Flights } from './flights.ts';
-import type { Seat } from './seat.ts';
-import type { Seating } from './seating.ts';
+import { Message, type Send } from '../wire/message.ts';
+import type { Sender } from './sender.ts';
+import type { UnitEntry } from './unit-entry.ts';
+import type { UnitTable } from './unit-table.ts';
 
 /** For a controller that succeeds another in its lane. */
 export interface Succession {
@@ -17,7 +16,7 @@ export interface Succession {
 }
 
 interface Copy {
-  readonly seat: Seat;
+  readonly unit: UnitEntry;
   readonly clock: number;
   /** Of a state, a successor needs only the binding. */
   readonly state: { readonly view: DataView; readonly at: number } | undefined;
@@ -26,15 +25,15 @@ interface Copy {
 /** Rebuilds the flows of a dead controller from what the loggers hold. */
 export class Takeover {
   private readonly succession: Succession;
-  private readonly seating: Seating;
-  private readonly flights: Flights;
+  private readonly table: UnitTable;
+  private readonly sender: Sender;
   private readonly awaited: Set<NodeId> = new Set();
   private copies: NewestCopies<Copy> = new NewestCopies();
 
-  constructor(succession: Succession, seating: Seating, flights: Flights) {
+  constructor(succession: Succession, table: UnitTable, sender: Sender) {
     this.succession = succession;
-    this.seating = seating;
-    this.flights = flights;
+    this.table = table;
+    this.sender = sender;
   }
 
   get hasAll(): boolean {
@@ -45,40 +44,35 @@ export class Takeover {
   recall(lane: number, send: Send): void {
     this.awaited.clear();
     this.copies = new NewestCopies();
-    for (const { loggers } of this.seating.all) if (loggers.length > 0) this.awaited.add(loggers[0].id);
-    for (const logger of this.awaited) send(logger, controlMessage({ kind: 'recall' }, lane, this.seating.epoch));
+    for (const { loggers } of this.table.all) if (loggers.length > 0) this.awaited.add(loggers[0].id);
+    for (const logger of this.awaited) send(logger, new Message(LogType.recall, lane, this.table.epoch));
   }
 
-  handleFlows(seat: Seat, { view, start, end }: Message): void {
+  handleFlows(unit: UnitEntry, logger: NodeId, { view, start, end }: Message): void {
+    this.awaited.delete(logger);
     const delta = new Delta();
     for (let at = start; at < end; ) {
       at = delta.read(view, at, end);
       const state = delta.length >= 0 ? { view, at: delta.stateAt } : undefined;
-      this.copies.add(delta.flow, { seat, clock: delta.clock, state });
+      this.copies.add(delta.flow, { unit, clock: delta.clock, state });
     }
   }
 
-  handleRecalled(logger: NodeId): void {
-    this.awaited.delete(logger);
-  }
-
   restore(): void {
-    const { flights, succession } = this;
-    flights.highestClock = succession.firstClock;
+    const { sender, succession } = this;
+    sender.clocks.startAbove(succession.firstClock);
     for (const [flow, copy] of this.copies.winners()) {
-      const { seat, clock, state: binding } = copy;
-      flights.highestClock = Math.max(flights.highestClock, clock + 1);
+      const { unit, clock, state: binding } = copy;
+      sender.clocks.startAbove(clock);
       if (binding === undefined) continue;
       if (!succession.restore(flow, binding.view, binding.at)) {
         this.copies.stale.push([flow, copy]);
         continue;
       }
-      flights.stamper.resume(flow, clock);
-      flights.versions.changed(flow, clock);
-      flights.flowSeats.setLast(flow, seat.index);
-      flights.flowSeats.setHome(flow, seat.index);
-      seat.homed++;
+      sender.clocks.resume(flow, clock);
+      sender.setLastUnit(flow, unit);
+      sender.setHomeUnit(flow, unit);
     }
-    for (const [flow, { seat, clock }] of this.copies.stale) flights.forget(seat, flow, clock);
+    for (const [flow, { unit, clock }] of this.copies.stale) sender.forget(unit, flow, clock);
   }
 }

@@ -1,7 +1,7 @@
+import { CLOCK_MODES } from '@snf/clocks/internal';
 import type { StateStore } from '@snf/ft';
 import { PacketView } from '@snf/packet/internal';
-import type { Chain } from '@snf/runtime/internal';
-import { runWork } from '../run-work.ts';
+import { type Chain, runEnd, runPacket } from '@snf/runtime/internal';
 import type { WorkerSettings } from '../settings.ts';
 import { Fate, Output } from '../wire/output.ts';
 import { type Work, WorkFlag, WorkKind } from '../wire/work.ts';
@@ -43,7 +43,7 @@ export class Executor {
         const { view, frameAt, capturedLength, wireLength, linkType, carriedLength } = work;
         packet.parse(bytes, view, frameAt, capturedLength, wireLength, linkType, carriedLength);
       }
-      output.fate = runWork(chain, store, work, packet);
+      output.fate = isPacket ? runPacket(chain, store, work, packet) : runEnd(chain, store, work, work.endReason);
       output.ran = chain.ran;
       output.events = this.settings.sendsEvents ? chain.events : '';
       output.error = output.fate === Fate.error ? chain.error : '';
@@ -52,8 +52,7 @@ export class Executor {
     }
     store.setClock(work.flow, work.clock);
     if (work.kind === WorkKind.packet) return changed;
-    // Without clocks a flow's end can overtake a packet that has yet to pull the state.
-    if (this.settings.clock === 'counter') store.delete(work.flow);
+    if (CLOCK_MODES[this.settings.clock].endsLast) store.delete(work.flow);
     return true;
   }
 

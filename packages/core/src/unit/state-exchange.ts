@@ -1,13 +1,23 @@
+import { isOlder } from '@snf/clocks/internal';
+import type { Rows } from '@snf/flows';
 import type { StateStore } from '@snf/ft';
+import { CLOCK_ONLY, type Delta, LogType, type UnitLog, writeDelta, writeState } from '@snf/ft/internal';
 import { PullQueue, PushSchedule, ReplicaCache } from '@snf/replication';
 import { ReplicaSets } from '@snf/replication/internal';
 import type { WorkerSettings } from '../settings.ts';
-import type { NodeId, ViewSeat } from '../wire/control.ts';
-import { CLOCK_ONLY, type Delta, writeDelta, writeState } from '../wire/delta.ts';
-import { type Message, MessageType, type Send } from '../wire/message.ts';
+import type { NodeId, ViewUnit } from '../wire/control.ts';
+import type { Message, Send } from '../wire/message.ts';
 import type { Work } from '../wire/work.ts';
 import { PeerOutbox } from './peer-outbox.ts';
-import type { UnitLog } from './unit-log.ts';
+
+/** A flow's row at a unit: half a cache line. */
+export enum UnitColumn {
+  state = 0,
+  logBatch = 4,
+  targets = 6,
+  pushed = 7,
+  words = 8,
+}
 
 const REPLICA_CACHE_BYTES: number = 64 * 2 ** 20;
 const NOBODY: NodeId = -1;
@@ -21,14 +31,14 @@ interface HeldStates {
 /** Moves state between a unit and its peers. State leaves only once it is logged, or a peer could build on sand. */
 export class StateExchange {
   private readonly store: StateStore;
-  private readonly log: UnitLog;
+  private readonly log: UnitLog<Message>;
   private readonly send: Send;
   private readonly schedule: PushSchedule;
   private readonly requests: PullQueue = new PullQueue();
   private readonly cache: ReplicaCache = new ReplicaCache({ maxBytes: REPLICA_CACHE_BYTES });
   /** Where each flow's state is to be pushed, and where it has been since it last changed. */
-  private readonly targets: ReplicaSets = new ReplicaSets();
-  private readonly pushed: ReplicaSets = new ReplicaSets();
+  private readonly targets: ReplicaSets;
+  private readonly pushed: ReplicaSets;
   private readonly pulls: PeerOutbox;
   private readonly externalStore: NodeId;
   /** Pulls for the external store, by the unit that is to write their state. */
@@ -36,20 +46,29 @@ export class StateExchange {
   private readonly loggedStates: PeerOutbox;
   private readonly unloggedStates: PeerOutbox;
   private readonly held: HeldStates[] = [];
-  /** By seat: the live unit, and who answers pulls. */
+  /** By a unit's index: the live unit, and who answers pulls. */
   private units: NodeId[] = [];
   private sources: NodeId[] = [];
 
-  constructor(lane: number, store: StateStore, log: UnitLog, settings: WorkerSettings, send: Send) {
+  constructor(
+    lane: number,
+    rows: Rows,
+    store: StateStore,
+    log: UnitLog<Message>,
+    settings: WorkerSettings,
+    send: Send,
+  ) {
+    this.targets = new ReplicaSets(rows, UnitColumn.targets);
+    this.pushed = new ReplicaSets(rows, UnitColumn.pushed);
     this.store = store;
     this.log = log;
     this.send = send;
     this.schedule = new PushSchedule({ idleUs: settings.pushIdleUs });
     this.externalStore = settings.store ?? NOBODY;
-    this.reads = new PeerOutbox(MessageType.pull, lane);
-    this.pulls = new PeerOutbox(MessageType.pull, lane);
-    this.loggedStates = new PeerOutbox(MessageType.states, lane);
-    this.unloggedStates = new PeerOutbox(MessageType.states, lane);
+    this.reads = new PeerOutbox(LogType.pull, lane);
+    this.pulls = new PeerOutbox(LogType.pull, lane);
+    this.loggedStates = new PeerOutbox(LogType.states, lane);
+    this.unloggedStates = new PeerOutbox(LogType.states, lane);
   }
 
   /** In traffic time. */
@@ -57,25 +76,16 @@ export class StateExchange {
     return this.schedule.nextDueUs;
   }
 
-  prefetchTargets(flows: Int32Array, count: number): void {
-    this.pushed.prefetch(flows, count);
-  }
-
-  prefetchReplicas(flows: Int32Array, count: number): void {
-    this.store.prefetch(flows, count);
-    this.cache.prefetch(flows, count);
-  }
-
   isReplica(flow: number): boolean {
     return this.cache.has(flow);
   }
 
   /** Call it with nothing gathered. */
-  setSeats(seats: readonly ViewSeat[]): void {
-    const length = Math.max(0, ...seats.map((seat) => seat.index + 1));
+  setUnits(units: readonly ViewUnit[]): void {
+    const length = Math.max(0, ...units.map(({ index }) => index + 1));
     this.units = new Array(length).fill(NOBODY);
     this.sources = new Array(length).fill(NOBODY);
-    for (const { index, unit, alive, loggers } of seats) {
+    for (const { index, unit, alive, loggers } of units) {
       if (alive) this.units[index] = unit.id;
       this.sources[index] = alive ? unit.id : (loggers[0]?.id ?? NOBODY);
     }
@@ -93,21 +103,21 @@ export class StateExchange {
     for (let flow = 0; flow < this.store.limit; flow++) if (this.store.has(flow)) this.offer(flow, this.externalStore);
   }
 
-  pull(flow: number, clock: number, seat: number): void {
-    const source = this.sources[seat] ?? NOBODY;
+  pull(flow: number, clock: number, peer: number): void {
+    const source = this.sources[peer] ?? NOBODY;
     if (source === NOBODY) return;
-    const isRead = this.externalStore !== NOBODY && source === this.units[seat];
+    const isRead = this.externalStore !== NOBODY && source === this.units[peer];
     writeDelta((isRead ? this.reads : this.pulls).to(source), flow, clock, CLOCK_ONLY);
   }
 
-  handOver(flow: number, clock: number, seat: number): void {
-    const unit = this.units[seat] ?? NOBODY;
+  handOver(flow: number, clock: number, peer: number): void {
+    const unit = this.units[peer] ?? NOBODY;
     if (unit !== NOBODY) this.handlePull(flow, clock, unit);
   }
 
   /** The packet with that clock may still be on its way here; the answer then waits for it. */
   handlePull(flow: number, clock: number, requester: NodeId): void {
-    if (this.store.clock(flow) < clock) this.requests.add(flow, clock, requester);
+    if (isOlder(this.store.clock(flow), clock)) this.requests.add(flow, clock, requester);
     else if (this.store.has(flow)) this.offer(flow, requester);
   }
 
@@ -116,7 +126,7 @@ export class StateExchange {
     const { store, cache } = this;
     const { flow, clock } = delta;
     const known = store.clock(flow);
-    if (clock < known || (clock === known && store.has(flow)) || delta.length < 0) return false;
+    if (isOlder(clock, known) || (clock === known && store.has(flow)) || delta.length < 0) return false;
     store.set(flow, clock, view, delta.stateAt, delta.length);
     cache.add(flow, delta.length);
     return true;

@@ -1,20 +1,20 @@
-import { counterClock, Gate, NO_STATE, noClock } from '@snf/clocks';
+import { Gate, NO_STATE } from '@snf/clocks';
+import { CLOCK_MODES, isOlder, previousClock, renewedClock } from '@snf/clocks/internal';
+import { Rows } from '@snf/flows';
 import { StateStore } from '@snf/ft';
-import { PREFETCH_GROUP } from '../prefetch.ts';
+import { Delta, LogType, peekDeltaFlows, termOf, UnitLog } from '@snf/ft/internal';
 import type { WorkerSettings } from '../settings.ts';
 import type { Control, NodeId, View } from '../wire/control.ts';
-import { Delta, peekDeltaFlows } from '../wire/delta.ts';
 import { controlMessage, FLEET, type Message, MessageType, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
-import { termOf } from '../wire/term.ts';
-import { peekWorkFlows, Work, WorkFlag, WorkKind } from '../wire/work.ts';
+import { Prefetch, peekWorkFlows, Work, WorkFlag, WorkKind } from '../wire/work.ts';
+import { Writer } from '../wire/writer.ts';
 import type { Executor } from './executor.ts';
-import { StateExchange } from './state-exchange.ts';
-import { UnitLog } from './unit-log.ts';
+import { StateExchange, UnitColumn } from './state-exchange.ts';
 
 /** A message this short has too few records for their cache misses to overlap. */
 function skippedPrefetch({ start, end }: Message): number {
-  return end - start < 512 ? PREFETCH_GROUP : 0;
+  return end - start < 512 ? Prefetch.group : 0;
 }
 
 /** One controller's flows at one unit. */
@@ -24,13 +24,14 @@ export class UnitLane {
   private readonly settings: WorkerSettings;
   private readonly executor: Executor;
   private readonly send: Send;
-  private readonly store: StateStore = new StateStore();
+  private readonly store: StateStore;
+  private readonly outputs: Writer = new Writer();
   private readonly gate: Gate<Message>;
-  private readonly log: UnitLog;
+  private readonly log: UnitLog<Message>;
   private readonly exchange: StateExchange;
   private readonly work: Work = new Work();
   private readonly delta: Delta = new Delta();
-  private readonly nextFlows: Int32Array = new Int32Array(PREFETCH_GROUP);
+  private readonly nextFlows: Int32Array = new Int32Array(Prefetch.group);
   private controller: NodeId | undefined = undefined;
   private epoch: number = 0;
   private viewEpoch: number = 0;
@@ -44,9 +45,11 @@ export class UnitLane {
     this.settings = settings;
     this.executor = executor;
     this.send = send;
-    this.gate = new Gate(settings.clock === 'counter' ? counterClock() : noClock());
-    this.log = new UnitLog(lane, this.store, send);
-    this.exchange = new StateExchange(lane, this.store, this.log, settings, send);
+    const rows = new Rows(UnitColumn.words);
+    this.store = new StateStore(rows, UnitColumn.state);
+    this.gate = new Gate(CLOCK_MODES[settings.clock].rule());
+    this.log = new UnitLog({ lane, send, writer: this.outputs }, this.store, rows, UnitColumn.logBatch);
+    this.exchange = new StateExchange(lane, rows, this.store, this.log, settings, send);
   }
 
   get deadlineUs(): number {
@@ -54,7 +57,7 @@ export class UnitLane {
   }
 
   handle(from: NodeId, message: Message, nowUs: number): void {
-    if (message.type === MessageType.logged) {
+    if (message.type === LogType.logged) {
       this.log.handleLogged(from, message.sequence);
       return;
     }
@@ -66,8 +69,8 @@ export class UnitLane {
     if (message.type === MessageType.work) this.handleWork(message);
     else if (message.epoch < this.epoch) return;
     else if (message.control?.kind === 'view') this.handleView(from, message.control, message.epoch, nowUs);
-    else if (message.type === MessageType.states) this.handleStates(message);
-    else if (message.type === MessageType.pull) this.handlePulls(from, message);
+    else if (message.type === LogType.states) this.handleStates(message);
+    else if (message.type === LogType.pull) this.handlePulls(from, message);
   }
 
   handleLinkDown(peer: NodeId): void {
@@ -99,9 +102,9 @@ export class UnitLane {
     const isFirst = this.controller === undefined;
     this.controller = from;
     this.flush(nowUs);
-    this.exchange.setSeats(view.seats);
+    this.exchange.setUnits(view.units);
     if (this.settings.loggers === 0) this.log.bypassLoggers(from);
-    const own = view.seats.find((seat) => seat.unit.id === this.self);
+    const own = view.units.find(({ unit }) => unit.id === this.self);
     const added = this.log.setLoggers(own?.loggers.map((logger) => logger.id) ?? []);
     if (!isFirst) {
       for (const logger of added) this.log.sendSnapshot(logger, epoch, (flow) => !this.exchange.isReplica(flow));
@@ -117,39 +120,34 @@ export class UnitLane {
     const isCurrent = message.epoch === this.epoch;
     this.log.handleReleased(message.sequence);
     for (let at = message.start, prefetched = skippedPrefetch(message); at < end; prefetched--) {
-      if (prefetched <= 0) prefetched = this.prefetchWork(view, at, end);
+      if (prefetched <= 0) prefetched = this.prefetch(peekWorkFlows(view, at, end, this.nextFlows));
       const next = work.read(view, at, end);
       const { flow, clock } = work;
       if (work.kind === WorkKind.forget) this.forget(flow, clock);
       else if (isCurrent && work.kind === WorkKind.handOver) this.exchange.handOver(flow, clock, work.peer);
       else if (isCurrent) {
-        if ((work.flags & WorkFlag.opens) !== 0) store.set(flow, clock - 1, view, work.stateAt, work.stateLength);
-        else if (work.unchangedFor > 0) this.renewReplica(flow, clock - 1, work.unchangedFor);
+        if ((work.flags & WorkFlag.opens) !== 0)
+          store.set(flow, previousClock(clock), view, work.stateAt, work.stateLength);
+        else if (work.unchangedFor > 0) this.renewReplica(work);
         if (this.gate.admits(this.stateClock(flow), clock)) this.process(message, 0);
         else {
           this.gate.park(flow, clock, message, at);
-          if ((work.flags & WorkFlag.moved) !== 0) this.exchange.pull(flow, clock - 1, work.peer);
+          if ((work.flags & WorkFlag.moved) !== 0) this.exchange.pull(flow, previousClock(clock), work.peer);
         }
       }
       at = next;
     }
   }
 
-  private prefetchWork(view: DataView, at: number, end: number): number {
-    const count = peekWorkFlows(view, at, end, this.nextFlows);
+  private prefetch(count: number): number {
     this.store.prefetch(this.nextFlows, count);
-    this.log.prefetch(this.nextFlows, count);
-    this.exchange.prefetchTargets(this.nextFlows, count);
     return count;
   }
 
   private handleStates(message: Message): void {
     const { delta } = this;
     for (let at = message.start, prefetched = skippedPrefetch(message); at < message.end; prefetched--) {
-      if (prefetched <= 0) {
-        prefetched = peekDeltaFlows(message.view, at, message.end, this.nextFlows);
-        this.exchange.prefetchReplicas(this.nextFlows, prefetched);
-      }
+      if (prefetched <= 0) prefetched = this.prefetch(peekDeltaFlows(message.view, at, message.end, this.nextFlows));
       at = delta.read(message.view, at, message.end);
       if (this.exchange.handleState(delta, message.view) && this.gate.size > 0) this.unpark(delta.flow);
     }
@@ -164,9 +162,9 @@ export class UnitLane {
     }
   }
 
-  private renewReplica(flow: number, clock: number, unchangedFor: number): void {
-    const stateClock = this.stateClock(flow);
-    if (stateClock >= clock - unchangedFor && stateClock < clock) this.store.setClock(flow, clock);
+  private renewReplica({ flow, clock, unchangedFor }: Work): void {
+    const { store } = this;
+    if (store.has(flow)) store.setClock(flow, renewedClock(store.clock(flow), clock, unchangedFor));
   }
 
   private stateClock(flow: number): number {
@@ -190,7 +188,8 @@ export class UnitLane {
     if (isSuspect) this.tell({ kind: 'attempt', ticket: work.ticket });
     const changed = executor.execute(work, message.bytes, this.store) || (work.flags & WorkFlag.opens) !== 0;
     executor.output.notes = changed ? notes | Note.changedState : notes;
-    this.log.record(work.flow, executor.output, changed || arrives || this.settings.logsEveryPacket === true);
+    executor.output.write(this.outputs);
+    this.log.record(work.flow, changed || arrives || this.settings.logsEveryPacket === true);
     if (!work.endsFlow) this.exchange.handleProcessed(work, changed || arrives, this.trafficUs);
     // Cleared at once, before another controller's packet can kill this unit.
     if (isSuspect) this.log.flush(this.epoch);
@@ -202,7 +201,7 @@ export class UnitLane {
 
   private forget(flow: number, clock: number): void {
     this.log.forget(flow, clock);
-    if (this.store.clock(flow) > clock) return;
+    if (isOlder(clock, this.store.clock(flow))) return;
     this.exchange.claim(flow);
     this.store.delete(flow);
   }

@@ -1,5 +1,4 @@
 import type { Lease } from '@snf/packing';
-import type { Recovery } from '../front/summary.ts';
 
 /** Names one process for its whole life. Ids are never reused, so to ignore an id is to fence that process. */
 export type NodeId = number;
@@ -47,8 +46,8 @@ export interface Suspicion {
   readonly node: NodeId;
 }
 
-/** A seat is a controller's small number for a unit, which packet records use in place of its id. */
-export interface ViewSeat {
+export interface ViewUnit {
+  /** A controller's small number for the unit, which work records use in place of its id. */
   readonly index: number;
   readonly unit: Member;
   readonly alive: boolean;
@@ -61,18 +60,7 @@ export interface ViewSeat {
  */
 export interface View {
   readonly kind: 'view';
-  readonly seats: readonly ViewSeat[];
-}
-
-/** Logger to controller: it has stopped listening to its dead unit, and sent on all up to batch `sequence`. */
-export interface Fenced {
-  readonly kind: 'fenced';
-  readonly caughtUp: boolean;
-}
-
-/** Logger to controller: a logger that joined late now holds all of its unit's state. */
-export interface CaughtUp {
-  readonly kind: 'caughtUp';
+  readonly units: readonly ViewUnit[];
 }
 
 /** Unit to controller: a link to a peer broke, so pulls may have been lost. */
@@ -103,9 +91,18 @@ export interface Grant {
   readonly isPending: boolean;
 }
 
-/** `recall`: a new controller asks a logger for its flows. `recalled`: that was all. `attach`: a splitter's hello. */
-export interface Signal {
-  readonly kind: 'recall' | 'recalled' | 'attach';
+/** A splitter's hello to a controller. */
+export interface Attach {
+  readonly kind: 'attach';
+}
+
+export interface Recovery {
+  role: 'unit' | 'logger';
+  /** From the fault, or the last sign of life before it, to the verdict. */
+  detectUs: number;
+  /** From the verdict until the replayed packets were released, or the new logger had caught up. */
+  restoreUs: number;
+  replayed: number;
 }
 
 /** Controller to splitter. */
@@ -126,16 +123,4 @@ export interface HostNote {
 
 /** The messages that are rare enough to travel as JSON. */
 export type Control =
-  | Roster
-  | Usage
-  | Suspicion
-  | View
-  | Fenced
-  | CaughtUp
-  | Stalled
-  | Attempt
-  | Ask
-  | Grant
-  | Signal
-  | Progress
-  | HostNote;
+  Roster | Usage | Suspicion | View | Stalled | Attempt | Ask | Grant | Attach | Progress | HostNote;

@@ -1,5 +1,6 @@
+import { LogType, WireError } from '@snf/ft/internal';
 import type { Control } from './control.ts';
-import { Message, MessageType, WireError } from './message.ts';
+import { Message, MessageType } from './message.ts';
 
 const LENGTH: number = 0;
 const TYPE: number = 4;
@@ -80,7 +81,7 @@ export class FrameReader {
   private startMessage(length: number): Message {
     const header = this.headerView;
     const type = header.getUint16(TYPE, true);
-    if (!(type in MessageType)) throw new WireError(`unknown message type ${type}`);
+    if (!(type in MessageType || type in LogType)) throw new WireError(`unknown message type ${type}`);
     if (length > MAX_MESSAGE_BYTES) throw new WireError(`a message of ${length} bytes is over the limit`);
     const message = new Message(type, header.getUint16(LANE, true), header.getFloat64(EPOCH, true));
     message.sequence = header.getFloat64(SEQUENCE, true);

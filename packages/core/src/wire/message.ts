@@ -1,29 +1,14 @@
 import type { Control, NodeId } from './control.ts';
 
+/** The numbers in between are the logging protocol's `LogType`. */
 export enum MessageType {
   control = 0,
   /** Controller to unit: work records. `sequence`: the unit's last released log batch. `mark`: traffic time. */
-  work = 1,
-  /** Unit to logger: output records for `mark` bytes, then deltas. `sequence` numbers it. */
-  log = 2,
-  /** Logger to unit: it holds batch `sequence`. */
-  logged = 3,
-  /** Logger to controller: a log batch, whose deltas are left off unless another logger could need them. */
-  outputs = 4,
-  /** Unit to a new logger: deltas that hold all its state, in several parts. */
-  snapshot = 5,
-  /** The snapshot is whole as of batch `sequence`, and the batches after `mark` follow again. */
-  snapshotEnd = 6,
-  /** Unit to the holder of a flow: deltas with no bytes, each naming the clock that is needed. */
-  pull = 7,
-  /** To a unit: deltas with pushed or pulled state. */
-  states = 8,
-  /** Logger to a new controller: deltas that hold only each flow's binding. */
-  flows = 9,
-  /** Splitter to controller: work records that have a tag for a ticket. `mark`: traffic time. */
-  admitted = 10,
-  /** Controller to splitter. */
-  results = 11,
+  work = 16,
+  /** Splitter to controller: work records, with the pipeline's tickets. `mark`: traffic time. */
+  admitted = 17,
+  /** Controller to splitter: output records, each after the id of the unit that finished it, or -1. */
+  results = 18,
 }
 
 const NO_BYTES: Uint8Array = new Uint8Array(0);
@@ -52,7 +37,7 @@ export class Message {
   }
 
   /** The same batch as another type of message, without copying its bytes. */
-  as(type: number, end: number = this.end): Message {
+  as(type: number, end: number = this.end): this {
     const message = new Message(type, this.lane, this.epoch);
     message.sequence = this.sequence;
     message.mark = this.mark;
@@ -60,7 +45,7 @@ export class Message {
     message.view = this.view;
     message.start = this.start;
     message.end = end;
-    return message;
+    return message as this;
   }
 }
 
@@ -84,9 +69,3 @@ export interface Role {
   flush(nowUs: number): void;
   readonly deadlineUs: number;
 }
-
-/** Bytes that no role of this version would have sent. */
-export class WireError extends Error {}
-
-/** Flow ids index arrays, so a wild one must not reach them. */
-export const MAX_FLOW_ID: number = 2 ** 27;

@@ -1,5 +1,6 @@
+import { WireError } from '@snf/ft/internal';
 import { copyBytes } from '@snf/packet/internal';
-import { type Message, WireError } from './message.ts';
+import type { Message } from './message.ts';
 import type { Writer } from './writer.ts';
 
 /** How a packet ends: as the chain's `Outcome` says, or in one of two ways that only the controller knows of. */
@@ -12,22 +13,42 @@ export enum Fate {
   killedUnit = 5,
 }
 
-/** What became of a packet on its way, for the summary. */
+/** What became of a packet on its way. A unit's output can bear those below 256. */
 export enum Note {
   startedFlowlet = 1,
   moved = 2,
   waited = 4,
   changedState = 8,
+  first = 0x100,
+  returning = 0x200,
+  /** It is no packet, but the end of a flow. */
+  endsFlow = 0x400,
+  /** It is no packet, but moves an idle flow off its unit. */
+  evacuates = 0x800,
+  replayed = 0x1000,
+  /** Its release changes which unit keeps the flow's state. */
+  rehomes = 0x2000,
+  /** Parts of its output wait for it to be settled. */
+  hasParts = 0x4000,
+  finished = 0x8000,
 }
 
-const TICKET: number = 0;
-const FATE: number = 4;
-const RAN: number = 5;
-const NOTES: number = 6;
-const HAS_TEXT: number = 7;
-const PATCH_OFFSET: number = 8;
-const PATCH_LENGTH: number = 12;
-const HEADER_BYTES: number = 16;
+enum At {
+  ticket = 0,
+  fate = 4,
+  ran = 5,
+  notes = 6,
+  parts = 7,
+  patchOffset = 8,
+  patchLength = 12,
+  patch = 16,
+}
+
+/** What can follow the patch, in this order, each after its length. An output pays only for those that it has. */
+enum Part {
+  events = 1,
+  error = 2,
+}
 
 const encoder: InstanceType<typeof TextEncoder> = new TextEncoder();
 const decoder: InstanceType<typeof TextDecoder> = new TextDecoder();
@@ -48,61 +69,58 @@ export class Output {
   error: string = '';
 
   write(writer: Writer): void {
-    const hasText = this.events !== '' || this.error !== '';
-    const at = writer.reserve(HEADER_BYTES + this.patchLength);
+    const parts = (this.events === '' ? 0 : Part.events) | (this.error === '' ? 0 : Part.error);
+    const at = writer.reserve(At.patch + this.patchLength);
     const to = writer.view;
-    to.setUint32(at + TICKET, this.ticket, true);
-    to.setUint8(at + FATE, this.fate);
-    to.setUint8(at + RAN, this.ran);
-    to.setUint8(at + NOTES, this.notes);
-    to.setUint8(at + HAS_TEXT, hasText ? 1 : 0);
-    to.setUint32(at + PATCH_OFFSET, this.patchOffset, true);
-    to.setUint32(at + PATCH_LENGTH, this.patchLength, true);
-    copyBytes(this.view, this.patchAt, to, at + HEADER_BYTES, this.patchLength);
-    if (hasText) {
-      writeText(writer, this.events);
-      writeText(writer, this.error);
-    }
+    to.setUint32(at + At.ticket, this.ticket, true);
+    to.setUint8(at + At.fate, this.fate);
+    to.setUint8(at + At.ran, this.ran);
+    to.setUint8(at + At.notes, this.notes);
+    to.setUint8(at + At.parts, parts);
+    to.setUint32(at + At.patchOffset, this.patchOffset, true);
+    to.setUint32(at + At.patchLength, this.patchLength, true);
+    copyBytes(this.view, this.patchAt, to, at + At.patch, this.patchLength);
+    if (parts & Part.events) writeText(writer, this.events);
+    if (parts & Part.error) writeText(writer, this.error);
   }
 
   /** Loads the record at `at`, and returns where the next one starts. */
   read(message: Message, at: number, end: number): number {
-    if (at + HEADER_BYTES > end) throw new WireError('an output record is cut short');
+    if (at + At.patch > end) throw new WireError('an output record is cut short');
     const from = message.view;
     if (this.view !== from) this.view = from;
-    this.ticket = from.getUint32(at + TICKET, true);
-    this.fate = from.getUint8(at + FATE);
-    this.ran = from.getUint8(at + RAN);
-    this.notes = from.getUint8(at + NOTES);
-    this.patchOffset = from.getUint32(at + PATCH_OFFSET, true);
-    this.patchLength = from.getUint32(at + PATCH_LENGTH, true);
-    this.patchAt = at + HEADER_BYTES;
+    this.ticket = from.getUint32(at + At.ticket, true);
+    this.fate = from.getUint8(at + At.fate);
+    this.ran = from.getUint8(at + At.ran);
+    this.notes = from.getUint8(at + At.notes);
+    this.patchOffset = from.getUint32(at + At.patchOffset, true);
+    this.patchLength = from.getUint32(at + At.patchLength, true);
+    this.patchAt = at + At.patch;
     const next = this.patchAt + this.patchLength;
     if (next > end) throw new WireError('an output record is cut short');
-    if (from.getUint8(at + HAS_TEXT) !== 0) return this.readTexts(message, next, end);
+    const parts = from.getUint8(at + At.parts);
     this.events = '';
     this.error = '';
-    return next;
+    return parts === 0 ? next : this.readParts(message, parts, next, end);
   }
 
-  private readTexts(message: Message, eventsAt: number, end: number): number {
-    const errorAt = textEnd(message, eventsAt, end);
-    const next = textEnd(message, errorAt, end);
-    this.events = decoder.decode(message.bytes.subarray(eventsAt + 4, errorAt));
-    this.error = next === errorAt + 4 ? '' : decoder.decode(message.bytes.subarray(errorAt + 4, next));
-    return next;
+  private readParts({ view, bytes }: Message, parts: number, start: number, end: number): number {
+    let at = start;
+    const next = (): Uint8Array => {
+      const partAt = at + 4;
+      at = partAt > end ? Infinity : partAt + view.getUint32(at, true);
+      if (at > end) throw new WireError("an output record's part is cut short");
+      return bytes.subarray(partAt, at);
+    };
+    if (parts & Part.events) this.events = decoder.decode(next());
+    if (parts & Part.error) this.error = decoder.decode(next());
+    return at;
   }
 }
 
 function writeText(writer: Writer, text: string): void {
-  const encoded = text === '' ? undefined : encoder.encode(text);
-  const at = writer.reserve(4 + (encoded?.length ?? 0));
-  writer.view.setUint32(at, encoded?.length ?? 0, true);
-  if (encoded !== undefined) writer.bytes.set(encoded, at + 4);
-}
-
-function textEnd(message: Message, at: number, end: number): number {
-  const next = at + 4 > end ? Infinity : at + 4 + message.view.getUint32(at, true);
-  if (next > end) throw new WireError("an output record's text is cut short");
-  return next;
+  const encoded = encoder.encode(text);
+  const at = writer.reserve(4 + encoded.length);
+  writer.view.setUint32(at, encoded.length, true);
+  writer.bytes.set(encoded, at + 4);
 }

@@ -1,6 +1,9 @@
+import { MAX_FLOW_ID, WireError } from '@snf/ft/internal';
 import { copyBytes } from '@snf/packet/internal';
 import type { ReplicaSets } from '@snf/replication/internal';
-import { MAX_FLOW_ID, type Message, WireError } from './message.ts';
+import type { EndReason } from '@snf/runtime';
+import type { Bindings } from '@snf/runtime/internal';
+import type { Message } from './message.ts';
 import type { Writer } from './writer.ts';
 
 export enum WorkKind {
@@ -10,7 +13,7 @@ export enum WorkKind {
   endInput = 2,
   /** Not clocked: a later clock has been released elsewhere, so state up to this one may go. */
   forget = 3,
-  /** Not clocked: send the state at this clock to the seat in `peer`. */
+  /** Not clocked: send the state at this clock to the unit in `peer`. */
   handOver = 4,
 }
 
@@ -18,7 +21,7 @@ export enum WorkKind {
 export enum WorkFlag {
   /** The flow has no state yet: its binding comes along. */
   opens = 8,
-  /** The flow's previous packet went to the seat in `peer`. */
+  /** The flow's previous packet went to the unit in `peer`. */
   moved = 16,
   /** Take the clock and the state, but run no NF: for lost packets, and for moving an idle flow. */
   skipped = 32,
@@ -26,28 +29,32 @@ export enum WorkFlag {
   suspect = 64,
 }
 
-const TICKET: number = 0;
-const FLOW: number = 4;
-const CLOCK: number = 8;
-const NOW_US: number = 16;
-const NUMBER: number = 24;
-const WIRE_LENGTH: number = 32;
-const CAPTURED_LENGTH: number = 36;
-const CARRIED_LENGTH: number = 40;
-const LINK_TYPE: number = 44;
-const PEER: number = 46;
-const KIND: number = 48;
-const FLAGS: number = 49;
-const UNCHANGED_FOR: number = 50;
-const REPLICA_WORDS: number = 54;
-/** The binding follows its length directly, because together they are a new flow's state. */
-const BINDING_LENGTH: number = 55;
-const HEADER_BYTES: number = 57;
+/**
+ * With many flows, most of a packet's time would go to waiting for memory. So the rows of this many packets are first
+ * read in a tight loop, where the cache misses overlap. They must fit the cache together.
+ */
+export enum Prefetch {
+  group = 128,
+}
 
-/** Gives each flow's binding: its keys and reservations. */
-export interface Bindings {
-  bindingLength(flow: number): number;
-  writeBinding(flow: number, to: DataView, at: number): void;
+enum At {
+  ticket = 0,
+  flow = 4,
+  clock = 8,
+  nowUs = 16,
+  number = 24,
+  wireLength = 32,
+  capturedLength = 36,
+  carriedLength = 40,
+  linkType = 44,
+  peer = 46,
+  kind = 48,
+  flags = 49,
+  unchangedFor = 50,
+  replicaWords = 54,
+  /** The binding follows its length directly, because together they are a new flow's state. */
+  bindingLength = 55,
+  binding = 57,
 }
 
 /** One packet or pseudo-packet on its way to a unit. Instances are reused: read one before the next is loaded. */
@@ -83,7 +90,11 @@ export class Work {
     return this.kind === WorkKind.endIdle || this.kind === WorkKind.endInput;
   }
 
-  /** After `read`: 32 of the seats that the flow's state should be pushed to. */
+  get endReason(): EndReason {
+    return this.kind === WorkKind.endIdle ? 'idle' : 'end';
+  }
+
+  /** After `read`: 32 of the units that the flow's state should be pushed to. */
   replicaWord(index: number): number {
     return this.view.getInt32(this.replicasAt + index * 4, true);
   }
@@ -107,25 +118,25 @@ export class Work {
   write(writer: Writer, bindings: Bindings, replicas: ReplicaSets | undefined): number {
     const bindingLength = (this.flags & WorkFlag.opens) === 0 ? 0 : bindings.bindingLength(this.flow);
     const words = replicas === undefined ? 0 : replicas.words;
-    const at = writer.reserve(HEADER_BYTES + bindingLength + words * 4 + this.carriedLength);
+    const at = writer.reserve(At.binding + bindingLength + words * 4 + this.carriedLength);
     const to = writer.view;
-    to.setUint32(at + TICKET, this.ticket, true);
-    to.setUint32(at + FLOW, this.flow, true);
-    to.setFloat64(at + CLOCK, this.clock, true);
-    to.setFloat64(at + NOW_US, this.nowUs, true);
-    to.setFloat64(at + NUMBER, this.number, true);
-    to.setUint32(at + WIRE_LENGTH, this.wireLength, true);
-    to.setUint32(at + CAPTURED_LENGTH, this.capturedLength, true);
-    to.setUint32(at + CARRIED_LENGTH, this.carriedLength, true);
-    to.setUint16(at + LINK_TYPE, this.linkType, true);
-    to.setUint16(at + PEER, this.peer, true);
-    to.setUint8(at + KIND, this.kind);
-    to.setUint8(at + FLAGS, this.flags);
-    to.setUint32(at + UNCHANGED_FOR, this.unchangedFor, true);
-    to.setUint8(at + REPLICA_WORDS, words);
-    to.setUint16(at + BINDING_LENGTH, bindingLength, true);
-    if (bindingLength > 0) bindings.writeBinding(this.flow, to, at + HEADER_BYTES);
-    const replicasAt = at + HEADER_BYTES + bindingLength;
+    to.setUint32(at + At.ticket, this.ticket, true);
+    to.setUint32(at + At.flow, this.flow, true);
+    to.setFloat64(at + At.clock, this.clock, true);
+    to.setFloat64(at + At.nowUs, this.nowUs, true);
+    to.setFloat64(at + At.number, this.number, true);
+    to.setUint32(at + At.wireLength, this.wireLength, true);
+    to.setUint32(at + At.capturedLength, this.capturedLength, true);
+    to.setUint32(at + At.carriedLength, this.carriedLength, true);
+    to.setUint16(at + At.linkType, this.linkType, true);
+    to.setUint16(at + At.peer, this.peer, true);
+    to.setUint8(at + At.kind, this.kind);
+    to.setUint8(at + At.flags, this.flags);
+    to.setUint32(at + At.unchangedFor, this.unchangedFor, true);
+    to.setUint8(at + At.replicaWords, words);
+    to.setUint16(at + At.bindingLength, bindingLength, true);
+    if (bindingLength > 0) bindings.writeBinding(this.flow, to, at + At.binding);
+    const replicasAt = at + At.binding + bindingLength;
     if (replicas !== undefined) {
       for (let word = 0; word < words; word++) to.setInt32(replicasAt + word * 4, replicas.word(this.flow, word), true);
     }
@@ -135,24 +146,24 @@ export class Work {
 
   /** Loads the record at `at`, and returns where the next one starts. */
   read(from: DataView, at: number, end: number): number {
-    if (at + HEADER_BYTES > end) throw new WireError('a work record is cut short');
+    if (at + At.binding > end) throw new WireError('a work record is cut short');
     this.setView(from);
-    this.ticket = from.getUint32(at + TICKET, true);
-    this.flow = from.getInt32(at + FLOW, true);
-    this.clock = from.getFloat64(at + CLOCK, true);
-    this.nowUs = from.getFloat64(at + NOW_US, true);
-    this.number = from.getFloat64(at + NUMBER, true);
-    this.wireLength = from.getUint32(at + WIRE_LENGTH, true);
-    this.capturedLength = from.getUint32(at + CAPTURED_LENGTH, true);
-    this.carriedLength = from.getUint32(at + CARRIED_LENGTH, true);
-    this.linkType = from.getUint16(at + LINK_TYPE, true);
-    this.peer = from.getUint16(at + PEER, true);
-    this.kind = from.getUint8(at + KIND);
-    this.flags = from.getUint8(at + FLAGS);
-    this.unchangedFor = from.getUint32(at + UNCHANGED_FOR, true);
-    this.replicaWords = from.getUint8(at + REPLICA_WORDS);
-    this.stateAt = at + BINDING_LENGTH;
-    this.stateLength = 2 + from.getUint16(at + BINDING_LENGTH, true);
+    this.ticket = from.getUint32(at + At.ticket, true);
+    this.flow = from.getInt32(at + At.flow, true);
+    this.clock = from.getFloat64(at + At.clock, true);
+    this.nowUs = from.getFloat64(at + At.nowUs, true);
+    this.number = from.getFloat64(at + At.number, true);
+    this.wireLength = from.getUint32(at + At.wireLength, true);
+    this.capturedLength = from.getUint32(at + At.capturedLength, true);
+    this.carriedLength = from.getUint32(at + At.carriedLength, true);
+    this.linkType = from.getUint16(at + At.linkType, true);
+    this.peer = from.getUint16(at + At.peer, true);
+    this.kind = from.getUint8(at + At.kind);
+    this.flags = from.getUint8(at + At.flags);
+    this.unchangedFor = from.getUint32(at + At.unchangedFor, true);
+    this.replicaWords = from.getUint8(at + At.replicaWords);
+    this.stateAt = at + At.bindingLength;
+    this.stateLength = 2 + from.getUint16(at + At.bindingLength, true);
     this.replicasAt = this.stateAt + this.stateLength;
     this.frameAt = this.replicasAt + this.replicaWords * 4;
     const next = this.frameAt + this.carriedLength;
@@ -164,8 +175,8 @@ export class Work {
 /** Lists the flows of the next records, as many as fit, and returns how many. It checks nothing. */
 export function peekWorkFlows(from: DataView, start: number, end: number, flows: Int32Array): number {
   let count = 0;
-  for (let at = start; count < flows.length && at + HEADER_BYTES <= end; ) {
-    flows[count++] = from.getInt32(at + FLOW, true) & (MAX_FLOW_ID - 1);
+  for (let at = start; count < flows.length && at + At.binding <= end; ) {
+    flows[count++] = from.getInt32(at + At.flow, true) & (MAX_FLOW_ID - 1);
     at += recordBytes(from, at);
   }
   return count;
@@ -174,11 +185,11 @@ export function peekWorkFlows(from: DataView, start: number, end: number, flows:
 /** The size on the wire of the packets that a work message stands for. */
 export function wireBytesOf({ view, start, end }: Message): number {
   let sum = 0;
-  for (let at = start; at < end; at += recordBytes(view, at)) sum += view.getUint32(at + WIRE_LENGTH, true);
+  for (let at = start; at < end; at += recordBytes(view, at)) sum += view.getUint32(at + At.wireLength, true);
   return sum;
 }
 
 function recordBytes(from: DataView, at: number): number {
-  const extraBytes = from.getUint16(at + BINDING_LENGTH, true) + from.getUint8(at + REPLICA_WORDS) * 4;
-  return HEADER_BYTES + extraBytes + from.getUint32(at + CARRIED_LENGTH, true);
+  const extraBytes = from.getUint16(at + At.bindingLength, true) + from.getUint8(at + At.replicaWords) * 4;
+  return At.binding + extraBytes + from.getUint32(at + At.carriedLength, true);
 }

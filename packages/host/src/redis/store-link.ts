@@ -1,4 +1,4 @@
-import { CLOCK_ONLY, Delta, type Message, MessageType, type NodeId, type Send, Writer, writeDelta } from '@snf/core';
+import { CLOCK_ONLY, Delta, LogType, type Message, type NodeId, type Send, Writer, writeDelta } from '@snf/core';
 import { monotonicUs } from '../clock.ts';
 import { causeOf } from '../errors.ts';
 import type { Redis } from './client.ts';
@@ -52,7 +52,7 @@ export class StoreLink {
     const deltas: Buffer[] = [];
     for (let at = message.start; at < message.end; ) {
       const next = delta.read(message.view, at, message.end);
-      if (message.type === MessageType.pull) reads.push({ flow: delta.flow, clock: delta.clock });
+      if (message.type === LogType.pull) reads.push({ flow: delta.flow, clock: delta.clock });
       else {
         keys.push(keyOf(message, delta.flow));
         deltas.push(Buffer.from(buffer, byteOffset + at, next - at));
@@ -71,7 +71,7 @@ export class StoreLink {
     if (pull.epoch < this.epochs[pull.lane]) return;
     const { writer, options } = this;
     const missing = reads.filter((read, index) => !this.gather(read, values[index]));
-    if (writer.length > 0) options.deliver(writer.take(MessageType.states, pull.lane, pull.epoch));
+    if (writer.length > 0) options.deliver(writer.take(LogType.states, pull.lane, pull.epoch));
     if (missing.length === 0) return;
     if (!this.hasFailed && monotonicUs() < giveUpUs) {
       setTimeout(() => this.read(pull, missing, giveUpUs), RETRY_MS);
@@ -79,7 +79,7 @@ export class StoreLink {
     }
     for (const { flow, clock } of missing) writeDelta(writer, flow, clock, CLOCK_ONLY);
     const holder: NodeId = pull.mark;
-    options.send(holder, writer.take(MessageType.pull, pull.lane, pull.epoch));
+    options.send(holder, writer.take(LogType.pull, pull.lane, pull.epoch));
   }
 
   /** Returns whether the value is late enough. */

@@ -1,4 +1,4 @@
-import { type Message, MessageType } from '@snf/core';
+import { LogType, type Message, MessageType } from '@snf/core';
 import type { Node } from '../node.ts';
 import type { Observer } from '../observer.ts';
 import { packetsIn, ticketsIn } from './records.ts';
@@ -40,7 +40,7 @@ export class Bounded implements Observer {
   }
 
   delivering(_from: Node, _to: Node, message: Message): void {
-    if (message.type !== MessageType.outputs) return;
+    if (message.type !== LogType.outputs) return;
     for (const ticket of ticketsIn(message)) this.inFlight[message.lane]?.delete(ticket);
   }
 }

@@ -1,4 +1,4 @@
-import { type Message, MessageType } from '@snf/core';
+import { LogType, type Message } from '@snf/core';
 import type { Node } from '../node.ts';
 import type { Observer } from '../observer.ts';
 import type { Report } from './violations.ts';
@@ -29,7 +29,7 @@ export class Deposed implements Observer {
 
   /** The flush after the message counts too. Pushes and word of broken links need no message to set them off. */
   sent(sender: Node, _to: Node, { type, control }: Message): void {
-    if (sender !== this.hearing?.to || type === MessageType.states) return;
+    if (sender !== this.hearing?.to || type === LogType.states) return;
     if (control?.kind === 'stalled' || control?.kind === 'suspicion') return;
     this.report('I5', `${sender.kind} ${sender.id} acted on a message from controller ${this.hearing.from.id}`);
   }

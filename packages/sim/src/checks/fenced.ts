@@ -22,7 +22,7 @@ export class Fenced implements Observer {
     this.knownDead.set(knower, dead);
     if (control?.kind === 'roster') for (const { node } of control.failures) dead.add(node);
     if (control?.kind === 'view' && to.kind === 'logger') {
-      if (control.seats.some((seat) => seat.unit.id === to.unit && !seat.alive)) dead.add(to.unit);
+      if (control.units.some((each) => each.unit.id === to.unit && !each.alive)) dead.add(to.unit);
     }
     if (!dead.has(from.id)) return;
     this.attempts++;

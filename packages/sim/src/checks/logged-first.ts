@@ -1,4 +1,4 @@
-import { type Message, MessageType } from '@snf/core';
+import { LogType, type Message, MessageType } from '@snf/core';
 import type { Node } from '../node.ts';
 import type { Observer } from '../observer.ts';
 import { packetsIn, ticketsIn } from './records.ts';
@@ -31,7 +31,7 @@ export class LoggedFirst implements Observer {
 
   sent(from: Node, _to: Node, message: Message): void {
     const key = `${from.id} ${message.lane} ${message.sequence}`;
-    if (message.type !== MessageType.log || from.kind !== 'unit' || this.batches.has(key)) return;
+    if (message.type !== LogType.log || from.kind !== 'unit' || this.batches.has(key)) return;
     const batch: LogBatch = { owed: this.loggersOf.get(`${from.id} ${message.lane}`) ?? [], holders: new Set() };
     this.batches.set(key, batch);
     for (const ticket of ticketsIn(message)) {
@@ -45,17 +45,17 @@ export class LoggedFirst implements Observer {
     if (message.type === MessageType.work) {
       for (const { ticket, packet } of packetsIn(message))
         this.packetOfTicket.set(`${to.id} ${lane} ${ticket}`, packet);
-    } else if (message.type === MessageType.log) {
+    } else if (message.type === LogType.log) {
       this.batches.get(`${to.unit} ${lane} ${message.sequence}`)?.holders.add(to);
     } else if (control?.kind === 'view' && to.kind === 'unit') {
       // A logger that joins later is owed nothing until it has caught up.
-      const loggers = control.seats.find((seat) => seat.unit.id === to.id)?.loggers ?? [];
+      const loggers = control.units.find((each) => each.unit.id === to.id)?.loggers ?? [];
       if (!this.loggersOf.has(`${to.id} ${lane}`))
         this.loggersOf.set(
           `${to.id} ${lane}`,
           loggers.map(({ id }) => this.nodes.get(id) as Node),
         );
-    } else if (control?.kind === 'caughtUp') {
+    } else if (message.type === LogType.caughtUp) {
       const unit = `${from.unit} ${lane}`;
       this.loggersOf.set(unit, [...(this.loggersOf.get(unit) ?? []), from]);
     }

@@ -1,4 +1,5 @@
-import { type Settings, workerSettings } from '@snf/core';
+import type { Frames } from '@snf/capture';
+import { Pipeline, type Settings, workerSettings } from '@snf/core';
 import { buildFrame } from '@snf/packet';
 import { defineNf } from '@snf/runtime';
 import { Agenda } from '../../src/agenda.ts';
@@ -10,8 +11,8 @@ import { Machines } from '../../src/machines.ts';
 import { Network } from '../../src/network.ts';
 import type { Node } from '../../src/node.ts';
 import type { Observer } from '../../src/observer.ts';
+import { HOPS_PER_PACKET } from '../../src/simulation.ts';
 import { makeChain, type TestPacket } from './fixtures.ts';
-import { Ingress } from './ingress.ts';
 
 const HOP_US = 65;
 const PATIENCE_US = 100e6;
@@ -29,6 +30,24 @@ interface FailoverOptions {
   observers?: Observer[];
 }
 
+type Arrival = Frames & { passage: Passage };
+
+function arrivalOf(passage: Passage, bytes: Uint8Array): Arrival {
+  return {
+    passage,
+    bytes,
+    view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length),
+    count: 1,
+    offsets: Int32Array.of(0),
+    capturedLengths: Int32Array.of(bytes.length),
+    wireLengths: Uint32Array.of(bytes.length),
+    linkTypes: Uint16Array.of(1),
+    timesUs: Float64Array.of(passage.arrivedUs),
+    epochUs: 1e15,
+    omitted: new Uint8Array(1),
+  };
+}
+
 /** A service with one lane, whose controller is replaced when it fails. The senders wait while there is none. */
 export class Failover {
   readonly agenda = new Agenda();
@@ -42,6 +61,7 @@ export class Failover {
   private readonly deposed = new Deposed((...violation) => this.report(...violation));
   /** By packet, the flow's updates after each time that it ran. Its TTL says which run was released. */
   private readonly runs: number[][][] = [];
+  private readonly received = new Map<Node, Passage[]>();
   private unread = 0;
   private isFeeding = false;
 
@@ -64,14 +84,21 @@ export class Failover {
     machines.keepManager();
     machines.keep((id, predecessor) => {
       const term = this.controllers.length;
-      const release = (passage: Passage, frame: DataView) => {
+      const release = ({ passage, view: frame }: Arrival) => {
         if (passage.release !== undefined) this.report('I3', `packet ${passage.packet} was released twice`);
         const updates = this.runs[passage.packet][frame.getUint8(TTL_AT) - 1];
         passage.release = { term, port: frame.getUint16(SOURCE_PORT_AT), updates };
       };
-      const ingress = new Ingress({ settings, chain, window, term, agenda, send: machines.senderOf(id), release });
+      const pipeline = new Pipeline<Arrival>({
+        settings,
+        chain,
+        window,
+        live: { lane: 0, term, firstClock: term * 1e9 },
+        units: { send: machines.senderOf(id), completions: { pipelineUs: HOPS_PER_PACKET * HOP_US } },
+        destination: { write() {}, events() {}, release },
+      });
       machines.fleet.addUser(id, predecessor?.id);
-      this.controllers.push(machines.add(id, 'controller', id, ingress));
+      this.controllers.push(machines.add(id, 'controller', id, pipeline));
       this.unread = 0;
       return this.controllers[term];
     });
@@ -85,24 +112,30 @@ export class Failover {
     const { agenda, options } = this;
     while (!this.isOver() && agenda.nextUs < PATIENCE_US) {
       agenda.take().happen();
+      this.noteAdmissions();
       this.feed();
     }
     if (!this.isOver()) this.report('I7', `the run is stuck after ${this.passages.length} packets`);
-    const { intake, controller } = this.leader.role as Ingress;
-    const { lost, nfErrors } = intake.tally.packets;
-    if (lost + nfErrors + controller.flowsReset > 0) this.report('I3', 'the last controller lost packets or flows');
+    const summary = (this.leader.role as Pipeline<Arrival>).summary('sim');
+    const { lost, nfErrors } = summary.packets;
+    if (lost + nfErrors + summary.flowsReset > 0) this.report('I3', 'the last controller lost packets or flows');
     const idleTimeoutUs = options.settings.flows.idleTimeoutUs ?? Infinity;
     const flowsTakenOver = checkContinuity(this.passages, idleTimeoutUs, (...violation) => this.report(...violation));
-    const summary = { ...intake.summary('sim'), recoveries: controller.recoveries };
     return { summary, violations: this.violations, flowsTakenOver, zombieMessages: this.deposed.attempts };
+  }
+
+  private noteAdmissions() {
+    for (const [node, passages] of this.received) {
+      const admitted = (node.role as Pipeline<Arrival>).tally.packets.in;
+      for (const passage of passages.slice(0, admitted)) passage.admittedUs ??= this.agenda.nowUs;
+    }
   }
 
   private isOver() {
     const { leader, passages, options } = this;
     if (passages.length < options.packets.length || leader.state !== 'up' || leader.isFenced) return false;
-    return (
-      (leader.role as Ingress).isIdle && this.controllers.every((node) => node === leader || node.state === 'dead')
-    );
+    const { dispatcher, isIdle } = leader.role as Pipeline<Arrival>;
+    return dispatcher.isReady && isIdle && this.controllers.every((node) => node === leader || node.state === 'dead');
   }
 
   private takesPackets() {
@@ -115,7 +148,7 @@ export class Failover {
     const { agenda, passages, machines } = this;
     const { packets } = this.options;
     const index = passages.length;
-    machines.isBooting &&= !(this.leader.role as Ingress).controller.isReady;
+    machines.isBooting &&= !(this.leader.role as Pipeline<Arrival>).dispatcher.isReady;
     if (machines.isBooting || this.isFeeding || index === packets.length || !this.takesPackets()) return;
     this.isFeeding = true;
     const { flow, atUs, payloadBytes = 18 } = packets[index];
@@ -129,7 +162,8 @@ export class Failover {
       // All come from one port, so a flow that was forgotten is unlikely to get its public port again.
       const ends = { src: `10.0.0.${flow + 1}`, dst: '198.18.0.1', srcPort: 5000, dstPort: 53 };
       const frame = buildFrame({ ...ends, payload: new Uint8Array(payloadBytes), ipId: passage.packet });
-      leader.act(() => (leader.role as Ingress).receive(passage, frame));
+      this.received.set(leader, [...(this.received.get(leader) ?? []), passage]);
+      leader.act(() => (leader.role as Pipeline<Arrival>).receive(arrivalOf(passage, frame)));
     });
   }
 

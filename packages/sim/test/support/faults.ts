@@ -1,4 +1,4 @@
-import { SILENCE_LIMIT_US } from '@snf/core';
+import { LogType, SILENCE_LIMIT_US } from '@snf/core';
 import type { Node } from '../../src/node.ts';
 import type { Observer } from '../../src/observer.ts';
 import type { Simulation } from '../../src/simulation.ts';
@@ -14,7 +14,7 @@ export interface Fault {
 }
 
 /** A crash or freeze of a process that holds no flow's state. */
-export interface KeeperFault extends Fault {
+export interface RoleFault extends Fault {
   kind: 'crash' | 'freeze' | 'stall';
   role: 'manager' | 'controller';
 }
@@ -34,14 +34,14 @@ const LONGER_THAN_DETECTION_US = 1_700_000;
 export class Saboteur implements Observer {
   simulation!: Pick<Simulation<never>, 'agenda' | 'network' | 'machines'>;
   readonly struck: string[] = [];
-  private readonly faults: (Fault | KeeperFault)[];
+  private readonly faults: (Fault | RoleFault)[];
   private readonly rules: Rules;
   private readonly doomed = new Set<Node>();
   private readonly unproven = new Map<Node, Set<number>>();
-  private readonly seated = new Set<number>();
+  private readonly inUse = new Set<number>();
   private messages = 0;
 
-  constructor(faults: (Fault | KeeperFault)[], rules: Rules) {
+  constructor(faults: (Fault | RoleFault)[], rules: Rules) {
     this.faults = [...faults];
     this.rules = rules;
   }
@@ -52,20 +52,20 @@ export class Saboteur implements Observer {
     if (node.kind === 'logger' && siblings.some((other) => other?.isFenced)) this.unproven.set(node, new Set());
   }
 
-  delivering(from: Node, _to: Node, { control, lane }) {
-    if (control?.kind !== 'caughtUp') return;
+  delivering(from: Node, _to: Node, { type, lane }) {
+    if (type !== LogType.caughtUp) return;
     if (this.unproven.get(from)?.add(lane).size === this.rules.lanes) this.unproven.delete(from);
   }
 
   sent(_from: Node, to: Node, { control }) {
-    if (control?.kind === 'view') this.seated.add(to.unit);
+    if (control?.kind === 'view') this.inUse.add(to.unit);
     if (this.faults.length === 0 || ++this.messages <= this.faults[0].afterMessages) return;
     this.messages = 0;
-    const fault = this.faults.shift() as Fault | KeeperFault;
-    this.simulation.agenda.at(0, () => ('role' in fault ? this.strikeKeeper(fault) : this.strike(fault)));
+    const fault = this.faults.shift() as Fault | RoleFault;
+    this.simulation.agenda.at(0, () => ('role' in fault ? this.strikeRole(fault) : this.strike(fault)));
   }
 
-  private strikeKeeper({ role, kind, pick, spanUs }: KeeperFault) {
+  private strikeRole({ role, kind, pick, spanUs }: RoleFault) {
     const { machines } = this.simulation;
     const [victim] = machines.running(role);
     if (victim?.state !== 'up') return;
@@ -80,7 +80,7 @@ export class Saboteur implements Observer {
   private strike({ kind, pick, spanUs }: Fault) {
     const { machines, network } = this.simulation;
     const workers = [...machines.running('unit'), ...machines.running('logger')];
-    const inUse = workers.filter((node) => this.seated.has(node.unit) || pick % 7 === 0);
+    const inUse = workers.filter((node) => this.inUse.has(node.unit) || pick % 7 === 0);
     const victim = inUse[pick % inUse.length];
     if (victim === undefined) return;
     if (kind === 'stall') machines.freeze(victim, spanUs);

@@ -1,4 +1,4 @@
-import { Controller, type Message, MessageType, Work, WorkFlag, WorkKind } from '@snf/core';
+import { Controller, LogType, type Message, MessageType, Work, WorkFlag, WorkKind } from '@snf/core';
 import { timeoutSizeDetector } from '@snf/flowlet';
 import { NO_FIT } from '@snf/packing';
 import { ticketsIn } from '../../src/checks/records.ts';
@@ -11,7 +11,7 @@ type Pattern = string | RegExp;
 type Overrides = NonNullable<Parameters<typeof makeSettings>[0]>;
 export type ScriptOptions = Overrides & Pick<TrialOptions, 'window' | 'hopUs' | 'startupUs' | 'observers'>;
 
-const TYPE_NAMES = new Map<number, string>(Object.entries(MessageType).map(([name, type]) => [type, name]));
+const TYPE_NAMES = { ...MessageType, ...LogType };
 const matches = (pattern: Pattern, line: string) =>
   typeof pattern === 'string' ? pattern === line : pattern.test(line);
 
@@ -179,7 +179,7 @@ export class Script implements Observer {
   }
 
   private describe(from: Node, to: Node, message: Message) {
-    const kind = message.control?.kind ?? TYPE_NAMES.get(message.type);
+    const kind = message.control?.kind ?? TYPE_NAMES[message.type];
     const unit = from.kind === 'controller' ? to.unit : from.unit;
     const batch = `${unit} batch ${message.sequence}`;
     let detail = '';
@@ -215,7 +215,8 @@ export class Script implements Observer {
 
   /** Stopping and scaling send no message of their own, so they are told ahead of the next line. */
   private tell(text: string) {
-    const { network, dispatcher } = this.simulation;
+    const { network } = this.simulation;
+    const { dispatcher } = this.simulation.pipeline;
     for (const node of network.nodes) {
       if (!node?.isFenced || this.stopped.has(node)) continue;
       this.stopped.add(node);

@@ -1,164 +1,120 @@
-import {
-  Controller,
-  type Dispatcher,
-  FLEET,
-  Kills,
-  type Message,
-  type NodeId,
-  WireError,
-  workerSettings,
-} from '@snf/core';
-import { PIPELINE_US, type StoreSpec, UsageError } from '@snf/host';
-import { Mesh, type MeshListener, type Supervisor } from '@snf/host/supervision';
+import { FLEET, type Message, type NodeId, WireError, workerSettings } from '@snf/core';
+import { PIPELINE_US, RunError, type StoreSpec, UsageError } from '@snf/host';
+import { Mesh, type MeshListener, managerOwner, type Supervisor } from '@snf/host/supervision';
 import { createSupervisor } from '../supervise.ts';
 import type { Job, Result } from '../types.ts';
-import { type Backend, Feed, WINDOW_PACKETS } from './feed.ts';
-import { startControllers } from './split.ts';
+import { type Cluster, Feed, WINDOW_PACKETS } from './feed.ts';
+import type { RelaySetup } from './relay-program.ts';
 
-/** Units and loggers in other processes. One controller lives in this process; several have their own. */
-class ClusterBackend implements Backend, MeshListener {
-  readonly processor: Dispatcher;
+/** Links a capture's pipeline to other processes. One controller lives in this process; several have their own. */
+class ClusterRun implements MeshListener {
+  readonly feed: Feed;
+  readonly mesh: Mesh;
   private readonly supervisor: Supervisor;
-  private readonly feed: Feed;
-  private readonly mesh: Mesh;
-  private readonly kills: Kills;
 
-  constructor(job: Job, feed: Feed, supervisor: Supervisor) {
+  constructor(job: Job, supervisor: Supervisor) {
     const id = supervisor.newId();
-    this.feed = feed;
     this.supervisor = supervisor;
-    this.kills = new Kills(job.kills);
     this.mesh = new Mesh(id, supervisor.secret, this);
-    this.processor =
-      job.plan.controllers > 1 ? startControllers(job, feed, supervisor, this.mesh) : this.residentController(job, id);
-  }
-
-  get isReady(): boolean {
-    return this.processor.isReady;
-  }
-
-  get isSettled(): boolean {
-    return this.kills.isSettled(this.processor);
-  }
-
-  get limit(): number {
-    return this.kills.limit;
-  }
-
-  get deadlineUs(): number {
-    return this.processor.deadlineUs;
-  }
-
-  get units(): number {
-    return this.processor.unitCount;
-  }
-
-  get recoveries(): number {
-    return this.processor.recoveries.length;
-  }
-
-  flush(nowUs: number): void {
-    this.processor.flush(nowUs);
-  }
-
-  killIfDue(admittedPackets: number): void {
-    const victim = this.kills.poll(this.processor, admittedPackets);
-    if (victim === undefined) return;
-    this.flush(this.feed.tick());
-    this.supervisor.kill(victim);
+    const units = job.plan.controllers > 1 ? this.startControllers(job) : this.reside(job, id);
+    this.feed = new Feed(job, { units, kill: (victim) => supervisor.kill(victim) });
   }
 
   handle(from: NodeId, message: Message): void {
-    this.guarded(() => this.processor.handle(from, message, this.feed.tick()));
+    try {
+      this.feed.pipeline.handle(from, message, this.feed.nowUs);
+    } catch (error) {
+      if (error instanceof WireError) throw error;
+      // A user's strategy can throw in there.
+      this.feed.fail(error);
+    }
   }
 
   handleLinkDown(peer: NodeId): void {
-    this.processor.handleLinkDown(peer, this.feed.tick());
+    this.feed.pipeline.handleLinkDown(peer, this.feed.nowUs);
   }
 
   idle(): void {
     this.feed.wake();
   }
 
-  close(): void {
-    this.mesh.close();
-  }
-
-  /** Neither it nor the fleet may be entered while it is sending, so their messages to each other wait a microtask. */
-  private residentController({ plan, speed }: Job, id: NodeId): Controller {
+  /** Neither the controller nor the fleet may be entered while it is sending, so their messages wait a microtask. */
+  private reside({ speed }: Job, id: NodeId): Cluster['units'] {
     const { supervisor } = this;
-    supervisor.addResident(id, (message) => queueMicrotask(() => this.deliver(message)));
+    const post = (to: MeshListener, from: NodeId, message: Message): void =>
+      queueMicrotask(() => {
+        to.handle(from, message);
+        to.idle();
+      });
+    supervisor.addResident(id, (message) => post(this, FLEET, message));
     supervisor.fleet.addUser(id);
-    const tellFleet = (message: Message): void => {
-      supervisor.handle(id, message);
-      supervisor.idle();
-    };
-    return new Controller({
-      lane: 0,
-      settings: plan,
-      window: WINDOW_PACKETS,
-      bindings: this.feed.intake.admission,
-      results: this.feed.intake.ledger,
-      send: (to, message) => (to === FLEET ? queueMicrotask(() => tellFleet(message)) : this.mesh.send(to, message)),
+    return {
+      send: (to, message) => (to === FLEET ? post(supervisor, id, message) : this.mesh.send(to, message)),
       completions: speed === undefined ? undefined : { pipelineUs: PIPELINE_US },
-    });
+    };
   }
 
-  private deliver(message: Message): void {
-    this.handle(FLEET, message);
-    this.idle();
-  }
-
-  /** A user's strategy can throw in here. */
-  private guarded(action: () => void): void {
-    try {
-      action();
-    } catch (error) {
-      if (error instanceof WireError) throw error;
-      this.feed.fail(error);
-    }
-  }
-}
-
-async function runProcesses(job: Job, feed: Feed, store?: StoreSpec): Promise<Result> {
-  let backend: ClusterBackend | undefined;
-  const supervisor = createSupervisor({
-    plan: job.plan,
-    settings: workerSettings(job.plan, job.sink.wantsEvents),
-    store,
-    isPaced: job.speed !== undefined,
-    isReplaying: () => backend?.processor.isRecovering === true && backend.units > 0,
-    onFailure: (error) => feed.fail(error),
-  });
-  try {
-    await supervisor.start();
-    backend = new ClusterBackend(job, feed, supervisor);
-    supervisor.idle();
-    const result = await feed.run('cluster', backend);
-    result.summary.recoveries = backend.processor.recoveries;
-    result.summary.flowsReset = backend.processor.flowsReset;
-    return result;
-  } finally {
-    const gone = supervisor.close();
-    backend?.close();
-    await gone;
+  private startControllers({ plan, speed }: Job): Cluster['units'] {
+    const { supervisor, mesh } = this;
+    const ready = new Set<NodeId>();
+    const config = { base: { ...plan.written, nf: [] }, bundles: plan.bundles };
+    const common = { config, window: WINDOW_PACKETS, isPaced: speed !== undefined };
+    const handleReady = (id: NodeId, address: string): void => {
+      mesh.learn(id, address);
+      if (ready.add(id).size < plan.controllers) return;
+      // Together, so that all of them hear of the same deaths.
+      for (const controller of controllers) supervisor.fleet.addUser(controller);
+      this.feed.pipeline.dispatcher.start?.();
+    };
+    supervisor.launchFor(managerOwner(supervisor, plan, (error) => this.feed.fail(error)));
+    const controllers: NodeId[] = Array.from({ length: plan.controllers }, (_, lane) =>
+      supervisor.launchFor({
+        role: 'controller',
+        setup: (): RelaySetup => ({ program: 'controller', kind: 'relay', lane, ...common }),
+        handleReady,
+        handleExit: (_id, cause) =>
+          this.feed.fail(new RunError(`a controller ended, and a capture cannot go on without it: ${cause}`)),
+      }),
+    );
+    return { controllers, send: mesh.send };
   }
 }
 
 export async function runCluster(job: Job): Promise<Result> {
   const { stateTransfer, store: url } = job.plan;
-  if (stateTransfer !== 'external') return runProcesses(job, new Feed(job));
-  if (url === undefined) {
+  const isExternal = stateTransfer === 'external';
+  if (isExternal && url === undefined) {
     throw new UsageError(
       'stateTransfer: "external" needs a Redis in the cluster engine; set store to its redis:// URL',
     );
   }
-  const { openStore } = await import('@snf/host/redis');
-  const feed = new Feed(job);
-  const [store, redis] = await openStore(url, (error) => feed.fail(error));
+  let run: ClusterRun | undefined;
+  let earlyFailure: unknown;
+  const fail = (error: unknown): void => {
+    earlyFailure ??= error;
+    run?.feed.fail(error);
+  };
+  const [store, redis]: [StoreSpec?, { close(): void }?] =
+    isExternal && url !== undefined ? await (await import('@snf/host/redis')).openStore(url, fail) : [];
+  const supervisor = createSupervisor({
+    plan: job.plan,
+    settings: workerSettings(job.plan, job.sink.wantsEvents),
+    store,
+    isPaced: job.speed !== undefined,
+    isReplaying: () =>
+      run?.feed.pipeline.dispatcher.isRecovering === true && run.feed.pipeline.dispatcher.unitCount > 0,
+    onFailure: fail,
+  });
   try {
-    return await runProcesses(job, feed, store);
+    await supervisor.start();
+    if (earlyFailure !== undefined) throw earlyFailure;
+    run = new ClusterRun(job, supervisor);
+    supervisor.idle();
+    return await run.feed.run('cluster');
   } finally {
-    redis.close();
+    const gone = supervisor.close();
+    run?.mesh.close();
+    await gone;
+    redis?.close();
   }
 }

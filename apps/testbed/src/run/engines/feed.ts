@@ -1,33 +1,52 @@
 import { type CaptureBatch, CaptureError } from '@snf/capture';
-import { Intake, type Processor } from '@snf/core';
+import { type NodeId, Pipeline, type PipelineOptions } from '@snf/core';
 import { Alarm, monotonicUs } from '@snf/host';
 import type { Job, Result } from '../types.ts';
 
 export const WINDOW_PACKETS: number = 2 ** 14;
+/** Packets that run in this process wait for nothing, and a small ring stays in the cache. */
+const INLINE_WINDOW_PACKETS: number = 512;
 /** Bounds the memory of large packets, as the window bounds that of small ones. */
 const MAX_HELD_BATCHES: number = 64;
 /** While input keeps coming, partial batches still go after this many packets, or they would hold up the window. */
 const FLUSH_EVERY_PACKETS: number = 4096;
 const PROGRESS_US: number = 100_000;
 
-/** What runs the packets of a capture. */
-export interface Backend {
-  readonly processor: Processor;
-  readonly isReady: boolean;
-  /** False while a fault is still being dealt with. */
-  readonly isSettled: boolean;
-  readonly deadlineUs: number;
-  readonly units: number;
-  readonly recoveries: number;
-  flush(nowUs: number): void;
-  /** How many packets may be admitted before a process is to be killed. */
-  readonly limit: number;
-  killIfDue(admittedPackets: number): void;
+/** Units in other processes. */
+export interface Cluster {
+  readonly units: PipelineOptions<CaptureBatch>['units'];
+  kill(victim: NodeId): void;
 }
 
-/** Feeds a capture to a backend in real time, paced or as fast as it goes, and writes what comes out. */
+export function resultOf(
+  pipeline: Pipeline<CaptureBatch>,
+  engine: string,
+  processingUs: number,
+  inputError?: Error,
+): Result {
+  const summary = pipeline.summary(engine);
+  summary.seconds = { total: process.uptime(), processing: processingUs / 1e6 };
+  return { summary, firstNfError: pipeline.tally.firstNfError, inputError, timeWarning: pipeline.input.clock?.warning };
+}
+
+export function showProgress(
+  { onProgress, speed }: Job,
+  { tally, timeline, admitter, dispatcher }: Pipeline<CaptureBatch>,
+): void {
+  onProgress?.({
+    packets: tally.packets.in,
+    timeUs: admitter.timeUs * (speed ?? 1),
+    demandBps: timeline.latest?.demandBps ?? 0,
+    units: dispatcher.unitCount,
+    moves: tally.state.moves,
+    recoveries: dispatcher.recoveries.length,
+  });
+}
+
+/** Feeds a capture to a pipeline in real time, paced or as fast as it goes. */
 export class Feed {
-  readonly intake: Intake<CaptureBatch>;
+  readonly pipeline: Pipeline<CaptureBatch>;
+  private readonly cluster: Cluster | undefined;
   private readonly job: Job;
   private readonly alarm: Alarm = new Alarm(() => this.wake());
   private resume: (() => void) | undefined = undefined;
@@ -39,22 +58,27 @@ export class Feed {
   private flushedPackets: number = 0;
   private progressUs: number = 0;
 
-  constructor(job: Job) {
+  constructor(job: Job, cluster?: Cluster) {
+    const { chain, plan: settings, sink: destination, speed, kills } = job;
+    const window = cluster === undefined ? INLINE_WINDOW_PACKETS : WINDOW_PACKETS;
+    const latency = speed === undefined ? undefined : 'measured';
     this.job = job;
-    this.intake = new Intake({
-      chain: job.chain,
-      settings: job.plan,
-      destination: { write: (batch) => job.sink.write(batch), events: (lines) => job.sink.events(lines) },
-      window: WINDOW_PACKETS,
-      speed: job.speed,
-      latency: job.speed === undefined ? undefined : 'measured',
+    this.cluster = cluster;
+    this.pipeline = new Pipeline({
+      chain,
+      settings,
+      destination,
+      window,
+      speed,
+      latency,
+      kills,
+      units: cluster?.units,
     });
   }
 
-  /** The time since the first packet was due; it is also a paced run's traffic time. Also stamps the ledger. */
-  tick(): number {
-    this.intake.ledger.nowUs = this.originUs === undefined ? 0 : monotonicUs() - this.originUs;
-    return this.intake.ledger.nowUs;
+  /** The time since the first packet was due; it is also a paced run's traffic time. */
+  get nowUs(): number {
+    return this.originUs === undefined ? 0 : monotonicUs() - this.originUs;
   }
 
   readonly wake = (): void => {
@@ -67,70 +91,65 @@ export class Feed {
     this.wake();
   }
 
-  async run(engine: string, backend: Backend): Promise<Result> {
-    const { intake, job } = this;
-    job.watcher?.watch(intake, () => backend.recoveries);
+  async run(engine: string): Promise<Result> {
+    const { pipeline, job } = this;
+    job.watcher?.watch(pipeline);
     job.signal.addEventListener('abort', this.wake);
     try {
-      while (!this.step(backend)) await this.wait(backend);
+      while (!this.step()) await this.wait();
     } finally {
       this.alarm.cancel();
     }
-    const summary = intake.summary(engine);
-    summary.seconds = { total: process.uptime(), processing: this.tick() / 1e6 };
-    return {
-      summary,
-      firstNfError: intake.tally.firstNfError,
-      inputError: this.inputError,
-      timeWarning: intake.timeWarning,
-    };
+    return resultOf(pipeline, engine, this.nowUs, this.inputError);
   }
 
   /** Returns whether the run is over. */
-  private step(backend: Backend): boolean {
-    const { intake, job } = this;
+  private step(): boolean {
+    const { pipeline, job } = this;
+    const { input, dispatcher } = pipeline;
     if (this.failure !== undefined) throw this.failure.error;
     // Packets that only waited for a pipe's next ones still get their turn.
-    if (job.signal.aborted && intake.awaitsTime) intake.end();
-    else if (job.signal.aborted) intake.stop();
-    if (backend.isReady && intake.nextUs !== Infinity) this.originUs ??= monotonicUs();
-    const nowUs = this.tick();
-    intake.ledger.settle();
-    if (backend.isReady && job.sink.blocked === undefined) {
-      intake.admit(backend.processor, job.speed === undefined ? Infinity : nowUs, backend.limit);
-      intake.ledger.settle();
+    if (job.signal.aborted && input.isStarved) input.end();
+    else if (job.signal.aborted) pipeline.stop();
+    if (!dispatcher.isReady) return job.signal.aborted;
+    pipeline.admitter.isPaused = job.sink.blocked !== undefined;
+    if (pipeline.nextUs !== Infinity) this.originUs ??= monotonicUs();
+    const { nowUs } = this;
+    pipeline.admit(nowUs, job.speed === undefined ? Infinity : nowUs);
+    const victim = pipeline.pollVictim();
+    if (victim !== undefined) {
+      pipeline.flush(nowUs);
+      this.cluster?.kill(victim);
     }
-    if (backend.isReady) backend.killIfDue(intake.tally.packets.in);
-    if (nowUs >= this.progressUs) this.showProgress(backend, nowUs);
-    if (job.signal.aborted && !backend.isReady) return true;
-    return intake.isDone && backend.isSettled;
+    if (nowUs >= this.progressUs) {
+      this.progressUs = nowUs + PROGRESS_US;
+      showProgress(job, pipeline);
+    }
+    return pipeline.isDone;
   }
 
-  private async wait(backend: Backend): Promise<void> {
-    const { intake, job } = this;
+  private async wait(): Promise<void> {
+    const { pipeline, job } = this;
     this.hasRead = false;
-    if (intake.needsInput && !this.isReading && intake.ledger.heldBatches < MAX_HELD_BATCHES) await this.read();
-    const { in: packets } = intake.tally.packets;
+    if (pipeline.input.needsMore && !this.isReading && pipeline.settler.heldBatches < MAX_HELD_BATCHES)
+      await this.read();
+    const { in: packets } = pipeline.tally.packets;
     if (!this.hasRead || job.speed !== undefined || packets - this.flushedPackets >= FLUSH_EVERY_PACKETS) {
       this.flushedPackets = packets;
-      backend.flush(this.tick());
+      pipeline.flush(this.nowUs);
     }
-    if (!this.hasRead) await this.sleep(backend);
+    if (!this.hasRead) await this.sleep();
     // Every socket that is ready gets its turn before the next step.
     await new Promise(setImmediate);
   }
 
-  private sleep(backend: Backend): Promise<void> | undefined {
-    const { intake, job } = this;
-    const { blocked } = job.sink;
-    void blocked?.then(this.wake);
-    const canAdmit = backend.isReady && blocked === undefined && backend.processor.hasRoom && intake.ledger.hasRoom;
-    const isKilling = intake.tally.packets.in >= backend.limit;
-    const nextUs = canAdmit && !isKilling ? intake.nextUs : Infinity;
-    const nowUs = this.tick();
-    const isDue = job.speed === undefined ? nextUs !== Infinity : nextUs <= nowUs;
-    if (isDue || (canAdmit && intake.isEndingFlows)) return undefined;
-    this.alarm.ringIn(Math.min(nextUs - nowUs, backend.deadlineUs - nowUs, PROGRESS_US));
+  private sleep(): Promise<void> | undefined {
+    const { pipeline, job, nowUs } = this;
+    void job.sink.blocked?.then(this.wake);
+    pipeline.admitter.isPaused = job.sink.blocked !== undefined;
+    const { nextUs } = pipeline;
+    if (job.speed === undefined ? nextUs !== Infinity : nextUs <= nowUs) return undefined;
+    this.alarm.ringIn(Math.min(nextUs - nowUs, pipeline.deadlineUs - nowUs, PROGRESS_US));
     return new Promise((resolve) => {
       this.resume = resolve;
     });
@@ -140,8 +159,8 @@ export class Feed {
   private async read(): Promise<void> {
     this.isReading = true;
     const finish = (batch: CaptureBatch | undefined): void => {
-      if (batch === undefined || this.job.signal.aborted) this.intake.end();
-      else this.intake.push(batch);
+      if (batch === undefined || this.job.signal.aborted) this.pipeline.input.end();
+      else this.pipeline.input.push(batch);
       this.isReading = false;
       this.hasRead = true;
       this.wake();
@@ -153,18 +172,5 @@ export class Feed {
     });
     // Ticks run once all settled promises have.
     await new Promise((resolve) => process.nextTick(resolve));
-  }
-
-  private showProgress(backend: Backend, nowUs: number): void {
-    const { tally, timeline, timeUs } = this.intake;
-    this.progressUs = nowUs + PROGRESS_US;
-    this.job.onProgress?.({
-      packets: tally.packets.in,
-      timeUs: timeUs * (this.job.speed ?? 1),
-      demandBps: timeline.latest?.demandBps ?? 0,
-      units: backend.units,
-      moves: tally.state.moves,
-      recoveries: backend.recoveries,
-    });
   }
 }

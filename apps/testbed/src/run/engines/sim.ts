@@ -2,6 +2,7 @@ import { type CaptureBatch, CaptureError } from '@snf/capture';
 import { RunError } from '@snf/host';
 import { Simulation } from '@snf/sim';
 import type { Job, Result } from '../types.ts';
+import { resultOf, showProgress } from './feed.ts';
 
 /** Room for the queues of a strategy that overloads a unit for half a second. */
 const WINDOW_PACKETS: number = 2 ** 18;
@@ -12,15 +13,15 @@ export async function runSim(job: Job): Promise<Result> {
   const simulation = new Simulation<CaptureBatch>({
     settings: plan,
     chain,
-    destination: { write: (batch) => sink.write(batch), events: (lines) => sink.events(lines) },
+    destination: sink,
     sendsEvents: sink.wantsEvents,
     ...plan.sim,
     window: WINDOW_PACKETS,
     speed,
     kills,
   });
-  const { intake, dispatcher } = simulation;
-  job.watcher?.watch(intake, () => dispatcher.recoveries.length);
+  const { intake, pipeline } = simulation;
+  job.watcher?.watch(pipeline);
   const aborted = new Promise<undefined>((resolve) => signal.addEventListener('abort', () => resolve(undefined)));
   const startMs = performance.now();
   let progressMs = startMs;
@@ -33,7 +34,7 @@ export async function runSim(job: Job): Promise<Result> {
     });
 
   for (let pause = simulation.run(); pause !== 'done'; pause = simulation.run()) {
-    if (pause === 'stuck') throw new RunError(`the simulation is stuck after ${intake.tally.packets.in} packets`);
+    if (pause === 'stuck') throw new RunError(`the simulation is stuck after ${pipeline.tally.packets.in} packets`);
     await sink.blocked;
     // A file never yields by itself, and Ctrl-C needs a turn of the event loop.
     await new Promise(setImmediate);
@@ -44,16 +45,7 @@ export async function runSim(job: Job): Promise<Result> {
     else intake.push(batch);
     if (performance.now() < progressMs) continue;
     progressMs = performance.now() + PROGRESS_MS;
-    job.onProgress?.({
-      packets: intake.tally.packets.in,
-      timeUs: intake.timeUs * (speed ?? 1),
-      demandBps: intake.timeline.latest?.demandBps ?? 0,
-      units: dispatcher.unitCount,
-      moves: intake.tally.state.moves,
-      recoveries: dispatcher.recoveries.length,
-    });
+    showProgress(job, pipeline);
   }
-  const summary = simulation.summary();
-  summary.seconds = { total: process.uptime(), processing: (performance.now() - startMs) / 1000 };
-  return { summary, firstNfError: intake.tally.firstNfError, inputError, timeWarning: intake.timeWarning };
+  return resultOf(pipeline, 'sim', (performance.now() - startMs) * 1000, inputError);
 }

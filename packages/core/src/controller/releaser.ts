@@ -1,0 +1,82 @@
+import { previousClock } from '@snf/clocks/internal';
+import type { Message } from '../wire/message.ts';
+import { Fate, Note, Output } from '../wire/output.ts';
+import { type InFlight, type Results, TicketField, type Upstream } from './in-flight.ts';
+import type { Sender } from './sender.ts';
+import type { UnitEntry } from './unit-entry.ts';
+import type { UnitTable } from './unit-table.ts';
+
+/** Takes the outputs that have passed a unit's egress, and finishes each ticket once, in its flow's order. */
+export class Releaser {
+  /** Unreleased work that was replayed, and that moves idle flows. */
+  replayed: number = 0;
+  evacuations: number = 0;
+
+  private readonly inFlight: InFlight;
+  private readonly results: Results;
+  private readonly table: UnitTable;
+  private readonly sender: Sender;
+  private readonly output: Output = new Output();
+
+  constructor({ inFlight, results }: Upstream, table: UnitTable, sender: Sender) {
+    this.inFlight = inFlight;
+    this.results = results;
+    this.table = table;
+    this.sender = sender;
+  }
+
+  /** Call it when outputs have come, or the unit's loggers have changed. */
+  releaseLogged(unit: UnitEntry): void {
+    for (let batch = unit.egress.poll(); batch !== undefined; batch = unit.egress.poll())
+      this.releaseBatch(unit, batch);
+  }
+
+  /** Ends a packet whose output is gone and that cannot be replayed. */
+  abandon(ticket: number): void {
+    this.inFlight.set(ticket, TicketField.outcome, Fate.lost);
+    this.inFlight.note(ticket, Note.changedState);
+    this.arrive(ticket);
+  }
+
+  private releaseBatch(unit: UnitEntry, batch: Message): void {
+    const { output, inFlight } = this;
+    const { buffer } = this.sender;
+    const end = batch.start + batch.mark;
+    for (let at = batch.start; at < end; ) {
+      at = output.read(batch, at, end);
+      const { ticket } = output;
+      if (!buffer.isPending(ticket) || inFlight.get(ticket, TicketField.unit) !== unit.index) continue;
+      inFlight.decide(ticket, output.fate, output.ran, output.notes);
+      this.results.apply(ticket, output);
+      this.arrive(ticket);
+    }
+  }
+
+  private arrive(arrived: number): void {
+    const { buffer } = this.sender;
+    for (let ticket = buffer.arrive(arrived); ticket >= 0; ticket = buffer.release(ticket)) this.finish(ticket);
+  }
+
+  private finish(ticket: number): void {
+    const { inFlight, sender } = this;
+    const unit = this.table.byIndex[inFlight.get(ticket, TicketField.unit)] as UnitEntry;
+    const notes = inFlight.get(ticket, TicketField.notes);
+    unit.inFlight--;
+    unit.drained(inFlight.get(ticket, TicketField.wireLength));
+    if (notes & Note.rehomes) this.rehome(ticket, unit);
+    if (notes & Note.changedState)
+      sender.clocks.changed(inFlight.get(ticket, TicketField.flow), sender.clockOf(ticket));
+    if (notes & Note.replayed) this.replayed--;
+    inFlight.finish(ticket, unit.id);
+    if (notes & Note.evacuates) this.evacuations--;
+    else this.results.release(ticket);
+  }
+
+  private rehome(ticket: number, unit: UnitEntry): void {
+    const { inFlight, sender } = this;
+    const flow = inFlight.get(ticket, TicketField.flow);
+    const old = sender.homeUnit(flow);
+    if (old !== undefined && old !== unit) sender.forget(old, flow, previousClock(sender.clockOf(ticket)));
+    sender.setHomeUnit(flow, inFlight.has(ticket, Note.endsFlow) ? undefined : unit);
+  }
+}

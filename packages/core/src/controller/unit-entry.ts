@@ -1,0 +1,44 @@
+import type { Egress } from '@snf/ft/internal';
+import { MeteredUnit } from '@snf/packing';
+import type { Member } from '../wire/control.ts';
+import type { Message } from '../wire/message.ts';
+import { Writer } from '../wire/writer.ts';
+
+/** All that one controller knows of one unit. */
+export class UnitEntry extends MeteredUnit {
+  index: number = 0;
+  address: string = '';
+  /** `draining`: it gets no packets, and its flows are being moved off. `idle`: it holds nothing. */
+  state: 'active' | 'draining' | 'idle' | 'dead' = 'idle';
+  /** Its place among the active units, or -1. */
+  rank: number = -1;
+  loggers: readonly Member[] = [];
+  readonly egress: Egress<Message>;
+
+  /** Work that has not been sent yet. */
+  readonly writer: Writer = new Writer();
+  hasUnsentPackets: boolean = false;
+  /** Unreleased work that was sent here. */
+  inFlight: number = 0;
+  /** The flows whose last released packet was processed here. */
+  homed: number = 0;
+  /** The next flow to look at while it is emptied. */
+  evacuatedUpTo: number = 0;
+
+  /** The flow that was sent here last, and how many of its bytes came in a row. */
+  runFlow: number = -1;
+  runBytes: number = 0;
+
+  constructor(egress: Egress<Message>, ...metering: ConstructorParameters<typeof MeteredUnit>) {
+    super(...metering);
+    this.egress = egress;
+  }
+
+  get isDead(): boolean {
+    return this.state === 'dead';
+  }
+
+  get isEmpty(): boolean {
+    return this.inFlight === 0 && this.homed === 0;
+  }
+}

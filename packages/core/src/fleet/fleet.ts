@@ -1,0 +1,276 @@
+import { Heartbeats } from '@snf/ft';
+import { SparePool } from '@snf/packing/internal';
+import type { UnitLimits } from '../settings.ts';
+import type { Failure, Member, NodeId, Roster, RosterUnit, Usage } from '../wire/control.ts';
+import { controlMessage, type Message, type Role, type Send } from '../wire/message.ts';
+
+export const HEARTBEAT_US: number = 200_000;
+/** A process that is silent for this long is fenced. */
+export const SILENCE_LIMIT_US: number = 1_400_000;
+/** The last copy of a unit's state is worth a longer wait. */
+const LAST_COPY_LIMIT_US: number = 30_000_000;
+const START_LIMIT_US: number = 120_000_000;
+const MAX_FAILED_STARTS: number = 10;
+const SURPLUS_US: number = 300_000;
+
+export type WorkerRole = Failure['role'];
+
+/** Starts and stops processes. Each then reports to the fleet through `handleReady`, `heard` and `handleExit`. */
+export interface Processes {
+  /** `unit` is the unit that a logger serves, or a unit's own id. */
+  start(id: NodeId, role: WorkerRole, unit: NodeId): void;
+  /** It must not wake again. */
+  stop(id: NodeId): void;
+}
+
+export interface FleetOptions {
+  readonly limits: UnitLimits;
+  readonly loggers: number;
+  /** How long a unit beyond the spares is kept. Default: 300000. */
+  readonly surplusUs?: number;
+  readonly launcher: Processes;
+  readonly send: Send;
+  /** Gives ids that no process has had. */
+  newId(): NodeId;
+}
+
+/** A process that an earlier fleet started, and that is ready. */
+interface Survivor extends Member {
+  /** The unit that a logger serves, or a unit's own id. */
+  readonly unit: NodeId;
+}
+
+interface Worker {
+  readonly id: NodeId;
+  readonly role: WorkerRole;
+  readonly group: Group;
+  readonly startedUs: number;
+  address: string | undefined;
+  faultUs: number | undefined;
+}
+
+/** A unit with its loggers. */
+interface Group {
+  readonly id: NodeId;
+  status: 'starting' | RosterUnit['status'];
+  loggers: Worker[];
+  /** The roster that first showed it as leaving or dead. */
+  version: number;
+  address: string;
+}
+
+/** Keeps as many units as the controllers use, plus warm spares. It alone declares a process dead. */
+export class Fleet implements Role {
+  /** Set when processes keep dying before they are ready. */
+  hasGivenUp: boolean = false;
+
+  private readonly options: FleetOptions;
+  private readonly workers: Map<NodeId, Worker> = new Map();
+  private readonly usages: Map<NodeId, Usage> = new Map();
+  private readonly heartbeats: Heartbeats = new Heartbeats(HEARTBEAT_US);
+  private readonly pool: SparePool;
+  private groups: Group[] = [];
+  private failures: Failure[] = [];
+  private manager: Member | undefined = undefined;
+  private version: number = 0;
+  private isStale: boolean = false;
+  private failedStarts: number = 0;
+
+  constructor(options: FleetOptions) {
+    this.options = options;
+    this.pool = new SparePool({ ...options.limits, surplusUs: options.surplusUs ?? SURPLUS_US });
+  }
+
+  get deadlineUs(): number {
+    return this.pool.deadlineUs;
+  }
+
+  /** A controller. No unit is stopped until it has said which it uses; until then it has its predecessor's. */
+  addUser(id: NodeId, predecessor?: NodeId): void {
+    const inherited = predecessor === undefined ? undefined : this.usages.get(predecessor);
+    if (predecessor !== undefined) this.usages.delete(predecessor);
+    this.usages.set(id, { kind: 'usage', version: 0, using: inherited?.using ?? [], wanted: 0 });
+    this.isStale = true;
+  }
+
+  setManager(manager: Member): void {
+    this.addUser(manager.id, this.manager?.id);
+    this.manager = manager;
+  }
+
+  /** Call it before the first `flush`. `version` is at least that of the earlier fleet's last roster. */
+  adopt(survivors: readonly Survivor[], version: number, nowUs: number): void {
+    this.version = version;
+    for (const unit of [...new Set(survivors.map((each) => each.unit))].sort((a, b) => a - b)) {
+      const group: Group = { id: unit, status: 'ready', loggers: [], version: 0, address: '' };
+      this.groups.push(group);
+      for (const { id, address } of survivors.filter((each) => each.unit === unit)) {
+        this.enlist(id, id === unit ? 'unit' : 'logger', group, nowUs);
+        this.handleReady(id, address, nowUs);
+      }
+      if (!this.workers.has(unit)) this.setStatus(group, 'dead');
+      while (group.status === 'ready' && group.loggers.length < this.options.loggers)
+        this.start(this.options.newId(), 'logger', group, nowUs);
+    }
+  }
+
+  handleReady(id: NodeId, address: string, nowUs: number): void {
+    const worker = this.workers.get(id);
+    if (worker === undefined) return;
+    const { group } = worker;
+    worker.address = address;
+    if (worker.role === 'unit') group.address = address;
+    this.heartbeats.heard(id, nowUs);
+    const isWhole = this.workers.get(group.id)?.address !== undefined && group.loggers.every(isReady);
+    if (isWhole) this.failedStarts = 0;
+    if (group.status === 'starting' && isWhole) group.status = 'ready';
+    this.isStale ||= group.status !== 'starting';
+  }
+
+  heard(id: NodeId, nowUs: number): void {
+    if (this.workers.get(id)?.address !== undefined) this.heartbeats.heard(id, nowUs);
+  }
+
+  /** For a fault that the host caused itself, so that detection is timed from the fault. */
+  noteFault(id: NodeId, nowUs: number): void {
+    const worker = this.workers.get(id);
+    if (worker !== undefined) worker.faultUs ??= nowUs;
+  }
+
+  handleExit(id: NodeId, nowUs: number): void {
+    const worker = this.workers.get(id);
+    if (worker !== undefined) this.condemn(worker, nowUs);
+  }
+
+  handle(from: NodeId, { control }: Message, nowUs: number): void {
+    if (control?.kind === 'usage' && this.usages.has(from)) this.usages.set(from, control);
+    else if (control?.kind === 'suspicion' && (this.usages.has(from) || this.workers.has(from))) {
+      this.handleExit(control.node, nowUs);
+    }
+  }
+
+  handleLinkDown(peer: NodeId, nowUs: number): void {
+    this.handleExit(peer, nowUs);
+  }
+
+  /** Call it once per heartbeat interval, after reading whatever has come in. */
+  checkHeartbeats(nowUs: number): void {
+    this.heartbeats.check(nowUs);
+    // Units first: when both are silent, the logger is then the last copy, and is waited for.
+    const workers = [...this.workers.values()].sort((a, b) => Number(b.role === 'unit') - Number(a.role === 'unit'));
+    for (const worker of workers) {
+      const isLate = worker.address === undefined && nowUs - worker.startedUs > START_LIMIT_US;
+      if (isLate || this.heartbeats.silenceUs(worker.id, nowUs) > this.silenceLimitUs(worker, nowUs)) {
+        this.handleExit(worker.id, nowUs);
+      }
+    }
+  }
+
+  flush(nowUs: number): void {
+    const usages = [...this.usages.values()];
+    const used = new Set(usages.flatMap((usage) => usage.using));
+    const seenVersion = Math.min(...usages.map((usage) => usage.version));
+    for (const group of this.groups) {
+      if (group.status !== 'leaving' && group.status !== 'dead') continue;
+      if (!used.has(group.id) && seenVersion >= group.version) this.remove(group);
+      else if (used.has(group.id) && group.status === 'leaving') this.setStatus(group, 'ready');
+    }
+    this.resize(used, Math.max(0, ...usages.map((usage) => usage.wanted)), nowUs);
+    if (this.isStale) this.publish();
+  }
+
+  private silenceLimitUs({ role, group }: Worker, nowUs: number): number {
+    const hasOtherCopy =
+      role === 'unit'
+        ? this.options.loggers === 0 || group.loggers.some(isReady)
+        : this.workers.has(group.id)
+          ? this.heartbeats.silenceUs(group.id, nowUs) < SILENCE_LIMIT_US / 2
+          : group.loggers.length > 1;
+    return hasOtherCopy ? SILENCE_LIMIT_US : LAST_COPY_LIMIT_US;
+  }
+
+  private resize(used: ReadonlySet<NodeId>, wanted: number, nowUs: number): void {
+    const live = this.groups.filter(({ status }) => status === 'starting' || status === 'ready');
+    const target = this.pool.size(live.filter(({ id }) => used.has(id)).length, wanted);
+    for (let count = live.length; count < target && !this.hasGivenUp; count++) this.startGroup(nowUs);
+    const unused = live.filter(({ id, status }) => status === 'ready' && !used.has(id));
+    const surplus = unused.reverse().slice(0, Math.max(0, live.length - target));
+    if (this.pool.pollSurplus(surplus.length, nowUs)) for (const group of surplus) this.setStatus(group, 'leaving');
+  }
+
+  private startGroup(nowUs: number): void {
+    const group: Group = { id: this.options.newId(), status: 'starting', loggers: [], version: 0, address: '' };
+    this.groups.push(group);
+    this.start(group.id, 'unit', group, nowUs);
+    for (let count = 0; count < this.options.loggers; count++) this.start(this.options.newId(), 'logger', group, nowUs);
+  }
+
+  private enlist(id: NodeId, role: WorkerRole, group: Group, nowUs: number): void {
+    const worker: Worker = { id, role, group, startedUs: nowUs, address: undefined, faultUs: undefined };
+    this.workers.set(id, worker);
+    if (role === 'logger') group.loggers.push(worker);
+  }
+
+  private start(id: NodeId, role: WorkerRole, group: Group, nowUs: number): void {
+    this.enlist(id, role, group, nowUs);
+    this.options.launcher.start(id, role, group.id);
+  }
+
+  private stop(id: NodeId): void {
+    if (!this.workers.delete(id)) return;
+    this.heartbeats.forget(id);
+    this.options.launcher.stop(id);
+  }
+
+  private condemn(worker: Worker, nowUs: number): void {
+    const { id, role, group } = worker;
+    const silenceUs = this.heartbeats.silenceUs(id, nowUs);
+    // A socket closes with its process, so only a silence that ran out says when the fault began.
+    const faultUs = worker.faultUs ?? (silenceUs > SILENCE_LIMIT_US ? nowUs - silenceUs : nowUs);
+    if (isReady(worker)) this.failures.push({ role, node: id, unit: group.id, detectUs: nowUs - faultUs });
+    else if (++this.failedStarts >= MAX_FAILED_STARTS) this.hasGivenUp = true;
+    this.stop(id);
+    this.isStale = true;
+    group.loggers = group.loggers.filter((logger) => logger !== worker);
+    if (role === 'logger') {
+      if (group.status !== 'dead' && !this.hasGivenUp) this.start(this.options.newId(), 'logger', group, nowUs);
+    } else if (group.status === 'starting') this.remove(group);
+    else this.setStatus(group, 'dead');
+  }
+
+  private setStatus(group: Group, status: Group['status']): void {
+    group.status = status;
+    group.version = this.version + 1;
+    this.isStale = true;
+  }
+
+  private remove(group: Group): void {
+    for (const { id } of [group, ...group.loggers]) this.stop(id);
+    this.groups = this.groups.filter((other) => other !== group);
+    this.isStale = true;
+  }
+
+  private publish(): void {
+    const units: RosterUnit[] = [];
+    for (const { id, address, status, loggers } of this.groups) {
+      const members: Member[] = loggers
+        .filter(isReady)
+        .map((logger) => ({ id: logger.id, address: logger.address ?? '' }));
+      if (status !== 'starting') units.push({ id, address, status, loggers: members });
+    }
+    const roster: Roster = {
+      kind: 'roster',
+      version: ++this.version,
+      units,
+      manager: this.manager,
+      failures: this.failures,
+    };
+    this.failures = [];
+    this.isStale = false;
+    for (const user of this.usages.keys()) this.options.send(user, controlMessage(roster));
+  }
+}
+
+function isReady(worker: Worker): boolean {
+  return worker.address !== undefined;
+}

@@ -1,0 +1,278 @@
+import { type Admission, hintOf, looksPlain, plainHintOf, Refusal } from '@snf/flows';
+import { LinkType, ParseResult } from '@snf/packet';
+import { PacketView } from '@snf/packet/internal';
+import type { Chain } from '@snf/runtime/internal';
+import type { InFlight } from '../controller/in-flight.ts';
+import { Prefetch, Work, WorkKind } from '../wire/work.ts';
+import type { Dispatcher } from './dispatcher.ts';
+import { EarlyFragments } from './early-fragments.ts';
+import type { InputQueue, TenantFrames } from './input-queue.ts';
+import type { Destination, Settler } from './settler.ts';
+import type { Tally } from './tally.ts';
+
+/** How far admission looks for the first fragment of a datagram whose fragments came out of order. */
+const LOOKAHEAD_PACKETS: number = 128;
+
+export interface AdmitterParts<Batch extends TenantFrames> {
+  readonly input: InputQueue<Batch>;
+  readonly admission: Admission;
+  readonly inFlight: InFlight;
+  readonly dispatcher: Dispatcher;
+  readonly settler: Settler<Batch>;
+  readonly tally: Tally;
+  readonly destination: Destination<Batch>;
+  /** Traffic time is the input's time divided by this. */
+  readonly speed: number;
+  /** Whether latency starts at a packet's own time, even if it had to wait, and not at its admission. */
+  readonly countsWaiting: boolean;
+}
+
+/** Takes frames in input order through admission, and hands their work to the dispatcher or accounts for them. */
+export class Admitter<Batch extends TenantFrames> {
+  chain: Chain;
+  /** Whether whole frames travel to the units, or only headers. */
+  carriesPayload: boolean;
+  /** The running maximum of traffic time. */
+  timeUs: number = 0;
+  hasEndedFlows: boolean = false;
+  isPaused: boolean = false;
+
+  private readonly parts: AdmitterParts<Batch>;
+  /** Live traffic cannot be read ahead. */
+  private readonly early: EarlyFragments<Batch> | undefined;
+  private readonly packet: PacketView = new PacketView();
+  private readonly work: Work = new Work();
+  /** By a frame's index in its batch, modulo the size of a group. */
+  private readonly guesses: Int32Array = new Int32Array(Prefetch.group);
+  private readonly guessedFlows: Int32Array = new Int32Array(Prefetch.group);
+  private prefetchedUpTo: number = 0;
+  private epochUs: number = 0;
+
+  constructor(chain: Chain, parts: AdmitterParts<Batch>) {
+    this.chain = chain;
+    this.carriesPayload = chain.readsPayload;
+    this.parts = parts;
+    this.early = parts.input.clock === undefined ? new EarlyFragments() : undefined;
+  }
+
+  get hasRoom(): boolean {
+    return !this.isPaused && this.parts.inFlight.hasRoom && this.parts.dispatcher.hasRoom;
+  }
+
+  /** How many fragments wait for their first. */
+  get heldPackets(): number {
+    return this.early?.size ?? 0;
+  }
+
+  /** When `expire` next has something to do. */
+  get nextExpiryUs(): number {
+    return Math.min(this.parts.admission.nextExpiryUs, this.early?.deadlineUs ?? Infinity);
+  }
+
+  /** Admits the packets up to traffic time `untilUs`, while there is room and fewer than `limit` have come in. */
+  admit(untilUs: number, limit: number): void {
+    const { input, settler } = this.parts;
+    while (input.batches.length > 0) {
+      const batch = input.batches[0];
+      if (!this.admitFrom(batch, untilUs, limit)) return;
+      if (!this.early?.pins(batch)) settler.seal(batch);
+      input.shift();
+      this.prefetchedUpTo = 0;
+    }
+    if (!input.hasEnded || this.hasEndedFlows) return;
+    this.early?.expire(Infinity);
+    if (this.admitEarly()) this.hasEndedFlows = !this.chain.endsFlows || this.endFlows(WorkKind.endInput);
+  }
+
+  /** Ends the waits and the flows that ran out while no packet came. Only for live traffic, whose time is the host's. */
+  expire(nowUs: number): void {
+    this.early?.expire(nowUs);
+    if (!this.admitEarly() || this.parts.input.batches.length > 0) return;
+    this.parts.admission.advance(nowUs);
+    this.endFlows(WorkKind.endIdle);
+  }
+
+  /** Returns whether the batch is used up. */
+  private admitFrom(batch: Batch, untilUs: number, limit: number): boolean {
+    const { input, admission, tally, speed } = this.parts;
+    if (batch.count > 0) this.epochUs = (input.clock ?? batch).epochUs;
+    const end = Math.min(batch.count, input.index + Math.min(input.ready, limit - tally.packets.in));
+    while (input.index < end) {
+      if (this.early !== undefined && !this.admitEarly()) return false;
+      const inputUs = batch.timesUs[input.index];
+      const timeUs = Math.max(this.timeUs, inputUs / speed);
+      if (timeUs > untilUs || !this.hasRoom) return false;
+      if (input.index >= this.prefetchedUpTo) this.prefetch(batch, input.index);
+      this.timeUs = timeUs;
+      admission.advance(inputUs);
+      const expired = admission.pollExpired();
+      if (expired >= 0) this.endFlow(WorkKind.endIdle, expired);
+      else if (this.admitFrame(batch, input.index)) input.index++;
+      else if (input.isStarved) return false;
+    }
+    return input.index === batch.count;
+  }
+
+  /** Guesses the flows of a group of frames, and loads their rows. */
+  private prefetch(batch: Batch, from: number): void {
+    const { guesses, guessedFlows, packet } = this;
+    const { view, offsets, capturedLengths, linkTypes, tenants } = batch;
+    const count = Math.min(Prefetch.group, batch.count - from);
+    for (let member = 0; member < count; member++) {
+      const index = from + member;
+      const tenant = tenants === undefined ? 0 : tenants[index];
+      if (linkTypes[index] === LinkType.ethernet && looksPlain(view, offsets[index], capturedLengths[index])) {
+        guesses[member] = plainHintOf(view, offsets[index], tenant);
+      } else guesses[member] = this.parse(batch, index) === ParseResult.ip ? hintOf(packet, tenant) : 0;
+    }
+    this.parts.admission.prefetch(guesses, guessedFlows, count);
+    this.parts.dispatcher.prefetch?.(guessedFlows, count);
+    this.prefetchedUpTo += Prefetch.group;
+  }
+
+  private parse({ bytes, view, offsets, capturedLengths, wireLengths, linkTypes }: Batch, index: number): number {
+    return this.packet.parse(bytes, view, offsets[index], capturedLengths[index], wireLengths[index], linkTypes[index]);
+  }
+
+  /** Returns false when the frame must wait for more input, or for the fragments that came ahead of it. */
+  private admitFrame(batch: Batch, index: number): boolean {
+    const parsed = this.parse(batch, index);
+    const tenant = batch.tenants === undefined ? 0 : batch.tenants[index];
+    const guess = this.guesses[index & (Prefetch.group - 1)];
+    const flow =
+      parsed === ParseResult.ip
+        ? this.parts.admission.admitGuessed(this.packet, batch.timesUs[index], tenant, guess)
+        : -1;
+    if (flow >= 0) this.submit(batch, index, flow);
+    else if (parsed === ParseResult.ip) return this.admitUnguessed(batch, index, tenant);
+    else this.passOrRefuse(batch, index, parsed);
+    return true;
+  }
+
+  private admitUnguessed(batch: Batch, index: number, tenant: number): boolean {
+    const { packet, early } = this;
+    const { admission } = this.parts;
+    if (early !== undefined && packet.isFragment && early.meet(packet, tenant)) {
+      admission.announce(packet, tenant);
+      return false;
+    }
+    const flow = admission.admit(packet, batch.timesUs[index], tenant, false);
+    if (flow !== Refusal.needsLookahead) this.submitOrRefuse(batch, index, flow);
+    else if (early !== undefined) early.hold(batch, index, packet, tenant, batch.timesUs[index]);
+    else if (this.lookAhead()) this.admitAgain(batch, index, batch.timesUs[index]);
+    else return false;
+    return true;
+  }
+
+  /** Always the same packets, however the input was cut into batches. Returns false until they have all been read. */
+  private lookAhead(): boolean {
+    const { input, admission } = this.parts;
+    input.wantedAhead = LOOKAHEAD_PACKETS;
+    if (input.isStarved) return false;
+    input.wantedAhead = 0;
+    let left = LOOKAHEAD_PACKETS;
+    let index = input.index + 1;
+    for (const batch of input.batches) {
+      for (; index < batch.count && left > 0; index++, left--) {
+        if (this.parse(batch, index) !== ParseResult.ip) continue;
+        admission.foresee(this.packet, batch.tenants?.[index] ?? 0, batch.timesUs[index]);
+      }
+      index = 0;
+    }
+    return true;
+  }
+
+  /** Admits the early fragments whose wait is over. Returns false when there is no room for all of them. */
+  private admitEarly(): boolean {
+    const { early } = this;
+    while (early !== undefined && early.due.length > 0) {
+      if (!this.hasRoom) return false;
+      const [{ batch, index }] = early.due.splice(0, 1);
+      this.admitAgain(batch, index, this.timeUs);
+      if (batch !== this.parts.input.batches[0] && !early.pins(batch)) this.parts.settler.seal(batch);
+    }
+    return true;
+  }
+
+  private admitAgain(batch: Batch, index: number, timeUs: number): void {
+    this.parse(batch, index);
+    this.submitOrRefuse(
+      batch,
+      index,
+      this.parts.admission.admit(this.packet, timeUs, batch.tenants?.[index] ?? 0, true),
+    );
+  }
+
+  private submit(batch: Batch, index: number, flow: number): void {
+    const { packet, work } = this;
+    const { admission, tally, settler, dispatcher, speed, countsWaiting } = this.parts;
+    work.kind = WorkKind.packet;
+    work.flags = admission.flags;
+    work.flow = flow;
+    work.nowUs = this.epochUs + Math.floor(admission.flowTimeUs);
+    work.wireLength = batch.wireLengths[index];
+    work.number = tally.countIn(work.wireLength);
+    work.capturedLength = batch.capturedLengths[index];
+    work.carriedLength = this.carriesPayload ? work.capturedLength : packet.headerLength;
+    work.linkType = batch.linkTypes[index];
+    work.setView(batch.view);
+    work.frameAt = batch.offsets[index];
+    settler.open(work, batch, index, this.timeUs, countsWaiting ? this.timeUs : settler.nowUs);
+    dispatcher.submit(work, admission.flowTimeUs / speed, packet);
+  }
+
+  /** `flow` is admission's answer to the parsed frame. */
+  private submitOrRefuse(batch: Batch, index: number, flow: number): void {
+    if (flow >= 0) {
+      this.submit(batch, index, flow);
+      return;
+    }
+    const { tally, admission } = this.parts;
+    const nf = this.chain.names[admission.failedStage];
+    const number = tally.countIn(batch.wireLengths[index]);
+    batch.omitted[index] = 1;
+    if (flow === Refusal.tableFull) tally.countLoss('refused', 'flowTableFull');
+    else if (flow !== Refusal.translateFailed) tally.countLoss('refused', `${nf}.${Refusal[flow]}`);
+    else {
+      tally.countLoss('nfErrors', `${nf}.error`);
+      const cause = admission.error instanceof Error ? admission.error.stack : String(admission.error);
+      tally.firstNfError ??= `${nf} failed to translate the flow of packet ${number}: ${cause}`;
+    }
+  }
+
+  /** No NF can judge a broken IP packet, so passing it would be a way round them all. */
+  private passOrRefuse(batch: Batch, index: number, parsed: number): void {
+    const { tally, destination } = this.parts;
+    tally.countIn(batch.wireLengths[index]);
+    if (parsed === ParseResult.malformed && this.chain.names.length > 0) {
+      batch.omitted[index] = 1;
+      tally.countLoss('refused', 'malformed');
+      return;
+    }
+    tally.bypassed[parsed === ParseResult.nonIp ? 'nonIp' : 'malformed']++;
+    tally.countOut(batch.wireLengths[index]);
+    destination.release?.(batch, index);
+  }
+
+  /** Ends the idle flows, or all. Returns false when there is no room for all of them. */
+  private endFlows(kind: WorkKind): boolean {
+    const { admission } = this.parts;
+    while (this.hasRoom) {
+      const flow = kind === WorkKind.endIdle ? admission.pollExpired() : admission.pollAny();
+      if (flow < 0) return true;
+      this.endFlow(kind, flow);
+    }
+    return false;
+  }
+
+  /** Its events bear the number of the last packet before it. */
+  private endFlow(kind: WorkKind, flow: number): void {
+    const { work } = this;
+    const { admission, tally, settler, dispatcher } = this.parts;
+    work.setPseudo(kind, flow, 0);
+    work.nowUs = this.epochUs + Math.floor(admission.flowTimeUs);
+    work.number = tally.packets.in;
+    settler.open(work, undefined, 0, this.timeUs, 0);
+    dispatcher.submit(work, this.timeUs, this.packet);
+  }
+}

@@ -1,0 +1,71 @@
+import { FlowletTracker } from '@snf/flowlet';
+import { PacketFlag } from '@snf/flows';
+import { StateStore } from '@snf/ft';
+import type { PacketView } from '@snf/packet/internal';
+import { type Chain, openFlow, runEnd, runPacket } from '@snf/runtime/internal';
+import { FlowColumn, type Upstream } from '../controller/in-flight.ts';
+import type { Strategies } from '../settings.ts';
+import type { Recovery } from '../wire/control.ts';
+import { Fate, Note, Output } from '../wire/output.ts';
+import { type Work, WorkKind } from '../wire/work.ts';
+import type { Dispatcher } from './dispatcher.ts';
+
+/** Runs each packet at once and in place: the one process whose output every other engine must match. */
+export class Inline implements Dispatcher {
+  readonly hasRoom: boolean = true;
+  readonly isReady: boolean = true;
+  readonly isRecovering: boolean = false;
+  readonly recoveries: Recovery[] = [];
+  readonly flowsReset: number = 0;
+  readonly unitCount: number = 1;
+  readonly deadlineUs: number = Infinity;
+  private readonly upstream: Upstream;
+  private readonly chain: Chain;
+  private readonly tracker: FlowletTracker;
+  private readonly store: StateStore;
+  private readonly output: Output = new Output();
+
+  constructor(upstream: Upstream, chain: Chain, { detector, estimator }: Strategies) {
+    this.upstream = upstream;
+    this.chain = chain;
+    this.tracker = new FlowletTracker(detector(), estimator(), upstream.flows, FlowColumn.flowlets);
+    // A flow that never leaves has no use for the columns that say where it is.
+    this.store = new StateStore(upstream.flows, FlowColumn.units);
+  }
+
+  prefetch(flows: Int32Array, count: number): void {
+    this.store.prefetch(flows, count);
+  }
+
+  submit(work: Work, timeUs: number, packet: PacketView): void {
+    const { chain, store, output } = this;
+    const { inFlight, bindings, results } = this.upstream;
+    const { flow, ticket } = work;
+    let fate: number;
+    let notes = 0;
+    if (work.kind === WorkKind.packet) {
+      const isFirst = (work.flags & PacketFlag.first) !== 0;
+      if (isFirst) openFlow(store, flow, bindings);
+      fate = runPacket(chain, store, work, packet);
+      if (this.tracker.observe(flow, isFirst, timeUs, work.wireLength)) notes = Note.startedFlowlet;
+    } else {
+      fate = runEnd(chain, store, work, work.endReason);
+      store.delete(flow);
+    }
+    if (chain.events !== '' || fate === Fate.error) {
+      output.events = chain.events;
+      output.error = fate === Fate.error ? chain.error : '';
+      results.apply(ticket, output);
+    }
+    inFlight.decide(ticket, fate, chain.ran, notes);
+    inFlight.finish(ticket, 1);
+    results.release(ticket);
+  }
+
+  // It has no other process to hear from, wait for or kill.
+  handle(): void {}
+  handleLinkDown(): void {}
+  flush(): void {}
+  advance(): void {}
+  busy(): undefined {}
+}

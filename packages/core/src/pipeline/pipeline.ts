@@ -1,0 +1,226 @@
+import { Admission } from '@snf/flows';
+import type { Chain } from '@snf/runtime/internal';
+import { Controller, type ControllerOptions } from '../controller/controller.ts';
+import { InFlight, type Upstream } from '../controller/in-flight.ts';
+import type { Settings } from '../settings.ts';
+import type { NodeId } from '../wire/control.ts';
+import type { Message, Role } from '../wire/message.ts';
+import { Admitter } from './admitter.ts';
+import type { Dispatcher } from './dispatcher.ts';
+import { Inline } from './inline.ts';
+import { InputQueue, type TenantFrames } from './input-queue.ts';
+import { type Kill, Kills } from './kills.ts';
+import { type Destination, Settler } from './settler.ts';
+import { Splitter, type SplitterOptions } from './splitter.ts';
+import type { Summary } from './summary.ts';
+import { Tally } from './tally.ts';
+import { Timeline } from './timeline.ts';
+
+/** Enough to ride out a recovery; any more would only add delay under overload. */
+const MAX_QUEUED_PACKETS: number = 4096;
+
+/** An ingress point of a service, whose controller leases its units. */
+export interface LiveLane {
+  readonly lane: number;
+  /** 0 for the lane's first controller; a later one rebuilds the flows from the loggers. */
+  readonly term: number;
+  /** Above every clock that an earlier controller can have given: the time of day in microseconds will do. */
+  readonly firstClock: number;
+}
+
+export interface PipelineOptions<Batch extends TenantFrames> {
+  readonly chain: Chain;
+  readonly settings: Settings;
+  readonly destination: Destination<Batch>;
+  /** How many packets may be in flight. A power of two. */
+  readonly window: number;
+  /** How it reaches its units, or the controllers that have them. Without it, packets run in this process. */
+  readonly units?: Pick<ControllerOptions, 'send' | 'completions'> | SplitterOptions;
+  /** Set for live traffic, which bears the host's time, cannot be read ahead and cannot wait. */
+  readonly live?: LiveLane;
+  /** Traffic time is a capture's time divided by this. Default: 1. */
+  readonly speed?: number;
+  /** Measured latency starts at admission; modelled latency at a packet's own time, even if it had to wait. */
+  readonly latency?: 'measured' | 'modelled';
+  readonly kills?: readonly Kill[];
+}
+
+/** Admits packets, has them run, and settles them in input order. A capture, a port and the simulator only feed it. */
+export class Pipeline<Batch extends TenantFrames> implements Role {
+  readonly input: InputQueue<Batch>;
+  readonly admission: Admission;
+  readonly admitter: Admitter<Batch>;
+  readonly inFlight: InFlight;
+  readonly dispatcher: Dispatcher;
+  readonly settler: Settler<Batch>;
+  readonly tally: Tally;
+  readonly timeline: Timeline;
+  private readonly options: PipelineOptions<Batch>;
+  private readonly kills: Kills;
+
+  constructor(options: PipelineOptions<Batch>) {
+    const { chain, settings, destination, live, speed = 1, latency } = options;
+    const { max: maxFlows, idleTimeoutUs, vlans } = settings.flows;
+    const isLive = live !== undefined;
+    const share = live && { index: live.lane, count: settings.controllers };
+    this.options = options;
+    this.input = new InputQueue(isLive);
+    this.admission = new Admission({ maxFlows, idleTimeoutUs, vlans, stages: chain.stages, share, isLive });
+    this.inFlight = new InFlight(options.window);
+    this.tally = new Tally(chain.names);
+    this.timeline = new Timeline(settings.units.capacityBps);
+    const { input, admission, inFlight, tally, timeline } = this;
+    const recycle = (flow: number): void => admission.recycle(flow);
+    const settler = new Settler({
+      inFlight,
+      destination,
+      tally,
+      timeline,
+      recycle,
+      timesLatency: latency !== undefined,
+    });
+    const dispatcher = this.dispatcherFor({ inFlight, flows: admission.rows, bindings: admission, results: settler });
+    const countsWaiting = latency === 'modelled';
+    this.admitter = new Admitter(chain, {
+      input,
+      admission,
+      inFlight,
+      dispatcher,
+      settler,
+      tally,
+      destination,
+      speed,
+      countsWaiting,
+    });
+    this.settler = settler;
+    this.dispatcher = dispatcher;
+    this.kills = new Kills(options.kills ?? []);
+  }
+
+  get deadlineUs(): number {
+    const expires = this.options.live !== undefined && this.admitter.hasRoom;
+    return Math.min(this.dispatcher.deadlineUs, expires ? this.admitter.nextExpiryUs : Infinity);
+  }
+
+  /** The traffic time from which `admit` has something to do; Infinity while it waits for input, room or a kill. */
+  get nextUs(): number {
+    const { input, admitter } = this;
+    if (!admitter.hasRoom || input.isStarved) return Infinity;
+    if (input.nextIsPacket) {
+      const nextUs = Math.max(admitter.timeUs, input.batches[0].timesUs[input.index] / (this.options.speed ?? 1));
+      return this.tally.packets.in < this.kills.limit ? nextUs : Infinity;
+    }
+    return input.batches.length > 0 || (input.hasEnded && !admitter.hasEndedFlows) ? admitter.timeUs : Infinity;
+  }
+
+  /** Whether every packet that was given has ended. */
+  get isIdle(): boolean {
+    return this.input.length === 0 && this.admitter.heldPackets === 0 && this.settler.isEmpty;
+  }
+
+  get isDone(): boolean {
+    return this.admitter.hasEndedFlows && this.settler.isEmpty && this.kills.isSettled(this.dispatcher);
+  }
+
+  /** For live traffic: a batch for which the queue has no room is refused, and goes straight to the destination. */
+  receive(batch: Batch): void {
+    if (this.input.length < MAX_QUEUED_PACKETS) {
+      this.input.push(batch);
+      return;
+    }
+    for (let index = 0; index < batch.count; index++) {
+      this.tally.countIn(batch.wireLengths[index]);
+      this.tally.countLoss('refused', 'overload');
+    }
+    this.options.destination.write(batch);
+  }
+
+  /** Ends the input here: the packets not yet admitted are left out, as if they had never been read. */
+  stop(): void {
+    const { input } = this;
+    const [batch] = input.batches;
+    batch?.omitted.fill(1, input.index, batch.count);
+    if (batch !== undefined) this.settler.seal(batch);
+    while (input.batches.length > 0) input.shift();
+    input.end();
+  }
+
+  /** The same NFs with other code or options. Flows keep their keys and reservations. */
+  setChain(chain: Chain): void {
+    this.admission.setStages(chain.stages);
+    this.admitter.chain = chain;
+  }
+
+  /** Admits the packets up to traffic time `untilUs`, as far as there is room. Nothing is sent early for them. */
+  admit(nowUs: number, untilUs: number = Infinity): void {
+    const { settler, inFlight } = this;
+    settler.nowUs = nowUs;
+    this.dispatcher.advance(nowUs);
+    settler.settle();
+    // Work that runs in this process makes room at once.
+    for (let isFull = true; isFull; isFull &&= inFlight.hasRoom) {
+      this.admitter.admit(untilUs, this.kills.limit);
+      if (this.options.live !== undefined) this.admitter.expire(nowUs);
+      isFull = !inFlight.hasRoom;
+      settler.settle();
+    }
+  }
+
+  /** The process to kill on purpose now, if any. */
+  pollVictim(): NodeId | undefined {
+    return this.kills.poll(this.dispatcher, this.tally.packets.in);
+  }
+
+  handle(from: NodeId, message: Message, nowUs: number): void {
+    this.settler.nowUs = nowUs;
+    this.dispatcher.handle(from, message, nowUs);
+  }
+
+  handleLinkDown(peer: NodeId, nowUs: number): void {
+    this.dispatcher.handleLinkDown(peer, nowUs);
+  }
+
+  /** Live traffic is admitted as it comes. A capture's feeder says when, with `admit`. */
+  flush(nowUs: number): void {
+    if (this.options.live === undefined) this.settler.settle();
+    else this.admit(nowUs);
+    this.dispatcher.flush(nowUs);
+  }
+
+  summary(engine: string): Summary {
+    const { tally, admission } = this;
+    const { recoveries, flowsReset } = this.dispatcher;
+    const kind = this.options.latency;
+    this.timeline.close();
+    const [p50, p75, p99] = [0.5, 0.75, 0.99].map((share) => this.settler.latency.quantile(share));
+    const causes = Object.fromEntries(Object.entries(tally.packets.causes).sort(([a], [b]) => (a < b ? -1 : 1)));
+    return {
+      schema: 1,
+      engine,
+      packets: { ...tally.packets, causes },
+      bytes: { ...tally.bytes },
+      bypassed: { ...tally.bypassed },
+      flows: admission.flowsSeen,
+      flowsReset,
+      flowsEvicted: admission.flowsEvicted,
+      flowlets: tally.flowlets,
+      usage: tally.usage(),
+      units: this.timeline.summary(),
+      state: { ...tally.state },
+      latencyUs: kind === undefined ? null : { kind, p50, p75, p99 },
+      recoveries,
+      seconds: { total: 0, processing: 0 },
+    };
+  }
+
+  private dispatcherFor(upstream: Upstream): Dispatcher {
+    const { units, settings, chain, live } = this.options;
+    if (units === undefined) return new Inline(upstream, chain, settings.strategies);
+    if ('controllers' in units) return new Splitter(upstream, units);
+    if (live === undefined) return new Controller(upstream, { ...units, settings, lane: 0 });
+    const restore = (flow: number, binding: DataView, at: number): boolean =>
+      this.admission.restore(flow, binding, at, this.settler.nowUs);
+    const succession = live.term === 0 ? undefined : { ...live, restore };
+    return new Controller(upstream, { ...units, settings, lane: live.lane, isManaged: true, succession });
+  }
+}

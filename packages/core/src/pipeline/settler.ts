@@ -1,0 +1,173 @@
+import type { Frames } from '@snf/capture';
+import { WireError } from '@snf/ft/internal';
+import { copyBytes } from '@snf/packet/internal';
+import { Ending, type InFlight, type Results, TicketField, TicketTime } from '../controller/in-flight.ts';
+import { Fate, Note, type Output } from '../wire/output.ts';
+import type { Work } from '../wire/work.ts';
+import { Histogram } from './histogram.ts';
+import type { Tally } from './tally.ts';
+import type { Timeline } from './timeline.ts';
+
+/** Where finished work goes. */
+export interface Destination<Batch extends Frames> {
+  /** A batch whose packets have all ended; batches come in input order. */
+  write(batch: Batch): void;
+  /** Whole JSON lines, in input order. */
+  events(lines: string): void;
+  /** One packet, as soon as its own flow's order allows. */
+  release?(batch: Batch, index: number): void;
+  /** Once for each packet that went to the chain, however often it was replayed. */
+  bill?(batch: Batch, index: number, ran: number, returning: boolean): void;
+}
+
+/** Sees each packet that went to the chain, and each end of a flow, once and in input order. */
+export interface Spectator {
+  /** `notes` are Note bits. */
+  record(flow: number, notes: number, timeUs: number, sizeBytes: number): void;
+}
+
+export interface SettlerOptions<Batch extends Frames> {
+  readonly inFlight: InFlight;
+  readonly destination: Destination<Batch>;
+  readonly tally: Tally;
+  readonly timeline: Timeline;
+  readonly timesLatency: boolean;
+  /** Called once the end of a flow has been processed. */
+  recycle(flow: number): void;
+}
+
+interface Sealed<Batch> {
+  readonly batch: Batch;
+  /** How many tickets had been given when its last packet was admitted. */
+  readonly opened: number;
+}
+
+/** Puts results back in input order, counts each packet once, and hands on batches when they are whole. */
+export class Settler<Batch extends Frames> implements Results {
+  readonly latency: Histogram = new Histogram();
+  spectator: Spectator | undefined = undefined;
+  /** The host's time, against which latency is taken. */
+  nowUs: number = 0;
+  /** The ring's count of tickets after the last one that was opened here. A controller opens others. */
+  opened: number = 0;
+
+  private readonly options: SettlerOptions<Batch>;
+  private readonly inFlight: InFlight;
+  /** Batches by id, from 1: storing a reference for every packet would cost far more. */
+  private readonly batches: (Batch | undefined)[] = [undefined];
+  private openId: number = 0;
+  private readonly parts: Map<number, Pick<Output, 'events' | 'error'>> = new Map();
+  private readonly sealed: Sealed<Batch>[] = [];
+
+  constructor(options: SettlerOptions<Batch>) {
+    this.options = options;
+    this.inFlight = options.inFlight;
+  }
+
+  get isEmpty(): boolean {
+    return this.inFlight.settled >= this.opened && this.sealed.length === 0;
+  }
+
+  /** How many batches wait for their last packets. */
+  get heldBatches(): number {
+    return this.sealed.length;
+  }
+
+  /** Gives the work its ticket. The end of a flow has no batch. */
+  open(work: Work, batch: Batch | undefined, index: number, timeUs: number, admittedUs: number): void {
+    const { inFlight } = this;
+    if (batch !== undefined && batch !== this.batches[this.openId]) this.enlist(batch);
+    inFlight.open(work, batch === undefined ? 0 : this.openId, index);
+    inFlight.doubles[work.ticket * TicketTime.doubles + TicketTime.trafficUs] = timeUs;
+    inFlight.doubles[work.ticket * TicketTime.doubles + TicketTime.admittedUs] = admittedUs;
+    this.opened = inFlight.opened;
+  }
+
+  /** All of the batch's packets have been admitted. */
+  seal(batch: Batch): void {
+    this.sealed.push({ batch, opened: this.opened });
+  }
+
+  apply(ticket: number, output: Output): void {
+    const { inFlight } = this;
+    if (output.events !== '' || output.error !== '') {
+      this.parts.set(ticket, { events: output.events, error: output.error });
+      inFlight.note(ticket, Note.hasParts);
+    }
+    if (output.patchLength === 0) return;
+    const batch = this.batches[inFlight.get(ticket, TicketField.batch)];
+    const index = inFlight.get(ticket, TicketField.index);
+    if (batch === undefined || output.patchOffset + output.patchLength > batch.capturedLengths[index]) {
+      throw new WireError('an output lies outside its packet');
+    }
+    copyBytes(output.view, output.patchAt, batch.view, batch.offsets[index] + output.patchOffset, output.patchLength);
+  }
+
+  release(ticket: number): void {
+    const { timesLatency, destination } = this.options;
+    if (!timesLatency && destination.release === undefined) return;
+    const { inFlight } = this;
+    const batch = this.batches[inFlight.get(ticket, TicketField.batch)];
+    if (batch === undefined || (inFlight.get(ticket, TicketField.outcome) & Ending.fate) !== Fate.forward) return;
+    if (timesLatency)
+      this.latency.record(this.nowUs - inFlight.doubles[ticket * TicketTime.doubles + TicketTime.admittedUs]);
+    destination.release?.(batch, inFlight.get(ticket, TicketField.index));
+  }
+
+  /** Counts and hands on everything up to the first unfinished packet. */
+  settle(): void {
+    const { sealed, inFlight, batches } = this;
+    for (;;) {
+      this.settleUpTo(sealed.length > 0 ? sealed[0].opened : inFlight.opened);
+      if (sealed.length === 0 || inFlight.settled < sealed[0].opened) return;
+      const { batch } = sealed.shift() as Sealed<Batch>;
+      if (batches.includes(batch)) batches[batches.indexOf(batch)] = undefined;
+      this.options.destination.write(batch);
+    }
+  }
+
+  private enlist(batch: Batch): void {
+    const { batches } = this;
+    const id = batches.includes(batch) ? batches.indexOf(batch) : batches.indexOf(undefined, 1);
+    this.openId = id < 0 ? batches.length : id;
+    batches[this.openId] = batch;
+  }
+
+  private settleUpTo(limit: number): void {
+    const { inFlight, spectator } = this;
+    const { words, doubles } = inFlight;
+    const { tally, timeline, destination } = this.options;
+    let events = '';
+    while (inFlight.settled < limit) {
+      const ticket = inFlight.pollSettled();
+      if (ticket < 0) break;
+      const at = ticket * TicketField.words;
+      const notes = words[at + TicketField.notes];
+      if (notes & Note.evacuates) continue;
+      if (notes & Note.hasParts) events += this.takeParts(ticket);
+      const wireLength = words[at + TicketField.wireLength];
+      const timeUs = doubles[ticket * TicketTime.doubles + TicketTime.trafficUs];
+      spectator?.record(words[at + TicketField.flow], notes, timeUs, wireLength);
+      if (notes & Note.endsFlow) {
+        this.options.recycle(words[at + TicketField.flow]);
+        continue;
+      }
+      const batch = this.batches[words[at + TicketField.batch]] as Batch;
+      const fate = words[at + TicketField.outcome] & Ending.fate;
+      const ran = words[at + TicketField.outcome] >> Ending.ranShift;
+      const returning = (notes & Note.returning) !== 0;
+      if (fate !== Fate.forward) batch.omitted[words[at + TicketField.index]] = 1;
+      tally.countFate(fate, ran, returning, notes, wireLength);
+      destination.bill?.(batch, words[at + TicketField.index], ran, returning);
+      timeline.record(timeUs, words[at + TicketField.unit], wireLength);
+    }
+    if (events !== '') destination.events(events);
+  }
+
+  private takeParts(ticket: number): string {
+    const { events, error } = this.parts.get(ticket) as Output;
+    this.parts.delete(ticket);
+    if (error !== '') this.options.tally.firstNfError ??= error;
+    return events;
+  }
+}

@@ -1,0 +1,50 @@
+import type { Recovery } from '../wire/control.ts';
+
+export interface PacketCounts {
+  in: number;
+  out: number;
+  /** By an NF. */
+  dropped: number;
+  /** By a limit, or as an IP packet that cannot be read. */
+  refused: number;
+  nfErrors: number;
+  lost: number;
+  /** Splits the four counts above by name. */
+  causes: Record<string, number>;
+}
+
+export interface NfUsage {
+  nf: string;
+  packets: number;
+  bytes: number;
+}
+
+export interface Latency {
+  kind: 'measured' | 'modelled';
+  p50: number;
+  p75: number;
+  p99: number;
+}
+
+/** What a run came to. */
+export interface Summary {
+  schema: 1;
+  engine: string;
+  packets: PacketCounts;
+  bytes: { in: number; out: number };
+  /** Frames that no NF saw. They pass unchanged, and count in `packets.out`; malformed ones only an empty chain. */
+  bypassed: { nonIp: number; malformed: number };
+  flows: number;
+  /** Flows that started afresh because every copy of their state was lost. */
+  flowsReset: number;
+  /** Flows that were never answered, and gave way in a full table. */
+  flowsEvicted: number;
+  flowlets: number;
+  usage: NfUsage[];
+  /** Over the 100 ms epochs that had traffic. */
+  units: { peak: number; mean: number; ideal: number };
+  state: { moves: number; ready: number; pulled: number };
+  latencyUs: Latency | null;
+  recoveries: Recovery[];
+  seconds: { total: number; processing: number };
+}

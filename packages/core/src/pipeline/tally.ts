@@ -1,0 +1,97 @@
+import { Fate, Note } from '../wire/output.ts';
+import type { NfUsage, PacketCounts, Summary } from './summary.ts';
+
+/** Counts the packets and bytes that each NF of a chain saw. */
+export class UsageCounter {
+  private readonly names: readonly string[];
+  /** Packets and bytes, by how many NFs ran and from which end of the chain. */
+  private readonly runs: Float64Array;
+
+  constructor(names: readonly string[]) {
+    this.names = names;
+    this.runs = new Float64Array((names.length + 1) * 4);
+  }
+
+  count(ran: number, returning: boolean, wireLength: number): void {
+    const run = ran * 4 + (returning ? 2 : 0);
+    this.runs[run]++;
+    this.runs[run + 1] += wireLength;
+  }
+
+  totals(): NfUsage[] {
+    const count = this.names.length;
+    const sum = (fromRan: number, column: number): number => {
+      let total = 0;
+      for (let ran = fromRan; ran <= count; ran++) total += this.runs[ran * 4 + column];
+      return total;
+    };
+    return this.names.map((nf, index) => ({
+      nf,
+      packets: sum(index + 1, 0) + sum(count - index, 2),
+      bytes: sum(index + 1, 1) + sum(count - index, 3),
+    }));
+  }
+}
+
+export type Loss = 'dropped' | 'refused' | 'nfErrors' | 'lost';
+
+/** Counts how each packet ended, and what each NF saw. */
+export class Tally {
+  readonly packets: PacketCounts = { in: 0, out: 0, dropped: 0, refused: 0, nfErrors: 0, lost: 0, causes: {} };
+  readonly bytes: Summary['bytes'] = { in: 0, out: 0 };
+  readonly bypassed: Summary['bypassed'] = { nonIp: 0, malformed: 0 };
+  readonly state: Summary['state'] = { moves: 0, ready: 0, pulled: 0 };
+  flowlets: number = 0;
+  firstNfError: string | undefined = undefined;
+
+  private readonly names: readonly string[];
+  private readonly dropCauses: readonly string[];
+  private readonly counter: UsageCounter;
+
+  constructor(names: readonly string[]) {
+    this.names = names;
+    this.dropCauses = names.map((name) => `${name}.drop`);
+    this.counter = new UsageCounter(names);
+  }
+
+  /** Returns the packet's number, from 1. */
+  countIn(wireLength: number): number {
+    this.bytes.in += wireLength;
+    return ++this.packets.in;
+  }
+
+  countLoss(loss: Loss, cause: string): void {
+    this.packets[loss]++;
+    this.packets.causes[cause] = (this.packets.causes[cause] ?? 0) + 1;
+  }
+
+  countOut(wireLength: number): void {
+    this.packets.out++;
+    this.bytes.out += wireLength;
+  }
+
+  /** For a packet that went to the chain. */
+  countFate(fate: number, ran: number, returning: boolean, notes: number, wireLength: number): void {
+    this.counter.count(ran, returning, wireLength);
+    this.flowlets += notes & Note.startedFlowlet;
+    if ((notes & Note.moved) !== 0) {
+      this.state.moves++;
+      if ((notes & Note.waited) === 0) this.state.ready++;
+      else this.state.pulled++;
+    }
+    if (fate === Fate.forward) this.countOut(wireLength);
+    else this.countEnding(fate, returning ? this.names.length - ran : ran - 1);
+  }
+
+  usage(): NfUsage[] {
+    return this.counter.totals();
+  }
+
+  private countEnding(fate: number, lastNf: number): void {
+    if (fate === Fate.drop) this.countLoss('dropped', this.dropCauses[lastNf]);
+    else if (fate === Fate.error) this.countLoss('nfErrors', `${this.names[lastNf]}.error`);
+    else if (fate === Fate.stateTooLarge) this.countLoss('refused', `${this.names[lastNf]}.stateTooLarge`);
+    else if (fate === Fate.killedUnit) this.countLoss('nfErrors', 'killedUnit');
+    else this.countLoss('lost', 'inFlightAtCrash');
+  }
+}

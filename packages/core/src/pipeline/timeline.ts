@@ -1,0 +1,59 @@
+import { grown } from '@snf/flows';
+import type { NodeId } from '../wire/control.ts';
+import type { Summary } from './summary.ts';
+
+export const EPOCH_US: number = 100_000;
+
+/** 100 ms of traffic time in which packets reached units. */
+export interface Epoch {
+  readonly startUs: number;
+  readonly demandBps: number;
+  readonly units: readonly { readonly id: NodeId; readonly loadBps: number }[];
+}
+
+/** Which units got packets in each epoch. Time must not run backwards. */
+export class Timeline {
+  onEpoch: ((epoch: Epoch) => void) | undefined = undefined;
+  latest: Epoch | undefined = undefined;
+  private readonly capacityBps: number;
+  private endUs: number = 0;
+  private unitBytes: Float64Array = new Float64Array(64);
+  private readonly used: NodeId[] = [];
+  private epochs: number = 0;
+  private peak: number = 0;
+  private unitSum: number = 0;
+  private idealSum: number = 0;
+
+  constructor(capacityBps: number) {
+    this.capacityBps = capacityBps;
+  }
+
+  record(timeUs: number, unit: NodeId, sizeBytes: number): void {
+    if (timeUs >= this.endUs) {
+      this.close();
+      this.endUs = (Math.floor(timeUs / EPOCH_US) + 1) * EPOCH_US;
+    }
+    if (unit >= this.unitBytes.length) this.unitBytes = grown(this.unitBytes, unit);
+    if (this.unitBytes[unit] === 0) this.used.push(unit);
+    this.unitBytes[unit] += sizeBytes;
+  }
+
+  /** Ends the open epoch. */
+  close(): void {
+    if (this.used.length === 0) return;
+    const units = this.used.splice(0).map((id) => ({ id, loadBps: (this.unitBytes[id] * 8e6) / EPOCH_US }));
+    for (const { id } of units) this.unitBytes[id] = 0;
+    const demandBps = units.reduce((sum, unit) => sum + unit.loadBps, 0);
+    this.epochs++;
+    this.peak = Math.max(this.peak, units.length);
+    this.unitSum += units.length;
+    this.idealSum += Math.ceil(demandBps / this.capacityBps);
+    this.latest = { startUs: this.endUs - EPOCH_US, demandBps, units };
+    this.onEpoch?.(this.latest);
+  }
+
+  summary(): Summary['units'] {
+    const mean = (sum: number): number => (this.epochs === 0 ? 0 : Math.round((sum / this.epochs) * 1000) / 1000);
+    return { peak: this.peak, mean: mean(this.unitSum), ideal: mean(this.idealSum) };
+  }
+}

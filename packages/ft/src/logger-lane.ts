@@ -1,0 +1,126 @@
+import { copyState } from './arena.ts';
+import { Delta, GONE, writeDelta, writeState } from './delta.ts';
+import { type Batch, type LogLink, LogType, termOf, WireError } from './log.ts';
+import { OutputLogger } from './output-logger.ts';
+
+/** A logger's side of the protocol: it copies its unit's state, passes its outputs on, and stands in for it once dead. */
+export class LoggerLane<Made extends Batch> {
+  private readonly link: LogLink<Made>;
+  private readonly logger: OutputLogger<Made>;
+  private readonly delta: Delta = new Delta();
+  private controller: number | undefined = undefined;
+  /** For a controller that has not made itself known yet: the unit can hear of it sooner. */
+  private readonly waiting: Made[] = [];
+  private epoch: number = 0;
+  private isFenced: boolean = false;
+  private hasAnnounced: boolean = false;
+
+  /** With other loggers beside it, egress may have to bring one up to date with what this one sent. */
+  constructor(link: LogLink<Made>, hasSiblings: boolean) {
+    this.link = link;
+    this.logger = new OutputLogger({
+      apply: (batch: Made): void => this.apply(batch, batch.start + batch.mark),
+      release: (batch: Made): void =>
+        this.tell(batch.as(LogType.outputs, hasSiblings ? batch.end : batch.start + batch.mark)),
+    });
+  }
+
+  handle(from: number, batch: Made): void {
+    if (batch.type === LogType.recall) this.recall(from, batch.epoch);
+    else if (batch.type === LogType.pull) this.answer(from, batch);
+    else if (this.isFenced && from !== this.controller) return;
+    else if (batch.type === LogType.log) this.append(from, batch);
+    else if (batch.type === LogType.snapshot) this.apply(batch, batch.start);
+    else if (batch.type === LogType.snapshotEnd) {
+      this.logger.resume(batch.sequence, batch.mark);
+      this.acknowledge(from, batch.epoch);
+    }
+  }
+
+  /** A controller has said where outputs go, and whether the unit lives. */
+  follow(controller: number, epoch: number, isUnitDead: boolean): void {
+    // An earlier controller of the lane has woken up.
+    if (epoch < this.epoch) return;
+    this.epoch = epoch;
+    this.controller = controller;
+    for (const batch of this.waiting.splice(0)) this.tell(batch);
+    if (!isUnitDead) return;
+    this.isFenced = true;
+    this.tell(this.take(LogType.fenced, epoch));
+  }
+
+  private append(from: number, batch: Made): void {
+    const { sequence, mark } = batch;
+    if (
+      !Number.isInteger(mark) ||
+      mark < 0 ||
+      batch.start + mark > batch.end ||
+      !(sequence <= this.logger.sequence + 1)
+    ) {
+      throw new WireError('a log batch is malformed or out of turn');
+    }
+    this.logger.append(sequence, batch);
+    if (!this.isFenced) this.acknowledge(from, batch.epoch);
+  }
+
+  private acknowledge(unit: number, epoch: number): void {
+    this.link.send(unit, this.take(LogType.logged, epoch));
+    if (this.hasAnnounced || !this.logger.caughtUp) return;
+    this.hasAnnounced = true;
+    this.tell(this.take(LogType.caughtUp, epoch));
+  }
+
+  private apply({ view, end }: Made, start: number): void {
+    const { delta } = this;
+    const { store } = this.logger;
+    for (let at = start; at < end; ) {
+      at = delta.read(view, at, end);
+      const { flow, clock, length } = delta;
+      if (length >= 0) store.set(flow, clock, view, delta.stateAt, length);
+      else if (clock >= store.clock(flow)) {
+        store.setClock(flow, clock);
+        if (length === GONE) store.delete(flow);
+      }
+    }
+  }
+
+  /** Flows that are gone are listed too, so that an older copy elsewhere does not bring one back. */
+  private recall(controller: number, epoch: number): void {
+    if (controller !== this.controller) return;
+    const { store } = this.logger;
+    const { writer } = this.link;
+    for (let flow = 0; flow < store.limit; flow++) {
+      if (store.has(flow)) {
+        // A state starts with its binding, after two bytes of length.
+        const length = store.view.getUint16(store.offset(flow), true);
+        const at = writeDelta(writer, flow, store.clock(flow), length);
+        copyState(store.view, store.offset(flow) + 2, writer.view, at, length);
+      } else if (store.clock(flow) > 0) writeDelta(writer, flow, store.clock(flow), GONE);
+    }
+    this.link.send(controller, this.take(LogType.flows, epoch));
+  }
+
+  /** Units pull here only after a barrier, when the state is that of the flow's last released packet. */
+  private answer(from: number, pulls: Made): void {
+    const { delta, link } = this;
+    const { store } = this.logger;
+    for (let at = pulls.start; at < pulls.end; ) {
+      at = delta.read(pulls.view, at, pulls.end);
+      if (store.has(delta.flow)) writeState(link.writer, store, delta.flow, delta.clock);
+    }
+    link.send(from, this.take(LogType.states, pulls.epoch));
+  }
+
+  /** Whatever a logger says tells how far it has come. */
+  private take(type: LogType, epoch: number): Made {
+    const batch = this.link.writer.take(type, this.link.lane, epoch);
+    batch.sequence = this.logger.sequence;
+    batch.mark = Number(this.logger.caughtUp);
+    return batch;
+  }
+
+  private tell(batch: Made): void {
+    if (this.controller === undefined || termOf(batch.epoch) > termOf(this.epoch)) this.waiting.push(batch);
+    else this.link.send(this.controller, batch);
+  }
+}
