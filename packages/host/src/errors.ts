@@ -6,6 +6,8 @@ export class RunError extends Error {}
 
 const SYSTEM_CAUSES: Readonly<Record<string, string>> = {
   EACCES: 'permission denied',
+  EADDRINUSE: 'the port is in use',
+  EADDRNOTAVAIL: 'this machine has no such address',
   EDQUOT: 'the disk quota is used up',
   EFBIG: 'the file has reached the size limit',
   EISDIR: 'it is a directory',

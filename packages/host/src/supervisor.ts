@@ -49,11 +49,11 @@ interface Process {
   readonly role: ProcessRole;
   readonly owner: Owner | undefined;
   /** The chain that it was last given, once it has been set up. */
-  chain: ChainData | undefined;
+  chain?: ChainData;
   cause: string;
   hasAnswered: boolean;
   /** Once it is ready. */
-  address: string | undefined;
+  address?: string;
 }
 
 /** Drives the fleet with real processes: starts them, sets them up, and listens to their heartbeats. */
@@ -122,14 +122,7 @@ export class Supervisor implements MeshListener, LauncherListener {
 
   /** Looks after a process that something else started. */
   attach(id: NodeId, role: ProcessRole, owner?: Owner): void {
-    this.processes.set(id, {
-      role,
-      owner,
-      chain: undefined,
-      cause: 'it exited',
-      hasAnswered: false,
-      address: undefined,
-    });
+    this.processes.set(id, { role, owner, cause: 'it exited', hasAnswered: false });
     if (owner === undefined) this.lastId = Math.max(this.lastId, id);
   }
 

@@ -1,11 +1,14 @@
+import { loadKoffi, loadLibc } from './libc.ts';
 import type { Ingress, Port, PortListener } from './port.ts';
-import { openTunPort } from './tun-port.ts';
-import { openTunnelPort } from './tunnel-port.ts';
+import { TunPort } from './tun-port.ts';
+import { TunnelPort } from './tunnel-port.ts';
 
 export { openTun } from './tun-device.ts';
 
 /** Starts reading. Rejects, with the cause in words for the user, if the ingress cannot be opened. */
-export function openPort(ingress: Ingress, listener: PortListener): Promise<Port> {
-  return ingress.kind === 'tun' ? openTunPort(ingress, listener) : openTunnelPort(ingress, listener);
+export async function openPort(ingress: Ingress, listener: PortListener): Promise<Port> {
+  if (ingress.kind === 'tun') return new TunPort(ingress, listener, await loadLibc());
+  const sendsRuns = ingress.kind === 'vxlan' && ingress.mode === 'inline';
+  return new TunnelPort(ingress, listener, sendsRuns ? await loadKoffi() : undefined);
 }
 export type { Ingress, LiveBatch, Port, PortListener } from './port.ts';

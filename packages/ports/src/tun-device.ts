@@ -54,22 +54,15 @@ function bringUp(libc: Libc, request: DeviceRequest): void {
   }
 }
 
-function causeOf(error: NodeJS.ErrnoException, name: string): string {
-  switch (error.code) {
-    case 'EPERM':
-      return `permission denied; run with CAP_NET_ADMIN, or have root run: ip tuntap add ${name} mode tun user $USER && ip link set ${name} up`;
-    case 'EACCES':
-      return 'permission denied on /dev/net/tun; run as root, or have root run: chmod 666 /dev/net/tun';
-    case 'ENOENT':
-    case 'ENODEV':
-      return '/dev/net/tun is missing; run modprobe tun, or give the container that device';
-    case 'EBUSY':
-      return 'it is in use by another program';
-    case 'EINVAL':
-      return 'a device of that name exists, and is not a single-queue TUN device';
-    default:
-      return error.message;
-  }
+function causeOf({ code = '', message }: NodeJS.ErrnoException, name: string): string {
+  const causes: Record<string, string> = {
+    EPERM: `permission denied; run with CAP_NET_ADMIN, or have root run: ip tuntap add ${name} mode tun user $USER && ip link set ${name} up`,
+    EACCES: 'permission denied on /dev/net/tun; run as root, or have root run: chmod 666 /dev/net/tun',
+    ENOENT: '/dev/net/tun is missing; run modprobe tun, or give the container that device',
+    EBUSY: 'it is in use by another program',
+    EINVAL: 'a device of that name exists, and is not a single-queue TUN device',
+  };
+  return causes[code === 'ENODEV' ? 'ENOENT' : code] ?? message;
 }
 
 /** Creates the device, or attaches to a persistent one, and brings it up. Returns its non-blocking fd. */

@@ -4,13 +4,13 @@ import { LinkType } from '@snf/packet';
 import type { Batch } from './batch.ts';
 import { Inbox, MAX_DATAGRAM_BYTES } from './inbox.ts';
 import { deviceDrops } from './kernel-drops.ts';
-import { type Libc, loadLibc, type Watch } from './libc.ts';
+import type { Libc, Watch } from './libc.ts';
 import type { Ingress, LiveBatch, Port, PortListener } from './port.ts';
 
 type Tun = Extract<Ingress, { kind: 'tun' }>;
 
 /** The fd stays its opener's: closing the port leaves it open. */
-class TunPort implements Port {
+export class TunPort implements Port {
   private readonly ingress: Tun;
   private readonly listener: PortListener;
   private readonly libc: Libc;
@@ -83,8 +83,4 @@ class TunPort implements Port {
     this.stopReading();
     this.listener.warn(`the TUN device ${this.ingress.name} is gone; restart the service to open it again`);
   }
-}
-
-export async function openTunPort(ingress: Tun, listener: PortListener): Promise<Port> {
-  return new TunPort(ingress, listener, await loadLibc());
 }

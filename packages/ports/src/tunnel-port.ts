@@ -5,7 +5,7 @@ import type { Batch } from './batch.ts';
 import { Endpoints } from './endpoints.ts';
 import { Inbox } from './inbox.ts';
 import { socketDrops } from './kernel-drops.ts';
-import { type Koffi, loadKoffi } from './libc.ts';
+import type { Koffi } from './libc.ts';
 import { Outbox } from './outbox.ts';
 import { type Peer, Peers } from './peers.ts';
 import type { Ingress, LiveBatch, Port, PortListener } from './port.ts';
@@ -14,15 +14,17 @@ import { SourceSockets } from './source-sockets.ts';
 import { listenUdp } from './udp-socket.ts';
 
 type Tunnel = Exclude<Ingress, { kind: 'tun' }>;
-type Cause =
-  | 'strangers'
-  | 'malformed'
-  | 'control'
-  | 'unsupported'
-  | 'tooManyTenants'
-  | 'socketOverflow'
-  | 'ownAddress'
-  | 'sendFailed';
+
+const NO_DISCARDS = {
+  strangers: 0,
+  malformed: 0,
+  control: 0,
+  unsupported: 0,
+  tooManyTenants: 0,
+  socketOverflow: 0,
+  ownAddress: 0,
+  sendFailed: 0,
+};
 
 /** Node reads no more datagrams than this in one turn of the event loop. */
 const READS_PER_TURN: number = 32;
@@ -42,7 +44,7 @@ function avoidOwnSourceMac(view: DataView, frameAt: number): void {
   view.setUint16(frameAt + 10, low ^ 1);
 }
 
-class TunnelPort implements Port {
+export class TunnelPort implements Port {
   private readonly ingress: Tunnel;
   private readonly listener: PortListener;
   private readonly peers: Peers;
@@ -55,16 +57,7 @@ class TunnelPort implements Port {
   private readonly tunnel: TunnelView = new TunnelView();
   private readonly packet: PacketView = new PacketView();
   private readonly warned: Set<string> = new Set();
-  private readonly counts: Record<Cause, number> = {
-    strangers: 0,
-    malformed: 0,
-    control: 0,
-    unsupported: 0,
-    tooManyTenants: 0,
-    socketOverflow: 0,
-    ownAddress: 0,
-    sendFailed: 0,
-  };
+  private readonly counts: typeof NO_DISCARDS = { ...NO_DISCARDS };
   private readsThisTurn: number = 0;
   private turnEnd: NodeJS.Immediate | undefined = undefined;
   private closing: Promise<void> | undefined = undefined;
@@ -214,9 +207,4 @@ class TunnelPort implements Port {
     this.warned.add(cause);
     this.listener.warn(message);
   }
-}
-
-export async function openTunnelPort(ingress: Tunnel, listener: PortListener): Promise<Port> {
-  const sendsRuns = ingress.kind === 'vxlan' && ingress.mode === 'inline';
-  return new TunnelPort(ingress, listener, sendsRuns ? await loadKoffi() : undefined);
 }

@@ -21,20 +21,12 @@ export function bindUdp(address: string, port: number): Socket {
   throw failure;
 }
 
-function causeOf(error: NodeJS.ErrnoException): string {
-  switch (error.code) {
-    case 'EADDRINUSE':
-      return 'the port is in use by another program or a kernel tunnel device';
-    case 'EADDRNOTAVAIL':
-      return 'the address is not one of this machine';
-    case 'EACCES':
-      return 'permission denied; use a port above 1023, or grant CAP_NET_BIND_SERVICE';
-    case 'EAFNOSUPPORT':
-      return 'this machine has no IPv6';
-    default:
-      return error.message;
-  }
-}
+const BIND_CAUSES: Readonly<Record<string, string>> = {
+  EADDRINUSE: 'the port is in use by another program or a kernel tunnel device',
+  EADDRNOTAVAIL: 'the address is not one of this machine',
+  EACCES: 'permission denied; use a port above 1023, or grant CAP_NET_BIND_SERVICE',
+  EAFNOSUPPORT: 'this machine has no IPv6',
+};
 
 /** Returns the smaller of the sizes that the system granted. */
 function growBuffers(socket: Socket): number {
@@ -53,7 +45,8 @@ export function listenUdp(address: string, port: number, warn: (message: string)
   try {
     socket = bindUdp(address, port);
   } catch (error) {
-    throw new Error(`cannot listen on UDP ${formatEndpoint({ address, port })}: ${causeOf(error as Error)}`);
+    const { code = '', message } = error as NodeJS.ErrnoException;
+    throw new Error(`cannot listen on UDP ${formatEndpoint({ address, port })}: ${BIND_CAUSES[code] ?? message}`);
   }
   const grantedBytes = growBuffers(socket);
   if (grantedBytes < BUFFER_BYTES) {

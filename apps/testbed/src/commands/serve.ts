@@ -4,10 +4,10 @@ import type { Endpoint } from '@snf/packet/internal';
 import { loadPlan } from '../config/load.ts';
 import type { ConfigFlags, Plan } from '../config/plan.ts';
 import { loadChain } from '../config/plugins/load-chain.ts';
+import { onStopSignal } from '../run/interrupt.ts';
 import { claimStdout } from '../run/sink.ts';
 import { print } from '../run/terminal/streams.ts';
-import { startAdminServer } from '../serve/admin-server.ts';
-import { adminStatus, summaryOf } from '../serve/admin-status.ts';
+import { adminStatus, startAdminServer, summaryOf } from '../serve/admin-server.ts';
 import { checkIngressFlags, type IngressFlags, openIngresses } from '../serve/ingresses.ts';
 import { LocalService } from '../serve/local-service.ts';
 import { createLog } from '../serve/log.ts';
@@ -15,7 +15,6 @@ import { openRecords, type RecordFlags, type Records } from '../serve/open-recor
 import { Reloader } from '../serve/reloader.ts';
 import type { Service, ServiceOptions } from '../serve/service.ts';
 import type { Log } from '../serve/service-api.ts';
-import { stopSignal } from '../serve/signals.ts';
 
 interface ServeFlags extends ConfigFlags, IngressFlags, RecordFlags {
   admin?: Endpoint;
@@ -70,7 +69,7 @@ export async function serve(flags: ServeFlags): Promise<number> {
     throw new UsageError('--kubernetes takes one --vxlan or one --geneve; install the chart again for another');
   claimStdout(flags);
   const plan: Plan = await loadLivePlan(flags, log);
-  const stopped = stopSignal();
+  const stopped = new Promise<NodeJS.Signals>(onStopSignal);
   const records = openRecords(flags, plan.inputFiles, log);
   const service = await createService(flags, {
     plan,

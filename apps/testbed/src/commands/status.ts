@@ -2,9 +2,12 @@ import { get, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { causeOf, RunError } from '@snf/host';
 import { type Endpoint, formatEndpoint } from '@snf/packet/internal';
+import { bar, counted, formatCount, table } from '@snf/report/format';
+import { formatBytes, formatDuration, formatRate } from '@snf/runtime/internal/quantity';
 import { print } from '../run/terminal/streams.ts';
-import type { AdminStatus } from '../serve/admin-status.ts';
-import { formatStatus } from '../serve/format-status.ts';
+import { nonZero } from '../run/terminal/summary.ts';
+import type { AdminStatus } from '../serve/admin-server.ts';
+import type { LargeFlow, UnitLoad } from '../serve/report.ts';
 import { DEFAULT_ADMIN } from '../serve/service-api.ts';
 
 const TIMEOUT_MS: number = 5000;
@@ -12,6 +15,55 @@ const CAUSES: Readonly<Record<string, string>> = {
   ECONNREFUSED: 'nothing listens there',
   ABORT_ERR: `no answer came within ${TIMEOUT_MS / 1000} s`,
 };
+const PROTOCOLS: Readonly<Record<number, string>> = { 1: 'icmp', 6: 'tcp', 17: 'udp', 58: 'icmpv6', 132: 'sctp' };
+
+function overview(status: AdminStatus): string {
+  const { counters, latencyUs, reloads } = status;
+  const { packets, bytes } = counters;
+  const { dropped, refused, nfErrors, lost } = packets;
+  const missing = nonZero({ dropped, refused, 'failed in an NF': nfErrors, lost });
+  const latency = Object.entries(latencyUs).map(([name, us]) => `${name} ${formatDuration(us)}`);
+  const rows: string[][] = [
+    ['Service', `${status.state}, up ${formatDuration(status.uptimeSeconds * 1e6)}`],
+    ['Ingress', status.ingresses.join(', ')],
+    ['Chain', status.nfs.join(', ') || 'no NF'],
+    ['Packets', [`${formatCount(packets.in)} in`, `${formatCount(packets.out)} out`, ...missing].join(', ')],
+    ['Causes', nonZero(packets.causes).join(', ')],
+    ['Discards', nonZero(counters.discards).join(', ')],
+    ['Bytes', `${formatBytes(bytes.in)} in, ${formatBytes(bytes.out)} out`],
+    ['Flows', `${formatCount(status.liveFlows)} live, ${formatCount(counters.flows)} in all`],
+    ['Latency', latencyUs.p99 > 0 ? `${latency.join(', ')} (measured)` : ''],
+    ['Recoveries', nonZero(counters.recoveries).join(', ')],
+    ['Reloads', nonZero(reloads).join(', ')],
+    ['Events', nonZero({ ...status.events }).join(', ')],
+    ['Usage', status.usageWaitingLines > 0 ? `${counted(status.usageWaitingLines, 'line')} cannot be written` : ''],
+  ];
+  return table(rows.filter(([, text]) => text !== ''));
+}
+
+function unitRow({ id, loadBps, capacityBps }: UnitLoad, { processes }: AdminStatus): string[] {
+  const place = processes.find((each) => each.role === 'unit' && each.id === id)?.place ?? '-';
+  return [String(id), place, bar(loadBps / capacityBps, 20), formatRate(loadBps), formatRate(capacityBps)];
+}
+
+function flowRow({ tenant, protocol, src, dst, packets, bytes, unit }: LargeFlow): string[] {
+  const name = PROTOCOLS[protocol] ?? String(protocol);
+  return [tenant, name, src, dst, formatCount(packets), formatBytes(bytes), String(unit ?? '-')];
+}
+
+function section(title: string, heads: string[], rows: string[][]): string {
+  return `\n${title}\n${rows.length === 0 ? '  none\n' : table([heads, ...rows], '  ')}`;
+}
+
+function formatStatus(status: AdminStatus): string {
+  const units = status.units.map((unit) => unitRow(unit, status));
+  const flowHeads = ['Tenant', 'Protocol', 'Source', 'Destination', 'Packets', 'Bytes', 'Unit'];
+  return (
+    overview(status) +
+    section('Units', ['Unit', 'Process', '', 'Load', 'Capacity'], units) +
+    section('Largest flows', flowHeads, status.largestFlows.map(flowRow))
+  );
+}
 
 async function fetchStatus(admin: Endpoint): Promise<AdminStatus> {
   const options = { host: admin.address, port: admin.port, path: '/status', signal: AbortSignal.timeout(TIMEOUT_MS) };

@@ -3,24 +3,52 @@ import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { causeOf, UsageError } from '@snf/host';
 import { type Endpoint, formatEndpoint } from '@snf/packet/internal';
-import { adminStatus } from './admin-status.ts';
+import type { EventCounts } from './event-log.ts';
 import { metricsOf } from './metrics.ts';
 import type { Records } from './open-records.ts';
-import { DEFAULT_ADMIN, type Log, type Observable } from './service-api.ts';
+import type { Service } from './service.ts';
+import { DEFAULT_ADMIN, type Log, type ServiceStatus } from './service-api.ts';
 
 const LARGEST_FLOWS: number = 10;
 const MAX_CONNECTIONS: number = 256;
-const LISTEN_CAUSES: Readonly<Record<string, string>> = {
-  EADDRINUSE: 'the port is in use',
-  EADDRNOTAVAIL: 'this machine has no such address',
-};
 
+type Observable = Pick<Service, 'state' | 'status'>;
 type Answer = readonly [status: number, body: string, type?: string];
 
 export interface AdminServer {
   /** As ADDR:PORT, with the port that the system chose for port 0. */
   readonly address: string;
   close(): void;
+}
+
+/** What `/status` answers. */
+export interface AdminStatus extends ServiceStatus {
+  readonly schema: 1;
+  readonly events: EventCounts;
+  readonly usageWaitingLines: number;
+}
+
+export async function adminStatus(service: Observable, records: Records, largestFlows: number): Promise<AdminStatus> {
+  return {
+    schema: 1,
+    ...(await service.status(largestFlows)),
+    events: records.events?.counts ?? { written: 0, dropped: 0 },
+    usageWaitingLines: records.usage?.waitingLines ?? 0,
+  };
+}
+
+/** The counts of a whole service, under the names that the summary of a run gives them. */
+export function summaryOf({ counters, latencyUs, uptimeSeconds, reloads, events }: AdminStatus): object {
+  return {
+    schema: 1,
+    engine: 'cluster',
+    ...counters,
+    latencyUs: counters.packets.out > 0 ? { kind: 'measured', ...latencyUs } : null,
+    recoveries: Object.entries(counters.recoveries).flatMap(([role, count]) => Array(count).fill({ role })),
+    reloads,
+    events,
+    seconds: { total: uptimeSeconds },
+  };
 }
 
 async function answer({ method, url = '' }: IncomingMessage, service: Observable, records: Records): Promise<Answer> {
@@ -60,7 +88,7 @@ export async function startAdminServer(
   try {
     await once(server.listen(endpoint.port, endpoint.address), 'listening');
   } catch (error) {
-    const cause = LISTEN_CAUSES[(error as NodeJS.ErrnoException).code ?? ''] ?? causeOf(error);
+    const cause = causeOf(error);
     if (requested) throw new UsageError(`--admin ${formatEndpoint(endpoint)}: ${cause}`);
     log.warn(
       { admin: formatEndpoint(endpoint), cause },

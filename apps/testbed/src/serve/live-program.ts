@@ -1,4 +1,4 @@
-import type { Message, NodeId, Role } from '@snf/core';
+import { FLEET, type Message, type NodeId, type Role } from '@snf/core';
 import { type ControllerSetup, causeOf, type Facilities, monotonicUs, type Program, UsageError } from '@snf/host';
 import type { Ingress } from '@snf/ports';
 import { loadPlan, type PlanInput } from '../config/load.ts';
@@ -24,28 +24,19 @@ export interface Poll {
   readonly largestFlows: number;
 }
 
-/** Before it leads, a controller only keeps the fleet's last word. */
-class Standby implements Role {
-  readonly deadlineUs: number = Infinity;
-  last: { from: NodeId; message: Message } | undefined = undefined;
-
-  handle(from: NodeId, message: Message): void {
-    if (message.control?.kind === 'roster') this.last = { from, message };
-  }
-
-  handleLinkDown(): void {
-    // It has no links to lose.
-  }
-
-  flush(): void {
-    // It has nothing to send.
-  }
-}
-
 /** A controller of live traffic. It loads everything at once, and then waits to be given an ingress point. */
 export async function liveProgram(setup: LiveSetup, host: Facilities<LiveNote>): Promise<Program> {
   const settings = await loadPlan({ sets: [], ...setup.config });
-  const standby = new Standby();
+  // Before it leads, a controller only keeps the fleet's last word.
+  let roster: Message | undefined;
+  const standby: Role = {
+    deadlineUs: Infinity,
+    handle(_from: NodeId, message: Message): void {
+      if (message.control?.kind === 'roster') roster = message;
+    },
+    handleLinkDown(): void {},
+    flush(): void {},
+  };
   let chain = await loadChain(setup.chain.nfs, setup.chain);
   let next = chain;
   let live: LiveController | undefined;
@@ -66,7 +57,7 @@ export async function liveProgram(setup: LiveSetup, host: Facilities<LiveNote>):
       // A new supervisor asks a leader again.
       else if (request.type === 'lead' && live === undefined) {
         live = new LiveController({ host, settings, chain, lane: request.lane, term: request.term });
-        if (standby.last !== undefined) live.handle(standby.last.from, standby.last.message, monotonicUs());
+        if (roster !== undefined) live.handle(FLEET, roster, monotonicUs());
         await live.open(request.ingress).catch((error) => {
           throw new UsageError(causeOf(error));
         });

@@ -1,5 +1,5 @@
 import { Counter, Gauge, Registry } from 'prom-client';
-import type { AdminStatus } from './admin-status.ts';
+import type { AdminStatus } from './admin-server.ts';
 
 type Sample = readonly [labels: Record<string, string | number>, value: number];
 type Metric = readonly [name: string, help: string, samples: number | readonly Sample[]];

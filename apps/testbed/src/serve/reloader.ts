@@ -1,14 +1,12 @@
 import { causeOf, within } from '@snf/host';
 import type { Plan } from '../config/plan.ts';
+import type { Service } from './service.ts';
 import type { Log } from './service-api.ts';
 
 /** An NF's module may await what never comes. */
 const LOAD_TIMEOUT_MS: number = 30_000;
 
-interface Reloadable {
-  reload(plan: Plan): Promise<void>;
-  noteFailedReload(): void;
-}
+type Reloadable = Pick<Service, 'reload' | 'noteFailedReload'>;
 
 /** Reloads one at a time. Requests that come during a reload, or before the start, make one more after it. */
 export class Reloader {

@@ -1,6 +1,7 @@
 import type { NodeId } from '@snf/core';
 import type { Endpoint } from '@snf/packet/internal';
-import type { ControllerReport, Counters, TenantUsage } from './report.ts';
+import type { Logger } from 'pino';
+import type { ControllerReport, TenantUsage } from './report.ts';
 
 export const DEFAULT_ADMIN: Endpoint = { address: '127.0.0.1', port: 9464 };
 
@@ -14,8 +15,7 @@ export interface ProcessStatus {
 }
 
 /** A service at one moment. Its counters include those of controllers that have died. */
-export interface ServiceStatus extends Omit<ControllerReport, 'counters'> {
-  readonly counters: Counters;
+export interface ServiceStatus extends ControllerReport {
   readonly state: 'starting' | 'ready' | 'draining';
   readonly uptimeSeconds: number;
   readonly nfs: readonly string[];
@@ -24,18 +24,7 @@ export interface ServiceStatus extends Omit<ControllerReport, 'counters'> {
   readonly reloads: { readonly done: number; readonly failed: number };
 }
 
-/** What the admin server may ask of a service. */
-export interface Observable {
-  readonly state: ServiceStatus['state'];
-  /** Asks the controllers for fresh figures; one that does not answer at once is given by its last report. */
-  status(largestFlows: number): Promise<ServiceStatus>;
-}
-
-export interface Log {
-  info(fields: object, message: string): void;
-  warn(fields: object, message: string): void;
-  error(fields: object, message: string): void;
-}
+export type Log = Pick<Logger, 'info' | 'warn' | 'error'>;
 
 /** Where a service puts what it produces. None of these may throw or block. */
 export interface ServiceOutputs {

@@ -9,7 +9,7 @@ import { type ChainSpec, chainSpecOf, createSupervisor } from '../run/supervise.
 import type { LiveRequest, LiveSetup, Poll } from './live-program.ts';
 import type { LiveNote } from './report.ts';
 import { Reports } from './reports.ts';
-import type { Observable, ServiceOutputs, ServiceStatus } from './service-api.ts';
+import type { ServiceOutputs, ServiceStatus } from './service-api.ts';
 
 const MAX_FAILED_STARTS: number = 10;
 const POLL_LIMIT_MS: number = 500;
@@ -33,7 +33,7 @@ function nameOf(ingress: Ingress): string {
 }
 
 /** A running `snf serve`: it carries no packets itself, but keeps a controller at each ingress point. */
-export abstract class Service implements Observable, Owner {
+export abstract class Service implements Owner {
   readonly role: 'controller' = 'controller';
   readonly failed: Promise<never>;
   state: ServiceStatus['state'] = 'starting';
@@ -108,6 +108,7 @@ export abstract class Service implements Observable, Owner {
     this.reloads.failed++;
   }
 
+  /** Asks the controllers for fresh figures; one that does not answer at once is given by its last report. */
   async status(largestFlows: number): Promise<ServiceStatus> {
     const { plan, ingresses } = this.options;
     if (this.state === 'ready') {
