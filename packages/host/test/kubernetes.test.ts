@@ -1,7 +1,7 @@
 import { Fleet } from '@snf/core';
 import { describe, expect, it, vi } from 'vitest';
 import { Election } from '../src/kubernetes/election.ts';
-import { workerPod } from '../src/kubernetes/worker-pod.ts';
+import { workerPod } from '../src/kubernetes/pod-launcher.ts';
 
 const TIMES = { retryMs: 2, renewMs: 5, giveUpMs: 150, durationMs: 300 };
 

@@ -1,8 +1,7 @@
 import { writeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { LinkType } from '@snf/packet';
-import type { Batch } from './batch.ts';
-import { Inbox, MAX_DATAGRAM_BYTES } from './inbox.ts';
+import { type Batch, Inbox, MAX_DATAGRAM_BYTES } from './batch.ts';
 import { deviceDrops } from './kernel-drops.ts';
 import type { Libc, Watch } from './libc.ts';
 import type { Ingress, LiveBatch, Port, PortListener } from './port.ts';

@@ -1,17 +1,15 @@
 import type { RemoteInfo, Socket } from 'node:dgram';
 import { LinkType, ParseResult } from '@snf/packet';
 import { finishOffloadedChecksum, PacketView, TunnelResult, TunnelView } from '@snf/packet/internal';
-import type { Batch } from './batch.ts';
+import { type Batch, Inbox } from './batch.ts';
 import { Endpoints } from './endpoints.ts';
-import { Inbox } from './inbox.ts';
 import { socketDrops } from './kernel-drops.ts';
 import type { Koffi } from './libc.ts';
 import { Outbox } from './outbox.ts';
 import { type Peer, Peers } from './peers.ts';
 import type { Ingress, LiveBatch, Port, PortListener } from './port.ts';
 import { openSegmentSender } from './segment-sender.ts';
-import { SourceSockets } from './source-sockets.ts';
-import { listenUdp } from './udp-socket.ts';
+import { listenUdp, SourceSockets } from './udp-socket.ts';
 
 type Tunnel = Exclude<Ingress, { kind: 'tun' }>;
 

@@ -3,9 +3,10 @@ import { isIPv6 } from 'node:net';
 import { formatEndpoint } from '@snf/packet/internal';
 
 const BUFFER_BYTES: number = 4 * 1024 * 1024;
+const MAX_SOURCE_SOCKETS: number = 512;
 
 /** Binds at once, or throws the system's error. */
-export function bindUdp(address: string, port: number): Socket {
+function bindUdp(address: string, port: number): Socket {
   const family = isIPv6(address) ? 6 : 4;
   // Node's own look-up would cost a tick for every packet, and we only ever pass addresses.
   const lookup: SocketOptions['lookup'] = (host, _options, done) => done(null, host, family);
@@ -54,4 +55,39 @@ export function listenUdp(address: string, port: number, warn: (message: string)
     warn(`the system caps socket buffers at ${grantedBytes} bytes, so bursts may be lost; on Linux, run: ${cure}`);
   }
   return socket;
+}
+
+/** Sockets that only send, one for each source port in recent use. A raw socket would do, but needs root. */
+export class SourceSockets {
+  private readonly address: string;
+  private readonly byPort: Map<number, Socket> = new Map();
+
+  constructor(address: string) {
+    this.address = address;
+  }
+
+  /** Undefined if the port cannot be had. */
+  at(port: number): Socket | undefined {
+    return this.byPort.get(port) ?? this.open(port);
+  }
+
+  close(): void {
+    for (const socket of this.byPort.values()) socket.close();
+    this.byPort.clear();
+  }
+
+  private open(port: number): Socket | undefined {
+    if (this.byPort.size === MAX_SOURCE_SOCKETS) {
+      const [[oldestPort, oldest]] = this.byPort;
+      this.byPort.delete(oldestPort);
+      oldest.close();
+    }
+    try {
+      const socket = bindUdp(this.address, port);
+      this.byPort.set(port, socket);
+      return socket;
+    } catch {
+      return undefined;
+    }
+  }
 }

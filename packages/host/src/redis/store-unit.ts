@@ -23,14 +23,6 @@ const RETRY_MS: number = 1;
 /** A write that is this much overdue has expired or been evicted. */
 const PATIENCE_US: number = 1_000_000;
 
-interface StoreLinkOptions {
-  readonly writeIdleUs: number;
-  /** To other units. */
-  readonly send: Send;
-  /** Hands states to this process's unit. */
-  deliver(states: Message): void;
-}
-
 interface Read {
   readonly flow: number;
   readonly clock: number;
@@ -40,27 +32,32 @@ function keyOf({ lane, epoch }: Message, flow: number): string {
   return `${lane}:${epoch}:${flow}`;
 }
 
-/** Turns what a unit says to the external store into Redis commands. What Redis lacks is pulled from its unit. */
-class StoreLink {
+/** A unit whose state moves through Redis. What Redis lacks is pulled from the unit that holds it. */
+class StoreUnit extends Unit {
   private readonly redis: Redis;
-  private readonly options: StoreLinkOptions;
+  private readonly host: Facilities;
+  private readonly writeIdleUs: number;
   private readonly delta: Delta = new Delta();
   private readonly writer: Writer = new Writer();
   /** By lane. */
   private readonly epochs: number[] = [];
   private hasFailed: boolean = false;
 
-  constructor(redis: Redis, options: StoreLinkOptions) {
+  constructor(redis: Redis, settings: WorkerSettings, chain: Chain, host: Facilities) {
+    const send: Send = (to, message) => (to === STORE ? this.toRedis(message) : host.send(to, message));
+    super({ id: host.id, chain, settings: { ...settings, store: STORE }, send, pulse: host.pulse });
     this.redis = redis;
-    this.options = options;
+    this.host = host;
+    this.writeIdleUs = settings.pushIdleUs;
   }
 
-  /** Reads from before a barrier are given up. */
-  noteEpoch({ lane, epoch }: Message): void {
-    this.epochs[lane] = Math.max(this.epochs[lane] ?? 0, epoch);
+  override handle(from: NodeId, message: Message, nowUs: number): void {
+    // Reads from before a barrier are given up.
+    this.epochs[message.lane] = Math.max(this.epochs[message.lane] ?? 0, message.epoch);
+    super.handle(from, message, nowUs);
   }
 
-  handle(message: Message): void {
+  private toRedis(message: Message): void {
     const { delta } = this;
     const { buffer, byteOffset } = message.bytes;
     const reads: Read[] = [];
@@ -76,7 +73,7 @@ class StoreLink {
       at = next;
     }
     if (keys.length > 0) this.redis.write(keys, deltas).catch((error: unknown) => this.fail(error));
-    if (reads.length > 0) void this.read(message, reads, monotonicUs() + this.options.writeIdleUs + PATIENCE_US);
+    if (reads.length > 0) void this.read(message, reads, monotonicUs() + this.writeIdleUs + PATIENCE_US);
   }
 
   private async read(pull: Message, reads: Read[], giveUpUs: number): Promise<void> {
@@ -85,9 +82,12 @@ class StoreLink {
       return [];
     });
     if (pull.epoch < this.epochs[pull.lane]) return;
-    const { writer, options } = this;
+    const { writer, host } = this;
     const missing = reads.filter((read, index) => !this.gather(read, values[index]));
-    if (writer.length > 0) options.deliver(writer.take(LogType.states, pull.lane, pull.epoch));
+    if (writer.length > 0) {
+      this.handle(STORE, writer.take(LogType.states, pull.lane, pull.epoch), monotonicUs());
+      host.wake();
+    }
     if (missing.length === 0) return;
     if (!this.hasFailed && monotonicUs() < giveUpUs) {
       setTimeout(() => this.read(pull, missing, giveUpUs), RETRY_MS);
@@ -95,7 +95,7 @@ class StoreLink {
     }
     for (const { flow, clock } of missing) writeDelta(writer, flow, clock, CLOCK_ONLY);
     const holder: NodeId = pull.mark;
-    options.send(holder, writer.take(LogType.pull, pull.lane, pull.epoch));
+    host.send(holder, writer.take(LogType.pull, pull.lane, pull.epoch));
   }
 
   /** Returns whether the value is late enough. */
@@ -115,30 +115,12 @@ class StoreLink {
   }
 }
 
-/** A unit whose state moves through Redis. */
 export async function storeUnit(
   spec: StoreSpec,
   settings: WorkerSettings,
   chain: Chain,
   host: Facilities,
 ): Promise<Unit> {
-  // A lost connection fails the next command, and the link reports that.
-  const redis = await connectRedis(spec, () => {});
-  const link = new StoreLink(redis, {
-    writeIdleUs: settings.pushIdleUs,
-    send: host.send,
-    deliver(states: Message): void {
-      unit.handle(STORE, states, monotonicUs());
-      host.wake();
-    },
-  });
-  const send: Send = (to, message) => (to === STORE ? link.handle(message) : host.send(to, message));
-  class StoreUnit extends Unit {
-    override handle(from: NodeId, message: Message, nowUs: number): void {
-      link.noteEpoch(message);
-      super.handle(from, message, nowUs);
-    }
-  }
-  const unit = new StoreUnit({ id: host.id, chain, settings: { ...settings, store: STORE }, send, pulse: host.pulse });
-  return unit;
+  // A lost connection fails the next command, which is reported.
+  return new StoreUnit(await connectRedis(spec, () => {}), settings, chain, host);
 }

@@ -1,4 +1,4 @@
-import { Label } from '../../src/kubernetes/worker-pod.ts';
+import { Label } from '../../src/kubernetes/pod-launcher.ts';
 
 export const TEMPLATE = {
   metadata: { name: 'edge', labels: { [Label.instance]: 'edge', [Label.revision]: 'new' } },
