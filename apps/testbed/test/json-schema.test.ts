@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Ajv } from 'ajv';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { configJsonSchema } from '../src/config/json-schema.ts';
+import { configJsonSchema } from '../../../scripts/json-schema.ts';
 import { loadPlan } from '../src/config/load.ts';
 import { ROOT } from './support/readme.ts';
 import { scratch } from './support/snf.ts';

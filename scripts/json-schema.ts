@@ -1,8 +1,8 @@
 // The config's JSON Schema, made from the option schemas that `validate` enforces.
 import type { OptionSchema, OptionSpec } from '@snf/runtime';
-import { BUILTIN_NFS, loadNf } from './plugins/load-chain.ts';
-import { BUILTIN_STRATEGIES, SLOTS } from './plugins/strategy-registry.ts';
-import { SETTINGS } from './settings-schema.ts';
+import { BUILTIN_NFS, loadNf } from '../apps/testbed/src/config/plugins/load-chain.ts';
+import { BUILTIN_STRATEGIES, SLOTS } from '../apps/testbed/src/config/plugins/strategy-registry.ts';
+import { SETTINGS } from '../apps/testbed/src/config/settings-schema.ts';
 
 type JsonSchema = Record<string, unknown>;
 
