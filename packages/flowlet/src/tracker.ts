@@ -24,7 +24,7 @@ export class FlowletTracker {
   previousBytes: number = 0;
 
   private readonly detector: Detector;
-  private readonly estimator: Estimator;
+  private readonly estimator: Estimator | undefined;
   /** How long a flowlet is taken to last after its last packet, unless the next one starts sooner. */
   private readonly tailUs: number;
   private readonly rows: Rows;
@@ -33,8 +33,8 @@ export class FlowletTracker {
   private measured: number = 0;
   private measuredSumBps: number = 0;
 
-  /** It uses 9 words of each row, from the even `column` on. */
-  constructor(detector: Detector, estimator: Estimator, rows: Rows = new OwnRows(10), column: number = 0) {
+  /** It uses 9 words of each row, from the even `column` on. Without an estimator, demands stay 0. */
+  constructor(detector: Detector, estimator: Estimator | undefined, rows: Rows = new OwnRows(10), column: number = 0) {
     this.rows = rows;
     this.column = column;
     this.detector = detector;
@@ -66,22 +66,25 @@ export class FlowletTracker {
       records[at + Field.bytes] = flowletBytes + packetBytes;
       return false;
     }
-
-    const spanUs = (gapUs < this.tailUs ? nowUs : lastUs + this.tailUs) - records[at + Field.startUs];
-    const durationUs = Math.max(spanUs, SHORTEST_FLOWLET_US);
-    const measuredBps = (flowletBytes * BPS_PER_BYTE_PER_US) / durationUs;
-    // It wraps, but never to 0.
-    const samples = ++rows.words[at * 2 + Field.samplesWord] >>> 0 || 1;
-    const demandBps = this.estimator.next(records[at + Field.estimateBps], measuredBps, samples);
+    if (this.estimator !== undefined)
+      this.estimate(this.estimator, at, gapUs < this.tailUs ? nowUs : lastUs + this.tailUs);
     records[at + Field.startUs] = nowUs;
     records[at + Field.bytes] = packetBytes;
-    records[at + Field.estimateBps] = demandBps;
     this.measured++;
-    this.measuredSumBps += measuredBps;
-    this.demandBps = demandBps;
     this.gapUs = gapUs;
     this.previousBytes = flowletBytes;
     return true;
+  }
+
+  private estimate(estimator: Estimator, at: number, endUs: number): void {
+    const { doubles: records, words } = this.rows;
+    const durationUs = Math.max(endUs - records[at + Field.startUs], SHORTEST_FLOWLET_US);
+    const measuredBps = (records[at + Field.bytes] * BPS_PER_BYTE_PER_US) / durationUs;
+    // It wraps, but never to 0.
+    const samples = ++words[at * 2 + Field.samplesWord] >>> 0 || 1;
+    this.demandBps = estimator.next(records[at + Field.estimateBps], measuredBps, samples);
+    records[at + Field.estimateBps] = this.demandBps;
+    this.measuredSumBps += measuredBps;
   }
 
   private startFlow(at: number, timeUs: number, packetBytes: number): void {

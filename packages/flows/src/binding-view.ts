@@ -1,5 +1,13 @@
 import type { Address, FlowKey } from '@snf/packet';
+import { type PacketView, setPlainAddress, setPlainPort } from '@snf/packet/internal';
 import { BindingAt, keyBytes, PORTS_BYTES, STAGE_BYTES } from './binding-layout.ts';
+import { PacketFlag } from './types.ts';
+
+enum Ipv4Key {
+  addressesAt = 4,
+  bytes = 12,
+  nextAt = 14,
+}
 
 const NO_STAGE: number = -1;
 const UNBOUND: DataView = new DataView(new ArrayBuffer(0));
@@ -45,17 +53,44 @@ export class BindingView {
     return this.isTranslated === true ? this.after : undefined;
   }
 
+  /** Applies the translation of `stage` to a plain packet, straight from the bytes. `flags` are PacketFlag bits. */
+  rewritePlain(packet: PacketView, stage: number, flags: number): void {
+    const { view } = this;
+    const beforeAt = this.locate(stage, Ipv4Key.bytes);
+    if (beforeAt < 0) return;
+    const afterAt = beforeAt + Ipv4Key.nextAt;
+    const fromAt = flags & PacketFlag.returning ? afterAt : beforeAt;
+    const toAt = flags & PacketFlag.returning ? beforeAt : afterAt;
+    // A packet has its source's field just ahead of its destination's, as a key has.
+    const reverse = flags & PacketFlag.reverse ? 1 : 0;
+    for (let end = 0; end < 2; end++) {
+      const address = view.getInt32(toAt + Ipv4Key.addressesAt + end * 4);
+      const port = view.getUint16(toAt + end * 2);
+      if (address !== view.getInt32(fromAt + Ipv4Key.addressesAt + end * 4)) {
+        setPlainAddress(packet, packet.srcAddressAt + (end ^ reverse) * 4, address);
+      }
+      if (port !== view.getUint16(fromAt + end * 2)) setPlainPort(packet, packet.srcPortAt + (end ^ reverse) * 2, port);
+    }
+  }
+
+  /** Where the key that reaches `stage` starts; the complement of that if the stage did not translate it. */
+  private locate(stage: number, length: number): number {
+    const { view, at } = this;
+    let keyAt = at + BindingAt.key;
+    let left = view.getUint8(at + BindingAt.translations);
+    for (; left > 0 && view.getUint16(keyAt + length) < stage; left--) keyAt += length + STAGE_BYTES;
+    return left > 0 && view.getUint16(keyAt + length) === stage ? keyAt : ~keyAt;
+  }
+
   private load(stage: number): void {
     const { view, at } = this;
     const protocol = view.getUint8(at + BindingAt.protocol);
     const addressBytes = view.getUint8(at + BindingAt.addressBytes);
     const length = keyBytes(addressBytes);
-    let keyAt = at + BindingAt.key;
-    let left = view.getUint8(at + BindingAt.translations);
-    for (; left > 0 && view.getUint16(keyAt + length) < stage; left--) keyAt += length + STAGE_BYTES;
-    decode(view, keyAt, protocol, addressBytes, this.before);
+    const keyAt = this.locate(stage, length);
     this.stage = stage;
-    this.isTranslated = left > 0 && view.getUint16(keyAt + length) === stage;
+    this.isTranslated = keyAt >= 0;
+    decode(view, this.isTranslated ? keyAt : ~keyAt, protocol, addressBytes, this.before);
     if (this.isTranslated) decode(view, keyAt + length + STAGE_BYTES, protocol, addressBytes, this.after);
   }
 }

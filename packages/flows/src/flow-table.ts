@@ -59,11 +59,10 @@ export class FlowTable {
       hashes[index] = match;
       slots[index] = match >> MATCH_BITS;
     }
-    // A row is two cache lines long, but need not start at one.
-    for (let index = 0; index < count; index++) {
-      const at = slots[index] * FlowField.words;
-      sum ^= words[at] ^ words[at + FlowField.guests] ^ words[at + FlowField.words - 1];
-    }
+    // The shorter a loop's body, the more of its loads are under way at once.
+    for (let index = 0; index < count; index++) sum ^= words[Math.imul(slots[index], FlowField.words)];
+    for (let index = 0; index < count; index++)
+      sum ^= words[Math.imul(slots[index], FlowField.words) | FlowField.guests];
     this.prefetched = sum;
   }
 

@@ -1,5 +1,7 @@
 /** No record, slot or port. */
 export const NONE: number = -1;
+/** A large allocation starts 16 bytes into a page, so from here on rows do not straddle cache lines. */
+const LINE_OFFSET: number = 112;
 
 /** A copy of `array` that is long enough to hold `index`. */
 export function grown<Items extends Int32Array | Float64Array>(array: Items, index: number): Items {
@@ -33,9 +35,13 @@ export class Rows {
   reach(id: number): void {
     if (id * this.width < this.words.length) return;
     let { length } = this.words;
-    while (length <= id * this.width) length *= 2;
-    this.words = grown(this.words, length - 1);
-    this.doubles = new Float64Array(this.words.buffer);
+    // Room that is never touched costs no memory, and each copy does.
+    while (length <= id * this.width) length *= length < 2 ** 22 ? 4 : 2;
+    const buffer = new ArrayBuffer(LINE_OFFSET + length * 4);
+    const words = new Int32Array(buffer, LINE_OFFSET);
+    words.set(this.words);
+    this.words = words;
+    this.doubles = new Float64Array(buffer, LINE_OFFSET);
   }
 
   get(id: number, field: number): number {

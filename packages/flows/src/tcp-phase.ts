@@ -21,6 +21,9 @@ export enum Seen {
   /** A RST was the last word. */
   aborted = 0x800,
   all = 0xfff,
+  /** With only these bits of `steadyMask`, the next segment in order changes nothing but a number. */
+  steady = forwardSeq | reverseSeq | open,
+  steadyMask = steady | forwardReset | reverseReset | aborted,
 }
 
 /** How far a number may lie from the expected one. After a longer gap in a capture, the other end's ACK catches up. */
@@ -63,6 +66,18 @@ export function answers(segment: Segment, phase: number, forwardSeq: number): bo
  * `at`, and is updated. `reverse` is 0 or 1.
  */
 export function nextPhase(phase: number, segment: Segment, reverse: number, seqs: Int32Array, at: number): number {
+  const { flags, seq, ack } = segment;
+  const ownAt = at + reverse;
+  const otherAt = at + 1 - reverse;
+  const isOrdinary = (flags & (TcpFlag.fin | TcpFlag.syn | TcpFlag.rst | TcpFlag.ack)) === TcpFlag.ack;
+  if (!isOrdinary || (phase & Seen.steadyMask) !== Seen.steady || seq !== seqs[ownAt] || ack !== seqs[otherAt]) {
+    return nextPhaseOfAny(phase, segment, reverse, seqs, at);
+  }
+  seqs[ownAt] = seq + segment.length;
+  return phase;
+}
+
+function nextPhaseOfAny(phase: number, segment: Segment, reverse: number, seqs: Int32Array, at: number): number {
   const { flags, seq, ack } = segment;
   const ownAt = at + reverse;
   const otherAt = at + 1 - reverse;

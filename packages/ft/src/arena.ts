@@ -1,11 +1,14 @@
-const GRAIN_BYTES: number = 16;
+export enum Grain {
+  bytes = 16,
+}
+
 /** Blocks up to this many grains fit exactly; larger ones are rounded up to a power of two. */
 const EXACT_GRAINS: number = 16;
 /** Block 0 is never handed out, so that zeroed arrays mean "none". */
 const NONE: number = 0;
 
 function sizeClass(sizeBytes: number): number {
-  const grains = Math.max(1, (sizeBytes + GRAIN_BYTES - 1) >>> 4);
+  const grains = Math.max(1, (sizeBytes + Grain.bytes - 1) >>> 4);
   return grains <= EXACT_GRAINS ? grains : EXACT_GRAINS + 32 - Math.clz32(grains - 1);
 }
 
@@ -17,7 +20,7 @@ export class Arena {
   private readonly freeLists: Uint32Array = new Uint32Array(EXACT_GRAINS + 33);
 
   offsetOf(block: number): number {
-    return block * GRAIN_BYTES;
+    return block * Grain.bytes;
   }
 
   /** Whether a block that was allocated for one size also serves the other. */

@@ -1,4 +1,4 @@
-import { Arena, copyState } from './arena.ts';
+import { Arena, copyState, Grain } from './arena.ts';
 import { OwnRows, type Rows } from './rows.ts';
 
 /** A flow's words, after the two of its clock. */
@@ -81,21 +81,19 @@ export class StateStore {
     words[entry + Field.length] = 0;
   }
 
-  /** @internal Loads these flows' rows and states side by side, so that their cache misses overlap. */
+  /** @internal Loads these flows' rows and states side by side, so that their cache misses overlap. It spoils `flows`. */
   prefetch(flows: Int32Array, count: number): void {
     const { view, column } = this;
     const { words, width } = this.rows;
+    const mask = (view.byteLength - 1) & 0x7fff_ffff;
+    // The shorter a loop's body, the more of its loads are under way at once.
+    for (let index = 0; index < count; index++) {
+      const at = (Math.imul(flows[index], width) + column + Field.block) >>> 0;
+      flows[index] = at < words.length ? Math.imul(words[at], Grain.bytes) : 0;
+    }
     let sum = 0;
-    for (let index = 0; index < count; index++) {
-      const at = flows[index] * width + column;
-      if (at < words.length) sum ^= words[at + Field.block];
-    }
-    for (let index = 0; index < count; index++) {
-      const at = flows[index] * width + column;
-      if (at >= words.length) continue;
-      const stateAt = this.arena.offsetOf(words[at + Field.block]);
-      sum ^= view.getUint8(stateAt) ^ view.getUint8(stateAt + (Math.min(words[at + Field.length], 128) >>> 4) * 15);
-    }
+    for (let index = 0; index < count; index++) sum ^= view.getInt8(flows[index] & mask);
+    for (let index = 0; index < count; index++) sum ^= view.getInt8((flows[index] + 3 * Grain.bytes) & mask);
     this.prefetched = sum;
   }
 

@@ -1,5 +1,6 @@
 import { BindingView, PacketFlag } from '@snf/flows';
 import type { FlowKey } from '@snf/packet';
+import type { PacketView } from '@snf/packet/internal';
 import type { Context } from './api.ts';
 import { EventLog } from './events.ts';
 import { draw, hashText } from './hash.ts';
@@ -84,6 +85,11 @@ export class NfContext implements Context {
 
   get translated(): FlowKey | undefined {
     return this.call.binding().keyAfter(this.stage);
+  }
+
+  /** `rewrite`, for a plain packet. */
+  rewritePlain(packet: PacketView): void {
+    this.call.binding().rewritePlain(packet, this.stage, this.call.flags);
   }
 }
 

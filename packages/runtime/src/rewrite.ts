@@ -1,11 +1,19 @@
 import type { FlowKey, Packet } from '@snf/packet';
+import type { PacketView } from '@snf/packet/internal';
 import type { Context } from './api.ts';
+import type { NfContext } from './context.ts';
 
 /**
  * Applies the flow's translation, if it has one. A packet with the original key gets the translated one, in either
  * direction, and a returning packet gets the original back. Fragments and ICMP errors follow their flow.
  */
 export function rewrite(packet: Packet, ctx: Pick<Context, 'flow' | 'translated' | 'direction' | 'returning'>): void {
+  const view = packet as PacketView;
+  if (view.isPlain === true && 'rewritePlain' in ctx) (ctx as NfContext).rewritePlain(view);
+  else rewriteAny(packet, ctx);
+}
+
+function rewriteAny(packet: Packet, ctx: Parameters<typeof rewrite>[1]): void {
   const translated = ctx.translated;
   if (translated === undefined) return;
   const returning = ctx.returning;

@@ -25,10 +25,10 @@ export class Inline implements Dispatcher {
   private readonly store: StateStore;
   private readonly output: Output = new Output();
 
-  constructor(upstream: Upstream, chain: Chain, { detector, estimator }: Strategies) {
+  constructor(upstream: Upstream, chain: Chain, { detector }: Strategies) {
     this.upstream = upstream;
     this.chain = chain;
-    this.tracker = new FlowletTracker(detector(), estimator(), upstream.flows, FlowColumn.flowlets);
+    this.tracker = new FlowletTracker(detector(), undefined, upstream.flows, FlowColumn.flowlets);
     // A flow that never leaves has no use for the columns that say where it is.
     this.store = new StateStore(upstream.flows, FlowColumn.units);
   }

@@ -50,9 +50,8 @@ const nat: Nf<OptionSchema, unknown> = defineNf({
   idleTimes: (config: NatConfig): IdleTimes => config.idleTimes,
 
   processPacket(packet: Packet, ctx: Context<NatConfig>): Verdict {
-    if (ctx.translated === undefined) {
-      return packet.ipVersion === 4 && ctx.config.public.has(packet.dstAddress) ? 'drop' : 'forward';
-    }
+    const isForPool = packet.ipVersion === 4 && ctx.config.public.has(packet.dstAddress);
+    if (isForPool && ctx.translated === undefined) return 'drop';
     rewrite(packet, ctx);
     return 'forward';
   },
