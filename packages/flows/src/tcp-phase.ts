@@ -70,17 +70,10 @@ export function nextPhase(phase: number, segment: Segment, reverse: number, seqs
   const ownAt = at + reverse;
   const otherAt = at + 1 - reverse;
   const isOrdinary = (flags & (TcpFlag.fin | TcpFlag.syn | TcpFlag.rst | TcpFlag.ack)) === TcpFlag.ack;
-  if (!isOrdinary || (phase & Seen.steadyMask) !== Seen.steady || seq !== seqs[ownAt] || ack !== seqs[otherAt]) {
-    return nextPhaseOfAny(phase, segment, reverse, seqs, at);
+  if (isOrdinary && (phase & Seen.steadyMask) === Seen.steady && seq === seqs[ownAt] && ack === seqs[otherAt]) {
+    seqs[ownAt] = seq + segment.length;
+    return phase;
   }
-  seqs[ownAt] = seq + segment.length;
-  return phase;
-}
-
-function nextPhaseOfAny(phase: number, segment: Segment, reverse: number, seqs: Int32Array, at: number): number {
-  const { flags, seq, ack } = segment;
-  const ownAt = at + reverse;
-  const otherAt = at + 1 - reverse;
   const knowsOwn = (phase & (Seen.forwardSeq << reverse)) !== 0;
   const knowsOther = (phase & (Seen.reverseSeq >> reverse)) !== 0;
   const hasAck = (flags & TcpFlag.ack) !== 0;

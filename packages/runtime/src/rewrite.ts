@@ -37,16 +37,8 @@ function rewriteAny(packet: Packet, ctx: Parameters<typeof rewrite>[1]): void {
 
 /** Sets only what differs. A later fragment has no ports, and ignores them. */
 function rewriteEnds(packet: Packet, from: FlowKey, to: FlowKey, forward: boolean): void {
-  const { srcAddress, srcPort, dstAddress, dstPort } = to;
-  if (forward) {
-    if (srcAddress !== from.srcAddress) packet.srcAddress = srcAddress;
-    if (srcPort !== from.srcPort) packet.srcPort = srcPort;
-    if (dstAddress !== from.dstAddress) packet.dstAddress = dstAddress;
-    if (dstPort !== from.dstPort) packet.dstPort = dstPort;
-  } else {
-    if (srcAddress !== from.srcAddress) packet.dstAddress = srcAddress;
-    if (srcPort !== from.srcPort) packet.dstPort = srcPort;
-    if (dstAddress !== from.dstAddress) packet.srcAddress = dstAddress;
-    if (dstPort !== from.dstPort) packet.srcPort = dstPort;
-  }
+  if (to.srcAddress !== from.srcAddress) packet[forward ? 'srcAddress' : 'dstAddress'] = to.srcAddress;
+  if (to.srcPort !== from.srcPort) packet[forward ? 'srcPort' : 'dstPort'] = to.srcPort;
+  if (to.dstAddress !== from.dstAddress) packet[forward ? 'dstAddress' : 'srcAddress'] = to.dstAddress;
+  if (to.dstPort !== from.dstPort) packet[forward ? 'dstPort' : 'srcPort'] = to.dstPort;
 }

@@ -147,12 +147,8 @@ export class Machines {
     agenda.at(agenda.nowUs + (this.isBooting ? 0 : options.startupUs), () => {
       if (this.cancelled.delete(id)) return;
       const common = { id, settings: this.workerSettings, send: this.senderOf(id) };
-      this.add(
-        id,
-        kind,
-        unit,
-        kind === 'unit' ? new Unit({ ...common, chain: options.chainFor(id) }) : new Logger(common),
-      );
+      const role = kind === 'unit' ? new Unit({ ...common, chain: options.chainFor(id) }) : new Logger(common);
+      this.add(id, kind, unit, role);
       this.fleetNode.act(() => this.fleet.handleReady(id, `${id}`, agenda.nowUs));
     });
   }

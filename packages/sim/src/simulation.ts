@@ -71,12 +71,8 @@ export class Simulation<Batch extends Frames> {
     const isSplit = settings.controllers > 1;
     const controllers = Array.from({ length: isSplit ? settings.controllers : 0 }, (_, lane) => {
       const id = machines.newId();
-      machines.add(
-        id,
-        'controller',
-        id,
-        new Relay({ settings, window, completions, lane, send: machines.senderOf(id) }),
-      );
+      const relay = new Relay({ settings, window, completions, lane, send: machines.senderOf(id) });
+      machines.add(id, 'controller', id, relay);
       return id;
     });
     if (isSplit) machines.keepManager();

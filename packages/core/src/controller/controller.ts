@@ -74,10 +74,8 @@ export class Controller implements Role {
     this.releaser = releaser;
     this.inFlight = upstream.inFlight;
     const keepLoggers = (unit: UnitEntry, ids: readonly NodeId[]): void => {
-      table.setLoggers(
-        unit,
-        unit.loggers.filter(({ id }) => ids.includes(id)),
-      );
+      const kept = unit.loggers.filter(({ id }) => ids.includes(id));
+      table.setLoggers(unit, kept);
       releaser.releaseLogged(unit);
     };
     this.barrier = new Barrier({ keepLoggers, send });

@@ -83,12 +83,8 @@ export class Sender {
     const { ticket } = work;
     work.unchangedFor = 0;
     if (last !== unit || work.kind !== WorkKind.packet) this.move(work, last, unit);
-    inFlight.words[ticket * TicketField.words + TicketField.recordAt] = work.write(
-      unit.writer,
-      this.bindings,
-      replicas,
-    );
-    inFlight.words[ticket * TicketField.words + TicketField.unit] = unit.index;
+    inFlight.set(ticket, TicketField.recordAt, work.write(unit.writer, this.bindings, replicas));
+    inFlight.set(ticket, TicketField.unit, unit.index);
     inFlight.doubles[ticket * TicketTime.doubles + TicketTime.clock] = work.clock;
     this.records[ticket] = unit.writer.view;
     unit.inFlight++;
@@ -101,10 +97,8 @@ export class Sender {
   }
 
   restamp(ticket: number): void {
-    this.inFlight.doubles[ticket * TicketTime.doubles + TicketTime.clock] = this.clocks.stamp(
-      this.buffer.flowOf(ticket),
-      false,
-    );
+    const clock = this.clocks.stamp(this.buffer.flowOf(ticket), false);
+    this.inFlight.doubles[ticket * TicketTime.doubles + TicketTime.clock] = clock;
   }
 
   /** Loads a kept record as it was before `dispatch`. */

@@ -1,7 +1,7 @@
 import { Egress, EPOCHS_PER_TERM } from '@snf/ft/internal';
 import { loggersPerUnit, type Settings } from '../settings.ts';
 import type { Member, NodeId, Roster, RosterUnit, View } from '../wire/control.ts';
-import { controlMessage, FLEET, type Send } from '../wire/message.ts';
+import { controlMessage, FLEET, type Message, type Send } from '../wire/message.ts';
 import { UnitEntry } from './unit-entry.ts';
 
 export interface UnitTableOptions {
@@ -158,14 +158,9 @@ export class UnitTable {
 
   private add(listed: RosterUnit): UnitEntry {
     const { settings, clock, completions, term } = this.options;
-    const unit = new UnitEntry(
-      new Egress(term * EPOCHS_PER_TERM),
-      listed.id,
-      settings.units.capacityBps,
-      settings.strategies.loadMeter(),
-      clock,
-      completions,
-    );
+    const egress = new Egress<Message>(term * EPOCHS_PER_TERM);
+    const meter = settings.strategies.loadMeter();
+    const unit = new UnitEntry(egress, listed.id, settings.units.capacityBps, meter, clock, completions);
     while (this.byIndex[unit.index] !== undefined) unit.index++;
     unit.address = listed.address;
     this.byIndex[unit.index] = unit;

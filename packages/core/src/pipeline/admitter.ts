@@ -196,11 +196,8 @@ export class Admitter<Batch extends TenantFrames> {
 
   private admitAgain(batch: Batch, index: number, timeUs: number): void {
     this.parse(batch, index);
-    this.submitOrRefuse(
-      batch,
-      index,
-      this.parts.admission.admit(this.packet, timeUs, batch.tenants?.[index] ?? 0, true),
-    );
+    const flow = this.parts.admission.admit(this.packet, timeUs, batch.tenants?.[index] ?? 0, true);
+    this.submitOrRefuse(batch, index, flow);
   }
 
   private submit(batch: Batch, index: number, flow: number): void {

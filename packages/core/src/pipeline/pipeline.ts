@@ -71,27 +71,11 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     this.timeline = new Timeline(settings.units.capacityBps);
     const { input, admission, inFlight, tally, timeline } = this;
     const recycle = (flow: number): void => admission.recycle(flow);
-    const settler = new Settler({
-      inFlight,
-      destination,
-      tally,
-      timeline,
-      recycle,
-      timesLatency: latency !== undefined,
-    });
+    const books = { inFlight, destination, tally };
+    const settler = new Settler({ ...books, timeline, recycle, timesLatency: latency !== undefined });
     const dispatcher = this.dispatcherFor({ inFlight, flows: admission.rows, bindings: admission, results: settler });
     const countsWaiting = latency === 'modelled';
-    this.admitter = new Admitter(chain, {
-      input,
-      admission,
-      inFlight,
-      dispatcher,
-      settler,
-      tally,
-      destination,
-      speed,
-      countsWaiting,
-    });
+    this.admitter = new Admitter(chain, { ...books, input, admission, dispatcher, settler, speed, countsWaiting });
     this.settler = settler;
     this.dispatcher = dispatcher;
     this.kills = new Kills(options.kills ?? []);

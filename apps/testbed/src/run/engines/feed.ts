@@ -64,16 +64,8 @@ export class Feed {
     const latency = speed === undefined ? undefined : 'measured';
     this.job = job;
     this.cluster = cluster;
-    this.pipeline = new Pipeline({
-      chain,
-      settings,
-      destination,
-      window,
-      speed,
-      latency,
-      kills,
-      units: cluster?.units,
-    });
+    const units = cluster?.units;
+    this.pipeline = new Pipeline({ chain, settings, destination, window, speed, latency, kills, units });
   }
 
   /** The time since the first packet was due; it is also a paced run's traffic time. */
