@@ -38,6 +38,11 @@ export interface Flowlet {
 export interface Assigner {
   /** Asks that a flow's old unit be told of a move at once, so that the new one need not pull the state. */
   readonly handsOver?: boolean;
+  /**
+   * Its choice is only about load, so a controller that measures work may keep a flowlet where it is, or give one that
+   * waits to whichever unit is free first.
+   */
+  readonly defers?: boolean;
   /** Gives an index in `units`, or NO_FIT. `units` ascends by id and is never empty. */
   assign(flowlet: Flowlet, units: readonly Unit[]): number;
 }

@@ -26,6 +26,7 @@ export function deadlineAssigner({ budgetUs = 200, transferUs = 130 }: DeadlineO
 
 class Deadline implements Assigner {
   readonly handsOver: boolean = true;
+  readonly defers: boolean = true;
   private readonly budgetUs: number;
   private readonly transferUs: number;
   /** How many of the lowest units are in use. */

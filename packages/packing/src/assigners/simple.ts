@@ -28,6 +28,7 @@ export function leastLoaded(units: readonly Unit[]): number {
 /** The unit with the lowest id that has room. */
 export function firstFitAssigner(): Assigner {
   return {
+    defers: true,
     assign(flowlet: Flowlet, units: readonly Unit[]): number {
       if (flowlet.alone && flowlet.previous >= 0) return flowlet.previous;
       const demandBps = flowlet.demandBps;
@@ -70,6 +71,7 @@ export function leastLoadedAssigner(): Assigner {
 
 function bestFitAssigner(utilizationWeight: number, alpha: number): Assigner {
   return {
+    defers: true,
     assign(flowlet: Flowlet, units: readonly Unit[]): number {
       if (flowlet.alone && flowlet.previous >= 0) return flowlet.previous;
       const demandBps = flowlet.demandBps;
