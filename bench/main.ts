@@ -20,6 +20,7 @@ import type { MicroCase } from './micro-case.ts';
 import { benchOverload } from './overload.ts';
 import { raceNat } from './peers/nat.ts';
 import { benchRecovery } from './recovery.ts';
+import { benchScaling } from './scaling/main.ts';
 import { benchSim } from './sim.ts';
 
 const MICRO: Record<string, MicroCase[]> = {
@@ -45,6 +46,7 @@ const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
   nat: raceNat,
   overload: benchOverload,
   recovery: benchRecovery,
+  scaling: benchScaling,
   sim: benchSim,
 };
 
