@@ -56,12 +56,12 @@ function objectOf(schema: OptionSchema, more: Record<string, JsonSchema> = {}): 
   return { type: 'object', properties: { ...more, ...propertiesOf(schema) }, additionalProperties: false };
 }
 
-/** `NAME`, or `{ use: NAME, ...options }`, in which the default needs no `use`. A plug-in's options are its own. */
-function choiceOf(builtins: readonly Builtin[], more: Record<string, JsonSchema>, defaultName?: string): JsonSchema {
+/** `NAME`, or `{ use: NAME, ...options }`, in which a built-in strategy needs no `use`. A plug-in's options are its own. */
+function choiceOf(builtins: readonly Builtin[], more: Record<string, JsonSchema>, needsUse: boolean): JsonSchema {
   const named = ({ name, description }: Builtin): JsonSchema => ({ const: name, description });
   const withOptions = builtins.map((builtin) => ({
     ...objectOf(builtin.options ?? {}, { use: named(builtin), ...more }),
-    required: builtin.name === defaultName ? undefined : ['use'],
+    required: needsUse ? ['use'] : undefined,
   }));
   const plugin = { type: 'object', properties: { use: PLUGIN, ...more }, required: ['use'] };
   return { anyOf: [...builtins.map(named), PLUGIN, ...withOptions, plugin] };
@@ -79,13 +79,15 @@ export async function configJsonSchema(): Promise<JsonSchema> {
   };
   for (const slot of SLOTS) {
     const { name } = BUILTIN_STRATEGIES[slot][0];
-    plugins[slot] = { default: name, anyOf: [choiceOf(BUILTIN_STRATEGIES[slot], {}, name), NOTHING] };
+    plugins[slot] = { default: name, anyOf: [choiceOf(BUILTIN_STRATEGIES[slot], {}, false), NOTHING] };
   }
   return {
     $schema: 'http://json-schema.org/draft-07/schema#',
     title: 'SNF config',
     ...objectOf(SETTINGS, plugins),
     type: ['object', 'null'],
-    definitions: { nf: choiceOf(nfs, { as: { ...TEXT, description: 'Names an NF that stands twice in the chain.' } }) },
+    definitions: {
+      nf: choiceOf(nfs, { as: { ...TEXT, description: 'Names an NF that stands twice in the chain.' } }, true),
+    },
   };
 }

@@ -77,7 +77,7 @@ describe('inspect', () => {
 });
 
 test('list shows NFs and strategies with their defaults', async () => {
-  expect((await snf(['list'])).stdout).toMatch(/weighted \(default\).*\n +alpha +number +0.25/);
+  expect((await snf(['list'])).stdout).toMatch(/deadline \(default\).*\n +budget +duration +400us/);
   expect((await snf(['list', '--json'])).json().nf[0]).toMatchObject({
     name: 'nat',
     options: { inside: { list: true } },

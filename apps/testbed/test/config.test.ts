@@ -34,7 +34,7 @@ describe('a config file', () => {
       nfs: [],
       units: { capacityBps: 1e9, min: 1, max: 8, spare: 1, idleTimeoutUs: 1e6 },
       flows: { max: 1e6, idleTimeoutUs: undefined, vlans: 'join', maxStateBytes: 1e6 },
-      written: { assigner: { use: 'weighted', alpha: 0.25 }, recovery: 'replay' },
+      written: { assigner: { use: 'deadline', budget: '400us' }, recovery: 'replay' },
     });
   });
 
@@ -116,6 +116,30 @@ describe('a config file', () => {
   test("the manual's example loads", async () => {
     const manual = readFileSync(new URL('../../../docs/configuration.md', import.meta.url), 'utf8');
     expect((await load(/```yaml\n(.*?)```/s.exec(manual)[1])).nfs[0].name).toBe('nat');
+  });
+});
+
+describe('options without a name', () => {
+  test.each([
+    ['assigner: { alpha: 0.5 }', [], { assigner: { use: 'weighted', alpha: 0.5 } }],
+    ['{ "assigner": { "alpha": 0.5 } }', [], { assigner: { use: 'weighted', alpha: 0.5 } }],
+    ['', ['assigner.alpha=0.5'], { assigner: { use: 'weighted', alpha: 0.5 } }],
+    ['', ['assigner.budget=1ms'], { assigner: { use: 'deadline', budget: '1ms' } }],
+    ['', ['assigner.interval=50ms'], { assigner: { use: 'smart-flow', interval: '50ms' } }],
+    ['assigner: {}', [], { assigner: { use: 'deadline' } }],
+    ['replicator: { k: 2 }', [], { replicator: { use: 'weighted-random', k: 2 } }],
+  ])('%j with %j go to the first strategy that has them, which is written down', async (config, sets, expected) => {
+    const { written } = await load(config, sets);
+    expect(written).toMatchObject(expected);
+    expect((await load(JSON.stringify(written))).written).toEqual(written);
+  });
+
+  test.each([
+    ['assigner: { alpha: 0.5, budget: 1ms }', [], 'alpha'],
+    ['assigner: { alpha: 0.5, alhpa: 1 }', [], 'alhpa'],
+    ['assigner: deadline', ['assigner.alpha=0.5'], 'alpha'],
+  ])('%j with %j is refused', async (config, sets, culprit) => {
+    await expect(load(config, sets)).rejects.toThrow(new RegExp(`unknown key "${culprit}"`));
   });
 });
 

@@ -36,6 +36,7 @@ test.each([
   'detector: { use: timeout-size, timeout: 500 µs, size: 1500 }',
   'detector: { timeout: 0 }',
   'assigner: { alpha: 0.5 }',
+  'assigner: { interval: 50ms }',
   'assigner: { use: ./mine.mjs, anything: 1 }',
   'replicator: broadcast',
   'assigner:',
@@ -48,6 +49,7 @@ test.each([
 test.each([
   'asigner: weighted',
   'assigner: wieghted',
+  'assigner: { alpha: 0.5, budget: 1ms }',
   'assigner: { use: weighted, alpha: 2 }',
   'assigner: { use: round-robin, alpha: 0.5 }',
   'detector: { timeout: 500 }',

@@ -52,8 +52,8 @@ const scene = fc
       hasState: (unit) => holders.includes(unit.id),
     }),
   }));
-const hasRoom = (unit, flowlet) =>
-  unit.loadBps + Math.min(flowlet.demandBps, unit.capacityBps) <= unit.capacityBps || unit.utilization < 0.05;
+const hasRoom = (unit, flowlet, share = 1) =>
+  unit.loadBps + Math.min(flowlet.demandBps, share * unit.capacityBps) <= unit.capacityBps || unit.utilization < 0.05;
 
 const assigners = {
   weightedAssigner,
@@ -81,16 +81,16 @@ describe.each(Object.entries(assigners))('the Assigner contract: %s', (_name, ma
 });
 
 describe.each([
-  ['weighted', weightedAssigner(), (unit, flowlet) => unit.utilization + 0.25 * flowlet.hasState(unit)],
-  ['weighted, alpha 0', weightedAssigner({ alpha: 0 }), (unit) => unit.utilization],
-  ['first-fit', firstFitAssigner(), () => 0],
-  ['least-loaded', leastLoadedAssigner(), (unit) => -unit.utilization],
-])('%s', (_name, assigner, score) => {
+  ['weighted', weightedAssigner(), (unit, flowlet) => unit.utilization + 0.25 * flowlet.hasState(unit), 1 / 8],
+  ['weighted, alpha 0', weightedAssigner({ alpha: 0 }), (unit) => unit.utilization, 1 / 8],
+  ['first-fit', firstFitAssigner(), () => 0, 1],
+  ['least-loaded', leastLoadedAssigner(), (unit) => -unit.utilization, 1],
+])('%s', (_name, assigner, score, share) => {
   it('stays when alone, else takes the best unit with room, the lowest id on a tie', () => {
     fc.assert(
       fc.property(scene, ({ flowlet, units }) => {
         const [best] = units
-          .filter((unit) => hasRoom(unit, flowlet))
+          .filter((unit) => hasRoom(unit, flowlet, share))
           .sort((a, b) => score(b, flowlet) - score(a, flowlet));
         const expected = flowlet.alone && flowlet.previous >= 0 ? flowlet.previous : units.indexOf(best);
         expect(assigner.assign(flowlet, units)).toBe(expected);
@@ -98,12 +98,24 @@ describe.each([
       { numRuns: 1000 },
     );
   });
+});
 
-  it('gives a flowlet that is faster than any unit to one under 5% load', () => {
+it.each([
+  ['weighted', 875, weightedAssigner()],
+  ['first-fit', 49, firstFitAssigner()],
+  ['least-loaded', 49, leastLoadedAssigner()],
+])(
+  '%s gives a flowlet that is faster than any unit to one with a load of up to %i in 1000',
+  (_name, load, assigner) => {
     const fast = flowletOf({ demandBps: 1e12 });
-    expect(assigner.assign(fast, unitsOf([[49, 1000]]))).toBe(0);
-    expect(assigner.assign(fast, unitsOf([[50, 1000]]))).toBe(NO_FIT);
-  });
+    expect(assigner.assign(fast, unitsOf([[load, 1000]]))).toBe(0);
+    expect(assigner.assign(fast, unitsOf([[load + 1, 1000]]))).toBe(NO_FIT);
+  },
+);
+
+it('only the assigners that go by load alone defer', () => {
+  const insisting = Object.values(assigners).filter((make) => !make().defers);
+  expect(insisting).toEqual([roundRobinAssigner, smartFlowAssigner]);
 });
 
 describe('round-robin', () => {
@@ -166,8 +178,10 @@ describe('deadline', () => {
     expect(spreadOver(2).assign(flowletOf(moving), backlogs(180, 0))).toBe(1);
   });
 
-  it('does not move a flow away from its own queued packets', () => {
-    expect(spreadOver(2).assign(flowletOf({ previous: 0, gapUs: 5 }), backlogs(900, 0))).toBe(0);
+  it('does not move a flow away from its own queued packets, unless their unit is past the budget', () => {
+    const following = flowletOf({ previous: 0, gapUs: 5 });
+    expect(spreadOver(2).assign(following, backlogs(200, 0))).toBe(0);
+    expect(spreadOver(2).assign(following, backlogs(201, 0))).toBe(1);
   });
 
   it('leaves the highest unit once it is no longer needed', () => {

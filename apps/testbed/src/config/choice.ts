@@ -9,14 +9,15 @@ export interface Choice {
   readonly options: Entries;
 }
 
-export function choiceOf(setting: Setting, key: string, defaultUse?: string): Choice {
+/** `implied` names the plug-in when the config gives only options, or nothing. */
+export function choiceOf(setting: Setting, key: string, implied?: (optionNames: string[]) => string): Choice {
   const { content } = setting;
   if (setting.syntaxError) throw fault(setting, key, setting.syntaxError);
   const options: Entries = new Map(content instanceof Map ? content : []);
   const at = content instanceof Map ? options.get('use') : setting;
   options.delete('use');
   if (at === undefined || at.content === null) {
-    if (defaultUse !== undefined) return { use: defaultUse, at: setting, options };
+    if (implied !== undefined) return { use: implied([...options.keys()]), at: setting, options };
     throw fault(setting, key, 'missing "use"; write { use: NAME, ...options }');
   }
   const use = Array.isArray(at.content) ? undefined : textOf(at);

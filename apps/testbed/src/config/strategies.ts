@@ -3,7 +3,13 @@ import { type Entries, type Setting, settingOf } from '@snf/runtime/internal/con
 import { blaming, choiceOf } from './choice.ts';
 import type { Plan, Strategies } from './plan.ts';
 import { locatePlugin } from './plugins/locate.ts';
-import { BUILTIN_STRATEGIES, type Slot, type StrategyContext, type StrategyOf } from './plugins/strategy-registry.ts';
+import {
+  BUILTIN_STRATEGIES,
+  impliedStrategy,
+  type Slot,
+  type StrategyContext,
+  type StrategyOf,
+} from './plugins/strategy-registry.ts';
 import { validate } from './validate.ts';
 
 export interface ResolvedStrategies {
@@ -25,7 +31,8 @@ export async function resolveStrategies(
   async function resolveSlot<S extends Slot>(slot: S, context: StrategyContext): Promise<() => StrategyOf<S>> {
     const builtins = BUILTIN_STRATEGIES[slot];
     const names = builtins.map(({ name }) => name);
-    const choice = choiceOf(config.get(slot) ?? settingOf(null, { place: '', folder: '.' }), slot, names[0]);
+    const setting = config.get(slot) ?? settingOf(null, { place: '', folder: '.' });
+    const choice = choiceOf(setting, slot, (optionNames) => impliedStrategy(slot, optionNames));
     const { origin } = choice.at;
     const source =
       known?.[slot] ?? (await blaming(choice, slot, () => locatePlugin(choice.use, origin.folder, slot, names)));

@@ -7,7 +7,7 @@ const COMFORT: number = 0.25;
 const RELEASE_US: number = 20_000;
 
 export interface DeadlineOptions {
-  /** How long a flowlet may wait, for its unit's backlog and for its state, before another unit is used. Default: 200. */
+  /** How long a flowlet may wait, for its unit's backlog and for its state, before another unit is used. Default: 400. */
   readonly budgetUs?: number;
   /** How long state takes to reach a unit that lacks it. Default: 130. */
   readonly transferUs?: number;
@@ -18,7 +18,7 @@ export interface DeadlineOptions {
  * the units in use: they then fill like one large server, and only a wait beyond the budget at all of them costs
  * another unit. It needs no estimate of demand, which for a burst says little.
  */
-export function deadlineAssigner({ budgetUs = 200, transferUs = 130 }: DeadlineOptions = {}): Assigner {
+export function deadlineAssigner({ budgetUs = 400, transferUs = 130 }: DeadlineOptions = {}): Assigner {
   checkPositive('budgetUs', budgetUs);
   checkOption('transferUs', transferUs, transferUs >= 0 && transferUs < Infinity, 'a finite number of at least 0');
   return new Deadline(budgetUs, transferUs);
@@ -40,7 +40,7 @@ class Deadline implements Assigner {
 
   assign(flowlet: Flowlet, units: readonly Unit[]): number {
     const { previous, nowUs } = flowlet;
-    const { budgetUs, transferUs } = this;
+    const { budgetUs } = this;
     if (flowlet.alone && previous >= 0) return previous;
     if (nowUs - this.neededUs > RELEASE_US) this.release(nowUs);
     const span = Math.min(this.span, units.length);
@@ -48,7 +48,7 @@ class Deadline implements Assigner {
     if (previous >= 0 && previous < span && previousUs <= COMFORT * budgetUs) return previous;
     // After a short gap the flow's last packets may still be queued, and its state cannot leave before they have run.
     const isQueued = flowlet.gapUs < previousUs;
-    const stateUs = previous < 0 ? 0 : isQueued ? previousUs - flowlet.gapUs + transferUs : transferUs;
+    const stateUs = previous < 0 ? 0 : this.stateWaitUs(previousUs, flowlet.gapUs);
 
     let best = 0;
     let bestUs = Infinity;
@@ -70,6 +70,14 @@ class Deadline implements Assigner {
     if (Math.min(belowTopUs, units[span - 1].backlogUs) <= budgetUs || stateUs >= bestUs) return best;
     this.span = span + 1;
     return span < units.length ? span : NO_FIT;
+  }
+
+  /** The wait for a flow's state at a unit that lacks it. `backlogUs` is that of the unit that has it. */
+  private stateWaitUs(backlogUs: number, gapUs: number): number {
+    const queuedUs = Math.max(backlogUs - gapUs, 0);
+    // With the transfer on top, staying always beats moving, and bursts that have met on a unit never part. Past the
+    // budget it is not counted: the flows that stay gain more than the one that leaves loses.
+    return backlogUs > this.budgetUs ? Math.max(queuedUs, this.transferUs) : queuedUs + this.transferUs;
   }
 
   private release(nowUs: number): void {

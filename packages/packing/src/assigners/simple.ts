@@ -2,6 +2,12 @@ import { checkOption } from '../check.ts';
 import { type Assigner, type Flowlet, NO_FIT, type Unit } from '../interfaces.ts';
 
 const ALL_BUT_IDLE: number = 0.05;
+/**
+ * The most of a unit's capacity that `weighted` reckons a flowlet to need. A burst's own rate lasts for microseconds,
+ * while a load is an average over many bursts, so taken at its word a burst would fit only an idle unit. It is a share
+ * and not a rate, so that it holds for slow units too.
+ */
+const BURST_SHARE: number = 0.125;
 
 /**
  * A demand counts as one unit's capacity at most. That much would fit only a load of exactly 0, and one fast flow
@@ -58,18 +64,21 @@ export interface WeightedOptions {
   readonly alpha?: number;
 }
 
-/** Among the units with room, the one with the highest utilization + alpha × (it has the state). */
+/**
+ * Among the units with room, the one with the highest utilization + alpha × (it has the state). A demand counts as an
+ * eighth of a unit's capacity at most.
+ */
 export function weightedAssigner({ alpha = 0.25 }: WeightedOptions = {}): Assigner {
   checkOption('alpha', alpha, alpha >= 0 && alpha <= 1, 'a number from 0 to 1');
-  return bestFitAssigner(1, alpha);
+  return bestFitAssigner(1, alpha, BURST_SHARE);
 }
 
 /** Among the units with room, the one with the lowest utilization: it spreads rather than packs. */
 export function leastLoadedAssigner(): Assigner {
-  return bestFitAssigner(-1, 0);
+  return bestFitAssigner(-1, 0, 1);
 }
 
-function bestFitAssigner(utilizationWeight: number, alpha: number): Assigner {
+function bestFitAssigner(utilizationWeight: number, alpha: number, maxDemandShare: number): Assigner {
   return {
     defers: true,
     assign(flowlet: Flowlet, units: readonly Unit[]): number {
@@ -81,7 +90,7 @@ function bestFitAssigner(utilizationWeight: number, alpha: number): Assigner {
         const unit = units[index];
         const loadBps = unit.loadBps;
         const capacityBps = unit.capacityBps;
-        if (!fits(demandBps, loadBps, capacityBps)) continue;
+        if (!fits(Math.min(demandBps, maxDemandShare * capacityBps), loadBps, capacityBps)) continue;
         // One division is cheaper than reading the meter again through `utilization`.
         let score = utilizationWeight * (loadBps / capacityBps);
         if (score + alpha <= bestScore) continue;

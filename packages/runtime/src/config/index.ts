@@ -3,4 +3,4 @@ export { isMapping } from '../values.ts';
 export { convertOptions, oneText, spellOut } from './convert.ts';
 export type { Entries, Origin, Setting } from './setting.ts';
 export { ConfigError, fault, flagScalar, itemsOf, plainValue, settingOf, textOf } from './setting.ts';
-export { unknownName } from './suggest.ts';
+export { nearestName, unknownName } from './suggest.ts';

@@ -4,7 +4,8 @@ function skeleton(name: string): string {
   return name.toLowerCase().replace(/[-_ ]/g, '');
 }
 
-function nearest(given: string, known: readonly string[]): string | undefined {
+/** The known name that `given` is, or is probably a misspelling of. */
+export function nearestName(given: string, known: readonly string[]): string | undefined {
   const wanted = skeleton(given);
   const [best] = known
     .map((name) => ({ name, edits: distance(wanted, skeleton(name)) }))
@@ -15,7 +16,7 @@ function nearest(given: string, known: readonly string[]): string | undefined {
 
 /** `unknown KIND "given"`, with the nearest known name or else all of them. */
 export function unknownName(kind: string, given: string, known: readonly string[]): string {
-  const guess = nearest(given, known);
+  const guess = nearestName(given, known);
   if (guess !== undefined) return `unknown ${kind} "${given}"; did you mean "${guess}"?`;
   return `unknown ${kind} "${given}"; ${known.length > 0 ? `choose from ${known.join(', ')}` : 'there are none'}`;
 }

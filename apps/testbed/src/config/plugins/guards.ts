@@ -67,6 +67,7 @@ function guardLoadMeter(inner: LoadMeter, who: string): LoadMeter {
 function guardAssigner(inner: Assigner, who: string): Assigner {
   return {
     handsOver: inner.handsOver === true,
+    defers: inner.defers === true,
     assign(flowlet, units): number {
       const index = attempt(who, 'assign', () => inner.assign(flowlet, units));
       if (index === NO_FIT || isIndex(index, units.length)) return index;

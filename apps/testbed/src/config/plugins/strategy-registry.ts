@@ -24,6 +24,7 @@ import {
   weightedRandomReplicator,
 } from '@snf/replication';
 import type { OptionSchema, OptionSpec, OptionValues } from '@snf/runtime';
+import { nearestName } from '@snf/runtime/internal/config';
 import type { Strategies } from '../plan.ts';
 
 export type Slot = keyof Strategies;
@@ -121,19 +122,19 @@ export const BUILTIN_STRATEGIES: { readonly [S in Slot]: readonly StrategyDefini
   ],
   assigner: [
     builtin(
+      'deadline',
+      'The lowest unit that will start the flowlet soon, counting its backlog and the wait for state.',
+      {
+        budget: { type: 'duration', default: '400us', min: 1, description: 'A longer wait at all units adds one.' },
+        transfer: { type: 'duration', default: '130us', description: 'How long state takes to reach a unit.' },
+      },
+      ({ budget, transfer }) => deadlineAssigner({ budgetUs: budget, transferUs: transfer }),
+    ),
+    builtin(
       'weighted',
       'Of the units with room, the highest utilization + alpha x (has the state).',
       { alpha: { type: 'number', default: 0.25, min: 0, max: 1, description: 'What having the state is worth.' } },
       ({ alpha }) => weightedAssigner({ alpha }),
-    ),
-    builtin(
-      'deadline',
-      'The lowest unit that will start the flowlet soon, counting its backlog and the wait for state.',
-      {
-        budget: { type: 'duration', default: '200us', min: 1, description: 'A longer wait at all units adds one.' },
-        transfer: { type: 'duration', default: '130us', description: 'How long state takes to reach a unit.' },
-      },
-      ({ budget, transfer }) => deadlineAssigner({ budgetUs: budget, transferUs: transfer }),
     ),
     builtin(
       'smart-flow',
@@ -154,3 +155,19 @@ export const BUILTIN_STRATEGIES: { readonly [S in Slot]: readonly StrategyDefini
     builtin('broadcast', 'Every unit.', {}, () => broadcastReplicator()),
   ],
 };
+
+/** A misspelt name counts for half, so that its error comes from the strategy that can suggest the right one. */
+function likeness(given: readonly string[], { options = {} }: StrategyDefinition<unknown>): number {
+  const known = Object.keys(options);
+  return given.reduce((sum, name) => sum + (known.includes(name) ? 1 : nearestName(name, known) ? 0.5 : 0), 0);
+}
+
+/**
+ * The built-in that options without a name are meant for: the first that has the most of them. A config thus keeps
+ * its meaning when a slot's default changes.
+ */
+export function impliedStrategy(slot: Slot, optionNames: readonly string[]): string {
+  const builtins = BUILTIN_STRATEGIES[slot];
+  const scores = builtins.map((definition) => likeness(optionNames, definition));
+  return builtins[scores.indexOf(Math.max(...scores))].name;
+}
