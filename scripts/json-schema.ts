@@ -39,7 +39,7 @@ function oneValue({ type, fields, choices, min, max }: OptionSpec): JsonSchema {
   // Only a duration of 0 may lack a unit.
   const limits = type === 'duration' ? { const: 0, minimum: min } : { minimum: min, maximum: max };
   const bare = { type: type === 'integer' ? type : 'number', ...limits };
-  return { anyOf: [bare, { type: 'string', ...QUANTITIES[type] }] };
+  return { anyOf: [bare, { type: 'string', ...QUANTITIES[type] }, ...(choices ? [{ enum: choices }] : [])] };
 }
 
 /** Flags can give what a file leaves out, so no option is required. */

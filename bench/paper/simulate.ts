@@ -1,6 +1,6 @@
 import type { Frames } from '@snf/capture';
 import { EPOCH_US, type Epoch, type Kill, LogType, type Summary } from '@snf/core';
-import { Simulation } from '@snf/sim';
+import { DEFAULT_CAPACITY_BPS, Simulation } from '@snf/sim';
 import { loadPlan } from '../../apps/testbed/src/config/load.ts';
 import { loadChain } from '../../apps/testbed/src/config/plugins/load-chain.ts';
 import { chainSpecOf } from '../../apps/testbed/src/run/supervise.ts';
@@ -104,7 +104,7 @@ export async function simulate(
   if (packets.out + packets.dropped !== trace.count) {
     throw new Error(`${nf} with ${sets.join(' ')} lost packets: ${JSON.stringify(packets)}`);
   }
-  const { capacityBps } = plan.units;
+  const { capacityBps = DEFAULT_CAPACITY_BPS } = plan.units;
   const [p50Us, p75Us, p99Us] = [0.5, 0.75, 0.99].map((share) => pipeline.settler.latency.quantile(share));
   const moves = state.moves - cold.moves;
   return {

@@ -32,7 +32,7 @@ describe('a config file', () => {
     const plan = await load(config);
     expect(plan).toMatchObject({
       nfs: [],
-      units: { capacityBps: 1e9, min: 1, max: 8, spare: 1, idleTimeoutUs: 1e6 },
+      units: { capacityBps: undefined, min: 1, max: 8, spare: 1, idleTimeoutUs: 1e6 },
       flows: { max: 1e6, idleTimeoutUs: undefined, vlans: 'join', maxStateBytes: 1e6 },
       written: { assigner: { use: 'deadline', budget: '400us' }, recovery: 'replay' },
     });

@@ -77,7 +77,7 @@ test.runIf(IS_LINUX)('a service shows its work, bills each tenant once for each 
   );
   const shown = await snf(['status', '--admin', service.admin]);
   expect(shown.stdout).toMatch(
-    /23 in, 22 out, 1 dropped.*Units\n.*Gbps.*Largest flows\n[^\n]*\n +7 +udp +10.0.0.1:1000 +192.0.2.1:53 +20 /s,
+    /23 in, 22 out, 1 dropped.*Units\n.*bps.*Largest flows\n[^\n]*\n +7 +udp +10.0.0.1:1000 +192.0.2.1:53 +20 /s,
   );
   const { processes } = (await snf(['status', '--admin', service.admin, '--json'])).json();
 

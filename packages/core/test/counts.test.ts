@@ -45,7 +45,7 @@ it('a timeline groups load by epoch and unit, and skips empty epochs', () => {
       const expected = [...twin].map(([startUs, loads]) => ({
         startUs,
         demandBps: sum([...loads.values()]),
-        units: [...loads].map(([id, loadBps]) => ({ id, loadBps })),
+        units: [...loads].map(([id, loadBps]) => ({ id, loadBps, utilization: loadBps / 100_000 })),
       }));
       expect(epochs).toEqual(expected);
       const counts = expected.map((epoch) => epoch.units.length);
@@ -77,7 +77,9 @@ it('a tally counts each packet once, and charges the NFs that saw it', () => {
       for (const packet of all) {
         const { fate, ran, returning, notes, size } = packet;
         tally.countFate(Fate[fate], ran, returning, notes, size);
-        const cause = { lost: 'inFlightAtCrash', killedUnit: 'killedUnit' }[fate] ?? `${seenBy(packet).at(-1)}.${fate}`;
+        const cause =
+          { lost: 'inFlightAtCrash', killedUnit: 'killedUnit', overload: 'overload' }[fate] ??
+          `${seenBy(packet).at(-1)}.${fate}`;
         if (fate !== 'forward') causes[cause] = (causes[cause] ?? 0) + 1;
       }
       const ended = (...kinds) => all.filter((packet) => kinds.includes(packet.fate));
@@ -87,7 +89,7 @@ it('a tally counts each packet once, and charges the NFs that saw it', () => {
         in: 0,
         out: ended('forward').length,
         dropped: ended('drop').length,
-        refused: ended('stateTooLarge').length,
+        refused: ended('stateTooLarge', 'overload').length,
         nfErrors: ended('error', 'killedUnit').length,
         lost: ended('lost').length,
         causes,

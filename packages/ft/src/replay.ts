@@ -44,15 +44,15 @@ export class Replay {
     this.isolated = NONE;
   }
 
-  /** The next packet that may go now, or -1. */
-  poll(): number {
+  /** The next packet that may go now, or -1. The buffer also has `unsent` packets that are no part of the replay. */
+  poll(unsent: number): number {
     const { buffer, queue } = this;
     if (this.isolated !== NONE && buffer.isPending(this.isolated)) return NONE;
     this.isolated = NONE;
     if (this.next === queue.length) return NONE;
     const ticket = queue[this.next];
     if (this.willRun(ticket) && this.deaths[ticket] >= DEATHS_BEFORE_ISOLATION) {
-      if (buffer.size > queue.length - this.next) return NONE;
+      if (buffer.size - unsent > queue.length - this.next) return NONE;
       this.isolated = ticket;
       this.attempted = false;
     }

@@ -1,14 +1,13 @@
-import { FLEET, HEARTBEAT_US, type Message, type NodeId, type Send } from '@snf/core';
+import { AT_ONCE, FLEET, HEARTBEAT_US, type Message, type NodeId, type Send, type Stopwatch } from '@snf/core';
 import { Alarm, monotonicUs } from './clock.ts';
 import { causeOf, UsageError } from './errors.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
 import { type HostNote, noteMessage, noteOf, type Seen, type Setup, type Ticket } from './notes.ts';
 import { createProgram, type Facilities, type Program, type Programs } from './program.ts';
+import { ThreadStopwatch } from './thread-stopwatch.ts';
 
 export { TICKET_VARIABLE, type Ticket } from './notes.ts';
 
-/** An NF can turn slow at any packet, and this many must then still fit within the silence limit. */
-const MAX_PACKETS_PER_PULSE: number = 16;
 /** Waking up is most of what an idle process costs. */
 const BEAT_MS: number = (2 * HEARTBEAT_US) / 1000;
 const MAX_UNSENT_BYTES: number = 32 * 2 ** 20;
@@ -26,6 +25,7 @@ export class Host implements MeshListener, Facilities {
   readonly id: NodeId;
   readonly send: Send = (to: NodeId, message: Message): void =>
     this.mesh.send(to === FLEET ? this.supervisor : to, message);
+  readonly stopwatch: Stopwatch;
 
   private readonly ticket: Ticket;
   private readonly mesh: Mesh;
@@ -39,11 +39,10 @@ export class Host implements MeshListener, Facilities {
   private lastRequest: Promise<void> = Promise.resolve();
   private pendingFlush: NodeJS.Immediate | undefined = undefined;
   private beatUs: number = 0;
-  private pulseUs: number = 0;
-  private packetsPerPulse: number = 1;
 
   constructor(ticket: Ticket, options: HostOptions = {}) {
     this.id = ticket.id;
+    this.stopwatch = new ThreadStopwatch(typeof ticket.contact === 'string');
     this.ticket = ticket;
     this.mesh = new Mesh(ticket.id, Buffer.from(ticket.secret, 'hex'), this);
     this.options = options;
@@ -105,22 +104,18 @@ export class Host implements MeshListener, Facilities {
     return this.say({ type: 'private', body });
   }
 
-  /** A slow NF must not look like a hung one, so heartbeats also go out between packets. */
-  readonly pulse = (): number => {
-    const nowUs = monotonicUs();
-    const isFast = nowUs - this.pulseUs < 2000;
-    this.pulseUs = nowUs;
-    this.packetsPerPulse = isFast ? Math.min(this.packetsPerPulse * 2, MAX_PACKETS_PER_PULSE) : 1;
-    if (nowUs - this.beatUs > 1.5 * HEARTBEAT_US) this.beat();
-    return this.packetsPerPulse;
-  };
-
   private readonly flush = (): void => {
     this.pendingFlush = undefined;
     if (this.program === undefined) return;
     const nowUs = monotonicUs();
     this.program.role.flush(nowUs);
-    this.alarm.ringIn(this.program.role.deadlineUs - nowUs);
+    const { deadlineUs } = this.program.role;
+    if (deadlineUs !== AT_ONCE) this.alarm.ringIn(deadlineUs - nowUs);
+    else {
+      // The next packet may be a slow one, which must not look like a hang.
+      if (nowUs - this.beatUs > 1.5 * HEARTBEAT_US) this.beat();
+      this.idle();
+    }
   };
 
   private deliver(from: NodeId, message: Message): void {

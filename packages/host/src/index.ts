@@ -4,3 +4,4 @@ export { causeOf, RunError, UsageError } from './errors.ts';
 export type { ControllerSetup, StoreSpec } from './notes.ts';
 export type { Facilities, Program, Programs } from './program.ts';
 export { checkStoreUrl, withoutCredentials } from './store-url.ts';
+export { ThreadStopwatch } from './thread-stopwatch.ts';

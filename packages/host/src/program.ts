@@ -1,4 +1,4 @@
-import { Logger, Manager, type NodeId, type Role, type Send, Unit } from '@snf/core';
+import { Logger, Manager, type NodeId, type Role, type Send, type Stopwatch, Unit } from '@snf/core';
 import type { Chain } from '@snf/runtime/internal';
 import type { ChainData, ControllerSetup, Request, Setup } from './notes.ts';
 
@@ -6,12 +6,11 @@ import type { ChainData, ControllerSetup, Request, Setup } from './notes.ts';
 export interface Facilities<Note extends object = object> {
   readonly id: NodeId;
   readonly send: Send;
+  readonly stopwatch: Stopwatch;
   /** To its owner. Returns false, and sends nothing, when the supervisor is away or far behind. */
   tell(note: Note): boolean;
   /** Asks for a flush in this turn of the event loop. */
   wake(): void;
-  /** Sends a heartbeat if one is due; returns how many packets may pass before the next call. */
-  pulse(): number;
 }
 
 /** A role, with whatever its process does beside it. */
@@ -29,11 +28,11 @@ export interface Programs {
 }
 
 async function unitProgram(setup: Setup & { program: 'unit' }, host: Facilities, programs: Programs): Promise<Program> {
-  const { id, send, pulse } = host;
+  const { id, send, stopwatch } = host;
   let next = await programs.loadChain(setup.chain);
   const role = setup.store
     ? await (await import('./redis/store-unit.ts')).storeUnit(setup.store, setup.settings, next, host)
-    : new Unit({ id, chain: next, settings: setup.settings, send, pulse });
+    : new Unit({ id, chain: next, settings: setup.settings, send, stopwatch });
   return {
     role,
     async serve(request: Request): Promise<void> {

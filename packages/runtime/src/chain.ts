@@ -14,7 +14,14 @@ export enum Outcome {
   stateTooLarge = 3,
 }
 
+/** Is told when each NF has finished. */
+export interface Laps {
+  /** `nf` is its place in the chain. */
+  lap(nf: number): void;
+}
+
 interface Step {
+  readonly index: number;
   readonly name: string;
   readonly nf: AnyNf;
   readonly context: NfContext;
@@ -37,6 +44,8 @@ export class Chain {
   ran: number = 0;
   /** For a caller that has no use for a state as it was. */
   editsInPlace: boolean = false;
+  /** Set for a call that is timed. */
+  laps: Laps | undefined = undefined;
   hasEditedInPlace: boolean = false;
   /** -1 when the last call left no new state. */
   nextStateLength: number = -1;
@@ -60,6 +69,7 @@ export class Chain {
     this.call = new Call(settings.maxStateBytes);
     this.nextState = this.call.store.next.view;
     this.steps = links.map(({ name, nf }, index) => ({
+      index,
       name,
       nf,
       context: new NfContext(this.call, index, name, ready[index].config, settings.seed),
@@ -103,6 +113,7 @@ export class Chain {
           outcome = Outcome.drop;
         }
         if (store.used > store.settled) store.settle();
+        this.laps?.lap(step.index);
       }
       if (store.used > 0) this.commit();
       this.events = call.log.lines;
@@ -111,6 +122,7 @@ export class Chain {
       outcome = thrown instanceof StateTooLargeError ? Outcome.stateTooLarge : Outcome.error;
       this.events = '';
       this.error = this.report(steps[ran - 1], thrown);
+      this.laps?.lap(steps[ran - 1].index);
     }
     this.ran = ran;
     packet.payloadReadable = true;
@@ -141,6 +153,7 @@ export class Chain {
         call.log.lines = earlierEvents;
         this.error ||= this.report(step, thrown, 'in endFlow: ');
       }
+      this.laps?.lap(step.index);
     }
     this.ran = this.steps.length;
     this.nextStateLength = -1;

@@ -34,6 +34,7 @@ export interface OptionSpec {
   readonly optional?: boolean;
   /** A list of values of `type`; one value stands for a list of one. */
   readonly list?: boolean;
+  /** The values that a string may have; for a number or a quantity, words that may stand in its place. */
   readonly choices?: readonly string[];
   readonly min?: number;
   readonly max?: number;
@@ -45,7 +46,7 @@ export type OptionSchema = Readonly<Record<string, OptionSpec>>;
 type One<Spec extends OptionSpec> = Spec extends { fields: infer Fields extends OptionSchema }
   ? OptionValues<Fields>
   : Spec extends { choices: readonly (infer Choice)[] }
-    ? Choice
+    ? Choice | (Spec['type'] extends 'string' ? never : OptionTypes[Spec['type']])
     : OptionTypes[Spec['type']];
 
 type OptionValue<Spec extends OptionSpec> =

@@ -16,6 +16,7 @@ import {
 } from '@snf/core';
 import type { Chain } from '@snf/runtime/internal';
 import type { Agenda } from './agenda.ts';
+import { ModelStopwatch, type UnitModel } from './model-stopwatch.ts';
 import type { Network } from './network.ts';
 import { Node, type NodeKind } from './node.ts';
 
@@ -28,6 +29,8 @@ export interface MachinesOptions {
   readonly hopUs: number;
   /** How long a process takes to start, once traffic flows. */
   readonly startupUs: number;
+  /** Set when units take time over each packet, and tell it. Otherwise only the network holds them to their rate. */
+  readonly unitModel?: UnitModel;
   /** NFs keep their state in the flows' bytes, so units can share one chain. */
   chainFor(unit: NodeId): Chain;
 }
@@ -147,8 +150,11 @@ export class Machines {
     agenda.at(agenda.nowUs + (this.isBooting ? 0 : options.startupUs), () => {
       if (this.cancelled.delete(id)) return;
       const common = { id, settings: this.workerSettings, send: this.senderOf(id) };
-      const role = kind === 'unit' ? new Unit({ ...common, chain: options.chainFor(id) }) : new Logger(common);
-      this.add(id, kind, unit, role);
+      const stopwatch =
+        kind === 'unit' && options.unitModel ? new ModelStopwatch(agenda, options.unitModel) : undefined;
+      const role =
+        kind === 'unit' ? new Unit({ ...common, chain: options.chainFor(id), stopwatch }) : new Logger(common);
+      this.add(id, kind, unit, role).stopwatch = stopwatch;
       this.fleetNode.act(() => this.fleet.handleReady(id, `${id}`, agenda.nowUs));
     });
   }

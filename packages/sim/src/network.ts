@@ -41,10 +41,10 @@ class Delivery implements Appointment {
     const { network, message } = this;
     const { from, to, cutUs } = this.link;
     if (this.atUs >= cutUs) return;
-    if (to.state === 'up') {
+    if (to.state === 'up' && !to.isOccupied) {
       network.deliver(from, to, message);
       to.flush();
-    } else if (to.state === 'frozen') to.act(() => network.deliver(from, to, message));
+    } else if (to.state !== 'dead') to.act(() => network.deliver(from, to, message));
     else if (from.kind !== 'fleet') network.breakLink(from, to);
   }
 }
@@ -79,9 +79,12 @@ export class Network {
     // The fleet runs beside the controllers, and the splitter stands for traffic that comes straight to each.
     const isSplit = from.kind === 'splitter' || to.kind === 'splitter';
     const isLocal = fromId === FLEET || (toId === FLEET && from.kind === 'controller') || isSplit;
-    let atUs = this.agenda.nowUs + (isLocal ? 0 : this.options.hopUs) + (this.delayUs?.(from, to, message) ?? 0);
+    let atUs =
+      (from.stopwatch?.readUs() ?? this.agenda.nowUs) +
+      (isLocal ? 0 : this.options.hopUs) +
+      (this.delayUs?.(from, to, message) ?? 0);
     atUs = Math.max(atUs, link.lastArrivalUs);
-    if (message.type === MessageType.work) {
+    if (message.type === MessageType.work && to.stopwatch === undefined) {
       atUs = Math.max(atUs, to.busyUntilUs) + (wireBytesOf(message) * 8e6) / this.options.capacityBps;
       to.busyUntilUs = atUs;
     }

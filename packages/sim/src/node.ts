@@ -1,4 +1,4 @@
-import type { NodeId, Role } from '@snf/core';
+import type { NodeId, Role, Stopwatch } from '@snf/core';
 import type { Agenda } from './agenda.ts';
 
 export type NodeKind = 'fleet' | 'splitter' | 'controller' | 'manager' | 'unit' | 'logger' | 'store';
@@ -15,6 +15,8 @@ export class Node {
   isFenced: boolean = false;
   /** When a unit will have served the packets that are on their way to it. */
   busyUntilUs: number = 0;
+  /** For a unit that takes time over each packet, and hears nothing meanwhile. */
+  stopwatch: Stopwatch | undefined = undefined;
   /** It sends what it has gathered no more often than this. */
   batchUs: number = 0;
   /** A lone controller's deadline takes a look at every unit, and only matters in silence: the simulation asks then. */
@@ -38,9 +40,14 @@ export class Node {
     return this.alarmUs === this.flushedUs + this.batchUs;
   }
 
-  /** Does it now, or when the node thaws, or never. */
+  /** Whether it is at work, or has things to catch up on. */
+  get isOccupied(): boolean {
+    return this.stopwatch !== undefined && (this.missed.length > 0 || this.stopwatch.readUs() > this.agenda.nowUs);
+  }
+
+  /** Does it now, or when the node thaws or has finished its work, or never. */
   act(action: () => void): void {
-    if (this.state === 'frozen') this.missed.push(action);
+    if (this.state === 'frozen' || (this.state === 'up' && this.isOccupied)) this.missed.push(action);
     else if (this.state === 'up') {
       action();
       this.flush();
@@ -50,13 +57,16 @@ export class Node {
   flush(): void {
     if (this.state !== 'up') return;
     const { nowUs } = this.agenda;
-    if (nowUs < this.flushedUs + this.batchUs) {
-      this.wakeAt(this.flushedUs + this.batchUs);
+    const freeUs = Math.max(this.flushedUs + this.batchUs, this.stopwatch?.readUs() ?? nowUs);
+    if (nowUs < freeUs) {
+      this.wakeAt(freeUs);
       return;
     }
     this.flushedUs = nowUs;
+    if (this.stopwatch !== undefined) for (const action of this.missed.splice(0)) action();
     this.role.flush(nowUs);
     if (this.setsAlarms) this.wakeAt(this.role.deadlineUs);
+    if (this.isOccupied) this.wakeAt(this.stopwatch?.readUs() ?? nowUs);
   }
 
   thaw(): void {

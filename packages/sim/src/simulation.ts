@@ -18,6 +18,8 @@ import type { Observer } from './observer.ts';
 
 /** Controller to unit to logger to egress. */
 export const HOPS_PER_PACKET: number = 3;
+/** What a unit takes when no rate is stated. */
+export const DEFAULT_CAPACITY_BPS: number = 1e9;
 /** A gap in which the controller is not worth waking. */
 const SHORT_GAP_US: number = 1000;
 
@@ -32,6 +34,8 @@ export interface SimulationOptions<Batch extends Frames> {
   readonly startupUs: number;
   /** Each controller sends what it has gathered no more often than this. Default: 0. */
   readonly batchUs?: number;
+  /** What a unit spends on each packet, beside its bytes. Default: 0. */
+  readonly packetCostUs?: number;
   /** How many packets may be in flight. A power of two. */
   readonly window: number;
   readonly speed?: number;
@@ -56,14 +60,19 @@ export class Simulation<Batch extends Frames> {
   readonly intake: Pipeline<Batch>['input'];
 
   constructor(options: SimulationOptions<Batch>) {
-    const { settings, chain, destination, hopUs, startupUs, window, speed, kills, observers = [] } = options;
+    const { chain, destination, hopUs, startupUs, window, speed, kills, packetCostUs = 0, observers = [] } = options;
+    const capacityBps = options.settings.units.capacityBps ?? DEFAULT_CAPACITY_BPS;
+    // Units that cost nothing but their bytes leave nothing to measure.
+    const settings =
+      packetCostUs > 0 ? options.settings : { ...options.settings, units: { ...options.settings.units, capacityBps } };
     const { agenda } = this;
-    this.network = new Network(agenda, { hopUs, capacityBps: settings.units.capacityBps, observers });
+    this.network = new Network(agenda, { hopUs, capacityBps, observers });
     this.machines = new Machines(agenda, this.network, {
       settings,
       workerSettings: workerSettings(settings, options.sendsEvents),
       hopUs,
       startupUs,
+      unitModel: packetCostUs > 0 ? { capacityBps, packetCostUs } : undefined,
       chainFor: options.chainFor ?? (() => chain),
     });
     const { machines } = this;
@@ -89,8 +98,8 @@ export class Simulation<Batch extends Frames> {
     node.setsAlarms = false;
   }
 
-  /** Runs until `intake` needs its next batch or its end, or all is done. It gives up at `untilUs`. */
-  run(untilUs: number = Infinity): Pause {
+  /** Runs until `intake` needs its next batch or its end, or all is done. It gives up `patienceUs` after the last packet. */
+  run(patienceUs: number = Infinity): Pause {
     const { agenda, pipeline } = this;
     for (;;) {
       pipeline.settler.settle();
@@ -100,7 +109,8 @@ export class Simulation<Batch extends Frames> {
       if (victim !== undefined) this.machines.crash(this.network.nodes[victim] as Node);
       const admitUs = Math.max(agenda.nowUs, pipeline.nextUs);
       const nextUs = Math.min(admitUs, agenda.nextUs);
-      if (nextUs === Infinity || nextUs > untilUs) return 'stuck';
+      if (nextUs === Infinity || (admitUs === Infinity && nextUs > pipeline.admitter.timeUs + patienceUs))
+        return 'stuck';
       if (nextUs - agenda.nowUs > SHORT_GAP_US && this.wakeControllerBefore(nextUs)) continue;
       if (agenda.nextUs <= admitUs) this.passTime(admitUs);
       else this.admit(admitUs);

@@ -24,6 +24,8 @@ export interface TrialOptions {
   readonly hopUs?: number;
   /** Default: 0. */
   readonly startupUs?: number;
+  /** Default: 0. */
+  readonly packetCostUs?: number;
   /** Default: 1024. */
   readonly window?: number;
   readonly observers?: readonly Observer[];
@@ -76,7 +78,7 @@ export class Trial {
         options.beforePacket?.(unit, packet);
       });
     const destination = { ...this.transcript.destination, release };
-    const common = { settings, chain, hopUs, startupUs, window, observers };
+    const common = { settings, chain, hopUs, startupUs, window, observers, packetCostUs: options.packetCostUs };
     this.simulation = new Simulation({ ...common, destination, sendsEvents: true, chainFor });
     for (const batch of batches) this.simulation.intake.push(batch);
     this.simulation.intake.end();

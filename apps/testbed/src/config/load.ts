@@ -118,6 +118,7 @@ async function planOf(input: PlanInput): Promise<Plan> {
       `recovery: ${scalars.recovery} needs at least 1; to run without, set recovery to none`,
     );
   }
+  const capacityBps = units.capacity === 'auto' ? undefined : units.capacity;
   const nfs = await resolveEntries(entries);
   const slots = await resolveStrategies(config, scalars.seed, input.bundles);
 
@@ -126,9 +127,9 @@ async function planOf(input: PlanInput): Promise<Plan> {
     nfs: nfs.map(({ spec }) => spec),
     strategies: slots.strategies,
     bundles: slots.bundles,
-    units: { capacityBps: units.capacity, min: units.min, max, spare: units.spare, idleTimeoutUs: units.idleTimeout },
+    units: { capacityBps, min: units.min, max, spare: units.spare, idleTimeoutUs: units.idleTimeout },
     flows: { max: flows.max, idleTimeoutUs: flows.idleTimeout, vlans: flows.vlans, maxStateBytes: flows.maxStateBytes },
-    sim: { hopUs: sim.hop, batchUs: sim.batch, startupUs: sim.startup },
+    sim: { hopUs: sim.hop, batchUs: sim.batch, startupUs: sim.startup, packetCostUs: sim.packetCost },
     written: {
       nf: nfs.map((nf) => nf.written),
       ...slots.written,

@@ -17,7 +17,7 @@ export interface Plan extends Settings {
   bundles: Partial<Record<keyof Strategies, Bundle>>;
   /** A Redis URL. It may hold a password, which `written` leaves out. */
   store?: string;
-  sim: { hopUs: number; batchUs: number; startupUs: number };
+  sim: { hopUs: number; batchUs: number; startupUs: number; packetCostUs: number };
   /** The effective config as a user would write it, defaults included. Loading it gives the same plan. */
   written: Record<string, unknown>;
   /** Config, plug-in and option files, which no output may overwrite. */

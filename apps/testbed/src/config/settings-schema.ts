@@ -36,7 +36,14 @@ export const SETTINGS = {
     type: 'object',
     default: {},
     fields: {
-      capacity: { type: 'rate', default: '1Gbps', min: 1, description: 'The traffic that one unit takes.' },
+      capacity: {
+        type: 'rate',
+        choices: ['auto'],
+        default: 'auto',
+        min: 1,
+        description:
+          'The traffic that one unit takes. auto: measured from the time that the NFs take, and 1Gbps in the simulator.',
+      },
       min: { type: 'integer', default: 1, min: 1, max: 256, description: 'Units that always run.' },
       max: { type: 'integer', default: 8, min: 1, max: 256, description: 'The most units at once.' },
       spare: { type: 'integer', default: 1, min: 0, max: 256, description: 'Units that are started ahead of need.' },
@@ -80,6 +87,11 @@ export const SETTINGS = {
         type: 'duration',
         default: '50us',
         description: 'In the simulator, a busy controller sends what it has gathered this often.',
+      },
+      packetCost: {
+        type: 'duration',
+        default: '0s',
+        description: 'In the simulator, the time that a unit spends on each packet, beside its bytes.',
       },
       startup: {
         type: 'duration',

@@ -36,7 +36,7 @@ function heading({ nfs, units }: Plan, unitColumns: number, stream: Stream): str
   const columns = `  time  ${'load'.padEnd(LOAD_COLUMNS + 12)}${'units'.padEnd(unitColumns + 6)}state moves`;
   return (
     `Demo: ${formatCount(FLOWS)} flows through ${chain}, with a load that rises and falls.\n` +
-    `A unit takes ${formatRate(units.capacityBps)}, and is retired after ${formatDuration(units.idleTimeoutUs)} of idleness.\n\n` +
+    `A unit takes ${formatRate(units.capacityBps ?? 1e9)}, and is retired after ${formatDuration(units.idleTimeoutUs)} of idleness.\n\n` +
     `${paint('bold', columns, stream)}\n`
   );
 }

@@ -6,7 +6,7 @@ import { Billing } from './billing.ts';
 import { FlowSizes } from './flow-sizes.ts';
 import type { ControllerReport, LiveNote } from './report.ts';
 
-const WINDOW_PACKETS: number = 4096;
+const WINDOW_PACKETS: number = 16_384;
 const REPORT_US: number = 250_000;
 const LATENCY_WINDOW_US: number = 10_000_000;
 const NF_ERROR_QUIET_US: number = 10_000_000;
@@ -140,7 +140,7 @@ export class LiveController implements Role {
       },
       liveFlows: pipeline.admission.liveFlows,
       inFlight: pipeline.inFlight.opened - pipeline.inFlight.settled,
-      units: controller.units.map((unit) => ({
+      units: controller.units.map(({ gauge: unit }) => ({
         id: unit.id,
         capacityBps: unit.capacityBps,
         loadBps: unit.sustainedUtilization * unit.capacityBps,

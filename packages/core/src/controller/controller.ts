@@ -1,34 +1,46 @@
 import { previousClock } from '@snf/clocks/internal';
+import { PacketFlag } from '@snf/flows';
 import { Barrier, LogType } from '@snf/ft/internal';
 import { loggersPerUnit, type Settings } from '../settings.ts';
 import type { NodeId, Recovery, Roster } from '../wire/control.ts';
 import { controlMessage, FLEET, type Message, type Role, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
-import { Work, WorkFlag, WorkKind } from '../wire/work.ts';
+import { type Work, WorkKind } from '../wire/work.ts';
+import { Costs } from './costs.ts';
+import { Demand } from './demand.ts';
+import { Evacuator } from './evacuator.ts';
 import type { InFlight, Upstream } from './in-flight.ts';
 import { LeasedUnits } from './leased-units.ts';
 import { Placement } from './placement.ts';
 import { RecoveryLog } from './recovery-log.ts';
 import { Releaser } from './releaser.ts';
 import { Resender } from './resender.ts';
+import { Scheduler } from './scheduler.ts';
 import { Sender } from './sender.ts';
-import { OwnUnits, type Supply } from './supply.ts';
+import { OwnUnits, SizedUnits, type Supply } from './supply.ts';
 import { type Succession, Takeover } from './takeover.ts';
 import type { UnitEntry } from './unit-entry.ts';
 import { UnitTable } from './unit-table.ts';
+import { WaitingRoom } from './waiting-room.ts';
 
-/** How many idle flows may be moving off units at once, so that traffic goes on beside them. */
-const MAX_EVACUATIONS: number = 2048;
+const SCALING_INTERVAL_US: number = 1000;
+/** A unit is sent about three slices of work: one that it runs, one on its way back, and one to go on with. */
+const CREDIT_US: number = 14_000;
+const UNPACED_CREDIT_US: number = 40_000;
+/** This share of the window in flight shows units that are slower than their stated rate. */
+const CONGESTED: number = 1 / 8;
 
 export interface ControllerOptions {
   readonly lane: number;
   readonly settings: Settings;
   readonly send: Send;
   /**
-   * Set when traffic time is the host's time, and load is taken from real completions. Without it a capture runs
-   * as fast as it can: units drain at their capacity in the capture's time, and that time waits for a new unit.
+   * Set when traffic time is the host's time. Without it a capture runs as fast as it can, and units of a stated rate
+   * are modelled to drain at that rate in the capture's time, which waits for a new unit.
    */
   readonly completions?: { readonly pipelineUs: number };
+  /** Whether packets that would wait too long are refused. */
+  readonly isLive?: boolean;
   /** Whether it leases its units from a manager. */
   readonly isManaged?: boolean;
   readonly succession?: Succession;
@@ -37,7 +49,11 @@ export interface ControllerOptions {
 /** Spreads flowlets over units, releases what their loggers pass on, and replays what a dead unit took with it. */
 export class Controller implements Role {
   private readonly options: ControllerOptions;
+  /** The time of load and scaling, and that of the traffic. They differ only for an unpaced capture that is measured. */
   private readonly clock: { nowUs: number } = { nowUs: 0 };
+  private readonly traffic: { nowUs: number } = { nowUs: 0 };
+  private readonly isModelled: boolean;
+  private readonly defers: boolean;
   private readonly table: UnitTable;
   private readonly leases: LeasedUnits | undefined;
   private readonly supply: Supply;
@@ -49,7 +65,16 @@ export class Controller implements Role {
   private readonly barrier: Barrier<Message, UnitEntry>;
   private readonly resender: Resender;
   private readonly recoveryLog: RecoveryLog = new RecoveryLog();
-  private readonly move: Work = new Work();
+  private readonly costs: Costs;
+  private readonly room: WaitingRoom;
+  private readonly demand: Demand;
+  private readonly scheduler: Scheduler;
+  private readonly evacuator: Evacuator;
+  /** The active units as the room knows them. */
+  private grouped: readonly UnitEntry[] | undefined = undefined;
+  private isSwamped: boolean = false;
+  private bytesSinceScaling: number = 0;
+  private nextScalingUs: number = 0;
   private hasRoster: boolean = false;
   private hasStarted: boolean = false;
   private isOpen: boolean = false;
@@ -57,16 +82,49 @@ export class Controller implements Role {
   /** The ring's window is also the credit that bounds what units park. */
   constructor(upstream: Upstream, options: ControllerOptions) {
     const { lane, settings, send, completions, succession } = options;
-    const { window } = upstream.inFlight;
-    const { clock } = this;
-    const table = new UnitTable({ lane, settings, send, clock, completions, term: succession?.term ?? 0 });
-    const sender = new Sender(upstream, { lane, table, clock, send });
-    const isCongested = (): boolean => completions !== undefined && this.isOpen && sender.buffer.size > window / 2;
-    this.leases = options.isManaged ? new LeasedUnits({ lane, settings, table, send, isCongested }) : undefined;
-    this.supply = this.leases ?? new OwnUnits(settings.units, table);
+    const { inFlight } = upstream;
+    const { clock, traffic } = this;
+    const isLive = options.isLive === true;
+    const isUnpaced = completions === undefined;
+    const isMeasured = settings.units.capacityBps === undefined;
+    const assigner = settings.strategies.assigner();
+    // A capture on units of a stated rate is placed by that rate alone.
+    const creditUs = isMeasured || isLive ? (isUnpaced ? UNPACED_CREDIT_US : CREDIT_US) : Infinity;
+    const defers = assigner.defers === true && creditUs !== Infinity;
+    const isHurried = defers && isUnpaced;
+    const costs = new Costs(inFlight);
+    const table = new UnitTable({
+      ...{ lane, settings, send, clock, costs, isMetered: !isHurried, term: succession?.term ?? 0 },
+      completions: completions ?? (isMeasured ? { pipelineUs: 0 } : undefined),
+    });
+    const sender = new Sender(upstream, { lane, table, clock: traffic, costs, send });
+    const room = new WaitingRoom(inFlight, sender, costs);
+    const demand = new Demand({ settings, table, room, costs, isUnpaced, isLive });
+    const scheduler = new Scheduler({ inFlight, table, sender, room, costs, demand, clock, creditUs, isLive });
+    const isCongested = (): boolean =>
+      !isUnpaced &&
+      this.isOpen &&
+      (sender.buffer.size > CONGESTED * inFlight.window || room.lines.size > table.active.length);
+    this.leases = options.isManaged ? new LeasedUnits({ lane, settings, table, send, demand, isCongested }) : undefined;
+    this.supply = this.leases ?? (isMeasured ? new SizedUnits(demand, table) : new OwnUnits(settings.units, table));
     this.takeover = succession && new Takeover(succession, table, sender);
-    const placement = new Placement(settings, upstream.flows, table, this.supply, clock);
-    const releaser = new Releaser(upstream, table, sender);
+    const placement = new Placement(upstream.flows, {
+      settings,
+      assigner,
+      table,
+      supply: this.supply,
+      clock,
+      defers,
+      isHurried,
+    });
+    const releaser = new Releaser(upstream, table, sender, costs);
+    this.isModelled = isUnpaced && !isMeasured;
+    this.defers = defers;
+    this.costs = costs;
+    this.room = room;
+    this.demand = demand;
+    this.scheduler = scheduler;
+    this.evacuator = new Evacuator({ inFlight, table, sender, releaser, placement, room });
     this.options = options;
     this.table = table;
     this.placement = placement;
@@ -79,11 +137,19 @@ export class Controller implements Role {
       releaser.releaseLogged(unit);
     };
     this.barrier = new Barrier({ keepLoggers, send });
-    this.resender = new Resender({ ...upstream, recovery: settings.recovery, table, sender, releaser, placement });
+    this.resender = new Resender({
+      ...upstream,
+      recovery: settings.recovery,
+      table,
+      sender,
+      releaser,
+      placement,
+      scheduler,
+    });
   }
 
   get hasRoom(): boolean {
-    const waitsForUnit = this.options.completions === undefined && this.supply.isWaiting;
+    const waitsForUnit = this.isModelled && this.supply.isWaiting;
     return this.isOpen && !waitsForUnit;
   }
 
@@ -113,7 +179,7 @@ export class Controller implements Role {
   }
 
   get deadlineUs(): number {
-    return this.options.completions === undefined ? Infinity : this.placement.deadlineUs;
+    return this.isModelled ? Infinity : Math.max(this.nextScalingUs, this.supply.deadlineUs);
   }
 
   busy(role: Recovery['role']): NodeId | undefined {
@@ -126,22 +192,51 @@ export class Controller implements Role {
   }
 
   advance(nowUs: number): void {
-    if (this.options.completions !== undefined && nowUs > this.clock.nowUs) this.clock.nowUs = nowUs;
+    if (!this.isModelled && nowUs > this.clock.nowUs) this.clock.nowUs = nowUs;
+    if (this.options.completions !== undefined) this.traffic.nowUs = this.clock.nowUs;
+  }
+
+  refuses(flow: number): boolean {
+    return this.scheduler.refuses(flow);
   }
 
   submit(work: Work, timeUs: number): void {
-    const { sender, placement, clock } = this;
-    if (timeUs > clock.nowUs) clock.nowUs = timeUs;
-    const last = sender.lastUnit(work.flow);
+    const { sender, placement, scheduler, inFlight, clock, traffic } = this;
+    const { flow, ticket } = work;
+    if (timeUs > traffic.nowUs) traffic.nowUs = timeUs;
+    if (timeUs > clock.nowUs && (this.isModelled || this.options.completions !== undefined)) clock.nowUs = timeUs;
+    sender.buffer.add(flow);
+    const line = this.room.lineOf(flow);
+    const last = sender.lastUnit(flow);
     if (work.kind !== WorkKind.packet) {
-      sender.launch(work, last, placement.keep(last), undefined);
+      const unit = placement.keep(last);
+      if (line === undefined && scheduler.hasCredit(unit)) sender.launch(work, last, unit, undefined);
+      else scheduler.hold(work, undefined);
       return;
     }
-    const unit = placement.place(work, timeUs, last);
-    const moved = last !== undefined && last !== unit ? Note.moved : 0;
-    this.inFlight.note(work.ticket, placement.startedFlowlet ? Note.startedFlowlet | moved : moved);
+    this.bytesSinceScaling += work.wireLength;
+    this.demand.offeredUs += this.costs.packetUs(flow);
+    if (clock.nowUs >= this.nextScalingUs) this.scale();
+    // A flow's very first packet may have been refused.
+    placement.observe(
+      work,
+      timeUs,
+      (work.flags & PacketFlag.first) !== 0 ||
+        (this.options.isLive === true && last === undefined && line === undefined),
+    );
+    if (placement.startedFlowlet) inFlight.note(ticket, Note.startedFlowlet);
+    if (line !== undefined) {
+      scheduler.hold(work, this.defers ? undefined : placement.place(work, line.planned ?? last, true));
+      return;
+    }
+    const unit = placement.place(work, last, sender.buffer.isBlocked(ticket));
+    if (!scheduler.hasCredit(unit)) {
+      scheduler.hold(work, this.defers ? undefined : unit);
+      return;
+    }
+    if (last !== undefined && last !== unit) inFlight.note(ticket, Note.moved);
     sender.launch(work, last, unit, placement.replicas);
-    if (placement.needsHandover) sender.handOver(last as UnitEntry, unit, work.flow, previousClock(work.clock));
+    if (placement.needsHandover) sender.handOver(last as UnitEntry, unit, flow, previousClock(work.clock));
   }
 
   handle(from: NodeId, message: Message, nowUs: number): void {
@@ -154,8 +249,11 @@ export class Controller implements Role {
       if (unit === undefined) return;
       if (message.type === LogType.outputs) {
         unit.egress.handleOutputs(from, message);
+        this.advance(nowUs);
         this.releaser.releaseLogged(unit);
-      } else if (message.type === LogType.caughtUp) unit.egress.latecomers.delete(from);
+        if (this.scheduler.isSwamped(unit) && this.isOpen) this.takeBack();
+      } else if (control?.kind === 'crowding') unit.unitsThatFit = control.unitsThatFit;
+      else if (message.type === LogType.caughtUp) unit.egress.latecomers.delete(from);
       else if (control?.kind === 'attempt') this.resender.replay.handleAttempt(control.ticket);
       else if (message.epoch < this.table.epoch) return;
       else if (message.type === LogType.fenced) this.barrier.handleFenced(from, message);
@@ -174,8 +272,9 @@ export class Controller implements Role {
   flush(nowUs: number): void {
     const { table } = this;
     this.advance(nowUs);
-    if (this.hasRoster) this.placement.scaleIfDue();
-    if (table.all.length > table.active.length) this.evacuate();
+    if (this.hasRoster && this.clock.nowUs >= this.nextScalingUs) this.scale();
+    if (table.all.length > table.active.length) this.evacuator.proceed(this.isOpen, this.barrier.isUp);
+    this.pump();
     table.publishView();
     this.sender.flush();
     table.publishUsage();
@@ -190,7 +289,7 @@ export class Controller implements Role {
     if (table.handleRoster(roster)) this.raiseBarrier();
     for (const unit of table.all) this.releaser.releaseLogged(unit);
     this.leases?.takeUp();
-    this.placement.scale();
+    this.scale();
     this.hasRoster = true;
   }
 
@@ -198,6 +297,13 @@ export class Controller implements Role {
   private handleStall(peer: NodeId): void {
     const unit = this.table.entryOf(peer);
     if (unit === undefined || unit.isEmpty || this.barrier.isUp) return;
+    this.sender.flush();
+    this.raiseBarrier();
+  }
+
+  /** At a barrier the units drop what they have not begun. */
+  private takeBack(): void {
+    this.isSwamped = true;
     this.sender.flush();
     this.raiseBarrier();
   }
@@ -211,7 +317,9 @@ export class Controller implements Role {
     const { barrier, resender, table, recoveryLog } = this;
     const { replay } = resender;
     if (barrier.isUp && barrier.poll(table.all, table.epoch, table.isTakingOver)) {
-      recoveryLog.countReplayed(resender.plan());
+      recoveryLog.countReplayed(resender.plan(this.isSwamped));
+      this.isSwamped = false;
+      this.grouped = undefined;
       table.publishView();
       this.takeover?.recall(this.options.lane, this.options.send);
     }
@@ -222,33 +330,28 @@ export class Controller implements Role {
     }
     this.hasStarted ||= this.supply.isReady && this.takeover === undefined;
     table.publishView();
-    if (!barrier.isUp && replay.isActive) resender.pump();
+    if (!barrier.isUp && replay.isActive) resender.pump(this.room.size);
     const isReplaying = barrier.isUp || this.releaser.replayed > 0 || table.active.length === 0;
     // New work waits for the replay's outputs too, or a cold spare would serve the backlog ahead of them.
     this.isOpen = this.hasStarted && !isReplaying && !replay.isActive;
+    this.pump();
     if (!recoveryLog.isOpen) return;
     recoveryLog.update(table, loggersPerUnit(this.options.settings), isReplaying, nowUs);
   }
 
-  /** Moves the flows off retired and dead units, idle ones too: each as a skipped packet that pulls and logs. */
-  private evacuate(): void {
-    const { sender, releaser, inFlight, move } = this;
-    for (const unit of this.table.all) {
-      if (unit.rank >= 0 || unit.state === 'idle') continue;
-      if (unit.isEmpty) {
-        sender.hastenNotices();
-        continue;
-      }
-      for (; unit.evacuatedUpTo < sender.flows.limit; unit.evacuatedUpTo++) {
-        if (sender.lastUnit(unit.evacuatedUpTo) !== unit) continue;
-        if (!this.isOpen || !inFlight.hasRoom || releaser.evacuations >= MAX_EVACUATIONS) break;
-        releaser.evacuations++;
-        move.setPseudo(WorkKind.packet, unit.evacuatedUpTo, WorkFlag.skipped);
-        inFlight.open(move, 0, 0);
-        inFlight.note(move.ticket, Note.evacuates);
-        sender.launch(move, unit, this.placement.keep(undefined), undefined);
-      }
-    }
-    if (!this.barrier.isUp) this.table.releaseEmpty();
+  private scale(): void {
+    const { nowUs } = this.clock;
+    this.nextScalingUs = nowUs + SCALING_INTERVAL_US;
+    if (!this.isModelled && this.costs.servedUs > 0) this.demand.read(nowUs);
+    this.supply.scale(this.bytesSinceScaling, nowUs);
+    this.bytesSinceScaling = 0;
+  }
+
+  private pump(): void {
+    const { table, room } = this;
+    if (!this.isOpen || room.size === 0) return;
+    if (this.grouped !== table.active) room.regroup();
+    this.grouped = table.active;
+    this.scheduler.pump();
   }
 }

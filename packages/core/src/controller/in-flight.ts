@@ -34,7 +34,8 @@ export enum TicketField {
 export enum TicketTime {
   clock = 5,
   trafficUs = 6,
-  admittedUs = 7,
+  /** What it was expected to cost, when it was sent or held. */
+  chargeUs = 7,
   doubles = 8,
 }
 
@@ -81,6 +82,11 @@ export class InFlight {
 
   get hasRoom(): boolean {
     return this.opened - this.settled < this.window;
+  }
+
+  /** How many tickets were given since this one, itself included. */
+  ageOf(ticket: number): number {
+    return ((this.opened - 1 - ticket) & (this.window - 1)) + 1;
   }
 
   /** Gives the work its ticket. */

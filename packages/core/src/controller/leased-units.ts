@@ -2,6 +2,7 @@ import { type Lease, LeaseSizer } from '@snf/packing';
 import { leaseParts, type Settings } from '../settings.ts';
 import type { Grant, NodeId } from '../wire/control.ts';
 import { controlMessage, type Send } from '../wire/message.ts';
+import type { Demand } from './demand.ts';
 import type { Supply } from './supply.ts';
 import type { UnitTable } from './unit-table.ts';
 
@@ -14,6 +15,7 @@ export interface LeasedUnitsOptions {
   readonly settings: Settings;
   readonly table: UnitTable;
   readonly send: Send;
+  readonly demand: Demand;
   /** Whether work piles up in flight, which small packets can do with no backlog in bytes. */
   isCongested(): boolean;
 }
@@ -21,7 +23,8 @@ export interface LeasedUnitsOptions {
 /** For a controller under a manager. Without word from one, it goes on under the leases last given. */
 export class LeasedUnits implements Supply {
   private readonly options: LeasedUnitsOptions;
-  private readonly sizer: LeaseSizer;
+  /** For units of a stated rate. */
+  private readonly sizer: LeaseSizer | undefined;
   private readonly parts: number;
   private leases: readonly Lease[] = [];
   private asked: { manager: NodeId | undefined; units: number; serial: number } = {
@@ -37,7 +40,9 @@ export class LeasedUnits implements Supply {
     const { units, controllers } = options.settings;
     this.options = options;
     this.parts = leaseParts(options.settings);
-    this.sizer = new LeaseSizer({ ...units, min: units.min / controllers });
+    const { capacityBps } = units;
+    this.sizer =
+      capacityBps === undefined ? undefined : new LeaseSizer({ ...units, capacityBps, min: units.min / controllers });
   }
 
   get isReady(): boolean {
@@ -49,18 +54,18 @@ export class LeasedUnits implements Supply {
   }
 
   get deadlineUs(): number {
-    return Math.min(this.sizer.nextUpdateUs, this.redialUs);
+    return Math.min((this.sizer ?? this.options.demand).nextUpdateUs, this.redialUs);
   }
 
   scale(bytes: number, nowUs: number): void {
-    const { table, isCongested } = this.options;
+    const { table, demand, isCongested } = this.options;
     const { active } = table;
-    this.sizer.update(
+    this.sizer?.update(
       bytes,
       active.length > 0 && (isCongested() || active.every((entry) => entry.backlogUs > BEHIND_US)),
       nowUs,
     );
-    const units = Math.ceil(this.sizer.units * this.parts - 1e-9) / this.parts;
+    const units = Math.ceil((this.sizer ?? demand).units * this.parts - 1e-9) / this.parts;
     const manager = table.manager?.id;
     if (units !== this.asked.units || manager !== this.asked.manager || nowUs >= this.redialUs)
       this.ask(manager, units);
@@ -83,10 +88,10 @@ export class LeasedUnits implements Supply {
 
   /** Also after each roster, since a grant can come ahead of the roster that names its unit. */
   takeUp(): void {
-    const { table, settings } = this.options;
+    const { table } = this.options;
     for (const { unit, share } of this.leases) {
       const entry = table.activate(unit);
-      if (entry !== undefined) entry.capacityBps = share * settings.units.capacityBps;
+      if (entry !== undefined) table.setShare(entry, share);
     }
     for (const entry of table.active) if (!this.leases.some(({ unit }) => unit === entry.id)) table.retire(entry);
   }

@@ -1,5 +1,5 @@
 import { FlowletTracker } from '@snf/flowlet';
-import { PacketFlag, type Rows } from '@snf/flows';
+import type { Rows } from '@snf/flows';
 import { type Assigner, type Flowlet, leastLoaded, NO_FIT, type Unit } from '@snf/packing';
 import type { Replicator } from '@snf/replication';
 import { ReplicaSets } from '@snf/replication/internal';
@@ -7,10 +7,22 @@ import { pushIdleUs, type Settings } from '../settings.ts';
 import type { Work } from '../wire/work.ts';
 import { FlowColumn } from './in-flight.ts';
 import type { Supply } from './supply.ts';
-import type { UnitEntry } from './unit-entry.ts';
+import type { Gauge, UnitEntry } from './unit-entry.ts';
 import type { UnitTable } from './unit-table.ts';
 
-const SCALING_INTERVAL_US: number = 1000;
+/** In an unpaced capture a flowlet leaves its unit only for one that has this much less work ahead. */
+const WORTH_A_MOVE_US: number = 10_000;
+
+export interface PlacementOptions {
+  readonly settings: Settings;
+  readonly assigner: Assigner;
+  readonly table: UnitTable;
+  readonly supply: Supply;
+  readonly clock: { readonly nowUs: number };
+  /** Whether the assigner leaves work that waits to the controller, and whether it leaves all to it. */
+  readonly defers: boolean;
+  readonly isHurried: boolean;
+}
 
 /** The flowlet that is being assigned; there is one instance. */
 class NewFlowlet implements Flowlet {
@@ -29,7 +41,8 @@ class NewFlowlet implements Flowlet {
   }
 
   hasState(unit: Unit): boolean {
-    return (unit as UnitEntry).rank === this.previous || this.hasReplica(unit as UnitEntry);
+    const { entry } = unit as Gauge;
+    return entry.rank === this.previous || this.hasReplica(entry);
   }
 
   hasReplica(unit: UnitEntry): boolean {
@@ -55,22 +68,29 @@ export class Placement {
   private readonly pushIdleUs: number;
   private readonly flowlet: NewFlowlet;
   private readonly chosen: Int32Array;
-  private bytesSinceScaling: number = 0;
-  private nextScalingUs: number = 0;
+  private readonly defers: boolean;
+  private readonly isHurried: boolean;
 
-  constructor(settings: Settings, flows: Rows, table: UnitTable, supply: Supply, clock: { readonly nowUs: number }) {
+  constructor(flows: Rows, { settings, assigner, table, supply, clock, defers, isHurried }: PlacementOptions) {
     const { strategies, units } = settings;
     const detector = strategies.detector();
     this.table = table;
     this.clock = clock;
-    this.tracker = new FlowletTracker(detector, strategies.estimator(), flows, FlowColumn.flowlets);
+    this.tracker = new FlowletTracker(
+      detector,
+      isHurried ? undefined : strategies.estimator(),
+      flows,
+      FlowColumn.flowlets,
+    );
     this.flowlet = new NewFlowlet(flows);
-    this.assigner = strategies.assigner();
+    this.assigner = assigner;
+    this.defers = defers;
+    this.isHurried = isHurried;
     this.replicator = strategies.replicator();
     this.supply = supply;
     this.handsOver = this.assigner.handsOver === true && settings.stateTransfer === 'proactive';
     this.timeoutUs = detector.timeoutUs;
-    this.pushIdleUs = pushIdleUs(settings);
+    this.pushIdleUs = isHurried ? Infinity : pushIdleUs(settings);
     this.chosen = new Int32Array(units.max);
   }
 
@@ -79,19 +99,16 @@ export class Placement {
     return this.pushIdleUs !== Infinity && this.table.active.length > 1 ? this.flowlet.replicas : undefined;
   }
 
-  /** In traffic time. */
-  get deadlineUs(): number {
-    return Math.max(this.nextScalingUs, this.supply.deadlineUs);
+  observe({ flow, wireLength }: Work, timeUs: number, isFirst: boolean): void {
+    this.startedFlowlet = this.tracker.observe(flow, isFirst, timeUs, wireLength);
   }
 
-  /** `last` got the flow's previous packet. */
-  place(work: Work, timeUs: number, last: UnitEntry | undefined): UnitEntry {
-    const { flow, wireLength } = work;
-    this.bytesSinceScaling += wireLength;
+  /** For the packet just observed. `last` got the flow's previous packet; `isInFlight` if that is not released yet. */
+  place({ flow, wireLength }: Work, last: UnitEntry | undefined, isInFlight: boolean): UnitEntry {
+    let unit: UnitEntry;
     this.needsHandover = false;
-    this.scaleIfDue();
-    this.startedFlowlet = this.tracker.observe(flow, (work.flags & PacketFlag.first) !== 0, timeUs, wireLength);
-    const unit = !this.startedFlowlet && last !== undefined && last.rank >= 0 ? last : this.assign(flow, last);
+    if (!this.startedFlowlet && last !== undefined && last.rank >= 0) unit = last;
+    else unit = this.isHurried ? this.balance(flow, last) : this.assign(flow, last, isInFlight && this.defers);
     unit.runBytes = unit.runFlow === flow ? unit.runBytes + wireLength : wireLength;
     unit.runFlow = flow;
     return unit;
@@ -99,22 +116,29 @@ export class Placement {
 
   /** For work that is no new flowlet: it stays where its flow is, if that unit still takes packets. */
   keep(last: UnitEntry | undefined): UnitEntry {
+    if (last !== undefined && last.rank >= 0) return last;
+    return this.isHurried ? this.leastCharged() : this.table.active[leastLoaded(this.table.gauges)];
+  }
+
+  private balance(flow: number, last: UnitEntry | undefined): UnitEntry {
+    if (last === undefined || last.rank < 0) return this.leastCharged();
+    if (last.chargedUs <= WORTH_A_MOVE_US || last.runFlow === flow) return last;
+    const least = this.leastCharged();
+    return last.chargedUs - least.chargedUs > WORTH_A_MOVE_US ? least : last;
+  }
+
+  private leastCharged(): UnitEntry {
     const { active } = this.table;
-    return last !== undefined && last.rank >= 0 ? last : active[leastLoaded(active)];
+    let least = active[0];
+    for (const unit of active) {
+      // Work that has no price yet still counts.
+      if ((unit.chargedUs + unit.inFlight) * least.share < (least.chargedUs + least.inFlight) * unit.share)
+        least = unit;
+    }
+    return least;
   }
 
-  scaleIfDue(): void {
-    if (this.clock.nowUs >= this.nextScalingUs) this.scale();
-  }
-
-  scale(): void {
-    const { nowUs } = this.clock;
-    this.nextScalingUs = nowUs + SCALING_INTERVAL_US;
-    this.supply.scale(this.bytesSinceScaling, nowUs);
-    this.bytesSinceScaling = 0;
-  }
-
-  private assign(flow: number, last: UnitEntry | undefined): UnitEntry {
+  private assign(flow: number, last: UnitEntry | undefined, isQueued: boolean): UnitEntry {
     const { flowlet, tracker, table } = this;
     flowlet.flow = flow;
     flowlet.demandBps = tracker.demandBps;
@@ -125,11 +149,10 @@ export class Placement {
     flowlet.wasPushed = last !== undefined && tracker.gapUs > this.pushIdleUs;
     flowlet.alone =
       last !== undefined &&
-      last.runFlow === flow &&
       last.rank >= 0 &&
-      last.runBytes >= tracker.previousBytes &&
-      tracker.gapUs <= this.timeoutUs;
-    const rank = this.assigner.assign(flowlet, table.active);
+      (isQueued ||
+        (last.runFlow === flow && last.runBytes >= tracker.previousBytes && tracker.gapUs <= this.timeoutUs));
+    const rank = this.assigner.assign(flowlet, table.gauges);
     const unit = rank === NO_FIT ? (this.supply.overflow() ?? this.keep(undefined)) : table.active[rank];
     this.needsHandover = this.handsOver && last !== undefined && last !== unit && !flowlet.hasReplica(unit);
     this.chooseReplicas(flow, unit);
@@ -140,8 +163,8 @@ export class Placement {
     const { replicas, chosen } = this;
     this.flowlet.replicas.clear(flow);
     if (replicas === undefined) return;
-    const { active } = this.table;
-    const count = this.replicator.choose(active, holder.rank, chosen);
+    const { active, gauges } = this.table;
+    const count = this.replicator.choose(gauges, holder.rank, chosen);
     for (let index = 0; index < count; index++) replicas.add(flow, active[chosen[index]].index);
   }
 }

@@ -51,7 +51,8 @@ export class Relay implements Role, Bindings, Results {
   }
 
   apply(ticket: number, output: Output): void {
-    if (output.patchLength > 0 || output.events !== '' || output.error !== '') this.report(ticket, -1, output);
+    const isBlank = output.patchLength === 0 && output.timedCalls === 0 && output.events === '' && output.error === '';
+    if (!isBlank) this.report(ticket, -1, output);
   }
 
   release(ticket: number): void {

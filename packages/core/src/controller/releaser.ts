@@ -1,6 +1,7 @@
 import { previousClock } from '@snf/clocks/internal';
 import type { Message } from '../wire/message.ts';
 import { Fate, Note, Output } from '../wire/output.ts';
+import type { Costs } from './costs.ts';
 import { type InFlight, type Results, TicketField, type Upstream } from './in-flight.ts';
 import type { Sender } from './sender.ts';
 import type { UnitEntry } from './unit-entry.ts';
@@ -16,9 +17,11 @@ export class Releaser {
   private readonly results: Results;
   private readonly table: UnitTable;
   private readonly sender: Sender;
+  private readonly costs: Costs;
   private readonly output: Output = new Output();
 
-  constructor({ inFlight, results }: Upstream, table: UnitTable, sender: Sender) {
+  constructor({ inFlight, results }: Upstream, table: UnitTable, sender: Sender, costs: Costs) {
+    this.costs = costs;
     this.inFlight = inFlight;
     this.results = results;
     this.table = table;
@@ -47,6 +50,7 @@ export class Releaser {
       const { ticket } = output;
       if (!buffer.isPending(ticket) || inFlight.get(ticket, TicketField.unit) !== unit.index) continue;
       inFlight.decide(ticket, output.fate, output.ran, output.notes);
+      if (output.timedCalls > 0) this.costs.record(unit, output);
       this.results.apply(ticket, output);
       this.arrive(ticket);
     }
@@ -61,8 +65,11 @@ export class Releaser {
     const { inFlight, sender } = this;
     const unit = this.table.byIndex[inFlight.get(ticket, TicketField.unit)] as UnitEntry;
     const notes = inFlight.get(ticket, TicketField.notes);
-    unit.inFlight--;
-    unit.drained(inFlight.get(ticket, TicketField.wireLength));
+    const chargeUs = sender.discharge(ticket, unit);
+    unit.stretch.count++;
+    unit.stretch.chargedUs += chargeUs;
+    this.table.meterDrained(unit, inFlight.get(ticket, TicketField.wireLength), chargeUs);
+    if (notes & Note.endsFlow) this.costs.forget(inFlight.get(ticket, TicketField.flow));
     if (notes & Note.rehomes) this.rehome(ticket, unit);
     if (notes & Note.changedState)
       sender.clocks.changed(inFlight.get(ticket, TicketField.flow), sender.clockOf(ticket));

@@ -5,6 +5,7 @@ import { Work, WorkFlag } from '../wire/work.ts';
 import { Ending, type InFlight, TicketField, type Upstream } from './in-flight.ts';
 import type { Placement } from './placement.ts';
 import type { Releaser } from './releaser.ts';
+import type { Scheduler } from './scheduler.ts';
 import type { Sender } from './sender.ts';
 import type { UnitEntry } from './unit-entry.ts';
 import type { UnitTable } from './unit-table.ts';
@@ -15,6 +16,7 @@ export interface ResenderOptions extends Upstream {
   readonly sender: Sender;
   readonly releaser: Releaser;
   readonly placement: Placement;
+  readonly scheduler: Scheduler;
 }
 
 /** After a barrier, takes every unreleased packet back from its unit and sends it again, each flow's to one unit. */
@@ -33,34 +35,42 @@ export class Resender {
     this.replay = new Replay(RECOVERY_MODES[options.recovery], options.sender.buffer, (ticket) => this.willRun(ticket));
   }
 
-  /** Decides what to send again, and returns how many packets that is. */
-  plan(): number {
-    const { inFlight, sender, releaser, table } = this.options;
+  /** Decides what to send again, and returns how many packets that is. If a unit was only swamped, they wait their turn. */
+  plan(isSwamped: boolean): number {
+    const { inFlight, sender, releaser, table, scheduler } = this.options;
     for (const ticket of sender.buffer.overtaken()) releaser.abandon(ticket);
-    const pending = sender.buffer.pending();
+    const unfinished = sender.buffer.pending();
+    const pending = unfinished.filter((ticket) => !inFlight.has(ticket, Note.held));
     const reset = this.resetLostFlows(pending);
+    for (const unit of table.all) unit.forgetOutstanding();
+    for (const ticket of unfinished) {
+      if (inFlight.has(ticket, Note.stamped) && reset.has(sender.buffer.flowOf(ticket))) sender.restamp(ticket);
+    }
+    const isHurt = (ticket: number): boolean =>
+      inFlight.has(ticket, Note.replayed) || this.unitOf(ticket)?.isDead === true;
+    if (isSwamped && !pending.some(isHurt)) {
+      for (const ticket of pending) this.takeBack(ticket);
+      scheduler.holdAgain(unfinished);
+      return 0;
+    }
     let packets = 0;
     for (const ticket of pending) {
-      const flow = sender.buffer.flowOf(ticket);
       if (!inFlight.has(ticket, Note.replayed)) this.replay.acquit(ticket);
       this.takeBack(ticket);
       inFlight.note(ticket, Note.replayed);
-      sender.setLastUnit(flow, sender.homeUnit(flow));
-      if (reset.has(flow)) sender.restamp(ticket);
       if (inFlight.get(ticket, TicketField.wireLength) > 0 && this.willRun(ticket)) packets++;
     }
-    for (const unit of table.all) unit.forgetOutstanding();
     releaser.replayed = pending.length;
     this.replay.start(pending);
     return packets;
   }
 
-  /** Sends as much as may go now. */
-  pump(): void {
+  /** Sends as much as may go now. `held` packets wait behind the replay. */
+  pump(held: number): void {
     const { work, replay } = this;
     const { table, sender, placement } = this.options;
     if (table.active.length === 0) return;
-    for (let ticket = replay.poll(); ticket >= 0; ticket = replay.poll()) {
+    for (let ticket = replay.poll(held); ticket >= 0; ticket = replay.poll(held)) {
       sender.recall(ticket, work);
       // A packet that is given up still goes to a unit, so that its flow's clocks have no gap.
       if (!this.willRun(ticket)) work.flags |= WorkFlag.skipped;
@@ -81,8 +91,10 @@ export class Resender {
   private takeBack(ticket: number): void {
     const { inFlight, sender, results } = this.options;
     const unit = this.unitOf(ticket);
+    const flow = sender.buffer.flowOf(ticket);
+    sender.setLastUnit(flow, sender.homeUnit(flow));
     if (unit === undefined) return;
-    unit.inFlight--;
+    sender.discharge(ticket, unit);
     inFlight.set(ticket, TicketField.unit, -1);
     if (!unit.isDead || inFlight.has(ticket, Note.evacuates) || !this.willRun(ticket)) return;
     const verdict = this.replay.blame(ticket, inFlight.has(ticket, Note.endsFlow));

@@ -6,6 +6,8 @@ import type { Bindings } from '@snf/runtime/internal';
 import { MessageType, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
 import { Work, WorkFlag, WorkKind } from '../wire/work.ts';
+import { Writer } from '../wire/writer.ts';
+import type { Costs } from './costs.ts';
 import { FlowColumn, type InFlight, TicketField, TicketTime, type Upstream } from './in-flight.ts';
 import type { UnitEntry } from './unit-entry.ts';
 import type { UnitTable } from './unit-table.ts';
@@ -16,7 +18,9 @@ export const BATCH_BYTES: number = 120 * 1024;
 export interface SenderOptions {
   readonly lane: number;
   readonly table: UnitTable;
+  /** Traffic time, by which units push state. */
   readonly clock: { readonly nowUs: number };
+  readonly costs: Costs;
   readonly send: Send;
 }
 
@@ -31,6 +35,7 @@ export class Sender {
   /** By ticket. */
   private readonly records: (DataView | undefined)[];
   private readonly unsent: UnitEntry[] = [];
+  private readonly kept: Writer = new Writer();
   private readonly notice: Work = new Work();
 
   constructor({ inFlight, flows, bindings }: Upstream, options: SenderOptions) {
@@ -70,9 +75,17 @@ export class Sender {
     words[at] = (words[at] & 0xffff) | (unit === undefined ? 0 : (unit.index + 1) << 16);
   }
 
-  /** Gives work that has just got its ticket a clock, and sends it. `last` is its flow's `lastUnit`. */
+  /** Stores the record of work that is to be sent later. */
+  keep(work: Work): void {
+    const { kept } = this;
+    this.inFlight.set(work.ticket, TicketField.recordAt, work.write(kept, this.bindings, undefined));
+    this.records[work.ticket] = kept.view;
+    kept.skip();
+  }
+
+  /** Gives work that is in the buffer a clock, and sends it. `last` is its flow's `lastUnit`. */
   launch(work: Work, last: UnitEntry | undefined, unit: UnitEntry, replicas: ReplicaSets | undefined): void {
-    this.buffer.add(work.flow);
+    this.inFlight.note(work.ticket, Note.stamped);
     work.clock = this.clocks.stamp(work.flow, last === undefined);
     this.dispatch(work, last, unit, replicas);
   }
@@ -87,9 +100,19 @@ export class Sender {
     inFlight.set(ticket, TicketField.unit, unit.index);
     inFlight.doubles[ticket * TicketTime.doubles + TicketTime.clock] = work.clock;
     this.records[ticket] = unit.writer.view;
+    const chargeUs = this.options.costs.priceOf(work);
+    inFlight.doubles[ticket * TicketTime.doubles + TicketTime.chargeUs] = chargeUs;
     unit.inFlight++;
-    if (work.wireLength > 0) unit.sent(work.wireLength);
+    unit.chargedUs += chargeUs;
+    if (work.wireLength > 0) this.options.table.meterSent(unit, work.wireLength, chargeUs);
     this.queue(unit);
+  }
+
+  /** For work that has left its unit, done or not. Returns what it was expected to cost. */
+  discharge(ticket: number, unit: UnitEntry): number {
+    const chargeUs = this.inFlight.doubles[ticket * TicketTime.doubles + TicketTime.chargeUs];
+    unit.chargedUs = --unit.inFlight === 0 ? 0 : unit.chargedUs - chargeUs;
+    return chargeUs;
   }
 
   clockOf(ticket: number): number {

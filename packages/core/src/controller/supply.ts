@@ -1,5 +1,6 @@
 import { Scaler } from '@snf/packing';
 import type { UnitLimits } from '../settings.ts';
+import type { Demand } from './demand.ts';
 import type { UnitEntry } from './unit-entry.ts';
 import type { UnitTable } from './unit-table.ts';
 
@@ -16,7 +17,41 @@ export interface Supply {
   overflow(): UnitEntry | undefined;
 }
 
-/** For a controller that has the fleet to itself. */
+/** For a controller that has the fleet to itself, and measures its work. */
+export class SizedUnits implements Supply {
+  private readonly table: UnitTable;
+  private readonly demand: Demand;
+
+  constructor(demand: Demand, table: UnitTable) {
+    this.demand = demand;
+    this.table = table;
+  }
+
+  get isReady(): boolean {
+    return this.table.active.length >= this.demand.units;
+  }
+
+  get isWaiting(): boolean {
+    return this.table.wanted > 0;
+  }
+
+  get deadlineUs(): number {
+    return this.demand.nextUpdateUs;
+  }
+
+  scale(): void {
+    const { table } = this;
+    const { units } = this.demand;
+    while (table.active.length < units) if (table.activateAny(units - table.active.length) === undefined) return;
+    table.want(0);
+    while (table.active.length > units) table.retire(table.active[table.active.length - 1]);
+  }
+
+  /** With real costs some burst always fits nowhere, so only the work as a whole adds a unit. */
+  overflow(): undefined {}
+}
+
+/** For a controller that has the fleet to itself, and units of a stated rate. */
 export class OwnUnits implements Supply {
   private readonly table: UnitTable;
   private readonly scaler: Scaler;

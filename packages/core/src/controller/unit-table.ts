@@ -2,13 +2,17 @@ import { Egress, EPOCHS_PER_TERM } from '@snf/ft/internal';
 import { loggersPerUnit, type Settings } from '../settings.ts';
 import type { Member, NodeId, Roster, RosterUnit, View } from '../wire/control.ts';
 import { controlMessage, FLEET, type Message, type Send } from '../wire/message.ts';
-import { UnitEntry } from './unit-entry.ts';
+import { type Costs, NOMINAL_BPS, NOMINAL_BYTES_PER_US } from './costs.ts';
+import { MeasuredGauge } from './measured-gauge.ts';
+import { type Gauge, UnitEntry } from './unit-entry.ts';
 
 export interface UnitTableOptions {
   readonly lane: number;
   readonly settings: Settings;
   readonly send: Send;
-  /** Traffic time. */
+  readonly costs: Costs;
+  /** Whether anything reads the units' meters. */
+  readonly isMetered: boolean;
   readonly clock: { readonly nowUs: number };
   readonly term: number;
   readonly completions: { readonly pipelineUs: number } | undefined;
@@ -18,6 +22,8 @@ export interface UnitTableOptions {
 export class UnitTable {
   /** The units that take flowlets, by ascending unit id. */
   active: UnitEntry[] = [];
+  /** The same, for the strategies. */
+  gauges: Gauge[] = [];
   all: UnitEntry[] = [];
   readonly byIndex: (UnitEntry | undefined)[] = [];
   epoch: number;
@@ -28,6 +34,8 @@ export class UnitTable {
 
   private readonly options: UnitTableOptions;
   private readonly isLogged: boolean;
+  private readonly isMeasured: boolean;
+  private readonly isMetered: boolean;
   private readonly byNode: Map<NodeId, UnitEntry> = new Map();
   private roster: Roster = { kind: 'roster', version: 0, units: [], failures: [] };
   private viewIsStale: boolean = false;
@@ -36,6 +44,8 @@ export class UnitTable {
   constructor(options: UnitTableOptions) {
     this.options = options;
     this.isLogged = loggersPerUnit(options.settings) > 0;
+    this.isMeasured = options.settings.units.capacityBps === undefined;
+    this.isMetered = options.isMetered;
     this.epoch = options.term * EPOCHS_PER_TERM;
     this.isTakingOver = options.term > 0;
   }
@@ -52,6 +62,19 @@ export class UnitTable {
   /** The entry of a unit or logger that has not been fenced. */
   entryOf(node: NodeId): UnitEntry | undefined {
     return this.byNode.get(node);
+  }
+
+  meterSent(unit: UnitEntry, wireLength: number, chargeUs: number): void {
+    if (this.isMetered) unit.sent(this.isMeasured ? chargeUs * NOMINAL_BYTES_PER_US : wireLength);
+  }
+
+  meterDrained(unit: UnitEntry, wireLength: number, chargeUs: number): void {
+    if (this.isMetered && wireLength > 0) unit.drained(this.isMeasured ? chargeUs * NOMINAL_BYTES_PER_US : wireLength);
+  }
+
+  setShare(unit: UnitEntry, share: number): void {
+    unit.share = share;
+    unit.capacityBps = share * (this.options.settings.units.capacityBps ?? NOMINAL_BPS);
   }
 
   /** Returns whether a unit died, or a dead one lost a logger, while it held something of ours. */
@@ -77,18 +100,18 @@ export class UnitTable {
     return needsRecovery;
   }
 
-  /** Takes on the lowest unit that is free. When there is none, asks the fleet for one. */
-  activateAny(): UnitEntry | undefined {
+  /** Takes on the lowest unit that is free. When there is none, asks the fleet for `lacking` more. */
+  activateAny(lacking: number = 1): UnitEntry | undefined {
     const listed = this.roster.units.find(
       ({ id, status }) => status === 'ready' && this.entryOf(id)?.state !== 'active',
     );
-    if (listed === undefined) {
-      this.usageIsStale ||= this.wanted === 0;
-      this.wanted = 1;
-      return undefined;
-    }
-    this.wanted = 0;
-    return this.activate(listed.id);
+    this.want(listed === undefined ? lacking : 0);
+    return listed && this.activate(listed.id);
+  }
+
+  want(units: number): void {
+    this.usageIsStale ||= this.wanted !== units;
+    this.wanted = units;
   }
 
   /** Undefined when the roster does not have that unit ready. */
@@ -160,7 +183,8 @@ export class UnitTable {
     const { settings, clock, completions, term } = this.options;
     const egress = new Egress<Message>(term * EPOCHS_PER_TERM);
     const meter = settings.strategies.loadMeter();
-    const unit = new UnitEntry(egress, listed.id, settings.units.capacityBps, meter, clock, completions);
+    const unit = new UnitEntry(egress, listed.id, settings.units.capacityBps ?? NOMINAL_BPS, meter, clock, completions);
+    if (this.isMeasured) unit.gauge = new MeasuredGauge(unit, this.options.costs);
     while (this.byIndex[unit.index] !== undefined) unit.index++;
     unit.address = listed.address;
     this.byIndex[unit.index] = unit;
@@ -194,6 +218,7 @@ export class UnitTable {
     unit.evacuatedUpTo = 0;
     if (state === 'dead') this.byNode.delete(unit.id);
     this.active = this.all.filter((other) => other.state === 'active');
+    this.gauges = this.active.map((other) => other.gauge);
     for (const [rank, other] of this.active.entries()) other.rank = rank;
     this.usageIsStale = true;
   }

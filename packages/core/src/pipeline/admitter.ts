@@ -23,8 +23,6 @@ export interface AdmitterParts<Batch extends TenantFrames> {
   readonly destination: Destination<Batch>;
   /** Traffic time is the input's time divided by this. */
   readonly speed: number;
-  /** Whether latency starts at a packet's own time, even if it had to wait, and not at its admission. */
-  readonly countsWaiting: boolean;
 }
 
 /** Takes frames in input order through admission, and hands their work to the dispatcher or accounts for them. */
@@ -202,7 +200,11 @@ export class Admitter<Batch extends TenantFrames> {
 
   private submit(batch: Batch, index: number, flow: number): void {
     const { packet, work } = this;
-    const { admission, tally, settler, dispatcher, speed, countsWaiting } = this.parts;
+    const { admission, tally, settler, dispatcher, speed } = this.parts;
+    if (dispatcher.refuses?.(flow)) {
+      this.refuse(batch, index, 'overload');
+      return;
+    }
     work.kind = WorkKind.packet;
     work.flags = admission.flags;
     work.flow = flow;
@@ -214,7 +216,7 @@ export class Admitter<Batch extends TenantFrames> {
     work.linkType = batch.linkTypes[index];
     work.setView(batch.view);
     work.frameAt = batch.offsets[index];
-    settler.open(work, batch, index, this.timeUs, countsWaiting ? this.timeUs : settler.nowUs);
+    settler.open(work, batch, index, this.timeUs);
     dispatcher.submit(work, admission.flowTimeUs / speed, packet);
   }
 
@@ -237,15 +239,21 @@ export class Admitter<Batch extends TenantFrames> {
     }
   }
 
+  private refuse(batch: Batch, index: number, cause: string): void {
+    const { tally } = this.parts;
+    tally.countIn(batch.wireLengths[index]);
+    tally.countLoss('refused', cause);
+    batch.omitted[index] = 1;
+  }
+
   /** No NF can judge a broken IP packet, so passing it would be a way round them all. */
   private passOrRefuse(batch: Batch, index: number, parsed: number): void {
     const { tally, destination } = this.parts;
-    tally.countIn(batch.wireLengths[index]);
     if (parsed === ParseResult.malformed && this.chain.names.length > 0) {
-      batch.omitted[index] = 1;
-      tally.countLoss('refused', 'malformed');
+      this.refuse(batch, index, 'malformed');
       return;
     }
+    tally.countIn(batch.wireLengths[index]);
     tally.bypassed[parsed === ParseResult.nonIp ? 'nonIp' : 'malformed']++;
     tally.countOut(batch.wireLengths[index]);
     destination.release?.(batch, index);
@@ -269,7 +277,7 @@ export class Admitter<Batch extends TenantFrames> {
     work.setPseudo(kind, flow, 0);
     work.nowUs = this.epochUs + Math.floor(admission.flowTimeUs);
     work.number = tally.packets.in;
-    settler.open(work, undefined, 0, this.timeUs, 0);
+    settler.open(work, undefined, 0, this.timeUs);
     dispatcher.submit(work, this.timeUs, this.packet);
   }
 }

@@ -17,6 +17,8 @@ export interface Dispatcher extends Role {
   start?(): void;
   /** These flows are likely to come next, and their rows are loaded. */
   prefetch?(flows: Int32Array, count: number): void;
+  /** Whether a packet of this flow would wait too long. Only live traffic is ever refused. */
+  refuses?(flow: number): boolean;
   /** The work has its ticket. `timeUs` is traffic time, never decreasing within the flow. `packet` is its frame. */
   submit(work: Work, timeUs: number, packet: PacketView): void;
   /** Moves traffic time on, when that is the host's time. */

@@ -5,10 +5,14 @@ import type { PacketView } from '@snf/packet/internal';
 import { type Chain, openFlow, runEnd, runPacket } from '@snf/runtime/internal';
 import { FlowColumn, type Upstream } from '../controller/in-flight.ts';
 import type { Strategies } from '../settings.ts';
+import { NfTimer } from '../unit/nf-timer.ts';
+import type { Stopwatch } from '../unit/stopwatch.ts';
 import type { Recovery } from '../wire/control.ts';
 import { Fate, Note, Output } from '../wire/output.ts';
 import { type Work, WorkKind } from '../wire/work.ts';
 import type { Dispatcher } from './dispatcher.ts';
+
+const STRIDE: number = 61;
 
 /** Runs each packet at once and in place: the one process whose output every other engine must match. */
 export class Inline implements Dispatcher {
@@ -23,9 +27,11 @@ export class Inline implements Dispatcher {
   private readonly chain: Chain;
   private readonly tracker: FlowletTracker;
   private readonly store: StateStore;
+  private readonly timer: NfTimer | undefined;
   private readonly output: Output = new Output();
 
-  constructor(upstream: Upstream, chain: Chain, { detector }: Strategies) {
+  constructor(upstream: Upstream, chain: Chain, { detector }: Strategies, stopwatch: Stopwatch | undefined) {
+    this.timer = stopwatch && new NfTimer(stopwatch, chain.names.length, STRIDE);
     this.upstream = upstream;
     this.chain = chain;
     this.tracker = new FlowletTracker(detector(), undefined, upstream.flows, FlowColumn.flowlets);
@@ -38,11 +44,13 @@ export class Inline implements Dispatcher {
   }
 
   submit(work: Work, timeUs: number, packet: PacketView): void {
-    const { chain, store, output } = this;
+    const { chain, store, output, timer } = this;
     const { inFlight, bindings, results } = this.upstream;
     const { flow, ticket } = work;
     let fate: number;
     let notes = 0;
+    const isTimed = timer?.isDue();
+    if (isTimed) timer?.start(chain);
     if (work.kind === WorkKind.packet) {
       const isFirst = (work.flags & PacketFlag.first) !== 0;
       if (isFirst) openFlow(store, flow, bindings);
@@ -52,7 +60,9 @@ export class Inline implements Dispatcher {
       fate = runEnd(chain, store, work, work.endReason);
       store.delete(flow);
     }
-    if (chain.events !== '' || fate === Fate.error) {
+    if (isTimed || chain.events !== '' || fate === Fate.error) {
+      output.timedCalls = 0;
+      if (isTimed) timer?.finish(chain, output);
       output.events = chain.events;
       output.error = fate === Fate.error ? chain.error : '';
       results.apply(ticket, output);

@@ -3,6 +3,7 @@ import type { Chain } from '@snf/runtime/internal';
 import { Controller, type ControllerOptions } from '../controller/controller.ts';
 import { InFlight, type Upstream } from '../controller/in-flight.ts';
 import type { Settings } from '../settings.ts';
+import type { Stopwatch } from '../unit/stopwatch.ts';
 import type { NodeId } from '../wire/control.ts';
 import type { Message, Role } from '../wire/message.ts';
 import { Admitter } from './admitter.ts';
@@ -40,7 +41,9 @@ export interface PipelineOptions<Batch extends TenantFrames> {
   readonly live?: LiveLane;
   /** Traffic time is a capture's time divided by this. Default: 1. */
   readonly speed?: number;
-  /** Measured latency starts at admission; modelled latency at a packet's own time, even if it had to wait. */
+  /** Times the NFs, where they run in this process. */
+  readonly stopwatch?: Stopwatch;
+  /** Set when traffic time is the host's, or a model's. */
   readonly latency?: 'measured' | 'modelled';
   readonly kills?: readonly Kill[];
 }
@@ -74,8 +77,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     const books = { inFlight, destination, tally };
     const settler = new Settler({ ...books, timeline, recycle, timesLatency: latency !== undefined });
     const dispatcher = this.dispatcherFor({ inFlight, flows: admission.rows, bindings: admission, results: settler });
-    const countsWaiting = latency === 'modelled';
-    this.admitter = new Admitter(chain, { ...books, input, admission, dispatcher, settler, speed, countsWaiting });
+    this.admitter = new Admitter(chain, { ...books, input, admission, dispatcher, settler, speed });
     this.settler = settler;
     this.dispatcher = dispatcher;
     this.kills = new Kills(options.kills ?? []);
@@ -189,6 +191,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
       flowsEvicted: admission.flowsEvicted,
       flowlets: tally.flowlets,
       usage: tally.usage(),
+      costs: kind === 'modelled' ? null : tally.costs(),
       units: this.timeline.summary(),
       state: { ...tally.state },
       latencyUs: kind === undefined ? null : { kind, p50, p75, p99 },
@@ -199,12 +202,12 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
 
   private dispatcherFor(upstream: Upstream): Dispatcher {
     const { units, settings, chain, live } = this.options;
-    if (units === undefined) return new Inline(upstream, chain, settings.strategies);
+    if (units === undefined) return new Inline(upstream, chain, settings.strategies, this.options.stopwatch);
     if ('controllers' in units) return new Splitter(upstream, units);
     if (live === undefined) return new Controller(upstream, { ...units, settings, lane: 0 });
     const restore = (flow: number, binding: DataView, at: number): boolean =>
       this.admission.restore(flow, binding, at, this.settler.nowUs);
     const succession = live.term === 0 ? undefined : { ...live, restore };
-    return new Controller(upstream, { ...units, settings, lane: live.lane, isManaged: true, succession });
+    return new Controller(upstream, { ...units, settings, lane: live.lane, isManaged: true, isLive: true, succession });
   }
 }

@@ -18,6 +18,8 @@ export interface Destination<Batch extends Frames> {
   release?(batch: Batch, index: number): void;
   /** Once for each packet that went to the chain, however often it was replayed. */
   bill?(batch: Batch, index: number, ran: number, returning: boolean): void;
+  /** Just after `bill`: what each NF took, for this packet and any before it that were not timed. */
+  billTime?(batch: Batch, index: number, nf: number, busyUs: number): void;
 }
 
 /** Sees each packet that went to the chain, and each end of a flow, once and in input order. */
@@ -46,7 +48,7 @@ interface Sealed<Batch> {
 export class Settler<Batch extends Frames> implements Results {
   readonly latency: Histogram = new Histogram();
   spectator: Spectator | undefined = undefined;
-  /** The host's time, against which latency is taken. */
+  /** The host's time. Latency runs to it from a packet's own time, so it includes any wait for admission. */
   nowUs: number = 0;
   /** The ring's count of tickets after the last one that was opened here. A controller opens others. */
   opened: number = 0;
@@ -57,11 +59,14 @@ export class Settler<Batch extends Frames> implements Results {
   private readonly batches: (Batch | undefined)[] = [undefined];
   private openId: number = 0;
   private readonly parts: Map<number, Pick<Output, 'events' | 'error'>> = new Map();
+  /** By ticket and NF. */
+  private readonly costsUs: Float32Array;
   private readonly sealed: Sealed<Batch>[] = [];
 
   constructor(options: SettlerOptions<Batch>) {
     this.options = options;
     this.inFlight = options.inFlight;
+    this.costsUs = new Float32Array(options.inFlight.window * options.tally.busyUs.length);
   }
 
   get isEmpty(): boolean {
@@ -74,12 +79,11 @@ export class Settler<Batch extends Frames> implements Results {
   }
 
   /** Gives the work its ticket. The end of a flow has no batch. */
-  open(work: Work, batch: Batch | undefined, index: number, timeUs: number, admittedUs: number): void {
+  open(work: Work, batch: Batch | undefined, index: number, timeUs: number): void {
     const { inFlight } = this;
     if (batch !== undefined && batch !== this.batches[this.openId]) this.enlist(batch);
     inFlight.open(work, batch === undefined ? 0 : this.openId, index);
     inFlight.doubles[work.ticket * TicketTime.doubles + TicketTime.trafficUs] = timeUs;
-    inFlight.doubles[work.ticket * TicketTime.doubles + TicketTime.admittedUs] = admittedUs;
     this.opened = inFlight.opened;
   }
 
@@ -94,6 +98,7 @@ export class Settler<Batch extends Frames> implements Results {
       this.parts.set(ticket, { events: output.events, error: output.error });
       inFlight.note(ticket, Note.hasParts);
     }
+    if (output.timedCalls > 0) this.keepCosts(ticket, output);
     if (output.patchLength === 0) return;
     const batch = this.batches[inFlight.get(ticket, TicketField.batch)];
     const index = inFlight.get(ticket, TicketField.index);
@@ -110,7 +115,7 @@ export class Settler<Batch extends Frames> implements Results {
     const batch = this.batches[inFlight.get(ticket, TicketField.batch)];
     if (batch === undefined || (inFlight.get(ticket, TicketField.outcome) & Ending.fate) !== Fate.forward) return;
     if (timesLatency)
-      this.latency.record(this.nowUs - inFlight.doubles[ticket * TicketTime.doubles + TicketTime.admittedUs]);
+      this.latency.record(this.nowUs - inFlight.doubles[ticket * TicketTime.doubles + TicketTime.trafficUs]);
     destination.release?.(batch, inFlight.get(ticket, TicketField.index));
   }
 
@@ -149,6 +154,7 @@ export class Settler<Batch extends Frames> implements Results {
       const timeUs = doubles[ticket * TicketTime.doubles + TicketTime.trafficUs];
       spectator?.record(words[at + TicketField.flow], notes, timeUs, wireLength);
       if (notes & Note.endsFlow) {
+        if (notes & Note.timed) this.takeCosts(ticket, undefined);
         this.options.recycle(words[at + TicketField.flow]);
         continue;
       }
@@ -160,8 +166,30 @@ export class Settler<Batch extends Frames> implements Results {
       tally.countFate(fate, ran, returning, notes, wireLength);
       destination.bill?.(batch, words[at + TicketField.index], ran, returning);
       timeline.record(timeUs, words[at + TicketField.unit], wireLength);
+      if (notes & Note.timed) timeline.addWork(words[at + TicketField.unit], this.takeCosts(ticket, batch));
     }
     if (events !== '') destination.events(events);
+  }
+
+  private keepCosts(ticket: number, output: Output): void {
+    const nfs = this.options.tally.busyUs.length;
+    if (output.nfs !== nfs) throw new WireError('an output has the times of another chain');
+    for (let nf = 0; nf < nfs; nf++) this.costsUs[ticket * nfs + nf] = output.costsUs[nf];
+    this.inFlight.note(ticket, Note.timed);
+  }
+
+  /** Returns their sum. */
+  private takeCosts(ticket: number, batch: Batch | undefined): number {
+    const { tally, destination } = this.options;
+    const nfs = tally.busyUs.length;
+    let sumUs = 0;
+    for (let nf = 0; nf < nfs; nf++) {
+      const costUs = this.costsUs[ticket * nfs + nf];
+      sumUs += costUs;
+      tally.busyUs[nf] += costUs;
+      if (batch !== undefined) destination.billTime?.(batch, this.inFlight.get(ticket, TicketField.index), nf, costUs);
+    }
+    return sumUs;
   }
 
   private takeParts(ticket: number): string {

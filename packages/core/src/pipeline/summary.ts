@@ -19,6 +19,14 @@ export interface NfUsage {
   bytes: number;
 }
 
+export interface NfCost {
+  nf: string;
+  /** The time that it ran or waited of its own accord, without any wait for a core. */
+  busyUs: number;
+  /** That time for each packet that it saw. */
+  packetUs: number;
+}
+
 export interface Latency {
   kind: 'measured' | 'modelled';
   p50: number;
@@ -41,6 +49,8 @@ export interface Summary {
   flowsEvicted: number;
   flowlets: number;
   usage: NfUsage[];
+  /** Measured, so null in the simulator. */
+  costs: NfCost[] | null;
   /** Over the 100 ms epochs that had traffic. */
   units: { peak: number; mean: number; ideal: number };
   state: { moves: number; ready: number; pulled: number };

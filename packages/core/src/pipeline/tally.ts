@@ -1,5 +1,5 @@
 import { Fate, Note } from '../wire/output.ts';
-import type { NfUsage, PacketCounts, Summary } from './summary.ts';
+import type { NfCost, NfUsage, PacketCounts, Summary } from './summary.ts';
 
 /** Counts the packets and bytes that each NF of a chain saw. */
 export class UsageCounter {
@@ -41,6 +41,8 @@ export class Tally {
   readonly bytes: Summary['bytes'] = { in: 0, out: 0 };
   readonly bypassed: Summary['bypassed'] = { nonIp: 0, malformed: 0 };
   readonly state: Summary['state'] = { moves: 0, ready: 0, pulled: 0 };
+  /** By NF. */
+  readonly busyUs: Float64Array;
   flowlets: number = 0;
   firstNfError: string | undefined = undefined;
 
@@ -50,6 +52,7 @@ export class Tally {
 
   constructor(names: readonly string[]) {
     this.names = names;
+    this.busyUs = new Float64Array(names.length);
     this.dropCauses = names.map((name) => `${name}.drop`);
     this.counter = new UsageCounter(names);
   }
@@ -87,10 +90,22 @@ export class Tally {
     return this.counter.totals();
   }
 
+  costs(): NfCost[] {
+    return this.usage().map(({ nf, packets }, index) => {
+      const busyUs = this.busyUs[index];
+      return {
+        nf,
+        busyUs: Math.round(busyUs),
+        packetUs: packets === 0 ? 0 : Number((busyUs / packets).toPrecision(3)),
+      };
+    });
+  }
+
   private countEnding(fate: number, lastNf: number): void {
     if (fate === Fate.drop) this.countLoss('dropped', this.dropCauses[lastNf]);
     else if (fate === Fate.error) this.countLoss('nfErrors', `${this.names[lastNf]}.error`);
     else if (fate === Fate.stateTooLarge) this.countLoss('refused', `${this.names[lastNf]}.stateTooLarge`);
+    else if (fate === Fate.overload) this.countLoss('refused', 'overload');
     else if (fate === Fate.killedUnit) this.countLoss('nfErrors', 'killedUnit');
     else this.countLoss('lost', 'inFlightAtCrash');
   }

@@ -8,23 +8,25 @@ export const EPOCH_US: number = 100_000;
 export interface Epoch {
   readonly startUs: number;
   readonly demandBps: number;
-  readonly units: readonly { readonly id: NodeId; readonly loadBps: number }[];
+  /** `utilization` is the load over a stated capacity, or else the work over the epoch's length. It can pass 1. */
+  readonly units: readonly { readonly id: NodeId; readonly loadBps: number; readonly utilization: number }[];
 }
 
 /** Which units got packets in each epoch. Time must not run backwards. */
 export class Timeline {
   onEpoch: ((epoch: Epoch) => void) | undefined = undefined;
   latest: Epoch | undefined = undefined;
-  private readonly capacityBps: number;
+  private readonly capacityBps: number | undefined;
   private endUs: number = 0;
   private unitBytes: Float64Array = new Float64Array(64);
+  private unitWorkUs: Float64Array = new Float64Array(64);
   private readonly used: NodeId[] = [];
   private epochs: number = 0;
   private peak: number = 0;
   private unitSum: number = 0;
   private idealSum: number = 0;
 
-  constructor(capacityBps: number) {
+  constructor(capacityBps: number | undefined) {
     this.capacityBps = capacityBps;
   }
 
@@ -38,16 +40,31 @@ export class Timeline {
     this.unitBytes[unit] += sizeBytes;
   }
 
+  /** For the unit that was just recorded. */
+  addWork(unit: NodeId, workUs: number): void {
+    if (unit >= this.unitWorkUs.length) this.unitWorkUs = grown(this.unitWorkUs, unit);
+    this.unitWorkUs[unit] += workUs;
+  }
+
   /** Ends the open epoch. */
   close(): void {
     if (this.used.length === 0) return;
-    const units = this.used.splice(0).map((id) => ({ id, loadBps: (this.unitBytes[id] * 8e6) / EPOCH_US }));
-    for (const { id } of units) this.unitBytes[id] = 0;
+    const { capacityBps, unitBytes, unitWorkUs } = this;
+    const units = this.used.splice(0).map((id) => {
+      const loadBps = (unitBytes[id] * 8e6) / EPOCH_US;
+      return {
+        id,
+        loadBps,
+        utilization: capacityBps === undefined ? (unitWorkUs[id] ?? 0) / EPOCH_US : loadBps / capacityBps,
+      };
+    });
+    for (const { id } of units) unitBytes[id] = unitWorkUs[id] = 0;
     const demandBps = units.reduce((sum, unit) => sum + unit.loadBps, 0);
     this.epochs++;
     this.peak = Math.max(this.peak, units.length);
     this.unitSum += units.length;
-    this.idealSum += Math.ceil(demandBps / this.capacityBps);
+    // The slack keeps rounding from adding a unit.
+    this.idealSum += Math.max(1, Math.ceil(units.reduce((sum, unit) => sum + unit.utilization, -1e-9)));
     this.latest = { startUs: this.endUs - EPOCH_US, demandBps, units };
     this.onEpoch?.(this.latest);
   }

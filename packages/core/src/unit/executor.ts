@@ -5,32 +5,46 @@ import { type Chain, runEnd, runPacket } from '@snf/runtime/internal';
 import type { WorkerSettings } from '../settings.ts';
 import { Fate, Output } from '../wire/output.ts';
 import { type Work, WorkFlag, WorkKind } from '../wire/work.ts';
+import { NfTimer } from './nf-timer.ts';
+import type { Stopwatch } from './stopwatch.ts';
 
-/** Lets a host act in the middle of a long batch. It returns how many packets may pass before the next call. */
-export type Pulse = () => number;
+/** An NF can turn slow at any packet, and this many must then still fit within the silence limit. */
+const STRIDE: number = 13;
+/** Outputs leave, and heartbeats and news get their turn, after this much work. */
+const SLICE_US: number = 4000;
 
-/** Runs work records through the chain, for all of a unit's lanes. */
+/** Runs work records through the chain, for all of a unit's lanes, in slices of time. */
 export class Executor {
   chain: Chain;
   /** What the last record came to. */
   readonly output: Output = new Output();
+  /** Whether further work should wait for the next slice. Never, without a stopwatch. */
+  isSpent: boolean = false;
   private readonly packet: PacketView = new PacketView();
   private readonly settings: WorkerSettings;
-  private readonly pulse: Pulse;
-  private untilPulse: number = 1;
+  private readonly stopwatch: Stopwatch | undefined;
+  private readonly timer: NfTimer | undefined;
+  private sliceEndUs: number = Infinity;
 
-  constructor(chain: Chain, settings: WorkerSettings, pulse: Pulse) {
+  constructor(chain: Chain, settings: WorkerSettings, stopwatch: Stopwatch | undefined) {
     this.chain = chain;
     this.settings = settings;
-    this.pulse = pulse;
+    this.stopwatch = stopwatch;
+    this.timer = stopwatch && new NfTimer(stopwatch, chain.names.length, STRIDE);
+  }
+
+  /** Its time runs from its first work. */
+  startSlice(): void {
+    this.isSpent = false;
+    this.sliceEndUs = Infinity;
   }
 
   /** Changes the frame in place. Returns whether the flow's state changed. */
   execute(work: Work, bytes: Uint8Array, store: StateStore): boolean {
-    const { output, packet, chain } = this;
-    if (--this.untilPulse <= 0) this.untilPulse = this.pulse();
+    const { output, packet, chain, timer } = this;
     output.ticket = work.ticket;
     output.patchLength = 0;
+    output.timedCalls = 0;
     let changed = false;
     if ((work.flags & WorkFlag.skipped) !== 0) {
       output.fate = Fate.forward;
@@ -39,11 +53,15 @@ export class Executor {
       output.error = '';
     } else {
       const isPacket = work.kind === WorkKind.packet;
+      const isTimed = timer?.isDue();
+      if (isTimed) this.startTiming(timer as NfTimer);
       if (isPacket) {
+        this.stopwatch?.spend?.(work.wireLength);
         const { view, frameAt, capturedLength, wireLength, linkType, carriedLength } = work;
         packet.parse(bytes, view, frameAt, capturedLength, wireLength, linkType, carriedLength);
       }
       output.fate = isPacket ? runPacket(chain, store, work, packet) : runEnd(chain, store, work, work.endReason);
+      if (isTimed) this.finishTiming(timer as NfTimer);
       output.ran = chain.ran;
       output.events = this.settings.sendsEvents ? chain.events : '';
       output.error = output.fate === Fate.error ? chain.error : '';
@@ -54,6 +72,16 @@ export class Executor {
     if (work.kind === WorkKind.packet) return changed;
     if (CLOCK_MODES[this.settings.clock].endsLast) store.delete(work.flow);
     return true;
+  }
+
+  private startTiming(timer: NfTimer): void {
+    timer.start(this.chain);
+    if (this.sliceEndUs === Infinity) this.sliceEndUs = timer.nowUs + (this.settings.sliceUs ?? SLICE_US);
+  }
+
+  private finishTiming(timer: NfTimer): void {
+    timer.finish(this.chain, this.output);
+    this.isSpent = timer.nowUs >= this.sliceEndUs;
   }
 
   private notePatch(work: Work): void {

@@ -5,7 +5,7 @@ import { StateStore } from '@snf/ft';
 import { Delta, LogType, peekDeltaFlows, termOf, UnitLog } from '@snf/ft/internal';
 import type { WorkerSettings } from '../settings.ts';
 import type { Control, NodeId, View } from '../wire/control.ts';
-import { controlMessage, FLEET, type Message, MessageType, type Send } from '../wire/message.ts';
+import { AT_ONCE, controlMessage, FLEET, type Message, MessageType, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
 import { Prefetch, peekWorkFlows, Work, WorkFlag, WorkKind } from '../wire/work.ts';
 import { Writer } from '../wire/writer.ts';
@@ -15,6 +15,14 @@ import { StateExchange, UnitColumn } from './state-exchange.ts';
 /** A message this short has too few records for their cache misses to overlap. */
 function skippedPrefetch({ start, end }: Message): number {
   return end - start < 512 ? Prefetch.group : 0;
+}
+
+/** A controller's message that waits for a later slice. */
+interface Letter {
+  readonly from: NodeId;
+  readonly message: Message;
+  /** Its first record that has not been run. */
+  at: number;
 }
 
 /** One controller's flows at one unit. */
@@ -32,6 +40,10 @@ export class UnitLane {
   private readonly work: Work = new Work();
   private readonly delta: Delta = new Delta();
   private readonly nextFlows: Int32Array = new Int32Array(Prefetch.group);
+  private readonly inbox: Letter[] = [];
+  /** Flows whose state has come, and whose parked packets wait for a later slice. */
+  private readonly unparked: number[] = [];
+  private toldFit: number = Infinity;
   private controller: NodeId | undefined = undefined;
   private epoch: number = 0;
   private viewEpoch: number = 0;
@@ -53,7 +65,15 @@ export class UnitLane {
   }
 
   get deadlineUs(): number {
+    return this.hasQueued ? AT_ONCE : this.pushUs;
+  }
+
+  private get pushUs(): number {
     return this.exchange.nextPushUs - this.trafficAheadUs;
+  }
+
+  private get hasQueued(): boolean {
+    return this.inbox.length > 0 || this.unparked.length > 0;
   }
 
   handle(from: NodeId, message: Message, nowUs: number): void {
@@ -66,11 +86,37 @@ export class UnitLane {
     else if (message.epoch < this.epoch && termOf(message.epoch) < termOf(this.epoch)) return;
     if (message.type === MessageType.work) this.trafficAheadUs = Math.max(this.trafficAheadUs, message.mark - nowUs);
     this.advance(nowUs);
-    if (message.type === MessageType.work) this.handleWork(message);
-    else if (message.epoch < this.epoch) return;
-    else if (message.control?.kind === 'view') this.handleView(from, message.control, message.epoch, nowUs);
+    if (message.type === MessageType.work) this.log.handleReleased(message.sequence);
+    if (message.type === MessageType.work || message.control?.kind === 'view') {
+      this.inbox.push({ from, message, at: message.start });
+      this.resume(nowUs);
+    } else if (message.epoch < this.epoch) return;
     else if (message.type === LogType.states) this.handleStates(message);
     else if (message.type === LogType.pull) this.handlePulls(from, message);
+  }
+
+  /** Goes on with what waits, until the slice is spent. */
+  resume(nowUs: number): void {
+    const { inbox, unparked, executor } = this;
+    if (!this.hasQueued) return;
+    this.advance(nowUs);
+    if (unparked.length > 0) this.runUnparked();
+    while (inbox.length > 0 && unparked.length === 0) {
+      const { from, message, at } = inbox[0];
+      const isCurrent = message.epoch === this.epoch;
+      if (message.control?.kind !== 'view') {
+        if (isCurrent && executor.isSpent) return;
+        inbox[0].at = this.handleWork(message, at);
+        if (inbox[0].at < message.end) return;
+      } else if (isCurrent) this.handleView(from, message.control, message.epoch, nowUs);
+      inbox.shift();
+    }
+  }
+
+  tellCrowding(unitsThatFit: number): void {
+    if (unitsThatFit === this.toldFit || this.controller === undefined) return;
+    this.toldFit = unitsThatFit;
+    this.tell({ kind: 'crowding', unitsThatFit });
   }
 
   handleLinkDown(peer: NodeId): void {
@@ -87,7 +133,7 @@ export class UnitLane {
 
   private advance(nowUs: number): void {
     // The slack keeps rounding from leaving a push undue at its own deadline.
-    this.trafficUs = nowUs + this.trafficAheadUs + (nowUs >= this.deadlineUs ? 0.5 : 0);
+    this.trafficUs = nowUs + this.trafficAheadUs + (nowUs >= this.pushUs ? 0.5 : 0);
   }
 
   /** The controller will replay whatever has not been processed by now. */
@@ -95,11 +141,13 @@ export class UnitLane {
     if (!this.log.isEmpty) this.log.flush(this.epoch);
     this.epoch = epoch;
     this.gate.clear();
+    this.unparked.length = 0;
     this.exchange.reset();
   }
 
   private handleView(from: NodeId, view: View, epoch: number, nowUs: number): void {
     const isFirst = this.controller === undefined;
+    if (from !== this.controller) this.toldFit = Infinity;
     this.controller = from;
     this.flush(nowUs);
     this.exchange.setUnits(view.units);
@@ -114,12 +162,13 @@ export class UnitLane {
     this.viewEpoch = epoch;
   }
 
-  private handleWork(message: Message): void {
-    const { work, store } = this;
+  /** Returns where it stopped. */
+  private handleWork(message: Message, start: number): number {
+    const { work, store, executor } = this;
     const { view, end } = message;
     const isCurrent = message.epoch === this.epoch;
-    this.log.handleReleased(message.sequence);
-    for (let at = message.start, prefetched = skippedPrefetch(message); at < end; prefetched--) {
+    for (let at = start, prefetched = skippedPrefetch(message); at < end; prefetched--) {
+      if (isCurrent && executor.isSpent) return at;
       if (prefetched <= 0) prefetched = this.prefetch(peekWorkFlows(view, at, end, this.nextFlows));
       const next = work.read(view, at, end);
       const { flow, clock } = work;
@@ -137,6 +186,7 @@ export class UnitLane {
       }
       at = next;
     }
+    return end;
   }
 
   private prefetch(count: number): number {
@@ -149,9 +199,9 @@ export class UnitLane {
     for (let at = message.start, prefetched = skippedPrefetch(message); at < message.end; prefetched--) {
       if (prefetched <= 0) prefetched = this.prefetch(peekDeltaFlows(message.view, at, message.end, this.nextFlows));
       at = delta.read(message.view, at, message.end);
-      if (this.exchange.handleState(delta, message.view) && this.gate.size > 0) this.unpark(delta.flow);
+      if (this.exchange.handleState(delta, message.view) && this.gate.size > 0) this.unparked.push(delta.flow);
     }
-    this.exchange.evict();
+    this.runUnparked();
   }
 
   private handlePulls(from: NodeId, message: Message): void {
@@ -171,13 +221,19 @@ export class UnitLane {
     return this.store.has(flow) ? this.store.clock(flow) : NO_STATE;
   }
 
-  private unpark(flow: number): void {
-    for (;;) {
-      const message = this.gate.poll(flow, this.stateClock(flow));
-      if (message === undefined) return;
-      this.work.read(message.view, this.gate.offset, message.end);
-      this.process(message, Note.waited);
+  private runUnparked(): void {
+    const { unparked, gate, executor } = this;
+    let done = 0;
+    while (done < unparked.length && !executor.isSpent) {
+      const message = gate.poll(unparked[done], this.stateClock(unparked[done]));
+      if (message === undefined) done++;
+      else {
+        this.work.read(message.view, gate.offset, message.end);
+        this.process(message, Note.waited);
+      }
     }
+    unparked.splice(0, done);
+    if (unparked.length === 0) this.exchange.evict();
   }
 
   private process(message: Message, notes: number): void {

@@ -2,7 +2,8 @@ import type { Chain } from '@snf/runtime/internal';
 import type { WorkerSettings } from '../settings.ts';
 import type { NodeId } from '../wire/control.ts';
 import type { Message, Role, Send } from '../wire/message.ts';
-import { Executor, type Pulse } from './executor.ts';
+import { Executor } from './executor.ts';
+import type { Stopwatch } from './stopwatch.ts';
 import { UnitLane } from './unit-lane.ts';
 
 export interface UnitOptions {
@@ -10,7 +11,8 @@ export interface UnitOptions {
   readonly chain: Chain;
   readonly settings: WorkerSettings;
   readonly send: Send;
-  readonly pulse?: Pulse;
+  /** Without it, work takes no time. */
+  readonly stopwatch?: Stopwatch;
 }
 
 /** Runs the chain on the packets that controllers send, each only on current state. It rewrites them in place. */
@@ -22,7 +24,7 @@ export class Unit implements Role {
 
   constructor(options: UnitOptions) {
     this.options = options;
-    this.executor = new Executor(options.chain, options.settings, options.pulse ?? (() => 2 ** 30));
+    this.executor = new Executor(options.chain, options.settings, options.stopwatch);
   }
 
   get deadlineUs(): number {
@@ -40,7 +42,15 @@ export class Unit implements Role {
   }
 
   flush(nowUs: number): void {
-    for (const lane of this.lanes) lane.flush(nowUs);
+    const { lanes, executor } = this;
+    for (const lane of lanes) lane.resume(nowUs);
+    // The first lane has had most of this slice.
+    if (executor.isSpent) lanes.push(...lanes.splice(0, 1));
+    executor.startSlice();
+    for (const lane of lanes) {
+      lane.tellCrowding(this.options.stopwatch?.unitsThatFit ?? Infinity);
+      lane.flush(nowUs);
+    }
   }
 
   /** The same NFs with other code or options; it takes effect with the next packet. */

@@ -75,6 +75,12 @@ export interface Attempt {
   readonly ticket: number;
 }
 
+/** Unit to controller: how many units like it its machine's cores can keep busy. */
+export interface Crowding {
+  readonly kind: 'crowding';
+  readonly unitsThatFit: number;
+}
+
 /** Controller to manager: how many units it wants in all. `holding` is for a manager that has just started. */
 export interface Ask {
   readonly kind: 'ask';
@@ -123,4 +129,4 @@ export interface HostNote {
 
 /** The messages that are rare enough to travel as JSON. */
 export type Control =
-  Roster | Usage | Suspicion | View | Stalled | Attempt | Ask | Grant | Attach | Progress | HostNote;
+  Roster | Usage | Suspicion | View | Stalled | Attempt | Crowding | Ask | Grant | Attach | Progress | HostNote;

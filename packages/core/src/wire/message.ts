@@ -61,6 +61,9 @@ export type Send = (to: NodeId, message: Message) => void;
 /** The fleet's id: it starts processes, and says which are dead. */
 export const FLEET: NodeId = 0;
 
+/** As a deadline: it has more to do, as soon as it has been given what has come meanwhile. */
+export const AT_ONCE: number = -Infinity;
+
 /** A state machine with no I/O: the testbed drives it with sockets, and the simulator with a virtual network. */
 export interface Role {
   handle(from: NodeId, message: Message, nowUs: number): void;

@@ -3,7 +3,7 @@ import { copyBytes } from '@snf/packet/internal';
 import type { Message } from './message.ts';
 import type { Writer } from './writer.ts';
 
-/** How a packet ends: as the chain's `Outcome` says, or in one of two ways that only the controller knows of. */
+/** How a packet ends: as the chain's `Outcome` says, or in one of the ways that only the controller knows of. */
 export enum Fate {
   forward = 0,
   drop = 1,
@@ -11,6 +11,7 @@ export enum Fate {
   stateTooLarge = 3,
   lost = 4,
   killedUnit = 5,
+  overload = 6,
 }
 
 /** What became of a packet on its way. A unit's output can bear those below 256. */
@@ -31,6 +32,12 @@ export enum Note {
   /** Parts of its output wait for it to be settled. */
   hasParts = 0x4000,
   finished = 0x8000,
+  /** Its output told what the NFs took. */
+  timed = 0x1_0000,
+  /** It waits at its controller. */
+  held = 0x2_0000,
+  /** It has a clock. */
+  stamped = 0x4_0000,
 }
 
 enum At {
@@ -46,8 +53,10 @@ enum At {
 
 /** What can follow the patch, in this order, each after its length. An output pays only for those that it has. */
 enum Part {
-  events = 1,
-  error = 2,
+  /** Its length is the number of NFs, then that of the calls, in a byte each. Each NF has a float. */
+  costs = 1,
+  events = 2,
+  error = 4,
 }
 
 const encoder: InstanceType<typeof TextEncoder> = new TextEncoder();
@@ -67,9 +76,26 @@ export class Output {
   patchLength: number = 0;
   events: string = '';
   error: string = '';
+  /** If above 0, the first `nfs` of `costsUs` are what each NF took for this many calls, of which this was the last. */
+  timedCalls: number = 0;
+  nfs: number = 0;
+  costsUs: Float32Array = new Float32Array(4);
+
+  get costUs(): number {
+    let sumUs = 0;
+    for (let nf = 0; nf < this.nfs; nf++) sumUs += this.costsUs[nf];
+    return sumUs;
+  }
+
+  setTimed(calls: number, nfs: number): void {
+    this.timedCalls = calls;
+    this.nfs = nfs;
+    if (nfs > this.costsUs.length) this.costsUs = new Float32Array(nfs);
+  }
 
   write(writer: Writer): void {
-    const parts = (this.events === '' ? 0 : Part.events) | (this.error === '' ? 0 : Part.error);
+    const texts = (this.events === '' ? 0 : Part.events) | (this.error === '' ? 0 : Part.error);
+    const parts = this.timedCalls === 0 ? texts : texts | Part.costs;
     const at = writer.reserve(At.patch + this.patchLength);
     const to = writer.view;
     to.setUint32(at + At.ticket, this.ticket, true);
@@ -80,6 +106,7 @@ export class Output {
     to.setUint32(at + At.patchOffset, this.patchOffset, true);
     to.setUint32(at + At.patchLength, this.patchLength, true);
     copyBytes(this.view, this.patchAt, to, at + At.patch, this.patchLength);
+    if (parts & Part.costs) this.writeCosts(writer);
     if (parts & Part.events) writeText(writer, this.events);
     if (parts & Part.error) writeText(writer, this.error);
   }
@@ -101,10 +128,27 @@ export class Output {
     const parts = from.getUint8(at + At.parts);
     this.events = '';
     this.error = '';
-    return parts === 0 ? next : this.readParts(message, parts, next, end);
+    this.timedCalls = 0;
+    const textsAt = parts & Part.costs ? this.readCosts(from, next, end) : next;
+    return parts <= Part.costs ? textsAt : this.readTexts(message, parts, textsAt, end);
   }
 
-  private readParts({ view, bytes }: Message, parts: number, start: number, end: number): number {
+  private writeCosts(writer: Writer): void {
+    const at = writer.reserve(2 + this.nfs * 4);
+    writer.view.setUint8(at, this.nfs);
+    writer.view.setUint8(at + 1, this.timedCalls);
+    for (let nf = 0; nf < this.nfs; nf++) writer.view.setFloat32(at + 2 + nf * 4, this.costsUs[nf], true);
+  }
+
+  private readCosts(from: DataView, at: number, end: number): number {
+    const next = at + 2 > end ? Infinity : at + 2 + from.getUint8(at) * 4;
+    if (next > end) throw new WireError("an output record's part is cut short");
+    this.setTimed(from.getUint8(at + 1), from.getUint8(at));
+    for (let nf = 0; nf < this.nfs; nf++) this.costsUs[nf] = from.getFloat32(at + 2 + nf * 4, true);
+    return next;
+  }
+
+  private readTexts({ view, bytes }: Message, parts: number, start: number, end: number): number {
     let at = start;
     const next = (): Uint8Array => {
       const partAt = at + 4;

@@ -24,6 +24,11 @@ export class Writer {
     return at;
   }
 
+  /** Leaves what has gathered where it is, and out of the next message. */
+  skip(): void {
+    this.start = this.end;
+  }
+
   take(type: number, lane: number, epoch: number): Message {
     const message = new Message(type, lane, epoch);
     message.bytes = this.bytes;

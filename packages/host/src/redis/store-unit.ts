@@ -45,7 +45,7 @@ class StoreUnit extends Unit {
 
   constructor(redis: Redis, settings: WorkerSettings, chain: Chain, host: Facilities) {
     const send: Send = (to, message) => (to === STORE ? this.toRedis(message) : host.send(to, message));
-    super({ id: host.id, chain, settings: { ...settings, store: STORE }, send, pulse: host.pulse });
+    super({ id: host.id, chain, settings: { ...settings, store: STORE }, send, stopwatch: host.stopwatch });
     this.redis = redis;
     this.host = host;
     this.writeIdleUs = settings.pushIdleUs;

@@ -121,10 +121,19 @@ function convertOne(spec: OptionSpec, setting: Setting, key: string, readFile: R
     if (choices && !choices.includes(text)) throw new Error(unknownName('value', text, choices));
     return text;
   }
-  const value = quantity.parse(text);
+  if (choices?.includes(text)) return text;
+  const value = parseQuantity(quantity, text, choices);
   if (min !== undefined && value < min) throw new Error(`must be at least ${quantity.format(min)}, not ${text}`);
   if (max !== undefined && value > max) throw new Error(`must be at most ${quantity.format(max)}, not ${text}`);
   return value;
+}
+
+function parseQuantity({ parse }: Quantity, text: string, words: readonly string[] | undefined): number {
+  try {
+    return parse(text);
+  } catch (error) {
+    throw words && /^[a-z]/i.test(text) ? new Error(`${(error as Error).message}, or ${words.join(' or ')}`) : error;
+  }
 }
 
 /** The content of a setting that must be one value. */

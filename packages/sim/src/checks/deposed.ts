@@ -27,6 +27,11 @@ export class Deposed implements Observer {
     }
   }
 
+  /** A unit that takes time over packets goes on with what it had heard before. */
+  delivered(_from: Node, to: Node): void {
+    if (to.stopwatch !== undefined) this.hearing = undefined;
+  }
+
   /** The flush after the message counts too. Pushes and word of broken links need no message to set them off. */
   sent(sender: Node, _to: Node, { type, control }: Message): void {
     if (sender !== this.hearing?.to || type === LogType.states) return;

@@ -27,6 +27,7 @@ interface FailoverOptions {
   ports?: string;
   window?: number;
   startupUs?: number;
+  packetCostUs?: number;
   observers?: Observer[];
 }
 
@@ -66,18 +67,20 @@ export class Failover {
   private isFeeding = false;
 
   constructor(options: FailoverOptions) {
-    const { settings, window = 1024, startupUs = 0 } = options;
+    const { settings, window = 1024, startupUs = 0, packetCostUs = 0 } = options;
+    const { capacityBps = 1e9 } = settings.units;
     const { agenda } = this;
     const chain = makeChain(options.ports, this.historian());
     const capacity = new WithinCapacity((...violation) => this.report(...violation));
     const observers = [this.deposed, capacity, ...(options.observers ?? [])];
     this.options = options;
-    this.network = new Network(agenda, { hopUs: HOP_US, capacityBps: settings.units.capacityBps, observers });
+    this.network = new Network(agenda, { hopUs: HOP_US, capacityBps, observers });
     const machines = new Machines(agenda, this.network, {
       settings,
       workerSettings: { ...workerSettings(settings, false), logsEveryPacket: true },
       hopUs: HOP_US,
       startupUs,
+      unitModel: packetCostUs > 0 ? { capacityBps, packetCostUs } : undefined,
       chainFor: () => chain,
     });
     this.machines = machines;

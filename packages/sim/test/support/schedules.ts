@@ -103,7 +103,9 @@ export const schedules = fc.record({
   minUnits: fc.integer({ min: 1, max: 3 }),
   moreUnits: fc.nat(3),
   spare: fc.nat(1),
-  capacityBps: fc.constantFrom(2e7, 1e8, 1e9),
+  // With a cost and no rate, work is measured, waits in the controller, and is taken back from a swamped unit.
+  capacityBps: fc.constantFrom(2e7, 1e8, 1e9, undefined, undefined),
+  packetCostUs: fc.constantFrom(0, 0, 300, 5000, 30_000),
   unitIdleUs: fc.constantFrom(100, 1000, 1e6),
   flowIdleUs: fc.constantFrom(150, 400, 3000, 300e6),
   maxFlows: fc.constantFrom(1000, 1000, 5, 2),
@@ -171,13 +173,21 @@ function addJitter(network: Network, { jitterSeed, jitterUs }: Schedule) {
 
 /** `spares`: keep within the faults that the promise covers. */
 export function runSchedule(schedule: Schedule, overrides: Overrides = {}, spares = true) {
-  const { window, startupUs, controllers: lanes } = schedule;
+  const { window, startupUs, packetCostUs, controllers: lanes } = schedule;
   const observers = [schedule.faults, schedule.managerFaults].map(
     (faults) => new Saboteur(faults, { spares, lanes, startupUs }),
   );
   const capture = makeCapture(stampedPacketsOf(schedule));
   const settings = settingsOf(schedule, overrides);
-  const trial = new Trial({ capture, chain: makeChain(schedule.ports), settings, window, startupUs, observers });
+  const trial = new Trial({
+    capture,
+    chain: makeChain(schedule.ports),
+    settings,
+    window,
+    startupUs,
+    packetCostUs,
+    observers,
+  });
   for (const saboteur of observers) saboteur.simulation = trial.simulation;
   addJitter(trial.simulation.network, schedule);
   const verdict = trial.judge();
@@ -185,14 +195,22 @@ export function runSchedule(schedule: Schedule, overrides: Overrides = {}, spare
 }
 
 function runFailover(schedule: Schedule) {
-  const { window, startupUs, ports } = schedule;
+  const { window, startupUs, packetCostUs, ports } = schedule;
   const observers = [schedule.faults, schedule.managerFaults, schedule.controllerFaults].map(
     (faults) => new Saboteur(faults, { spares: true, lanes: 1, startupUs, hasTakeovers: true }),
   );
   // Half of the runs keep their flows through any outage.
   const idleTimeoutUs = schedule.jitterSeed % 2 === 0 ? 300e6 : schedule.flowIdleUs;
   const settings = settingsOf(schedule, { controllers: 1, flows: { max: 1000, idleTimeoutUs } });
-  const failover = new Failover({ packets: packetsOf(schedule), settings, ports, window, startupUs, observers });
+  const failover = new Failover({
+    packets: packetsOf(schedule),
+    settings,
+    ports,
+    window,
+    startupUs,
+    packetCostUs,
+    observers,
+  });
   for (const saboteur of observers) saboteur.simulation = failover;
   addJitter(failover.network, schedule);
   const verdict = failover.judge();

@@ -1,6 +1,6 @@
 import { type CaptureBatch, CaptureError } from '@snf/capture';
 import { type NodeId, Pipeline, type PipelineOptions } from '@snf/core';
-import { Alarm, monotonicUs } from '@snf/host';
+import { Alarm, monotonicUs, ThreadStopwatch } from '@snf/host';
 import type { Job, Result } from '../types.ts';
 
 export const WINDOW_PACKETS: number = 2 ** 14;
@@ -64,8 +64,8 @@ export class Feed {
     const latency = speed === undefined ? undefined : 'measured';
     this.job = job;
     this.cluster = cluster;
-    const units = cluster?.units;
-    this.pipeline = new Pipeline({ chain, settings, destination, window, speed, latency, kills, units });
+    const [units, stopwatch] = cluster === undefined ? [undefined, new ThreadStopwatch(true)] : [cluster.units];
+    this.pipeline = new Pipeline({ chain, settings, destination, window, speed, latency, kills, units, stopwatch });
   }
 
   /** The time since the first packet was due; it is also a paced run's traffic time. */
