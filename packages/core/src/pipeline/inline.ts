@@ -13,10 +13,12 @@ import { type Work, WorkKind } from '../wire/work.ts';
 import type { Dispatcher } from './dispatcher.ts';
 
 const STRIDE: number = 61;
+/** After this much work it has no room until its feeder has had a turn, for progress and signals. */
+const TURN_US: number = 20_000;
 
 /** Runs each packet at once and in place: the one process whose output every other engine must match. */
 export class Inline implements Dispatcher {
-  readonly hasRoom: boolean = true;
+  hasRoom: boolean = true;
   readonly isReady: boolean = true;
   readonly isRecovering: boolean = false;
   readonly recoveries: Recovery[] = [];
@@ -29,9 +31,12 @@ export class Inline implements Dispatcher {
   private readonly store: StateStore;
   private readonly timer: NfTimer | undefined;
   private readonly output: Output = new Output();
+  private readonly stopwatch: Stopwatch | undefined;
+  private turnEndUs: number = Infinity;
 
   constructor(upstream: Upstream, chain: Chain, { detector }: Strategies, stopwatch: Stopwatch | undefined) {
     this.timer = stopwatch && new NfTimer(stopwatch, chain.names.length, STRIDE);
+    this.stopwatch = stopwatch;
     this.upstream = upstream;
     this.chain = chain;
     this.tracker = new FlowletTracker(detector(), undefined, upstream.flows, FlowColumn.flowlets);
@@ -62,7 +67,7 @@ export class Inline implements Dispatcher {
     }
     if (isTimed || chain.events !== '' || fate === Fate.error) {
       output.timedCalls = 0;
-      if (isTimed) timer?.finish(chain, output);
+      if (isTimed) this.finishTiming(timer as NfTimer);
       output.events = chain.events;
       output.error = fate === Fate.error ? chain.error : '';
       results.apply(ticket, output);
@@ -72,10 +77,23 @@ export class Inline implements Dispatcher {
     results.release(ticket);
   }
 
+  advance(): void {
+    this.hasRoom = true;
+    this.turnEndUs = (this.stopwatch?.readUs() ?? Infinity) + TURN_US;
+  }
+
+  flush(): void {
+    this.hasRoom = true;
+  }
+
   // It has no other process to hear from, wait for or kill.
   handle(): void {}
   handleLinkDown(): void {}
-  flush(): void {}
-  advance(): void {}
   busy(): undefined {}
+
+  /** The timer has just read the clock, so ending a turn here costs the other packets nothing. */
+  private finishTiming(timer: NfTimer): void {
+    timer.finish(this.chain, this.output);
+    if (timer.nowUs >= this.turnEndUs) this.hasRoom = false;
+  }
 }

@@ -43,6 +43,8 @@ export interface PipelineOptions<Batch extends TenantFrames> {
   readonly speed?: number;
   /** Times the NFs, where they run in this process. */
   readonly stopwatch?: Stopwatch;
+  /** The host's time, for the latency of packets that run in this process: it passes while they do. */
+  readonly readNowUs?: () => number;
   /** Set when traffic time is the host's, or a model's. */
   readonly latency?: 'measured' | 'modelled';
   readonly kills?: readonly Kill[];
@@ -62,7 +64,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
   private readonly kills: Kills;
 
   constructor(options: PipelineOptions<Batch>) {
-    const { chain, settings, destination, live, speed = 1, latency } = options;
+    const { chain, settings, destination, live, speed = 1, latency, readNowUs } = options;
     const { max: maxFlows, idleTimeoutUs, vlans } = settings.flows;
     const isLive = live !== undefined;
     const share = live && { index: live.lane, count: settings.controllers };
@@ -75,12 +77,17 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     const { input, admission, inFlight, tally, timeline } = this;
     const recycle = (flow: number): void => admission.recycle(flow);
     const books = { inFlight, destination, tally };
-    const settler = new Settler({ ...books, timeline, recycle, timesLatency: latency !== undefined });
+    const settler = new Settler({ ...books, timeline, recycle, readNowUs, timesLatency: latency !== undefined });
     const dispatcher = this.dispatcherFor({ inFlight, flows: admission.rows, bindings: admission, results: settler });
     this.admitter = new Admitter(chain, { ...books, input, admission, dispatcher, settler, speed });
     this.settler = settler;
     this.dispatcher = dispatcher;
     this.kills = new Kills(options.kills ?? []);
+  }
+
+  /** The rate that a unit is taken to serve; undefined when its work is measured. */
+  get statedCapacityBps(): number | undefined {
+    return this.options.settings.units.capacityBps;
   }
 
   get deadlineUs(): number {

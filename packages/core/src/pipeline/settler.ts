@@ -34,6 +34,8 @@ export interface SettlerOptions<Batch extends Frames> {
   readonly tally: Tally;
   readonly timeline: Timeline;
   readonly timesLatency: boolean;
+  /** Stands in for `nowUs` where time passes between the packets of one call. */
+  readonly readNowUs?: () => number;
   /** Called once the end of a flow has been processed. */
   recycle(flow: number): void;
 }
@@ -114,8 +116,10 @@ export class Settler<Batch extends Frames> implements Results {
     const { inFlight } = this;
     const batch = this.batches[inFlight.get(ticket, TicketField.batch)];
     if (batch === undefined || (inFlight.get(ticket, TicketField.outcome) & Ending.fate) !== Fate.forward) return;
-    if (timesLatency)
-      this.latency.record(this.nowUs - inFlight.doubles[ticket * TicketTime.doubles + TicketTime.trafficUs]);
+    if (timesLatency) {
+      const nowUs = this.options.readNowUs?.() ?? this.nowUs;
+      this.latency.record(nowUs - inFlight.doubles[ticket * TicketTime.doubles + TicketTime.trafficUs]);
+    }
     destination.release?.(batch, inFlight.get(ticket, TicketField.index));
   }
 

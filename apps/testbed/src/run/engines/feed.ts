@@ -64,8 +64,11 @@ export class Feed {
     const latency = speed === undefined ? undefined : 'measured';
     this.job = job;
     this.cluster = cluster;
-    const [units, stopwatch] = cluster === undefined ? [undefined, new ThreadStopwatch(true)] : [cluster.units];
-    this.pipeline = new Pipeline({ chain, settings, destination, window, speed, latency, kills, units, stopwatch });
+    const runner =
+      cluster === undefined
+        ? { stopwatch: new ThreadStopwatch(true), readNowUs: (): number => this.nowUs }
+        : { units: cluster.units };
+    this.pipeline = new Pipeline({ chain, settings, destination, window, speed, latency, kills, ...runner });
   }
 
   /** The time since the first packet was due; it is also a paced run's traffic time. */
