@@ -13,23 +13,31 @@ function formatSeconds(timeUs: number): string {
   return `${Number((timeUs / 1e6).toFixed(3))} s`;
 }
 
+function formatUnits(units: number): string {
+  return `${Number(units.toPrecision(3))} ${units === 1 ? 'unit' : 'units'}`;
+}
+
+/** A measured unit has no one rate, so its demand is drawn as work. */
 export function demandChart({ steps, capacityBps, failuresUs, summary }: Recording): Html {
   const endUs = steps[steps.length - 1].endUs;
+  const isWork = capacityBps === undefined;
+  const demandOf = (step: Step): number => (isWork ? step.demandUnits : step.demandBps);
+  const peakOf = (step: Step): number => (isWork ? step.peakDemandUnits : step.peakDemandBps);
   const line = (
     name: string,
     color: string,
-    rateOf: (step: Step) => number,
+    heightOf: (step: Step) => number,
     opacity: number,
     width: number,
   ): object => ({
     ...LINE,
     name,
     color,
-    data: steps.flatMap((step) => [step.startUs, step.endUs].map((timeUs) => [timeUs, rateOf(step)])),
+    data: steps.flatMap((step) => [step.startUs, step.endUs].map((timeUs) => [timeUs, heightOf(step)])),
     lineStyle: { width },
     areaStyle: { opacity },
   });
-  const hasPeaks = steps.some((step) => step.peakDemandBps > 1.001 * step.demandBps);
+  const hasPeaks = steps.some((step) => peakOf(step) > 1.001 * demandOf(step));
   const markLine = {
     symbol: 'none',
     lineStyle: { color: COLOURS.red, width: 2, type: 'dashed' },
@@ -40,26 +48,29 @@ export function demandChart({ steps, capacityBps, failuresUs, summary }: Recordi
     grid: { left: 80, right: 30, top: 58, bottom: 54 },
     legend: { top: 0, left: 76, icon: 'roundRect', itemHeight: 5, itemGap: 28, textStyle: TEXT },
     xAxis: axis('traffic time', formatSeconds, { max: endUs, splitLine: { show: false } }),
-    yAxis: axis('', formatRate),
+    yAxis: isWork ? axis('', formatUnits, { minInterval: 1 }) : axis('', formatRate),
     series: [
-      { ...line('Provisioned capacity', COLOURS.orange, (step) => step.units * capacityBps, 0.08, 2.5), markLine },
-      line('Demand', COLOURS.blue, (step) => step.demandBps, 0.3, 2),
-      ...(hasPeaks ? [line('Demand in the busiest epoch', COLOURS.green, (step) => step.peakDemandBps, 0, 1)] : []),
+      {
+        ...line('Provisioned capacity', COLOURS.orange, (step) => step.units * (capacityBps ?? 1), 0.08, 2.5),
+        markLine,
+      },
+      line('Demand', COLOURS.blue, demandOf, 0.3, 2),
+      ...(hasPeaks ? [line('Demand in the busiest epoch', COLOURS.green, peakOf, 0, 1)] : []),
     ],
   });
 }
 
 /** The units in the order of their first packet. */
 export function unitsOf(steps: readonly Step[]): number[] {
-  return [...new Set(steps.flatMap((step) => [...step.loadsBps.keys()]))];
+  return [...new Set(steps.flatMap((step) => [...step.utilizations.keys()]))];
 }
 
-export function utilizationChart({ steps, capacityBps }: Recording): Html {
+export function utilizationChart({ steps }: Recording): Html {
   const units = unitsOf(steps).slice(0, MAX_UNIT_ROWS);
-  const data = steps.flatMap(({ loadsBps }, column) =>
+  const data = steps.flatMap(({ utilizations }, column) =>
     units.flatMap((id, row) => {
-      const loadBps = loadsBps.get(id);
-      return loadBps === undefined ? [] : [[column, row, Math.min(100, Math.round((100 * loadBps) / capacityBps))]];
+      const utilization = utilizations.get(id);
+      return utilization === undefined ? [] : [[column, row, Math.min(100, Math.round(100 * utilization))]];
     }),
   );
   const category = { type: 'category', splitLine: { show: false } };

@@ -3,7 +3,7 @@ import { seriesColour, WIDE } from './draw.ts';
 import { counted } from './format.ts';
 import { dot, figure, type Html, html, page, tableOf } from './html.ts';
 import type { Recording } from './recorder.ts';
-import { COLUMNS, cellOf, labelOf, type Row } from './rows.ts';
+import { cellOf, columnsOf, labelOf, type Row } from './rows.ts';
 import { engineOf, kindOf, runFigures, whyNoLatency } from './run-page.ts';
 
 /** Keeps the page at a few megabytes. */
@@ -20,16 +20,17 @@ function nameOf({ row }: Entry, place: number): Html {
 }
 
 function resultsTable(entries: readonly Entry[]): Html {
+  const columns = columnsOf(entries.map(({ row }) => row));
   const rows = entries.map((entry, place) => [
     nameOf(entry, place),
-    ...COLUMNS.map((column) => {
+    ...columns.map((column) => {
       const [mean, range] = cellOf(entry.row, column).map((text) =>
         text.replaceAll(' us', ' µs').replaceAll(' ', '\u00a0'),
       );
       return html`${mean}<small>${range}</small>`;
     }),
   ]);
-  return tableOf([['config', ...COLUMNS.map(({ title }) => title)], ...rows]);
+  return tableOf([['config', ...columns.map(({ title }) => title)], ...rows]);
 }
 
 function tradeoffOf({ row, recordings }: Entry, place: number): Tradeoff[] {
@@ -66,7 +67,7 @@ function latencyFigures(entries: readonly Entry[]): Html[] {
       'wide',
       'Latency percentiles',
       kindOf(summary),
-      'From admission to release, on a log scale, for the first seed.',
+      'From when a packet was due until its release, on a log scale, for the first seed.',
       html`${keys}${latencyChart(curves, WIDE)}`,
     ),
   ];

@@ -8,14 +8,24 @@ export interface Step {
   readonly endUs: number;
   readonly demandBps: number;
   readonly peakDemandBps: number;
+  /** The same demand, as the units that it would keep fully busy. */
+  readonly demandUnits: number;
+  readonly peakDemandUnits: number;
   readonly units: number;
-  readonly loadsBps: ReadonlyMap<number, number>;
+  /** By unit. */
+  readonly utilizations: ReadonlyMap<number, number>;
 }
 
 interface Sums {
+  demandBps: number;
   peakDemandBps: number;
+  peakDemandUnits: number;
   units: number;
-  readonly loadsBps: Map<number, number>;
+  readonly utilizations: Map<number, number>;
+}
+
+function sumOf(utilizations: ReadonlyMap<number, number>): number {
+  return [...utilizations.values()].reduce((sum, utilization) => sum + utilization, 0);
 }
 
 /** A run's epochs in bounded memory: when there are too many steps, neighbours merge. */
@@ -27,9 +37,10 @@ export class Epochs {
   add({ startUs, demandBps, units }: Epoch): void {
     this.count = Math.round(startUs / EPOCH_US) + 1;
     while (this.count > MAX_STEPS * this.epochsPerStep) this.coarsen();
-    const loadsBps = new Map(units.map(({ id, loadBps }) => [id, loadBps]));
+    const utilizations = new Map(units.map(({ id, utilization }) => [id, utilization]));
     const index = Math.floor((this.count - 1) / this.epochsPerStep);
-    this.merge(index, { peakDemandBps: demandBps, units: units.length, loadsBps });
+    const peaks = { peakDemandBps: demandBps, peakDemandUnits: sumOf(utilizations) };
+    this.merge(index, { demandBps, ...peaks, units: units.length, utilizations });
   }
 
   steps(): Step[] {
@@ -37,14 +48,16 @@ export class Epochs {
       const first = index * this.epochsPerStep;
       const epochs = Math.min(this.epochsPerStep, this.count - first);
       const sums = this.sums.get(index);
-      const loadsBps = new Map([...(sums?.loadsBps ?? [])].map(([id, sum]) => [id, sum / epochs]));
+      const utilizations = new Map([...(sums?.utilizations ?? [])].map(([id, sum]) => [id, sum / epochs]));
       return {
         startUs: first * EPOCH_US,
         endUs: (first + epochs) * EPOCH_US,
-        demandBps: [...loadsBps.values()].reduce((sum, loadBps) => sum + loadBps, 0),
+        demandBps: (sums?.demandBps ?? 0) / epochs,
         peakDemandBps: sums?.peakDemandBps ?? 0,
+        demandUnits: sumOf(utilizations),
+        peakDemandUnits: sums?.peakDemandUnits ?? 0,
         units: (sums?.units ?? 0) / epochs,
-        loadsBps,
+        utilizations,
       };
     });
   }
@@ -63,7 +76,9 @@ export class Epochs {
       return;
     }
     sums.peakDemandBps = Math.max(sums.peakDemandBps, more.peakDemandBps);
+    sums.peakDemandUnits = Math.max(sums.peakDemandUnits, more.peakDemandUnits);
+    sums.demandBps += more.demandBps;
     sums.units += more.units;
-    for (const [id, loadBps] of more.loadsBps) sums.loadsBps.set(id, (sums.loadsBps.get(id) ?? 0) + loadBps);
+    for (const [id, share] of more.utilizations) sums.utilizations.set(id, (sums.utilizations.get(id) ?? 0) + share);
   }
 }

@@ -9,7 +9,8 @@ export type Quantiles = readonly (readonly [share: number, value: number])[];
 export interface Recording {
   readonly summary: Summary;
   readonly config: Record<string, unknown>;
-  readonly capacityBps: number;
+  /** A unit's stated rate; undefined when its work was measured. */
+  readonly capacityBps: number | undefined;
   readonly stepUs: number;
   readonly steps: readonly Step[];
   readonly failuresUs: readonly number[];
@@ -39,7 +40,7 @@ export class Recorder {
     this.watched = { pipeline, statistics };
   }
 
-  finish(summary: Summary, config: Recording['config'], capacityBps: number): Recording {
+  finish(summary: Summary, config: Recording['config']): Recording {
     if (this.watched === undefined) throw new Error('the engine showed its run to no watcher');
     const { pipeline, statistics } = this.watched;
     const { latency } = pipeline.settler;
@@ -49,7 +50,7 @@ export class Recorder {
     return {
       summary,
       config,
-      capacityBps,
+      capacityBps: pipeline.statedCapacityBps,
       stepUs: this.epochs.epochsPerStep * EPOCH_US,
       steps: this.epochs.steps(),
       failuresUs: statistics.failuresUs,

@@ -15,13 +15,21 @@ export interface Row extends Record<Metric, Spread | null> {
   readonly vary: Record<string, string>;
   readonly seeds: number;
   readonly latencyKind: string | null;
+  /** Each NF that saw a packet. Empty in the simulator. */
+  readonly costs: readonly { readonly nf: string; readonly packetUs: Spread }[];
 }
 
+/** A figure that every run can have. */
 interface Column {
   readonly metric: Metric;
   readonly title: string;
   read(summary: Summary): number | undefined;
   format(value: number): string;
+}
+
+/** One NF's cost for a packet. */
+interface CostColumn extends Pick<Column, 'title' | 'format'> {
+  readonly nf: string;
 }
 
 function decimals(value: number): string {
@@ -62,15 +70,35 @@ function spreadOf(values: readonly number[]): Spread | null {
   return { mean: tidy(mean), min: tidy(Math.min(...values)), max: tidy(Math.max(...values)) };
 }
 
+function costsOf(summaries: readonly Summary[]): Row['costs'] {
+  const costs = summaries.flatMap(({ costs, usage }) => costs?.filter((_, index) => usage[index].packets > 0) ?? []);
+  return [...new Set(costs.map(({ nf }) => nf))].map((nf) => ({
+    nf,
+    packetUs: spreadOf(costs.filter((cost) => cost.nf === nf).map(({ packetUs }) => packetUs)) as Spread,
+  }));
+}
+
 export function rowOf(vary: Record<string, string>, summaries: readonly Summary[]): Row {
   const spreads = COLUMNS.map(({ metric, read }) => [metric, spreadOf(summaries.flatMap((each) => read(each) ?? []))]);
   const metrics = Object.fromEntries(spreads) as Record<Metric, Spread | null>;
-  return { vary, seeds: summaries.length, latencyKind: summaries[0].latencyUs?.kind ?? null, ...metrics };
+  const latencyKind = summaries[0].latencyUs?.kind ?? null;
+  return { vary, seeds: summaries.length, latencyKind, ...metrics, costs: costsOf(summaries) };
+}
+
+/** The fixed columns, and then one for each NF whose cost any row has. */
+export function columnsOf(rows: readonly Row[]): (Column | CostColumn)[] {
+  const nfs = new Set(rows.flatMap(({ costs }) => costs.map(({ nf }) => nf)));
+  return [...COLUMNS, ...[...nfs].map((nf) => ({ nf, title: `${nf} cost`, format: formatDuration }))];
+}
+
+function spreadAt(row: Row, column: Column | CostColumn): Spread | null {
+  return 'metric' in column ? row[column.metric] : (row.costs.find(({ nf }) => nf === column.nf)?.packetUs ?? null);
 }
 
 /** The mean, and the range if the seeds differ. */
-export function cellOf(row: Row, { metric, format }: Column): [string, string] {
-  const spread = row[metric];
+export function cellOf(row: Row, column: Column | CostColumn): [string, string] {
+  const { format } = column;
+  const spread = spreadAt(row, column);
   if (spread === null) return ['-', ''];
   const [min, max] = [format(spread.min), format(spread.max)];
   const [digits, unit] = min.split(' ');
@@ -91,8 +119,9 @@ function keysOf(rows: readonly Row[]): string[] {
 
 export function formatRows(rows: readonly Row[]): string {
   const keys = keysOf(rows);
+  const columns = columnsOf(rows);
   const lines = rows.flatMap((row) => {
-    const cells = COLUMNS.map((column) => cellOf(row, column));
+    const cells = columns.map((column) => cellOf(row, column));
     const means = [...keys.map((key) => row.vary[key] ?? '-'), ...cells.map(([mean]) => mean)];
     const ranges = [...keys.map(() => ''), ...cells.map(([, range]) => range)];
     return ranges.some((range) => range !== '') ? [means, ranges] : [means];
@@ -103,7 +132,8 @@ export function formatRows(rows: readonly Row[]): string {
       ? 'The runs were not paced, so they have no latency; add --speed 1.'
       : `Latency is ${latencyKind}.`;
   const spread = seeds > 1 ? ` Each figure is the mean of ${seeds} seeds, with their range below it.` : '';
-  return `${table([[...keys, ...COLUMNS.map(({ title }) => title)], ...lines])}\n${latency}${spread}\n`;
+  const cost = columns.length > COLUMNS.length ? ' A cost is the time for one packet.' : '';
+  return `${table([[...keys, ...columns.map(({ title }) => title)], ...lines])}\n${latency}${cost}${spread}\n`;
 }
 
 /** A spreadsheet runs a cell that starts like a formula, unless an apostrophe stands before it. */
@@ -116,17 +146,16 @@ function csvCell(cell: string | number): string {
 
 export function formatCsv(rows: readonly Row[]): string {
   const keys = keysOf(rows);
-  const head = [
-    ...keys,
-    'seeds',
-    'latencyKind',
-    ...COLUMNS.flatMap(({ metric }) => [metric, `${metric}Min`, `${metric}Max`]),
-  ];
+  const columns = columnsOf(rows);
+  const names = columns.map((column) => ('metric' in column ? column.metric : `${column.nf}.packetUs`));
+  const head = [...keys, 'seeds', 'latencyKind', ...names.flatMap((name) => [name, `${name}Min`, `${name}Max`])];
   const lines = rows.map((row) => [
     ...keys.map((key) => row.vary[key] ?? ''),
     row.seeds,
     row.latencyKind ?? '',
-    ...COLUMNS.flatMap(({ metric }) => [row[metric]?.mean ?? '', row[metric]?.min ?? '', row[metric]?.max ?? '']),
+    ...columns
+      .map((column) => spreadAt(row, column))
+      .flatMap((spread): (string | number)[] => (spread ? [spread.mean, spread.min, spread.max] : ['', '', ''])),
   ]);
   return [head, ...lines].map((cells) => `${cells.map(csvCell).join(',')}\r\n`).join('');
 }

@@ -3,6 +3,7 @@ import { formatBytes, formatRate } from '@snf/runtime/internal/quantity';
 import { stringify } from 'yaml';
 import { demandChart, distributionChart, latencyChart, MAX_UNIT_ROWS, unitsOf, utilizationChart } from './charts.ts';
 import { COLOURS, formatTime, HALF } from './draw.ts';
+import type { Step } from './epochs.ts';
 import { counted, formatCount, formatShare } from './format.ts';
 import { dot, figure, type Html, html, page, tableOf } from './html.ts';
 import type { Quantiles, Recording } from './recorder.ts';
@@ -44,18 +45,43 @@ function tiles({ summary, latencyUs }: Recording): Html {
   return html`<div class="tiles wide">${cells.map(([name, value, note]) => html`<div class="tile">${name}<b>${value}</b>${note}</div>`)}</div>`;
 }
 
+/** What a unit served in a busy second: over the run, and in its slowest and fastest steps. */
+function measuredCapacity(steps: readonly Step[]): string {
+  const busy = steps.filter(({ demandUnits }) => demandUnits > 0);
+  if (busy.length === 0) return '';
+  const total = (of: (step: Step) => number): number =>
+    busy.reduce((sum, step) => sum + of(step) * (step.endUs - step.startUs), 0);
+  const mean = formatRate(total((step) => step.demandBps) / total((step) => step.demandUnits));
+  const ratesBps = busy.map((step) => step.demandBps / step.demandUnits);
+  const [least, most] = [Math.min(...ratesBps), Math.max(...ratesBps)].map(formatRate);
+  return ` A busy unit served ${mean}${least === most ? '' : ` on average, and from ${least} to ${most} in a step`}.`;
+}
+
+function timeCaptions({ steps, capacityBps, summary }: Recording): [demand: string, load: string] {
+  if (capacityBps !== undefined) {
+    return [
+      `Capacity is ${formatRate(capacityBps)} for each unit that got a packet in an epoch of 100 ms.`,
+      "Each unit's load in each epoch, as a share of its capacity.",
+    ];
+  }
+  const pace = summary.latencyUs === null ? " The run was not paced, so work is set against the capture's time." : '';
+  return [
+    `Demand is the NFs' work, as the units that it would keep busy. Capacity is the units that got a packet in an epoch of 100 ms.${measuredCapacity(steps)}${pace}`,
+    "The time that each unit spent on an epoch's packets, as a share of the epoch.",
+  ];
+}
+
 function timeFigures(recording: Recording): Html[] {
-  const { steps, stepUs, capacityBps, summary } = recording;
+  const { steps, stepUs, summary } = recording;
   const kind = kindOf(summary);
   if (steps.length === 0) return [figure('wide', 'Demand and capacity', kind, 'No packet reached a unit.', '')];
   const step = stepUs > EPOCH_US ? ` Each step is the mean over ${formatTime(stepUs)}.` : '';
   const units = unitsOf(steps).length;
   const cut = units > MAX_UNIT_ROWS ? ` These are the first ${MAX_UNIT_ROWS} of ${units} units.` : '';
-  const demand = `Capacity is ${formatRate(capacityBps)} for each unit that got a packet in an epoch of 100 ms.${step}`;
-  const load = `Each unit's load in each epoch, as a share of its capacity. A blank had no traffic.${step}${cut}`;
+  const [demand, load] = timeCaptions(recording);
   return [
-    figure('wide', 'Demand and capacity', kind, demand, demandChart(recording)),
-    figure('wide', 'Utilization', kind, load, utilizationChart(recording)),
+    figure('wide', 'Demand and capacity', kind, `${demand}${step}`, demandChart(recording)),
+    figure('wide', 'Utilization', kind, `${load} A blank had no traffic.${step}${cut}`, utilizationChart(recording)),
   ];
 }
 
@@ -81,7 +107,13 @@ function stateFigure({ summary, unmoved }: Recording): Html {
 }
 
 function tables({ summary }: Recording): Html[] {
-  const usage = summary.usage.map(({ nf, packets, bytes }) => [nf, formatCount(packets), formatBytes(bytes)]);
+  const { costs } = summary;
+  const usage = summary.usage.map(({ nf, packets, bytes }, index) => [
+    nf,
+    formatCount(packets),
+    formatBytes(bytes),
+    ...(costs ? [formatTime(costs[index].busyUs), packets > 0 ? formatTime(costs[index].packetUs) : '–'] : []),
+  ]);
   const recoveries = summary.recoveries.map(({ role, detectUs, restoreUs, replayed }) => [
     role,
     formatTime(detectUs),
@@ -96,7 +128,7 @@ function tables({ summary }: Recording): Html[] {
           'Usage',
           'measured',
           'A replayed packet counts once.',
-          tableOf([['NF', 'packets', 'bytes'], ...usage]),
+          tableOf([['NF', 'packets', 'bytes', ...(costs ? ['busy', 'for a packet'] : [])], ...usage]),
         )
       : figure(width, 'Usage', 'measured', 'The chain has no NF.', '');
   if (recoveries.length === 0) return [bill];
@@ -126,7 +158,7 @@ export function runFigures(recording: Recording, command?: string): Html {
           'half',
           'Latency',
           kindOf(summary),
-          'From admission to release, on a log scale.',
+          'From when a packet was due until its release, on a log scale.',
           latencyChart([latencyUs], HALF),
         ),
     stateFigure(recording),

@@ -101,7 +101,7 @@ async function runTrials(
       const failures = failuresOf(result, stop.signal).map(
         (text) => `${labelOf(variant.vary)}, seed ${plan.seed}: ${text}`,
       );
-      const recording = watcher?.finish(summary, plan.written, plan.units.capacityBps ?? 1e9);
+      const recording = watcher?.finish(summary, plan.written);
       finished.push({ variant, plan, summary, failures, recording });
     } finally {
       interrupts.removeEventListener('abort', abort);

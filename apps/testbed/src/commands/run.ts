@@ -46,7 +46,7 @@ export async function run(captures: readonly string[], flags: RunFlags): Promise
     const { runPage } = await import('@snf/report');
     const warnings = result.inputError ? [...failures, result.inputError.message] : failures;
     const name = captures.length === 0 ? 'The demo' : source.name;
-    const recording = watcher.finish(result.summary, plan.written, plan.units.capacityBps ?? 1e9);
+    const recording = watcher.finish(result.summary, plan.written);
     sink.report?.write(Buffer.from(runPage(name, recording, warnings, commandLine())));
   }
   await sink.close();

@@ -17,6 +17,12 @@ function latencyLine({ latencyUs }: Summary): string {
   return `p50 ${formatDuration(p50)}, p75 ${formatDuration(p75)}, p99 ${formatDuration(p99)} (${kind})`;
 }
 
+function costLine({ costs, usage }: Summary): string {
+  const seen = costs?.filter((_, index) => usage[index].packets > 0) ?? [];
+  const each = seen.map(({ nf, packetUs }) => `${nf} ${formatDuration(packetUs)}`);
+  return each.length === 0 ? '' : `${each.join(', ')} for a packet`;
+}
+
 function timeLine({ seconds, packets, engine }: Summary): string {
   const speed = seconds.processing > 0 ? `, at ${formatCount(packets.in / seconds.processing)} packets/s` : '';
   return `${formatDuration(seconds.total * 1e6)}; ${formatDuration(seconds.processing * 1e6)} processing${speed} (${engine})`;
@@ -34,6 +40,7 @@ export function formatSummary(summary: Summary): string {
     ['Flows', `${formatCount(summary.flows)}, in ${counted(summary.flowlets, 'flowlet')}`],
     ['Evicted', summary.flowsEvicted > 0 ? `${counted(summary.flowsEvicted, 'unanswered flow')}, at flows.max` : ''],
     ['Chain', summary.usage.map((use) => `${use.nf} (${counted(use.packets, 'packet')})`).join(', ') || 'no NF'],
+    ['Cost', costLine(summary)],
     ['Units', `peak ${units.peak}, mean ${twoDecimals(units.mean)}, ideal ${twoDecimals(units.ideal)}`],
     [
       'State',
