@@ -22,7 +22,8 @@ async function run(nf, ...flags) {
 }
 
 test.each(NFS)('%s passes snf check', async (nf) => {
-  expect((await snf(['check', '--nf', example(nf), '--json'])).json()).toMatchObject({ same: true });
+  const sets = nf === 'lookup.ts' ? ['--set', 'nf.lookup.wait=0'] : [];
+  expect((await snf(['check', '--nf', example(nf), ...sets, '--json'])).json()).toMatchObject({ same: true });
 });
 
 test('flow-log accounts for every packet, and first-ten cuts the flows that it shows to be long', async () => {

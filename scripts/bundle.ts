@@ -1,5 +1,5 @@
 // Bundles the snf command from source. Chunks are split so that each process parses only what it runs.
-import { rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, rmSync, writeFileSync } from 'node:fs';
 import { type BuildResult, build } from 'esbuild';
 import { API_ENTRIES } from './api-entries.ts';
 import { licencesOf } from './licences.ts';
@@ -35,6 +35,8 @@ const { metafile }: BuildResult<{ metafile: true }> = await build({
   logLevel: 'warning',
 });
 writeFileSync(`${outdir}/THIRD-PARTY-LICENCES.txt`, licencesOf(Object.keys(metafile.inputs)));
+// The demo loads it as it would a user's NF.
+copyFileSync('examples/lookup.ts', `${outdir}/lookup.ts`);
 
 // The API is bundled apart, so that it does not cut the command into more chunks.
 await build({

@@ -16,6 +16,7 @@ async function expectWorkingInstallation(source: string) {
   await snf('gen', '-o', 'in.pcap', '--packets', '1000', '--flows', '4', '--pattern', 'uniform');
   const run = await snf('run', 'in.pcap', '--nf', './mine.ts,nat', '-o', 'out.pcap', '--report', 'run.html', '--json');
   expect(JSON.parse(run).packets).toMatchObject({ out: 40, dropped: 960 });
+  expect(await snf('run', '--engine', 'sim')).toContain('nothing was lost');
 
   await snf('init');
   await command(cwd, INSTALL);

@@ -97,8 +97,18 @@ test.skipIf(IS_WINDOWS)('a second signal ends a run that cannot finish', async (
 });
 
 test('the demo takes flags, and shows its load and units', async () => {
-  const run = await snf(['run', '--engine', 'inline', '--speed', '10', '--set', 'nf.nat.public=192.0.2.7']);
+  const sets = ['--set', 'nf.nat.public=192.0.2.7', '--set', 'nf.lookup.wait=0'];
+  const run = await snf(['run', '--engine', 'inline', '--speed', '10', ...sets]);
   expect(run.status).toBe(0);
   expect(run.stdout).toMatch(/load +units +state moves\n +\d.\d s .*bps/);
   expect(run.stdout).toMatch(/^Chain +nat/m);
+});
+
+test("the demo's units follow its NF's work, and survive a kill", async () => {
+  const { status, stdout } = await snf(['run', '--engine', 'sim']);
+  const [peak, mean] = /^Units +peak (\d+), mean ([\d.]+)/m.exec(stdout).slice(1).map(Number);
+  expect(status).toBe(0);
+  expect(stdout).toMatch(/only waits, 2 ms.*killed a busy unit.*nothing was lost/s);
+  expect(peak).toBeGreaterThanOrEqual(5);
+  expect(mean).toBeLessThan(0.7 * peak);
 });

@@ -1,18 +1,21 @@
+import { fileURLToPath } from 'node:url';
 import { generateWorkload } from '@snf/capture';
 import { sourceOf } from '@snf/capture/internal';
 import type { CaptureSource } from '@snf/capture/node';
 import { RunError } from '@snf/host';
 import { bar, formatCount } from '@snf/report/format';
 import { formatDuration, formatRate } from '@snf/runtime/internal/quantity';
-import type { Plan } from '../config/plan.ts';
+import type { NfSpec, Plan } from '../config/plan.ts';
+import { loadChain } from '../config/plugins/load-chain.ts';
 import { runEngine } from './engines/index.ts';
 import { Fingerprint } from './fingerprint.ts';
 import { paint, print, type Stream } from './terminal/streams.ts';
 import type { Job, Kill, Progress, Result, Workload } from './types.ts';
 
-const PACKETS: number = 38_000;
+const PACKETS: number = 11_000;
 const FLOWS: number = 600;
-const MEAN_BPS: number = 48e6;
+const PACKET_BYTES: number = 1000;
+const MEAN_BPS: number = 9e6;
 /** A wave peaks at 1.8 times its mean. */
 const FULL_BAR_BPS: number = 2 * MEAN_BPS;
 const LOAD_COLUMNS: number = 24;
@@ -23,32 +26,63 @@ const LINE_US: number = 500_000;
 const KILL: Kill = { role: 'unit', afterPackets: PACKETS / 2 };
 const SHOWN_HASH_DIGITS: number = 12;
 
-const BASE: Record<string, unknown> = {
-  nf: 'nat',
-  units: { capacity: '35Mbps', idleTimeout: '200ms' },
-  // The default times suit gigabits. To units this slow, every 15 KB burst would look like more than they can take.
-  detector: { use: 'timeout', timeout: '20ms' },
-  loadMeter: { use: 'backlog', horizon: '100ms' },
-};
+/** examples/lookup.ts, which the build puts beside the command. It waits, so it needs units but not cores. */
+const LOOKUP_PATH: string = fileURLToPath(new URL('./lookup.ts', import.meta.url));
+/** Units go sooner than by default, since the whole wave lasts seconds. */
+const BASE: Record<string, unknown> = { nf: ['nat', LOOKUP_PATH], units: { idleTimeout: '300ms' } };
 
-function heading({ nfs, units }: Plan, unitColumns: number, stream: Stream): string {
+function isLookup({ source }: NfSpec): boolean {
+  return 'path' in source && source.path === LOOKUP_PATH;
+}
+
+function introduction({ nfs, units }: Plan): string[] {
   const chain = nfs.map(({ name }) => name).join(', ') || 'an empty chain';
+  const waits = nfs
+    .filter(isLookup)
+    .map(
+      ({ name, options }) =>
+        `${name} stands in for a call to a remote service: it only waits, ${formatDuration(Number(options.wait))} for each packet.`,
+    );
+  const scaling =
+    units.capacityBps === undefined
+      ? 'Units are added as they get busy'
+      : `A unit takes ${formatRate(units.capacityBps)}`;
+  return [
+    `Demo: ${formatCount(FLOWS)} flows through ${chain}, with a load that rises and falls.`,
+    ...waits,
+    `${scaling}, and one that is not needed for ${formatDuration(units.idleTimeoutUs)} is retired.`,
+  ];
+}
+
+function heading(plan: Plan, unitColumns: number, stream: Stream): string {
   const columns = `  time  ${'load'.padEnd(LOAD_COLUMNS + 12)}${'units'.padEnd(unitColumns + 6)}state moves`;
-  return (
-    `Demo: ${formatCount(FLOWS)} flows through ${chain}, with a load that rises and falls.\n` +
-    `A unit takes ${formatRate(units.capacityBps ?? 1e9)}, and is retired after ${formatDuration(units.idleTimeoutUs)} of idleness.\n\n` +
-    `${paint('bold', columns, stream)}\n`
-  );
+  return `${introduction(plan).join('\n')}\n\n${paint('bold', columns, stream)}\n`;
 }
 
 function openWave({ seed }: Plan): CaptureSource {
-  const options = { packets: PACKETS, flows: FLOWS, rateBps: MEAN_BPS, seed, shape: 'wave' } as const;
-  return sourceOf('the demo', generateWorkload(options));
+  // A flow runs on one unit at a time, so more units would not help the few heavy flows of the bursty pattern.
+  const options = { packets: PACKETS, flows: FLOWS, rateBps: MEAN_BPS, sizeBytes: PACKET_BYTES, seed };
+  return sourceOf('the demo', generateWorkload({ ...options, pattern: 'uniform', shape: 'wave' }));
 }
 
 /** The user's own kills replace the demo's, and settings that cannot survive one get none. */
 function killsFor({ kills, plan }: Job): Kill[] {
   return kills.length === 0 && plan.recovery === 'replay' && plan.loggers > 0 ? [KILL] : kills;
+}
+
+/** The wait changes no packet, and one process would need longer for it than the whole demo took. */
+function chainWithoutWait({ plan, chain }: Job): Job['chain'] | Promise<Job['chain']> {
+  if (!plan.nfs.some(isLookup)) return chain;
+  const nfs = plan.nfs.map((nf) => (isLookup(nf) ? { ...nf, options: { wait: 0 } } : nf));
+  return loadChain(nfs, { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes });
+}
+
+/** Simulated time does not pass while an NF waits, so the wait becomes the modelled cost, unless the user gave one. */
+async function withModelledWait(job: Job): Promise<Job> {
+  const { plan } = job;
+  const waitUs = plan.nfs.filter(isLookup).reduce((sum, { options }) => sum + Number(options.wait), 0);
+  const sim = { ...plan.sim, packetCostUs: plan.sim.packetCostUs || waitUs };
+  return { ...job, plan: { ...plan, sim }, chain: await chainWithoutWait(job) };
 }
 
 /** Runs the wave again in this process. Returns what to say if that gives the same hash, and throws if not. */
@@ -57,6 +91,7 @@ async function checkAgainstInline(job: Job, hash: string): Promise<string> {
   const source = openWave(job.plan);
   await runEngine('inline', {
     ...job,
+    chain: await chainWithoutWait(job),
     source,
     sink,
     speed: undefined,
@@ -97,7 +132,7 @@ export function demoWorkload(stream: Stream): Workload {
       const sink = new Fingerprint(job.sink);
       const kills = killsFor(job);
       unshownKills = kills.toSorted((a, b) => a.afterPackets - b.afterPackets);
-      const result = await engine({ ...job, sink, kills });
+      const result = await engine({ ...(engineName === 'sim' ? await withModelledWait(job) : job), sink, kills });
       const { packets, flowsReset } = result.summary;
       const hasFailed = job.signal.aborted || packets.lost + packets.nfErrors + flowsReset > 0;
       if (!hasFailed) check = () => checkAgainstInline(job, sink.digest());
