@@ -12,7 +12,7 @@ import { jsonLines } from './support/service.ts';
 import { scratch } from './support/snf.ts';
 
 const newLog = () => ({ info: vi.fn(), warn: vi.fn(), error: vi.fn() });
-const used = (tenant, packets) => ({ tenant, nf: 'nat', packets, bytes: packets * 100 });
+const used = (tenant, packets) => ({ tenant, nf: 'nat', packets, bytes: packets * 100, busyUs: packets * 7 });
 
 test('usage is gathered by interval, and idle time writes nothing', async () => {
   vi.useFakeTimers({ now: 0 });

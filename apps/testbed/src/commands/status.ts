@@ -2,12 +2,12 @@ import { get, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { causeOf, RunError } from '@snf/host';
 import { type Endpoint, formatEndpoint } from '@snf/packet/internal';
-import { bar, counted, formatCount, table } from '@snf/report/format';
+import { bar, counted, formatCount, formatShare, table } from '@snf/report/format';
 import { formatBytes, formatDuration, formatRate } from '@snf/runtime/internal/quantity';
 import { print } from '../run/terminal/streams.ts';
 import { nonZero } from '../run/terminal/summary.ts';
 import type { AdminStatus } from '../serve/admin-server.ts';
-import type { LargeFlow, UnitLoad } from '../serve/report.ts';
+import type { LargeFlow, NfWork, UnitLoad } from '../serve/report.ts';
 import { DEFAULT_ADMIN } from '../serve/service-api.ts';
 
 const TIMEOUT_MS: number = 5000;
@@ -41,9 +41,18 @@ function overview(status: AdminStatus): string {
   return table(rows.filter(([, text]) => text !== ''));
 }
 
-function unitRow({ id, loadBps, capacityBps }: UnitLoad, { processes }: AdminStatus): string[] {
+function costOf({ packets, busyUs }: NfWork): string {
+  return packets === 0 ? '-' : formatDuration(busyUs / packets);
+}
+
+function nfRow(all: NfWork, recent: NfWork): string[] {
+  return [all.nf, formatCount(all.packets), formatDuration(all.busyUs), costOf(recent), costOf(all)];
+}
+
+function unitRow({ id, loadBps, capacityBps, utilization }: UnitLoad, { processes }: AdminStatus): string[] {
   const place = processes.find((each) => each.role === 'unit' && each.id === id)?.place ?? '-';
-  return [String(id), place, bar(loadBps / capacityBps, 20), formatRate(loadBps), formatRate(capacityBps)];
+  const rates = capacityBps > 0 ? [formatRate(loadBps), formatRate(capacityBps)] : ['-', '-'];
+  return [String(id), place, `${bar(utilization, 20)} ${formatShare(utilization)}`, ...rates];
 }
 
 function flowRow({ tenant, protocol, src, dst, packets, bytes, unit }: LargeFlow): string[] {
@@ -56,11 +65,13 @@ function section(title: string, heads: string[], rows: string[][]): string {
 }
 
 function formatStatus(status: AdminStatus): string {
+  const nfs = status.counters.work.map((all, index) => nfRow(all, status.recentWork[index]));
   const units = status.units.map((unit) => unitRow(unit, status));
   const flowHeads = ['Tenant', 'Protocol', 'Source', 'Destination', 'Packets', 'Bytes', 'Unit'];
   return (
     overview(status) +
-    section('Units', ['Unit', 'Process', '', 'Load', 'Capacity'], units) +
+    section('NFs', ['NF', 'Packets', 'Busy', 'A packet, lately', 'A packet, since the start'], nfs) +
+    section('Units', ['Unit', 'Process', 'Utilization', 'Load', 'Capacity'], units) +
     section('Largest flows', flowHeads, status.largestFlows.map(flowRow))
   );
 }
@@ -78,6 +89,8 @@ export async function status({ admin = DEFAULT_ADMIN, json }: { admin?: Endpoint
     const cause = CAUSES[error.code] ?? causeOf(error);
     throw new RunError(`no service at ${formatEndpoint(admin)}: ${cause}; --admin must match that of snf serve`);
   });
+  if (!json && answer.recentWork === undefined)
+    throw new RunError(`the service at ${formatEndpoint(admin)} is an older snf; use its own snf status, or --json`);
   await print(json ? `${JSON.stringify(answer)}\n` : formatStatus(answer));
   return 0;
 }

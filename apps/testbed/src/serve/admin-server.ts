@@ -39,10 +39,16 @@ export async function adminStatus(service: Observable, records: Records, largest
 
 /** The counts of a whole service, under the names that the summary of a run gives them. */
 export function summaryOf({ counters, latencyUs, uptimeSeconds, reloads, events }: AdminStatus): object {
+  const { work, ...counts } = counters;
   return {
     schema: 1,
     engine: 'cluster',
-    ...counters,
+    ...counts,
+    costs: work.map(({ nf, packets, busyUs }) => ({
+      nf,
+      busyUs,
+      packetUs: packets === 0 ? 0 : Number((busyUs / packets).toPrecision(3)),
+    })),
     latencyUs: counters.packets.out > 0 ? { kind: 'measured', ...latencyUs } : null,
     recoveries: Object.entries(counters.recoveries).flatMap(([role, count]) => Array(count).fill({ role })),
     reloads,

@@ -4,7 +4,8 @@ import { type Ingress, type LiveBatch, openPort, type Port } from '@snf/ports';
 import type { Chain } from '@snf/runtime/internal';
 import { Billing } from './billing.ts';
 import { FlowSizes } from './flow-sizes.ts';
-import type { ControllerReport, LiveNote } from './report.ts';
+import { RecentWork } from './recent-work.ts';
+import type { ControllerReport, LiveNote, NfWork, UnitLoad } from './report.ts';
 
 const WINDOW_PACKETS: number = 16_384;
 const REPORT_US: number = 250_000;
@@ -26,6 +27,7 @@ export class LiveController implements Role {
   private readonly pipeline: Pipeline<LiveBatch>;
   private readonly sizes: FlowSizes = new FlowSizes();
   private readonly billing: Billing;
+  private readonly recentWork: RecentWork = new RecentWork();
   private port: Port | undefined = undefined;
   private waiters: { isMet(): boolean; resolve(): void }[] = [];
   private lostEventBatches: number = 0;
@@ -48,6 +50,7 @@ export class LiveController implements Role {
         write: (batch) => this.port?.recycle(batch),
         bill: (batch, index, ran, returning) =>
           this.billing.count(batch.tenants[index], ran, returning, batch.wireLengths[index]),
+        billTime: (batch, index, nf, busyUs) => this.billing.addTime(batch.tenants[index], nf, busyUs),
         events: (lines) => {
           if (!host.tell({ type: 'events', lines })) this.lostEventBatches++;
         },
@@ -129,27 +132,45 @@ export class LiveController implements Role {
     const tenantName = (tenant: number): string => this.port?.tenantName(tenant) ?? `${tenant}`;
     const { packets, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, latencyUs } =
       pipeline.summary('serve');
+    const work = usage.map(({ nf, packets }, index) => ({
+      nf,
+      packets,
+      busyUs: Math.round(pipeline.tally.busyUs[index]),
+    }));
     const recovered = (role: string): number => controller.recoveries.filter((each) => each.role === role).length;
     const lostEvents = this.lostEventBatches > 0 && { eventBatchesLost: this.lostEventBatches };
     controller.advance(nowUs);
     const report: ControllerReport = {
       counters: {
         ...{ packets, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, flowsReset: controller.flowsReset },
+        work,
         discards: { ...this.port?.discards(), ...lostEvents },
         recoveries: { unit: recovered('unit'), logger: recovered('logger'), controller: 0 },
       },
       liveFlows: pipeline.admission.liveFlows,
       inFlight: pipeline.inFlight.opened - pipeline.inFlight.settled,
-      units: controller.units.map(({ gauge: unit }) => ({
-        id: unit.id,
-        capacityBps: unit.capacityBps,
-        loadBps: unit.sustainedUtilization * unit.capacityBps,
-      })),
+      units: this.unitLoads(controller, work),
+      recentWork: this.recentWork.of(work, nowUs),
       latencyUs: { p50: latencyUs?.p50 ?? 0, p75: latencyUs?.p75 ?? 0, p99: latencyUs?.p99 ?? 0 },
       largestFlows: this.sizes.largest(largestFlows, pipeline.admission, controller, tenantName),
     };
     if (this.host.tell({ type: 'report', isPolled, report, usage: billing.unreported(tenantName) })) billing.clear();
     this.reported = { atUs: nowUs, activity: this.activity };
+  }
+
+  private unitLoads({ units }: Controller, work: readonly NfWork[]): UnitLoad[] {
+    // Until work has been timed, a gauge only has a rate to start from.
+    const isKnown = this.pipeline.statedCapacityBps !== undefined || work.some(({ busyUs }) => busyUs > 0);
+    return units.map(({ id, share, gauge }) => {
+      const capacityBps = isKnown ? gauge.capacityBps : 0;
+      const { sustainedUtilization } = gauge;
+      return {
+        id,
+        capacityBps,
+        loadBps: sustainedUtilization * capacityBps,
+        utilization: sustainedUtilization * share,
+      };
+    });
   }
 
   private receive(batch: LiveBatch): void {

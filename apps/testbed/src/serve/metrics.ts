@@ -11,7 +11,7 @@ function by(label: string, values: Readonly<Record<string, number>>): Sample[] {
 }
 
 function countersOf({ counters, reloads, events }: AdminStatus): Metric[] {
-  const { packets, bytes, bypassed, state, usage } = counters;
+  const { packets, bytes, bypassed, state, usage, work } = counters;
   return [
     ['packets_in', 'Packets that arrived.', packets.in],
     ['packets_out', 'Packets that were released.', packets.out],
@@ -34,6 +34,11 @@ function countersOf({ counters, reloads, events }: AdminStatus): Metric[] {
     ['recoveries', 'Crashes that were recovered from.', by('role', counters.recoveries)],
     ['nf_packets', 'Packets that an NF processed, without replays.', usage.map(({ nf, packets }) => [{ nf }, packets])],
     ['nf_bytes', 'Bytes that an NF processed, without replays.', usage.map(({ nf, bytes }) => [{ nf }, bytes])],
+    [
+      'nf_busy_seconds',
+      'The time that an NF took, without replays.',
+      work.map(({ nf, busyUs }) => [{ nf }, busyUs / 1e6]),
+    ],
     ['reloads', 'Reloads, by result.', by('result', reloads)],
     ['events_written', 'Events that were written.', events.written],
     ['events_dropped', 'Events that met a slow reader or a failed write.', events.dropped],
@@ -44,7 +49,8 @@ function gaugesOf(status: AdminStatus): Metric[] {
   const { units, processes, latencyUs } = status;
   const running = ROLES.map((role): Sample => [{ role }, processes.filter((each) => each.role === role).length]);
   // Several controllers may each hold a part of one unit; their samples add up.
-  const perUnit = (field: 'loadBps' | 'capacityBps'): Sample[] => units.map((unit) => [{ unit: unit.id }, unit[field]]);
+  const perUnit = (field: 'loadBps' | 'capacityBps' | 'utilization'): Sample[] =>
+    units.map((unit) => [{ unit: unit.id }, unit[field]]);
   const latency = { 50: latencyUs.p50 / 1e6, 75: latencyUs.p75 / 1e6, 99: latencyUs.p99 / 1e6 };
   return [
     ['ready', '1 while traffic is served.', Number(status.state === 'ready')],
@@ -52,10 +58,11 @@ function gaugesOf(status: AdminStatus): Metric[] {
     ['units', 'Units in use, without spares.', new Set(units.map(({ id }) => id)).size],
     ['processes', 'Running processes, by role.', running],
     ['unit_load_bits_per_second', 'The measured load of a unit.', perUnit('loadBps')],
-    ['unit_capacity_bits_per_second', 'The leased capacity of a unit.', perUnit('capacityBps')],
+    ['unit_capacity_bits_per_second', 'The leased capacity of a unit, measured or stated.', perUnit('capacityBps')],
+    ['unit_utilization', 'The share of a unit that is in use.', perUnit('utilization')],
     ['live_flows', 'Flows in the flow tables.', status.liveFlows],
     ['packets_in_flight', 'Packets that were admitted and have not ended.', status.inFlight],
-    ['latency_seconds', 'From admission to release, over the last seconds with traffic.', by('percentile', latency)],
+    ['latency_seconds', 'From arrival to release, over the last seconds with traffic.', by('percentile', latency)],
     ['usage_waiting_lines', 'Lines of the usage record that a failed write left waiting.', status.usageWaitingLines],
   ];
 }

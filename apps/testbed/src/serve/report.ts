@@ -5,12 +5,24 @@ export interface TenantUsage {
   readonly nf: string;
   readonly packets: number;
   readonly bytes: number;
+  /** A whole number. */
+  readonly busyUs: number;
+}
+
+/** The time that an NF took for some packets. */
+export interface NfWork {
+  readonly nf: string;
+  readonly packets: number;
+  readonly busyUs: number;
 }
 
 export interface UnitLoad {
   readonly id: NodeId;
+  /** Of the leased part. A measured one is 0 until an NF has been timed. */
   readonly capacityBps: number;
   readonly loadBps: number;
+  /** A share of the whole unit, so that those of several controllers add up. */
+  readonly utilization: number;
 }
 
 export interface LargeFlow {
@@ -26,6 +38,7 @@ export interface LargeFlow {
 
 /** Counts that only grow. */
 export interface Counters extends Pick<Summary, 'packets' | 'bytes' | 'bypassed' | 'state' | 'usage'> {
+  readonly work: readonly NfWork[];
   readonly flows: number;
   readonly flowsReset: number;
   readonly flowsEvicted: number;
@@ -41,7 +54,9 @@ export interface ControllerReport {
   readonly liveFlows: number;
   readonly inFlight: number;
   readonly units: readonly UnitLoad[];
-  /** Measured, from admission to release, over the last few seconds with traffic. */
+  /** Over the last few seconds with traffic. */
+  readonly recentWork: readonly NfWork[];
+  /** Measured, from arrival to release, over the last few seconds with traffic. */
   readonly latencyUs: { readonly p50: number; readonly p75: number; readonly p99: number };
   /** Only when they were asked for. */
   readonly largestFlows: readonly LargeFlow[];

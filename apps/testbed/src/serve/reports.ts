@@ -1,5 +1,5 @@
 import type { NodeId } from '@snf/core';
-import type { ControllerReport, Counters, UnitLoad } from './report.ts';
+import type { ControllerReport, Counters, NfWork, UnitLoad } from './report.ts';
 
 /** Adds up two trees of counts. Lists are added entry by entry, and text is kept. */
 function added<Counts>(one: Counts, other: Counts): Counts {
@@ -12,6 +12,10 @@ function added<Counts>(one: Counts, other: Counts): Counts {
   return Object.fromEntries([...keys].map((key) => [key, added(left.get(key), right.get(key))])) as Counts;
 }
 
+function noWork(nfs: readonly string[]): readonly NfWork[] {
+  return nfs.map((nf) => ({ nf, packets: 0, busyUs: 0 }));
+}
+
 function noCounts(nfs: readonly string[]): Counters {
   return {
     packets: { in: 0, out: 0, dropped: 0, refused: 0, nfErrors: 0, lost: 0, causes: {} },
@@ -19,6 +23,7 @@ function noCounts(nfs: readonly string[]): Counters {
     bypassed: { nonIp: 0, malformed: 0 },
     state: { moves: 0, ready: 0, pulled: 0 },
     usage: nfs.map((nf) => ({ nf, packets: 0, bytes: 0 })),
+    work: noWork(nfs),
     flows: 0,
     flowsReset: 0,
     flowsEvicted: 0,
@@ -33,8 +38,10 @@ export class Reports {
   private readonly latest: Map<NodeId, ControllerReport> = new Map();
   /** What dead controllers had counted. */
   private inherited: Counters;
+  private readonly nfs: readonly string[];
 
   constructor(nfs: readonly string[]) {
+    this.nfs = nfs;
     this.inherited = noCounts(nfs);
   }
 
@@ -69,6 +76,7 @@ export class Reports {
       liveFlows: sum((report) => report.liveFlows),
       inFlight: sum((report) => report.inFlight),
       units: [...units.values()].sort((a, b) => a.id - b.id),
+      recentWork: reports.reduce((all, report) => added(all, report.recentWork), noWork(this.nfs)),
       latencyUs: {
         p50: worst((report) => report.latencyUs.p50),
         p75: worst((report) => report.latencyUs.p75),
