@@ -3,6 +3,8 @@ import { Alarm, monotonicUs } from './clock.ts';
 
 /** A replay that takes longer than this may well need the next spare. */
 const MAX_HOLD_US: number = 100_000;
+/** A start that takes longer than this is probably waiting for something other than a core. */
+const MAX_START_US: number = 500_000;
 
 interface Waiting {
   readonly id: NodeId;
@@ -13,15 +15,24 @@ interface Waiting {
 
 /**
  * A fork stops the controller for milliseconds, and a new process takes a core while it starts. So the fleet's news
- * goes out first, and a new unit waits while a spare is taking over from a dead one.
+ * goes out first, and a new unit waits while a spare is taking over from a dead one. Units that start all at once
+ * would starve the controller, and the first would be ready no sooner than the last, so they take turns.
  */
 export class LaunchQueue {
   private readonly launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void;
   private readonly isReplaying: () => boolean;
   private readonly alarm: Alarm = new Alarm(() => this.drain());
+  private readonly atOnce: number;
   private waiting: Waiting[] = [];
+  /** The units that were launched and are not ready, with when that was. */
+  private readonly starting: Map<NodeId, number> = new Map();
 
-  constructor(launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void, isReplaying: () => boolean) {
+  constructor(
+    launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void,
+    isReplaying: () => boolean,
+    atOnce: number,
+  ) {
+    this.atOnce = atOnce;
     this.launch = launch;
     this.isReplaying = isReplaying;
   }
@@ -33,6 +44,12 @@ export class LaunchQueue {
 
   cancel(id: NodeId): void {
     this.waiting = this.waiting.filter((launch) => launch.id !== id);
+    this.handleStarted(id);
+  }
+
+  /** It is ready, or gone. */
+  handleStarted(id: NodeId): void {
+    if (this.starting.delete(id)) setImmediate(() => this.drain());
   }
 
   close(): void {
@@ -41,11 +58,18 @@ export class LaunchQueue {
   }
 
   private drain(): void {
-    const all = this.waiting;
-    const heldSinceUs = this.isReplaying() ? monotonicUs() - MAX_HOLD_US : Infinity;
+    const { starting, waiting: all } = this;
+    const nowUs = monotonicUs();
+    for (const [id, sinceUs] of starting) if (nowUs - sinceUs > MAX_START_US) starting.delete(id);
+    const heldSinceUs = this.isReplaying() ? nowUs - MAX_HOLD_US : Infinity;
+    const held = new Set<NodeId>();
+    for (const { id, sinceUs } of all.filter(({ role }) => role === 'unit')) {
+      if (sinceUs > heldSinceUs || starting.size >= this.atOnce) held.add(id);
+      else starting.set(id, nowUs);
+    }
     // A logger for a running unit is never held: that unit's outputs wait for it.
-    this.waiting = all.filter(({ unit }) => all.some(({ id, sinceUs }) => id === unit && sinceUs > heldSinceUs));
-    for (const launch of all) if (!this.waiting.includes(launch)) this.launch(launch.id, launch.role, launch.unit);
-    if (this.waiting.length > 0) this.alarm.ringIn(1000);
+    this.waiting = all.filter(({ unit }) => held.has(unit));
+    for (const { id, role, unit } of all) if (!held.has(unit)) this.launch(id, role, unit);
+    if (held.size > 0) this.alarm.ringIn(heldSinceUs === Infinity ? MAX_START_US / 10 : 1000);
   }
 }

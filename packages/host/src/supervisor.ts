@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { availableParallelism } from 'node:os';
 import {
   FLEET,
   Fleet,
@@ -85,7 +86,9 @@ export class Supervisor implements MeshListener, LauncherListener {
     const { site } = options;
     this.secret = site?.secret ?? randomBytes(SECRET_BYTES);
     this.launcher = options.createLauncher(this);
-    this.launches = new LaunchQueue((id, role, unit) => this.launch(id, role, unit), options.isReplaying);
+    // Each unit comes with a logger.
+    const atOnce = site === undefined ? Math.ceil(availableParallelism() / 2) : Infinity;
+    this.launches = new LaunchQueue((id, role, unit) => this.launch(id, role, unit), options.isReplaying, atOnce);
     this.mesh = new Mesh(site?.id ?? FLEET, this.secret, this);
     this.fleet = new Fleet({
       limits: options.limits,
@@ -203,7 +206,10 @@ export class Supervisor implements MeshListener, LauncherListener {
       this.heartbeats.heard(from, nowUs);
       if (note.type === 'ready') process.owner.handleReady(from, note.address);
       else if (note.type === 'private') process.owner.handleNote?.(from, note.body);
-    } else if (note.type === 'ready') this.fleet.handleReady(from, note.address, nowUs);
+    } else if (note.type === 'ready') {
+      this.launches.handleStarted(from);
+      this.fleet.handleReady(from, note.address, nowUs);
+    }
   }
 
   handleLinkDown(peer: NodeId): void {
@@ -277,6 +283,7 @@ export class Supervisor implements MeshListener, LauncherListener {
   handleExit(id: NodeId): void {
     const process = this.processes.get(id);
     this.processes.delete(id);
+    this.launches.handleStarted(id);
     this.heartbeats.forget(id);
     this.requests.handleExit(id);
     if (this.isClosed || process === undefined) return;

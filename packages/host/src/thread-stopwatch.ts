@@ -3,10 +3,10 @@ import { availableParallelism } from 'node:os';
 import type { Stopwatch } from '@snf/core';
 import { monotonicUs } from './clock.ts';
 
-/** The scheduler's books are read after this much work. */
-const REVIEW_US: number = 10_000;
-/** How much of the sums is kept at each reading. */
-const MEMORY: number = 0.8;
+/** Reading the scheduler's books would cost a good part of a shorter stretch of work. */
+const WORTH_READING_US: number = 400;
+/** The sums cover about this much work. */
+const MEMORY_US: number = 50_000;
 /** More than `units.max` can be. */
 const PLENTY: number = 1024;
 
@@ -22,6 +22,8 @@ function schedulerTimes(): () => Times {
   try {
     const file = openSync('/proc/thread-self/schedstat', 'r');
     return (): Times => {
+      // This makes Linux book the running thread's time, which it otherwise does only at a tick.
+      process.cpuUsage();
       const [runNs, queuedNs] = buffer.toString('latin1', 0, readSync(file, buffer, 0, buffer.length, 0)).split(' ');
       return { runUs: Number(runNs) / 1000, queuedUs: Number(queuedNs) / 1000 };
     };
@@ -38,35 +40,38 @@ export class ThreadStopwatch implements Stopwatch {
   ownShare: number = 1;
   unitsThatFit: number = Infinity;
   readonly readUs: () => number = monotonicUs;
+  private readonly cores: number = availableParallelism();
   private readonly readTimes: (() => Times) | undefined;
   private readonly sums: Times & { busyUs: number } = { runUs: 0, queuedUs: 0, busyUs: 0 };
-  private last: Times | undefined = undefined;
-  private busyUs: number = 0;
+  private start: Times | undefined = undefined;
+  private startUs: number = 0;
+  private lastStretchUs: number = 0;
 
   /** A pod shares no cores with other units: what slows it is part of its capacity. */
   constructor(sharesCores: boolean) {
     this.readTimes = sharesCores ? schedulerTimes() : undefined;
   }
 
-  noteBusy(elapsedUs: number): void {
-    this.busyUs += elapsedUs;
-    if (this.readTimes !== undefined && (this.busyUs >= REVIEW_US || this.last === undefined))
-      this.review(this.readTimes());
+  resume(): void {
+    this.start = this.lastStretchUs < WORTH_READING_US ? undefined : this.readTimes?.();
+    this.startUs = monotonicUs();
   }
 
-  private review(times: Times): void {
-    const { sums, last, busyUs } = this;
-    this.last = times;
-    this.busyUs = 0;
-    if (last === undefined || times.runUs === last.runUs) return;
-    sums.runUs = sums.runUs * MEMORY + times.runUs - last.runUs;
-    sums.queuedUs = sums.queuedUs * MEMORY + times.queuedUs - last.queuedUs;
-    sums.busyUs = sums.busyUs * MEMORY + busyUs;
-    // Some of the waiting fell outside the NFs. They had no more of it than code that never sleeps.
-    this.ownShare = Math.max(1 - sums.queuedUs / sums.busyUs, sums.runUs / (sums.runUs + sums.queuedUs));
+  pause(): void {
+    const { sums, start } = this;
+    const busyUs = monotonicUs() - this.startUs;
+    const end = start && this.readTimes?.();
+    this.lastStretchUs = busyUs;
+    if (start === undefined || end === undefined) return;
+    const kept = Math.exp(-busyUs / MEMORY_US);
+    sums.runUs = sums.runUs * kept + end.runUs - start.runUs;
+    sums.queuedUs = sums.queuedUs * kept + Math.min(end.queuedUs - start.queuedUs, busyUs);
+    sums.busyUs = sums.busyUs * kept + busyUs;
+    if (sums.busyUs < MEMORY_US / 4) return;
+    this.ownShare = Math.max(1 - sums.queuedUs / sums.busyUs, 0.01);
     const coresPerUnit = Math.min(1, sums.runUs / (sums.busyUs * this.ownShare));
-    const fit = Math.min(availableParallelism() / coresPerUnit, PLENTY);
+    const fit = Math.min(this.cores / coresPerUnit, PLENTY);
     // Each change is a message.
-    if (!(Math.abs(fit - this.unitsThatFit) < 0.6 + fit / 8) || coresPerUnit > 0.9) this.unitsThatFit = Math.round(fit);
+    if (!(Math.abs(fit - this.unitsThatFit) < fit / 4)) this.unitsThatFit = Math.round(fit);
   }
 }

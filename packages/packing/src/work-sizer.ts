@@ -73,11 +73,13 @@ export class WorkSizer {
       Math.max(sure(field), ticks.reduce((sum, tick) => sum + tick[field], 0) / MEAN_TICKS);
     // A very slow packet is reported all at once.
     this.load = Math.max(Math.min(rate('served'), reading.units), rate('offered'));
-    const need = Math.max(this.load * HEADROOM, this.load + sure('clearing'));
-    const kept = this.needs.filter(({ units, atUs }) => units > need && nowUs - atUs < idleTimeoutUs);
-    this.needs = [...kept, { units: need, atUs: nowUs }];
-    const held = Math.min(this.units, this.roundUp(this.needs[0].units * HYSTERESIS));
-    const units = Math.max(min, Math.min(Math.max(held, this.roundUp(need)), this.roundUp(reading.limit)));
+    const wish = Math.max(this.load * HEADROOM, this.load + sure('clearing'));
+    const need = Math.min(wish, reading.limit);
+    const worthKeeping = Math.min(wish * HYSTERESIS, reading.limit);
+    const kept = this.needs.filter(({ units, atUs }) => units > worthKeeping && nowUs - atUs < idleTimeoutUs);
+    this.needs = [...kept, { units: worthKeeping, atUs: nowUs }];
+    const held = Math.min(this.units, this.roundUp(this.needs[0].units));
+    const units = Math.max(min, held, this.roundUp(need));
     if (units > this.units) this.raisedUs = nowUs;
     this.units = units;
   }

@@ -28,5 +28,7 @@ export class ModelStopwatch implements Stopwatch {
     this.busyUntilUs = this.readUs() + this.model.packetCostUs + (wireLength * 8e6) / this.model.capacityBps;
   }
 
-  noteBusy(): void {}
+  // Nothing else runs on its core.
+  resume(): void {}
+  pause(): void {}
 }

@@ -8,6 +8,8 @@ import type { WaitingRoom } from './waiting-room.ts';
 const BEHIND_US: number = 10_000;
 /** Units that were asked for are expected for this long. */
 const EXPECTED_US: number = 3_000_000;
+/** A controller that is short of CPU reads less than comes, so an overload counts for a while after it was seen. */
+const HOPELESS_US: number = 1_000_000;
 
 export interface DemandOptions {
   readonly settings: Settings;
@@ -33,6 +35,7 @@ export class Demand {
   private readonly sizer: WorkSizer;
   private readonly min: number;
   private servedUs: number = 0;
+  private hopelessUs: number = -Infinity;
   private behindTicks: number = 0;
 
   constructor(options: DemandOptions) {
@@ -59,7 +62,7 @@ export class Demand {
     const { sizer } = this;
     const { settings, table, room, costs, isUnpaced, isLive } = this.options;
     if (nowUs < sizer.nextUs) return;
-    const longestUs = room.reprice();
+    room.reprice();
     const units = table.active.reduce((sum, unit) => sum + unit.share, 0);
     const aheadUs = table.active.reduce((sum, unit) => sum + unit.chargedUs, room.workUs);
     this.behindTicks = aheadUs > BEHIND_US * units ? this.behindTicks + 1 : 0;
@@ -72,7 +75,7 @@ export class Demand {
         offeredUs: isUnpaced ? 0 : this.offeredUs,
         waitingUs: room.workUs,
         waitingFlows: room.lines.size,
-        longestUs,
+        longestUs: room.longestUs,
         units,
         limit: isUnpaced && this.behindTicks < 4 ? Math.min(limit, sizer.units) : limit,
       },
@@ -81,14 +84,15 @@ export class Demand {
     this.servedUs = costs.servedUs;
     this.offeredUs = 0;
     this.capacity = Math.max(1, Math.min(units, fit));
-    this.isHopeless = sizer.load > Math.max(limit, this.capacity);
+    if (sizer.load > Math.max(limit, this.capacity)) this.hopelessUs = nowUs;
+    this.isHopeless = nowUs - this.hopelessUs < HOPELESS_US;
     const isExpecting = nowUs - sizer.raisedUs < EXPECTED_US;
     this.canGrow = !this.isHopeless && (isExpecting || (sizer.units < limit && sizer.units <= units + 0.1));
   }
 
-  /** The median, since a unit that is still compiling its code takes more of a core than it will. */
+  /** The highest, since a unit that is still compiling its code takes more of a core than it will. */
   private unitsThatFit(): number {
     const told = this.options.table.active.map((unit) => unit.unitsThatFit).filter(Number.isFinite);
-    return told.sort((a, b) => a - b)[told.length >> 1] ?? Infinity;
+    return told.length === 0 ? Infinity : Math.max(...told);
   }
 }

@@ -9,7 +9,8 @@ const FLOW_QUEUE_US: number = 150_000;
 /** Costs are estimates, so nothing is refused before work has really waited this long. */
 const PROOF_US: number = 30_000;
 /** In overload, a packet that has waited this long gives way to those behind it. */
-const STALE_US: number = 190_000;
+const STALE_US: number = 180_000;
+const GROWING_STALE_US: number = 800_000;
 
 /** Bounds the wait of live packets, at the cost of the flows that have most work waiting. */
 export class Overload {
@@ -23,21 +24,29 @@ export class Overload {
 
   /** Whether the flow alone has more work than a unit can do. */
   isTooHeavy(line: Line | undefined, nowUs: number): boolean {
-    return line !== undefined && line.packets * line.packetUs > FLOW_QUEUE_US && nowUs - line.sinceUs > PROOF_US;
+    return line !== undefined && workOf(line) > FLOW_QUEUE_US && nowUs - line.sinceUs > PROOF_US;
   }
 
   /** A flow may have as much waiting as is still free, so heavy flows always leave room for light ones. */
   isFullFor(line: Line | undefined, nowUs: number): boolean {
-    const ownUs = line === undefined ? 0 : line.packets * line.packetUs;
-    return ownUs > this.freeUs && nowUs - this.room.sinceUs > PROOF_US;
+    const queueUs = this.demand.canGrow ? GROWING_QUEUE_US : QUEUE_US;
+    return workOf(line) > this.freeUs(line, queueUs) && nowUs - this.room.sinceUs > PROOF_US;
   }
 
   /** For what was let in before the overload showed. A wait for a recovery alone is no reason. */
   isStale(line: Line, waitedUs: number, nowUs: number): boolean {
-    return waitedUs > STALE_US && (this.demand.isHopeless || this.freeUs < 0 || this.isTooHeavy(line, nowUs));
+    if (waitedUs <= STALE_US) return false;
+    if (this.demand.isHopeless || this.isTooHeavy(line, nowUs)) return true;
+    return this.freeUs(line, QUEUE_US) < 0 && (!this.demand.canGrow || waitedUs > GROWING_STALE_US);
   }
 
-  private get freeUs(): number {
-    return (this.demand.canGrow ? GROWING_QUEUE_US : QUEUE_US) * this.demand.capacity - this.room.workUs;
+  /** The heaviest flow counts against no other for more than that has itself. */
+  private freeUs(line: Line | undefined, queueUs: number): number {
+    const { room, demand } = this;
+    return queueUs * demand.capacity - room.workUs + Math.max(0, room.longestUs - workOf(line));
   }
+}
+
+function workOf(line: Line | undefined): number {
+  return line === undefined ? 0 : line.packets * line.packetUs;
 }

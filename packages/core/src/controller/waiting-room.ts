@@ -28,6 +28,8 @@ export class WaitingRoom {
   /** How many tickets are held, and what they are expected to cost. */
   size: number = 0;
   workUs: number = 0;
+  /** The work of the flow that had most at the last `reprice`. */
+  longestUs: number = 0;
   /** When it last ceased to be empty. */
   sinceUs: number = 0;
   readonly lines: Map<number, Line> = new Map();
@@ -142,16 +144,14 @@ export class WaitingRoom {
     }
   }
 
-  /** Reckons all at the latest costs, and returns the work of the flow that has most. */
-  reprice(): number {
-    let longestUs = 0;
-    this.workUs = 0;
+  /** Reckons all at the latest costs. */
+  reprice(): void {
+    this.workUs = this.longestUs = 0;
     for (const [flow, line] of this.lines) {
       line.packetUs = this.costs.packetUs(flow);
       this.workUs += line.packets * line.packetUs;
-      longestUs = Math.max(longestUs, line.packets * line.packetUs);
+      this.longestUs = Math.max(this.longestUs, line.packets * line.packetUs);
     }
-    return longestUs;
   }
 
   private isPacket(ticket: number): boolean {

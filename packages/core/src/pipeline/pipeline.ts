@@ -148,6 +148,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
   admit(nowUs: number, untilUs: number = Infinity): void {
     const { settler, inFlight } = this;
     settler.nowUs = nowUs;
+    this.options.stopwatch?.resume();
     this.dispatcher.advance(nowUs);
     settler.settle();
     // Work that runs in this process makes room at once.
@@ -157,6 +158,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
       isFull = !inFlight.hasRoom;
       settler.settle();
     }
+    this.options.stopwatch?.pause();
   }
 
   /** The process to kill on purpose now, if any. */

@@ -35,6 +35,7 @@ export class Executor {
 
   /** Its time runs from its first work. */
   startSlice(): void {
+    if (this.sliceEndUs !== Infinity) this.stopwatch?.pause();
     this.isSpent = false;
     this.sliceEndUs = Infinity;
   }
@@ -75,8 +76,10 @@ export class Executor {
   }
 
   private startTiming(timer: NfTimer): void {
+    const isFirst = this.sliceEndUs === Infinity;
+    if (isFirst) this.stopwatch?.resume();
     timer.start(this.chain);
-    if (this.sliceEndUs === Infinity) this.sliceEndUs = timer.nowUs + (this.settings.sliceUs ?? SLICE_US);
+    if (isFirst) this.sliceEndUs = timer.nowUs + (this.settings.sliceUs ?? SLICE_US);
   }
 
   private finishTiming(timer: NfTimer): void {

@@ -55,7 +55,6 @@ export class NfTimer implements Laps {
       output.costsUs[nf] = lapsUs[nf] * calls * stopwatch.ownShare;
       lapsUs[nf] = 0;
     }
-    stopwatch.noteBusy(sumUs * calls);
     this.sampledUs = nowUs;
     this.callsSinceReview += stride;
     if (nowUs - this.reviewedUs >= REVIEW_US) {

@@ -5,8 +5,9 @@ export interface Stopwatch {
   readonly ownShare: number;
   /** How many units like this one the cores that they share can keep busy. Infinity if they share none. */
   readonly unitsThatFit: number;
-  /** NFs have run for this long since the last call. */
-  noteBusy(elapsedUs: number): void;
+  /** Around each stretch of work. */
+  resume(): void;
+  pause(): void;
   /** For a model: a packet of this size is being served. */
   spend?(wireLength: number): void;
 }
