@@ -56,8 +56,6 @@ export interface WorkerSettings {
   /** The external store, if state moves through one. Whoever runs the unit names it. */
   readonly store?: NodeId;
   readonly sendsEvents: boolean;
-  /** How long a unit works before its outputs leave. Default: 4000. */
-  readonly sliceUs?: number;
   /** Loggers then know every flow's clock, which a controller that takes over needs. */
   readonly logsEveryPacket?: boolean;
 }

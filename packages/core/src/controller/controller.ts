@@ -15,7 +15,7 @@ import { Placement } from './placement.ts';
 import { RecoveryLog } from './recovery-log.ts';
 import { Releaser } from './releaser.ts';
 import { Resender } from './resender.ts';
-import { Scheduler } from './scheduler.ts';
+import { DEEP_CREDIT_US, Scheduler } from './scheduler.ts';
 import { Sender } from './sender.ts';
 import { OwnUnits, SizedUnits, type Supply } from './supply.ts';
 import { type Succession, Takeover } from './takeover.ts';
@@ -26,7 +26,6 @@ import { WaitingRoom } from './waiting-room.ts';
 const SCALING_INTERVAL_US: number = 1000;
 /** A unit is sent about three slices of work: one that it runs, one on its way back, and one to go on with. */
 const CREDIT_US: number = 14_000;
-const UNPACED_CREDIT_US: number = 40_000;
 /** This share of the window in flight shows units that are slower than their stated rate. */
 const CONGESTED: number = 1 / 8;
 
@@ -89,7 +88,7 @@ export class Controller implements Role {
     const isMeasured = settings.units.capacityBps === undefined;
     const assigner = settings.strategies.assigner();
     // A capture on units of a stated rate is placed by that rate alone.
-    const creditUs = isMeasured || isLive ? (isUnpaced ? UNPACED_CREDIT_US : CREDIT_US) : Infinity;
+    const creditUs = isMeasured || isLive ? (isUnpaced ? DEEP_CREDIT_US : CREDIT_US) : Infinity;
     const defers = assigner.defers === true && creditUs !== Infinity;
     const isHurried = defers && isUnpaced;
     const costs = new Costs(inFlight);

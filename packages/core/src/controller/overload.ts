@@ -2,14 +2,14 @@ import type { Demand } from './demand.ts';
 import type { Line, WaitingRoom } from './waiting-room.ts';
 
 /** How much work may wait for each unit, and how much while more units are likely to come. */
-const QUEUE_US: number = 100_000;
+const QUEUE_US: number = 75_000;
 const GROWING_QUEUE_US: number = 600_000;
 /** How much of one flow's work may wait. More units would not help it. */
-const FLOW_QUEUE_US: number = 150_000;
+const FLOW_QUEUE_US: number = 120_000;
 /** Costs are estimates, so nothing is refused before work has really waited this long. */
 const PROOF_US: number = 30_000;
 /** In overload, a packet that has waited this long gives way to those behind it. */
-const STALE_US: number = 180_000;
+const STALE_US: number = 135_000;
 const GROWING_STALE_US: number = 800_000;
 
 /** Bounds the wait of live packets, at the cost of the flows that have most work waiting. */

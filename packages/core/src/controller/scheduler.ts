@@ -9,6 +9,8 @@ import type { UnitEntry } from './unit-entry.ts';
 import type { UnitTable } from './unit-table.ts';
 import type { Line, WaitingRoom } from './waiting-room.ts';
 
+/** Under a backlog, longer batches add little to the wait and leave more of the cores to the NFs. */
+export const DEEP_CREDIT_US: number = 45_000;
 /** A unit's expected costs are held against the real ones after this much work. */
 const STRETCH_US: number = 40_000;
 /** Work is taken back from a unit if it costs this many times what was expected, and would last this long. */
@@ -31,7 +33,7 @@ export interface SchedulerOptions {
 /** Feeds each unit a few milliseconds of work at a time, from the waiting room. */
 export class Scheduler {
   private readonly options: SchedulerOptions;
-  private readonly creditUs: number;
+  private creditUs: number;
   private readonly overload: Overload | undefined;
   private readonly work: Work = new Work();
 
@@ -64,7 +66,8 @@ export class Scheduler {
 
   /** One packet for each unit in turn, so that an idle one sees every flowlet before its own unit takes it. */
   pump(): void {
-    const { room, table } = this.options;
+    const { room, table, demand, creditUs } = this.options;
+    this.creditUs = Math.max(creditUs, Math.min((room.workUs / demand.capacity) * 0.6, DEEP_CREDIT_US));
     for (let before = -1; room.size > 0 && room.size !== before; ) {
       before = room.size;
       for (const unit of table.active) {

@@ -3,6 +3,8 @@ import type { NodeId } from '../wire/control.ts';
 import type { Summary } from './summary.ts';
 
 export const EPOCH_US: number = 100_000;
+/** A few packets say nothing of a rate, so the last epoch counts as at least this long. */
+const SHORTEST_EPOCH_US: number = 10_000;
 
 /** 100 ms of traffic time in which packets reached units. */
 export interface Epoch {
@@ -18,6 +20,7 @@ export class Timeline {
   latest: Epoch | undefined = undefined;
   private readonly capacityBps: number | undefined;
   private endUs: number = 0;
+  private lastUs: number = 0;
   private unitBytes: Float64Array = new Float64Array(64);
   private unitWorkUs: Float64Array = new Float64Array(64);
   private readonly used: NodeId[] = [];
@@ -32,12 +35,13 @@ export class Timeline {
 
   record(timeUs: number, unit: NodeId, sizeBytes: number): void {
     if (timeUs >= this.endUs) {
-      this.close();
+      this.endEpoch(EPOCH_US);
       this.endUs = (Math.floor(timeUs / EPOCH_US) + 1) * EPOCH_US;
     }
     if (unit >= this.unitBytes.length) this.unitBytes = grown(this.unitBytes, unit);
     if (this.unitBytes[unit] === 0) this.used.push(unit);
     this.unitBytes[unit] += sizeBytes;
+    this.lastUs = timeUs;
   }
 
   /** For the unit that was just recorded. */
@@ -46,16 +50,20 @@ export class Timeline {
     this.unitWorkUs[unit] += workUs;
   }
 
-  /** Ends the open epoch. */
+  /** Ends the open epoch at its last packet. */
   close(): void {
+    this.endEpoch(Math.max(this.lastUs - (this.endUs - EPOCH_US), SHORTEST_EPOCH_US));
+  }
+
+  private endEpoch(lengthUs: number): void {
     if (this.used.length === 0) return;
     const { capacityBps, unitBytes, unitWorkUs } = this;
     const units = this.used.splice(0).map((id) => {
-      const loadBps = (unitBytes[id] * 8e6) / EPOCH_US;
+      const loadBps = (unitBytes[id] * 8e6) / lengthUs;
       return {
         id,
         loadBps,
-        utilization: capacityBps === undefined ? (unitWorkUs[id] ?? 0) / EPOCH_US : loadBps / capacityBps,
+        utilization: capacityBps === undefined ? (unitWorkUs[id] ?? 0) / lengthUs : loadBps / capacityBps,
       };
     });
     for (const { id } of units) unitBytes[id] = unitWorkUs[id] = 0;

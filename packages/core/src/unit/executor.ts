@@ -10,8 +10,14 @@ import type { Stopwatch } from './stopwatch.ts';
 
 /** An NF can turn slow at any packet, and this many must then still fit within the silence limit. */
 const STRIDE: number = 13;
-/** Outputs leave, and heartbeats and news get their turn, after this much work. */
-const SLICE_US: number = 4000;
+/**
+ * Outputs leave, and heartbeats and news get their turn, after each slice of work. Each costs three processes a turn, so
+ * within these bounds a slice goes on until it has done as much as still waits, which lasts until more has come.
+ */
+const SHORTEST_SLICE_US: number = 4000;
+const LONGEST_SLICE_US: number = 20_000;
+/** With this many slices waiting, word to give them back is probably behind them in the socket. */
+const SWAMPED: number = 20;
 
 /** Runs work records through the chain, for all of a unit's lanes, in slices of time. */
 export class Executor {
@@ -20,11 +26,14 @@ export class Executor {
   readonly output: Output = new Output();
   /** Whether further work should wait for the next slice. Never, without a stopwatch. */
   isSpent: boolean = false;
+  /** The bytes of the records that wait, and of those that this slice has taken. */
+  queuedBytes: number = 0;
+  private takenBytes: number = 0;
   private readonly packet: PacketView = new PacketView();
   private readonly settings: WorkerSettings;
   private readonly stopwatch: Stopwatch | undefined;
   private readonly timer: NfTimer | undefined;
-  private sliceEndUs: number = Infinity;
+  private sliceStartUs: number = Infinity;
 
   constructor(chain: Chain, settings: WorkerSettings, stopwatch: Stopwatch | undefined) {
     this.chain = chain;
@@ -35,9 +44,15 @@ export class Executor {
 
   /** Its time runs from its first work. */
   startSlice(): void {
-    if (this.sliceEndUs !== Infinity) this.stopwatch?.pause();
+    if (this.sliceStartUs !== Infinity) this.stopwatch?.pause();
     this.isSpent = false;
-    this.sliceEndUs = Infinity;
+    this.takenBytes = 0;
+    this.sliceStartUs = Infinity;
+  }
+
+  take(recordBytes: number): void {
+    this.queuedBytes -= recordBytes;
+    this.takenBytes += recordBytes;
   }
 
   /** Changes the frame in place. Returns whether the flow's state changed. */
@@ -76,15 +91,18 @@ export class Executor {
   }
 
   private startTiming(timer: NfTimer): void {
-    const isFirst = this.sliceEndUs === Infinity;
+    const isFirst = this.sliceStartUs === Infinity;
     if (isFirst) this.stopwatch?.resume();
     timer.start(this.chain);
-    if (isFirst) this.sliceEndUs = timer.nowUs + (this.settings.sliceUs ?? SLICE_US);
+    if (isFirst) this.sliceStartUs = timer.nowUs;
   }
 
   private finishTiming(timer: NfTimer): void {
     timer.finish(this.chain, this.output);
-    this.isSpent = timer.nowUs >= this.sliceEndUs;
+    const { takenBytes, queuedBytes } = this;
+    const sliceUs =
+      takenBytes >= queuedBytes || takenBytes * SWAMPED < queuedBytes ? SHORTEST_SLICE_US : LONGEST_SLICE_US;
+    this.isSpent = timer.nowUs >= this.sliceStartUs + sliceUs;
   }
 
   private notePatch(work: Work): void {

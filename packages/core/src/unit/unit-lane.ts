@@ -86,7 +86,10 @@ export class UnitLane {
     else if (message.epoch < this.epoch && termOf(message.epoch) < termOf(this.epoch)) return;
     if (message.type === MessageType.work) this.trafficAheadUs = Math.max(this.trafficAheadUs, message.mark - nowUs);
     this.advance(nowUs);
-    if (message.type === MessageType.work) this.log.handleReleased(message.sequence);
+    if (message.type === MessageType.work) {
+      this.log.handleReleased(message.sequence);
+      this.executor.queuedBytes += message.end - message.start;
+    }
     if (message.type === MessageType.work || message.control?.kind === 'view') {
       this.inbox.push({ from, message, at: message.start });
       this.resume(nowUs);
@@ -172,6 +175,7 @@ export class UnitLane {
       if (prefetched <= 0) prefetched = this.prefetch(peekWorkFlows(view, at, end, this.nextFlows));
       const next = work.read(view, at, end);
       const { flow, clock } = work;
+      executor.take(next - at);
       if (work.kind === WorkKind.forget) this.forget(flow, clock);
       else if (isCurrent && work.kind === WorkKind.handOver) this.exchange.handOver(flow, clock, work.peer);
       else if (isCurrent) {

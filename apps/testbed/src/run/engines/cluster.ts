@@ -6,9 +6,6 @@ import type { Job, Result } from '../types.ts';
 import { type Cluster, Feed, WINDOW_PACKETS } from './feed.ts';
 import type { RelaySetup } from './relay-program.ts';
 
-/** Nobody waits for any one packet of an unpaced capture, and each batch costs three processes a turn. */
-const UNPACED_SLICE_US: number = 12_000;
-
 /** Links a capture's pipeline to other processes. One controller lives in this process; several have their own. */
 class ClusterRun implements MeshListener {
   readonly feed: Feed;
@@ -101,10 +98,7 @@ export async function runCluster(job: Job): Promise<Result> {
     isExternal && url !== undefined ? await (await import('@snf/host/redis')).openStore(url, fail) : [];
   const supervisor = createSupervisor({
     plan: job.plan,
-    settings: {
-      ...workerSettings(job.plan, job.sink.wantsEvents),
-      sliceUs: job.speed === undefined ? UNPACED_SLICE_US : undefined,
-    },
+    settings: workerSettings(job.plan, job.sink.wantsEvents),
     store,
     isPaced: job.speed !== undefined,
     isReplaying: () =>
