@@ -7,6 +7,8 @@ import { monotonicUs } from './clock.ts';
 const WORTH_READING_US: number = 400;
 /** The sums cover about this much work. */
 const MEMORY_US: number = 50_000;
+/** A unit's logger and controller need the cores too. */
+const OVERHEAD: number = 1.35;
 /** More than `units.max` can be. */
 const PLENTY: number = 1024;
 
@@ -69,7 +71,7 @@ export class ThreadStopwatch implements Stopwatch {
     sums.busyUs = sums.busyUs * kept + busyUs;
     if (sums.busyUs < MEMORY_US / 4) return;
     this.ownShare = Math.max(1 - sums.queuedUs / sums.busyUs, 0.01);
-    const coresPerUnit = Math.min(1, sums.runUs / (sums.busyUs * this.ownShare));
+    const coresPerUnit = Math.min(1, (OVERHEAD * sums.runUs) / (sums.busyUs * this.ownShare));
     const fit = Math.min(this.cores / coresPerUnit, PLENTY);
     // Each change is a message.
     if (!(Math.abs(fit - this.unitsThatFit) < fit / 4)) this.unitsThatFit = Math.round(fit);

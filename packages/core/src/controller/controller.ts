@@ -93,7 +93,7 @@ export class Controller implements Role {
     const isHurried = defers && isUnpaced;
     const costs = new Costs(inFlight);
     const table = new UnitTable({
-      ...{ lane, settings, send, clock, costs, isMetered: !isHurried, term: succession?.term ?? 0 },
+      ...{ lane, settings, send, clock, inFlight, costs, isMetered: !isHurried, term: succession?.term ?? 0 },
       completions: completions ?? (isMeasured ? { pipelineUs: 0 } : undefined),
     });
     const sender = new Sender(upstream, { lane, table, clock: traffic, costs, send });

@@ -3,6 +3,7 @@ import { Work, WorkFlag } from '../wire/work.ts';
 import type { Costs } from './costs.ts';
 import type { Demand } from './demand.ts';
 import { Ending, type InFlight, TicketField, TicketTime } from './in-flight.ts';
+import { KeptWork } from './kept-work.ts';
 import { Overload } from './overload.ts';
 import type { Sender } from './sender.ts';
 import type { UnitEntry } from './unit-entry.ts';
@@ -35,11 +36,13 @@ export class Scheduler {
   private readonly options: SchedulerOptions;
   private creditUs: number;
   private readonly overload: Overload | undefined;
+  private readonly kept: KeptWork;
   private readonly work: Work = new Work();
 
   constructor(options: SchedulerOptions) {
     this.options = options;
     this.creditUs = options.creditUs;
+    this.kept = new KeptWork(options.inFlight.window);
     this.overload = options.isLive ? new Overload(options.room, options.demand) : undefined;
   }
 
@@ -48,8 +51,8 @@ export class Scheduler {
   }
 
   hold(work: Work, plan: UnitEntry | undefined): void {
-    const { sender, room, clock } = this.options;
-    sender.keep(work);
+    const { room, clock } = this.options;
+    this.kept.put(work);
     room.add(work.ticket, plan, clock.nowUs);
   }
 
@@ -96,7 +99,9 @@ export class Scheduler {
     const { work } = this;
     const { inFlight, sender, room, clock } = this.options;
     const chargeUs = inFlight.doubles[ticket * TicketTime.doubles + TicketTime.chargeUs];
-    sender.recall(ticket, work);
+    const wasSent = inFlight.has(ticket, Note.stamped);
+    if (wasSent) sender.recall(ticket, work);
+    else this.kept.take(ticket, work);
     if (this.overload !== undefined && work.wireLength > 0) {
       const waitedUs = clock.nowUs - inFlight.doubles[ticket * TicketTime.doubles + TicketTime.trafficUs];
       const isStale = this.overload.isStale(room.lineOf(work.flow) as Line, waitedUs, clock.nowUs);
@@ -106,7 +111,7 @@ export class Scheduler {
     if (inFlight.get(ticket, TicketField.outcome) !== Ending.undecided) work.flags |= WorkFlag.skipped;
     const last = sender.lastUnit(work.flow);
     if (work.wireLength > 0 && last !== undefined && last !== unit) inFlight.note(ticket, Note.moved);
-    if (inFlight.has(ticket, Note.stamped)) sender.dispatch(work, last, unit, undefined);
+    if (wasSent) sender.dispatch(work, last, unit, undefined);
     else sender.launch(work, last, unit, undefined);
     room.remove(ticket, chargeUs);
   }

@@ -6,7 +6,6 @@ import type { Bindings } from '@snf/runtime/internal';
 import { MessageType, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
 import { Work, WorkFlag, WorkKind } from '../wire/work.ts';
-import { Writer } from '../wire/writer.ts';
 import type { Costs } from './costs.ts';
 import { FlowColumn, type InFlight, TicketField, TicketTime, type Upstream } from './in-flight.ts';
 import type { UnitEntry } from './unit-entry.ts';
@@ -35,7 +34,6 @@ export class Sender {
   /** By ticket. */
   private readonly records: (DataView | undefined)[];
   private readonly unsent: UnitEntry[] = [];
-  private readonly kept: Writer = new Writer();
   private readonly notice: Work = new Work();
 
   constructor({ inFlight, flows, bindings }: Upstream, options: SenderOptions) {
@@ -75,14 +73,6 @@ export class Sender {
     words[at] = (words[at] & 0xffff) | (unit === undefined ? 0 : (unit.index + 1) << 16);
   }
 
-  /** Stores the record of work that is to be sent later. */
-  keep(work: Work): void {
-    const { kept } = this;
-    this.inFlight.set(work.ticket, TicketField.recordAt, work.write(kept, this.bindings, undefined));
-    this.records[work.ticket] = kept.view;
-    kept.skip();
-  }
-
   /** Gives work that is in the buffer a clock, and sends it. `last` is its flow's `lastUnit`. */
   launch(work: Work, last: UnitEntry | undefined, unit: UnitEntry, replicas: ReplicaSets | undefined): void {
     this.inFlight.note(work.ticket, Note.stamped);
@@ -102,6 +92,7 @@ export class Sender {
     this.records[ticket] = unit.writer.view;
     const chargeUs = this.options.costs.priceOf(work);
     inFlight.doubles[ticket * TicketTime.doubles + TicketTime.chargeUs] = chargeUs;
+    unit.slabs.hasWork = true;
     unit.inFlight++;
     unit.chargedUs += chargeUs;
     if (work.wireLength > 0) this.options.table.meterSent(unit, work.wireLength, chargeUs);

@@ -3,6 +3,7 @@ import { MeteredUnit, type Unit } from '@snf/packing';
 import type { Member } from '../wire/control.ts';
 import type { Message } from '../wire/message.ts';
 import { Writer } from '../wire/writer.ts';
+import type { SlabCycle } from './slab-cycle.ts';
 import type { TicketSet } from './ticket-set.ts';
 
 /** A unit as the strategies see it. */
@@ -29,7 +30,8 @@ export class UnitEntry extends MeteredUnit implements Gauge {
   readonly egress: Egress<Message>;
 
   /** Work that has not been sent yet. */
-  readonly writer: Writer = new Writer();
+  readonly writer: Writer;
+  readonly slabs: SlabCycle;
   hasUnsentPackets: boolean = false;
   /** Unreleased work that was sent here, and what it was expected to cost. */
   inFlight: number = 0;
@@ -49,9 +51,11 @@ export class UnitEntry extends MeteredUnit implements Gauge {
   runFlow: number = -1;
   runBytes: number = 0;
 
-  constructor(egress: Egress<Message>, ...metering: ConstructorParameters<typeof MeteredUnit>) {
+  constructor(egress: Egress<Message>, slabs: SlabCycle, ...metering: ConstructorParameters<typeof MeteredUnit>) {
     super(...metering);
     this.egress = egress;
+    this.slabs = slabs;
+    this.writer = new Writer(slabs.next);
   }
 
   get isDead(): boolean {

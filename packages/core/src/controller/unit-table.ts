@@ -3,13 +3,16 @@ import { loggersPerUnit, type Settings } from '../settings.ts';
 import type { Member, NodeId, Roster, RosterUnit, View } from '../wire/control.ts';
 import { controlMessage, FLEET, type Message, type Send } from '../wire/message.ts';
 import { type Costs, NOMINAL_BPS, NOMINAL_BYTES_PER_US } from './costs.ts';
+import type { InFlight } from './in-flight.ts';
 import { MeasuredGauge } from './measured-gauge.ts';
+import { SlabCycle } from './slab-cycle.ts';
 import { type Gauge, UnitEntry } from './unit-entry.ts';
 
 export interface UnitTableOptions {
   readonly lane: number;
   readonly settings: Settings;
   readonly send: Send;
+  readonly inFlight: InFlight;
   readonly costs: Costs;
   /** Whether anything reads the units' meters. */
   readonly isMetered: boolean;
@@ -183,7 +186,15 @@ export class UnitTable {
     const { settings, clock, completions, term } = this.options;
     const egress = new Egress<Message>(term * EPOCHS_PER_TERM);
     const meter = settings.strategies.loadMeter();
-    const unit = new UnitEntry(egress, listed.id, settings.units.capacityBps ?? NOMINAL_BPS, meter, clock, completions);
+    const unit = new UnitEntry(
+      egress,
+      new SlabCycle(this.options.inFlight),
+      listed.id,
+      settings.units.capacityBps ?? NOMINAL_BPS,
+      meter,
+      clock,
+      completions,
+    );
     if (this.isMeasured) unit.gauge = new MeasuredGauge(unit, this.options.costs);
     while (this.byIndex[unit.index] !== undefined) unit.index++;
     unit.address = listed.address;

@@ -14,7 +14,7 @@ export enum MessageType {
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 const NO_VIEW: DataView = new DataView(NO_BYTES.buffer);
 
-/** Everything that roles say to each other. Once sent, neither it nor its bytes change. */
+/** Everything that roles say to each other. Once sent, neither it nor its bytes change until it has been answered. */
 export class Message {
   readonly type: number;
   /** The controller that it belongs to. Units and loggers keep each controller's flows apart. */

@@ -4,12 +4,20 @@ import { Message } from './message.ts';
 const FIRST_SLAB_BYTES: number = 2048;
 const SLAB_BYTES: number = 256 * 1024;
 
+/** Takes each slab that a writer has filled, and gives one of at least this size. It need not be zeroed. */
+export type Slabs = (filled: Uint8Array, sizeBytes: number) => Uint8Array;
+
 /** Gathers records into messages, which it cuts from slabs so that a small message costs no buffer of its own. */
 export class Writer {
   bytes: Uint8Array = new Uint8Array(FIRST_SLAB_BYTES);
   view: DataView = new DataView(this.bytes.buffer);
   private start: number = 0;
   private end: number = 0;
+  private readonly slabs: Slabs;
+
+  constructor(slabs: Slabs = (_filled: Uint8Array, sizeBytes: number) => new Uint8Array(sizeBytes)) {
+    this.slabs = slabs;
+  }
 
   /** The bytes gathered since the last `take`. */
   get length(): number {
@@ -22,11 +30,6 @@ export class Writer {
     const at = this.end;
     this.end = at + sizeBytes;
     return at;
-  }
-
-  /** Leaves what has gathered where it is, and out of the next message. */
-  skip(): void {
-    this.start = this.end;
   }
 
   take(type: number, lane: number, epoch: number): Message {
@@ -52,7 +55,10 @@ export class Writer {
 
   private moveToNewSlab(sizeBytes: number): void {
     const length = this.length;
-    const slab = new Uint8Array(Math.max(Math.min(this.bytes.length * 2, SLAB_BYTES), (length + sizeBytes) * 2));
+    const slab = this.slabs(
+      this.bytes,
+      Math.max(Math.min(this.bytes.length * 2, SLAB_BYTES), (length + sizeBytes) * 2),
+    );
     slab.set(this.bytes.subarray(this.start, this.end));
     this.bytes = slab;
     this.view = new DataView(slab.buffer);
