@@ -26,6 +26,8 @@ import { WaitingRoom } from './waiting-room.ts';
 const SCALING_INTERVAL_US: number = 1000;
 /** A unit is sent about three slices of work: one that it runs, one on its way back, and one to go on with. */
 const CREDIT_US: number = 14_000;
+/** An assigner whose word is final is not asked about more of a capture than this for each unit: more may come. */
+const PLANNED_US: number = 250_000;
 /** This share of the window in flight shows units that are slower than their stated rate. */
 const CONGESTED: number = 1 / 8;
 
@@ -148,8 +150,9 @@ export class Controller implements Role {
   }
 
   get hasRoom(): boolean {
-    const waitsForUnit = this.isModelled && this.supply.isWaiting;
-    return this.isOpen && !waitsForUnit;
+    if (!this.isOpen || this.options.completions !== undefined) return this.isOpen;
+    if (this.isModelled) return !this.supply.isWaiting;
+    return this.defers || this.room.workUs < PLANNED_US * this.table.active.length;
   }
 
   get isReady(): boolean {

@@ -6,6 +6,8 @@ import type { WaitingRoom } from './waiting-room.ts';
 
 /** With less work ahead of each, it is not the units that hold an unpaced capture up. */
 const BEHIND_US: number = 10_000;
+/** The waiting flows are walked no more often than once in this time for each. */
+const REPRICE_US: number = 20;
 /** Units that were asked for are expected for this long. */
 const EXPECTED_US: number = 3_000_000;
 /** A controller that is short of CPU reads less than comes, so an overload counts for a while after it was seen. */
@@ -36,6 +38,7 @@ export class Demand {
   private readonly min: number;
   private servedUs: number = 0;
   private hopelessUs: number = -Infinity;
+  private repricedUs: number = 0;
   private behindTicks: number = 0;
 
   constructor(options: DemandOptions) {
@@ -62,7 +65,10 @@ export class Demand {
     const { sizer } = this;
     const { settings, table, room, costs, isUnpaced, isLive } = this.options;
     if (nowUs < sizer.nextUs) return;
-    room.reprice();
+    if (nowUs >= this.repricedUs + room.lines.size * REPRICE_US) {
+      this.repricedUs = nowUs;
+      room.reprice();
+    }
     const units = table.active.reduce((sum, unit) => sum + unit.share, 0);
     const aheadUs = table.active.reduce((sum, unit) => sum + unit.chargedUs, room.workUs);
     this.behindTicks = aheadUs > BEHIND_US * units ? this.behindTicks + 1 : 0;

@@ -1,5 +1,6 @@
 import type { Demand } from './demand.ts';
-import type { Line, WaitingRoom } from './waiting-room.ts';
+import type { Line } from './lines.ts';
+import type { WaitingRoom } from './waiting-room.ts';
 
 /** How much work may wait for each unit, and how much while more units are likely to come. */
 const QUEUE_US: number = 75_000;

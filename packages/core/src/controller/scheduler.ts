@@ -4,11 +4,12 @@ import type { Costs } from './costs.ts';
 import type { Demand } from './demand.ts';
 import { Ending, type InFlight, TicketField, TicketTime } from './in-flight.ts';
 import { KeptWork } from './kept-work.ts';
+import type { Line } from './lines.ts';
 import { Overload } from './overload.ts';
 import type { Sender } from './sender.ts';
 import type { UnitEntry } from './unit-entry.ts';
 import type { UnitTable } from './unit-table.ts';
-import type { Line, WaitingRoom } from './waiting-room.ts';
+import type { WaitingRoom } from './waiting-room.ts';
 
 /** Under a backlog, longer batches add little to the wait and leave more of the cores to the NFs. */
 export const DEEP_CREDIT_US: number = 45_000;

@@ -1,6 +1,7 @@
 import { Note } from '../wire/output.ts';
 import type { Costs } from './costs.ts';
 import { type InFlight, TicketField, TicketTime } from './in-flight.ts';
+import { type Line, Lines } from './lines.ts';
 import type { Sender } from './sender.ts';
 import { TicketSet } from './ticket-set.ts';
 import type { UnitEntry } from './unit-entry.ts';
@@ -8,31 +9,16 @@ import type { UnitEntry } from './unit-entry.ts';
 /** A unit takes another's flow ahead of its own only if that has waited this many times as long. */
 const OVERDUE: number = 1.5;
 
-/** One flow's held work. */
-export interface Line {
-  head: number;
-  tail: number;
-  /** Without what runs no NF on a packet. */
-  packets: number;
-  /** What the room reckons each of them at. */
-  packetUs: number;
-  /** The unit that the head waits for, if any. */
-  unit: UnitEntry | undefined;
-  /** Where the assigner put the flow last. */
-  planned: UnitEntry | undefined;
-  readonly sinceUs: number;
-}
-
 /** The work that no unit has room for yet, in order within each flow. Here it can still go to any unit. */
 export class WaitingRoom {
   /** How many tickets are held, and what they are expected to cost. */
   size: number = 0;
   workUs: number = 0;
-  /** The work of the flow that had most at the last `reprice`. */
+  /** The most work that one flow has had waiting since the last `reprice`. */
   longestUs: number = 0;
   /** When it last ceased to be empty. */
   sinceUs: number = 0;
-  readonly lines: Map<number, Line> = new Map();
+  readonly lines: Lines = new Lines();
 
   private readonly inFlight: InFlight;
   private readonly sender: Sender;
@@ -68,10 +54,13 @@ export class WaitingRoom {
     inFlight.set(ticket, TicketField.unit, -1);
     this.plans[ticket] = plan;
     if (line === undefined) {
-      const packetUs = this.costs.packetUs(flow);
-      line = { head: ticket, tail: ticket, packets: 0, packetUs, unit: undefined, planned: plan, sinceUs: nowUs };
-      this.lines.set(flow, line);
-      this.enlist(line, flow);
+      line = this.lines.open(flow);
+      line.head = line.tail = ticket;
+      line.packets = 0;
+      line.packetUs = this.costs.packetUs(flow);
+      line.planned = plan;
+      line.sinceUs = nowUs;
+      this.enlist(line);
     } else {
       this.next[line.tail] = ticket;
       line.tail = ticket;
@@ -80,6 +69,7 @@ export class WaitingRoom {
     const chargeUs = this.isPacket(ticket) ? line.packetUs : 0;
     if (this.isPacket(ticket)) line.packets++;
     this.workUs += chargeUs;
+    this.longestUs = Math.max(this.longestUs, line.packets * line.packetUs);
     inFlight.doubles[ticket * TicketTime.doubles + TicketTime.chargeUs] = chargeUs;
     if (plan !== undefined) plan.promisedUs += chargeUs;
   }
@@ -115,40 +105,42 @@ export class WaitingRoom {
       this.workUs -= line.packetUs;
     }
     if (--this.size === 0) this.workUs = 0;
-    if (ticket === line.tail) this.lines.delete(flow);
+    if (ticket === line.tail) this.lines.close(line);
     else {
       line.head = this.next[ticket];
-      this.enlist(line, flow);
+      this.enlist(line);
     }
   }
 
   /** Empties the room, and returns what assigners had planned, by ticket. */
   clear(): Map<number, UnitEntry | undefined> {
     const plans = new Map<number, UnitEntry | undefined>();
-    for (const line of this.lines.values()) {
+    const { lines } = this;
+    while (lines.size > 0) {
+      const [line] = lines.all;
+      lines.close(line);
       this.delist(line);
       for (let ticket = line.head; !plans.has(line.tail); ticket = this.next[ticket])
         plans.set(ticket, this.plans[ticket]);
     }
     for (const plan of plans.values()) if (plan !== undefined) plan.promisedUs = 0;
-    this.lines.clear();
     this.size = this.workUs = 0;
     return plans;
   }
 
   /** For when units have come or gone, or flows have moved. */
   regroup(): void {
-    for (const [flow, line] of this.lines) {
+    for (const line of this.lines.all.slice(0, this.lines.size)) {
       this.delist(line);
-      this.enlist(line, flow);
+      this.enlist(line);
     }
   }
 
   /** Reckons all at the latest costs. */
   reprice(): void {
     this.workUs = this.longestUs = 0;
-    for (const [flow, line] of this.lines) {
-      line.packetUs = this.costs.packetUs(flow);
+    for (const line of this.lines.all.slice(0, this.lines.size)) {
+      line.packetUs = this.costs.packetUs(line.flow);
       this.workUs += line.packets * line.packetUs;
       this.longestUs = Math.max(this.longestUs, line.packets * line.packetUs);
     }
@@ -158,8 +150,8 @@ export class WaitingRoom {
     return !this.inFlight.has(ticket, Note.endsFlow | Note.evacuates);
   }
 
-  private enlist(line: Line, flow: number): void {
-    const { head } = line;
+  private enlist(line: Line): void {
+    const { head, flow } = line;
     const starts = this.inFlight.has(head, Note.startedFlowlet);
     const unit = (starts ? this.plans[head] : undefined) ?? this.sender.lastUnit(flow);
     line.unit = unit !== undefined && unit.rank >= 0 ? unit : undefined;
