@@ -86,9 +86,10 @@ export class WorkSizer {
 
   private record({ servedUs, offeredUs, waitingUs, waitingFlows, longestUs, units }: WorkReading, nowUs: number): void {
     const elapsedUs = nowUs - this.tickUs;
-    const served = servedUs / elapsedUs;
-    const offered =
-      waitingFlows === 0 ? 0 : Math.min(offeredUs / elapsedUs, Math.min(served, units) + waitingFlows - 1);
+    const rate = servedUs / elapsedUs;
+    // Units that work off a backlog are busier than the load would keep them, and must not call for more by that.
+    const served = waitingFlows === 0 ? rate : rate / HEADROOM;
+    const offered = waitingFlows === 0 ? 0 : Math.min(offeredUs / elapsedUs, Math.min(rate, units) + waitingFlows - 1);
     const clearing = longestUs === 0 ? 0 : Math.min(waitingUs / CLEARING_US, waitingUs / longestUs - 1);
     // A reading that comes late is one sample, however much of the mean it stands for.
     const missed = Math.min(Math.floor(elapsedUs / TICK_US) - 1, MEAN_TICKS);

@@ -75,10 +75,11 @@ export class Demand {
     // A capture's controllers have equal parts of it, and so of the cores.
     const fit = this.unitsThatFit() / (isLive ? 1 : settings.controllers);
     const limit = Math.min(settings.units.max, fit);
+    const servedUs = costs.servedUs - this.servedUs;
     sizer.update(
       {
-        servedUs: costs.servedUs - this.servedUs,
-        offeredUs: isUnpaced ? 0 : this.offeredUs,
+        servedUs,
+        offeredUs: isUnpaced ? servedUs : this.offeredUs,
         waitingUs: room.workUs,
         waitingFlows: room.lines.size,
         longestUs: room.longestUs,
