@@ -84,6 +84,14 @@ export class WorkSizer {
     this.units = units;
   }
 
+  /** One more than now, for someone who knows better than the readings. */
+  raise(limit: number, nowUs: number): void {
+    if (this.units + 1 > limit) return;
+    this.units++;
+    this.raisedUs = nowUs;
+    this.needs = [{ units: this.units, atUs: nowUs }];
+  }
+
   private record({ servedUs, offeredUs, waitingUs, waitingFlows, longestUs, units }: WorkReading, nowUs: number): void {
     const elapsedUs = nowUs - this.tickUs;
     const rate = servedUs / elapsedUs;

@@ -60,6 +60,10 @@ export class Demand {
     return this.sizer.units > this.min || this.options.room.workUs > 0 ? this.sizer.nextUs : Infinity;
   }
 
+  raise(nowUs: number): void {
+    this.sizer.raise(Math.min(this.options.settings.units.max, this.unitsThatFit()), nowUs);
+  }
+
   /** Call it often; it takes a reading when one is due. */
   read(nowUs: number): void {
     const { sizer } = this;

@@ -153,7 +153,10 @@ export class Placement {
       (isQueued ||
         (last.runFlow === flow && last.runBytes >= tracker.previousBytes && tracker.gapUs <= this.timeoutUs));
     const rank = this.assigner.assign(flowlet, table.gauges);
-    const unit = rank === NO_FIT ? (this.supply.overflow() ?? this.keep(undefined)) : table.active[rank];
+    const unit =
+      rank === NO_FIT
+        ? (this.supply.overflow(flowlet.nowUs, !this.defers) ?? this.keep(undefined))
+        : table.active[rank];
     this.needsHandover = this.handsOver && last !== undefined && last !== unit && !flowlet.hasReplica(unit);
     this.chooseReplicas(flow, unit);
     return unit;

@@ -13,8 +13,8 @@ export interface Supply {
   readonly deadlineUs: number;
   /** About every millisecond while there is traffic, and with each roster. `bytes` have come since the last call. */
   scale(bytes: number, nowUs: number): void;
-  /** A flowlet fits nowhere. Returns a new unit for it, if there is one. */
-  overflow(): UnitEntry | undefined;
+  /** A flowlet fits nowhere. Returns a new unit for it, if there is one. `isFinal`: the assigner does not defer. */
+  overflow(nowUs: number, isFinal: boolean): UnitEntry | undefined;
 }
 
 /** For a controller that has the fleet to itself, and measures its work. */
@@ -47,8 +47,13 @@ export class SizedUnits implements Supply {
     while (table.active.length > units) table.retire(table.active[table.active.length - 1]);
   }
 
-  /** With real costs some burst always fits nowhere, so only the work as a whole adds a unit. */
-  overflow(): undefined {}
+  overflow(nowUs: number, isFinal: boolean): UnitEntry | undefined {
+    const { table } = this;
+    // With real costs some burst always fits nowhere, so an assigner that defers leaves it to the work as a whole.
+    if (!isFinal || table.wanted > 0) return undefined;
+    this.demand.raise(nowUs);
+    return table.active.length < this.demand.units ? table.activateAny() : undefined;
+  }
 }
 
 /** For a controller that has the fleet to itself, and units of a stated rate. */
