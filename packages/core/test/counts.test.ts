@@ -39,14 +39,19 @@ it('a timeline groups load by epoch and unit, and skips empty epochs', () => {
         timeline.record(timeUs, unit, sizeBytes);
         const startUs = timeUs - (timeUs % EPOCH_US);
         const loads = twin.get(startUs) ?? new Map();
-        twin.set(startUs, loads.set(unit, (loads.get(unit) ?? 0) + sizeBytes * 80));
+        twin.set(startUs, loads.set(unit, (loads.get(unit) ?? 0) + sizeBytes));
       }
       timeline.close();
-      const expected = [...twin].map(([startUs, loads]) => ({
-        startUs,
-        demandBps: sum([...loads.values()]),
-        units: [...loads].map(([id, loadBps]) => ({ id, loadBps, utilization: loadBps / 100_000 })),
-      }));
+      const expected = [...twin].map(([startUs, bytes]) => {
+        // The last epoch ends at its last packet, and lasts a tenth of a whole one at least.
+        const lengthUs = Math.min(Math.max(timeUs - startUs, EPOCH_US / 10), EPOCH_US);
+        const loads = [...bytes].map(([id, count]) => [id, (count * 8e6) / lengthUs]);
+        return {
+          startUs,
+          demandBps: sum(loads.map(([, loadBps]) => loadBps)),
+          units: loads.map(([id, loadBps]) => ({ id, loadBps, utilization: loadBps / 100_000 })),
+        };
+      });
       expect(epochs).toEqual(expected);
       const counts = expected.map((epoch) => epoch.units.length);
       const mean = (values) => expect.closeTo(sum(values) / Math.max(1, values.length), 2);
