@@ -58,14 +58,14 @@ export class LeasedUnits implements Supply {
   }
 
   scale(bytes: number, nowUs: number): void {
-    const { table, demand, isCongested } = this.options;
+    const { table, isCongested } = this.options;
     const { active } = table;
     this.sizer?.update(
       bytes,
       active.length > 0 && (isCongested() || active.every((entry) => entry.backlogUs > BEHIND_US)),
       nowUs,
     );
-    const units = Math.ceil((this.sizer ?? demand).units * this.parts - 1e-9) / this.parts;
+    const units = this.wantedParts() / this.parts;
     const manager = table.manager?.id;
     if (units !== this.asked.units || manager !== this.asked.manager || nowUs >= this.redialUs)
       this.ask(manager, units);
@@ -94,6 +94,16 @@ export class LeasedUnits implements Supply {
       if (entry !== undefined) table.setShare(entry, share);
     }
     for (const entry of table.active) if (!this.leases.some(({ unit }) => unit === entry.id)) table.retire(entry);
+  }
+
+  private wantedParts(): number {
+    const { sizer, parts } = this;
+    const { lane, demand, settings } = this.options;
+    const { units, controllers } = settings;
+    if (sizer !== undefined || demand.units > units.min / controllers)
+      return Math.ceil((sizer ?? demand).units * parts - 1e-9);
+    // The lanes' parts add up to the minimum. If each rounded up, they would keep one unit more.
+    return Math.max(1, Math.floor((units.min * parts + lane) / controllers));
   }
 
   private ask(manager: NodeId | undefined, units: number): void {
