@@ -4,6 +4,7 @@ imagePullPolicy: IfNotPresent
 imagePullSecrets: []
 
 # The config of snf serve. Its paths are relative to the folder that holds `files`.
+# Units scale by the work of the NFs (`units.capacity: auto`), unless it states a rate.
 config: {}
 # NF code, rule files and the like, by file name.
 files: {}

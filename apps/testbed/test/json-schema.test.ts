@@ -41,6 +41,7 @@ test.each([
   'replicator: broadcast',
   'assigner:',
   'units: { capacity: 125MB/s, min: 2, max: }',
+  'units: { capacity: auto }',
   'flows: { max: 100k, idleTimeout: 5min }',
 ])('the schema and the validator accept %j', async (text) => {
   expect([fitsSchema(parse(text)), await loads(text)]).toEqual([true, true]);
