@@ -63,6 +63,10 @@ const workFields = {
   kind: u8,
 };
 const outputFields = { ticket: u32, fate: u8, ran: u8, notes: u8, patchOffset: u32, events: text, error: text };
+const costs = fc.option(
+  fc.record({ calls: fc.integer({ min: 1, max: 255 }), costsUs: fc.array(fc.float({ min: 0, noNaN: true })) }),
+  { freq: 2 },
+);
 const [work, output, delta] = [new Work(), new Output(), new Delta()];
 
 const codecs = {
@@ -89,13 +93,25 @@ const codecs = {
     }),
   },
   output: {
-    records: fc.record({ ...outputFields, patch: blob }),
-    write(writer, { patch, ...fields }) {
+    records: fc.record({ ...outputFields, patch: blob, costs }),
+    write(writer, { patch, costs, ...fields }) {
       const carried = { view: viewOf(bytesOf(`ff${patch}`)), patchAt: 1, patchLength: patch.length / 2 };
-      Object.assign(new Output(), fields, carried).write(writer);
+      const record: Output = Object.assign(new Output(), fields, carried);
+      if (costs !== null) {
+        record.setTimed(costs.calls, costs.costsUs.length);
+        record.costsUs.set(costs.costsUs);
+      }
+      record.write(writer);
     },
     read: (message, at, end) => output.read(message, at, end),
-    loaded: (view) => ({ ...pick(output, outputFields), patch: hexAt(view, output.patchAt, output.patchLength) }),
+    loaded: (view) => ({
+      ...pick(output, outputFields),
+      patch: hexAt(view, output.patchAt, output.patchLength),
+      costs:
+        output.timedCalls === 0
+          ? null
+          : { calls: output.timedCalls, costsUs: [...output.costsUs.subarray(0, output.nfs)] },
+    }),
   },
   delta: {
     records: fc.record({ flow, clock: big, state: fc.oneof(blob, fc.constantFrom(GONE, CLOCK_ONLY)) }),
