@@ -38,6 +38,8 @@ describe('a capture on measured units', () => {
     expect(Math.min(...unitsIn(0.6, 1.2))).toBeGreaterThanOrEqual(3);
     expect(summary.units.peak).toBeLessThanOrEqual(5);
     expect(new Set(unitsIn(3.2, 3.7))).toEqual(new Set([1]));
+    // The other is the spare.
+    expect(trial.simulation.machines.running('unit')).toHaveLength(2);
   });
 
   /** The NF is cheap until packet `from`, and then takes 1 ms. */
