@@ -47,7 +47,11 @@ export const SETTINGS = {
       min: { type: 'integer', default: 1, min: 1, max: 256, description: 'Units that always run.' },
       max: { type: 'integer', default: 8, min: 1, max: 256, description: 'The most units at once.' },
       spare: { type: 'integer', default: 1, min: 0, max: 256, description: 'Units that are started ahead of need.' },
-      idleTimeout: { type: 'duration', default: '1s', description: 'A unit that was not needed for this long is retired.' },
+      idleTimeout: {
+        type: 'duration',
+        default: '1s',
+        description: 'A unit that was not needed for this long is retired.',
+      },
     },
   },
   flows: {
