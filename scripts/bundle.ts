@@ -12,6 +12,7 @@ const { metafile }: BuildResult<{ metafile: true }> = await build({
   entryPoints: {
     cli: 'apps/testbed/src/cli.ts',
     worker: 'apps/testbed/src/worker.ts',
+    watchdog: 'apps/testbed/src/watchdog.ts',
     'check-worker': 'apps/testbed/src/check/worker.ts',
     'test-runner': 'apps/testbed/src/test-runner.ts',
   },

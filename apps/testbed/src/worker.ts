@@ -4,10 +4,12 @@ import type { Facilities, Programs } from '@snf/host';
 import { Host, TICKET_VARIABLE, type Ticket } from '@snf/host/worker';
 import type { RelaySetup } from './run/engines/relay-program.ts';
 import type { ChainSpec } from './run/supervise.ts';
+import { WATCHDOG_PATH } from './run/watchdog-path.ts';
 import type { LiveSetup } from './serve/live-program.ts';
 
 /** Each is imported on demand, so that a process parses only what it runs. */
 const programs: Programs = {
+  watchdogPath: WATCHDOG_PATH,
   loadChain: async (spec: ChainSpec) => (await import('./config/plugins/load-chain.ts')).loadChain(spec.nfs, spec),
   createController: async (setup: RelaySetup | LiveSetup, host: Facilities) =>
     setup.kind === 'relay'

@@ -23,6 +23,8 @@ export interface UnitLimits {
   readonly max: number;
   readonly spare: number;
   readonly idleTimeoutUs: number;
+  /** How long one call of an NF may take. Hosts enforce it. */
+  readonly hangTimeoutUs?: number;
 }
 
 export interface FlowLimits {

@@ -5,6 +5,7 @@ import { Mesh, type MeshListener } from './mesh.ts';
 import { type HostNote, noteMessage, noteOf, type Seen, type Setup, type Ticket } from './notes.ts';
 import { createProgram, type Facilities, type Program, type Programs } from './program.ts';
 import { ThreadStopwatch } from './thread-stopwatch.ts';
+import { Interruption, Watchdog } from './watchdog.ts';
 
 export { TICKET_VARIABLE, type Ticket } from './notes.ts';
 
@@ -38,7 +39,12 @@ export class Host implements MeshListener, Facilities {
   private program: Program | undefined = undefined;
   private lastRequest: Promise<void> = Promise.resolve();
   private pendingFlush: NodeJS.Immediate | undefined = undefined;
-  private beatUs: number = 0;
+  /** Set during a flush, and so after one that was interrupted: the role must hear nothing until it has been told. */
+  private isHalted: boolean = false;
+  private readonly missed: (() => void)[] = [];
+  private watchdog: Watchdog | undefined = undefined;
+  /** Set for a unit, whose flushes run NFs and can be interrupted. */
+  private guard: Watchdog | undefined = undefined;
 
   constructor(ticket: Ticket, options: HostOptions = {}) {
     this.id = ticket.id;
@@ -60,11 +66,13 @@ export class Host implements MeshListener, Facilities {
 
   handle(from: NodeId, message: Message): void {
     const note = noteOf(message);
-    if (note === undefined) this.deliver(from === this.supervisor ? FLEET : from, message);
+    if (this.isHalted) this.missed.push(() => this.handle(from, message));
+    else if (note === undefined) this.deliver(from === this.supervisor ? FLEET : from, message);
     else if (note.type === 'call') {
       this.supervisor = from;
       this.greet();
     } else if (from !== this.supervisor) return;
+    else if (note.type === 'watch') this.watch(from, note);
     else if (note.type === 'setup') this.lastRequest = this.lastRequest.then(() => this.setUp(note.setup));
     else if (note.type === 'private') this.program?.handleNote?.(note.body);
     else if (note.type === 'request')
@@ -73,12 +81,14 @@ export class Host implements MeshListener, Facilities {
 
   handleLinkDown(peer: NodeId): void {
     if (peer === FLEET) process.exit(0);
-    if (peer !== this.supervisor) this.program?.role.handleLinkDown(peer, monotonicUs());
+    if (this.isHalted) this.missed.push(() => this.handleLinkDown(peer));
+    else if (peer !== this.supervisor) this.program?.role.handleLinkDown(peer, monotonicUs());
   }
 
   close(): void {
     this.program = undefined;
     this.alarm.cancel();
+    this.watchdog?.close();
     this.mesh.close();
   }
 
@@ -93,7 +103,7 @@ export class Host implements MeshListener, Facilities {
 
   /** One flush for all that a turn of the event loop has read. */
   idle(): void {
-    this.pendingFlush ??= setImmediate(this.flush);
+    this.pendingFlush ??= setImmediate(this.guard === undefined ? this.flush : this.flushGuarded);
   }
 
   wake(): void {
@@ -106,17 +116,39 @@ export class Host implements MeshListener, Facilities {
 
   private readonly flush = (): void => {
     this.pendingFlush = undefined;
-    if (this.program === undefined) return;
+    if (this.program === undefined || this.isHalted) return;
     const nowUs = monotonicUs();
+    this.isHalted = true;
     this.program.role.flush(nowUs);
+    this.isHalted = false;
     const { deadlineUs } = this.program.role;
-    if (deadlineUs !== AT_ONCE) this.alarm.ringIn(deadlineUs - nowUs);
-    else {
-      // The next packet may be a slow one, which must not look like a hang.
-      if (nowUs - this.beatUs > 1.5 * HEARTBEAT_US) this.beat();
-      this.idle();
-    }
+    if (deadlineUs === AT_ONCE) this.idle();
+    else this.alarm.ringIn(deadlineUs - nowUs);
   };
+
+  private readonly flushGuarded = (): void => {
+    if (this.isHalted) this.pendingFlush = undefined;
+    else this.guard?.run(this.flush, this.handleInterruption);
+  };
+
+  private readonly handleInterruption = (outcome: Interruption | Error): void => {
+    if (!(outcome instanceof Interruption)) throw outcome;
+    // It may run the `endFlow` of later NFs.
+    this.guard?.run(() => {
+      this.program?.giveUpCall?.(outcome.cause);
+      this.isHalted = false;
+      for (const action of this.missed.splice(0)) action();
+      this.flush();
+    }, this.handleInterruption);
+  };
+
+  private watch(supervisor: NodeId, { address, limitUs, isUnit }: HostNote & { type: 'watch' }): void {
+    const threadPath = this.options.programs?.watchdogPath;
+    if (threadPath === undefined) return;
+    this.watchdog ??= new Watchdog({ threadPath, limitUs }, isUnit);
+    this.watchdog.setContact({ supervisor, address, id: this.id, secret: this.ticket.secret });
+    if (isUnit) this.guard = this.watchdog;
+  }
 
   private deliver(from: NodeId, message: Message): void {
     const { control } = message;
@@ -147,6 +179,7 @@ export class Host implements MeshListener, Facilities {
       this.program = await createProgram(setup, this, this.options.programs);
       this.address ??= await this.mesh.listen();
       this.greet();
+      this.watchdog?.beat();
       this.keepBeating();
     } catch (error) {
       this.say({ type: 'failed', cause: causeOf(error) });
@@ -175,7 +208,7 @@ export class Host implements MeshListener, Facilities {
   }
 
   private beat(): void {
-    this.beatUs = monotonicUs();
+    this.watchdog?.beat();
     this.say({ type: 'heartbeat' });
   }
 }

@@ -5,3 +5,4 @@ export type { ControllerSetup, StoreSpec } from './notes.ts';
 export type { Facilities, Program, Programs } from './program.ts';
 export { checkStoreUrl, withoutCredentials } from './store-url.ts';
 export { ThreadStopwatch } from './thread-stopwatch.ts';
+export { Interruption, Watchdog } from './watchdog.ts';

@@ -31,5 +31,7 @@ export interface Site {
   /** The supervisor's id, which no earlier one has had. */
   readonly id: NodeId;
   readonly secret: Uint8Array;
+  /** Where other processes can reach the supervisor. Default: loopback. */
+  readonly host?: string;
   handleRefusal(address: string, cause: string): void;
 }

@@ -3,6 +3,9 @@ import { controlMessage, type ManagerSettings, type Message, type NodeId, type W
 /** The environment variable that tells a new process how to join its run. */
 export const TICKET_VARIABLE: string = 'SNF_TICKET';
 
+/** No process has this id. Every watchdog dials with it. */
+export const WATCHDOG: NodeId = 2 ** 31 - 2;
+
 export type ProcessRole = 'unit' | 'logger' | 'controller' | 'manager';
 
 export interface Ticket {
@@ -63,6 +66,10 @@ export type HostNote =
   | { readonly type: 'ready'; readonly address: string; readonly seen: Seen }
   | { readonly type: 'failed'; readonly cause: string }
   | { readonly type: 'heartbeat' }
+  /** To a process that runs NFs: where its watchdog finds the supervisor, and how long one call may take. */
+  | { readonly type: 'watch'; readonly address: string; readonly limitUs: number; readonly isUnit: boolean }
+  /** From a watchdog: that process is silent only because it is at work. */
+  | { readonly type: 'busy'; readonly id: NodeId }
   | { readonly type: 'request'; readonly serial: number; readonly request: { readonly type: string } }
   | { readonly type: 'response'; readonly serial: number; readonly error?: string; readonly isUsage?: boolean }
   /** Between a program and its owner. */

@@ -17,12 +17,16 @@ export interface Facilities<Note extends object = object> {
 export interface Program {
   readonly role: Role;
   serve?(request: { readonly type: string }): Promise<void>;
+  /** For a unit whose flush was interrupted in a call of an NF. */
+  giveUpCall?(cause: string): void;
   /** From its owner. A note does not wait for earlier requests. */
   handleNote?(note: object): void;
 }
 
 /** What the application hands to each of its processes. */
 export interface Programs {
+  /** The script of a `Watchdog`'s thread. Without it, a process that is busy for long is taken for frozen. */
+  readonly watchdogPath?: string;
   loadChain(chain: ChainData): Promise<Chain>;
   createController(setup: ControllerSetup, host: Facilities): Promise<Program>;
 }
@@ -35,6 +39,7 @@ async function unitProgram(setup: Setup & { program: 'unit' }, host: Facilities,
     : new Unit({ id, chain: next, settings: setup.settings, send, stopwatch });
   return {
     role,
+    giveUpCall: (cause: string): void => role.giveUpCall(cause),
     async serve(request: Request): Promise<void> {
       if (request.type === 'prepare') next = await programs.loadChain(request.chain);
       else if (request.type === 'commit') role.setChain(next);

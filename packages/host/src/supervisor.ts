@@ -26,6 +26,7 @@ import {
   type Seen,
   type Setup,
   type StoreSpec,
+  WATCHDOG,
 } from './notes.ts';
 import type { Owner } from './owner.ts';
 import { Requests } from './requests.ts';
@@ -111,7 +112,9 @@ export class Supervisor implements MeshListener, LauncherListener {
   }
 
   async start(): Promise<void> {
-    if (this.options.site === undefined) this.address = await this.mesh.listen();
+    // Where processes do not dial it, their watchdogs still do.
+    this.address = await this.mesh.listen({ host: this.options.site?.host });
+    for (const [id, process] of this.processes) if (process.hasAnswered) this.sayWatch(id, process);
     // After a pause Node runs timers before it reads, so look only once the sockets have been polled.
     this.watch = setInterval(() => setImmediate(() => this.checkHeartbeats()), HEARTBEAT_US / 1000);
     this.idle();
@@ -191,8 +194,10 @@ export class Supervisor implements MeshListener, LauncherListener {
   handle(from: NodeId, message: Message): void {
     const note = noteOf(message);
     const nowUs = monotonicUs();
+    if (note?.type === 'busy') this.heard(note.id, nowUs);
     const process = this.processes.get(from);
     this.heard(from, nowUs);
+    if (process?.hasAnswered === false) this.sayWatch(from, process);
     if (process !== undefined) process.hasAnswered = true;
     if (process !== undefined && note?.type === 'ready') this.noteReady(process, note.address, note.seen);
     if (note === undefined) this.fleet.handle(from, message, nowUs);
@@ -213,6 +218,7 @@ export class Supervisor implements MeshListener, LauncherListener {
   }
 
   handleLinkDown(peer: NodeId): void {
+    if (peer === WATCHDOG) return;
     // A pod has its address before it listens.
     if (this.processes.get(peer)?.hasAnswered === false) setTimeout(() => this.call(peer), REDIAL_MS).unref();
     else {
@@ -253,6 +259,13 @@ export class Supervisor implements MeshListener, LauncherListener {
 
   private say(id: NodeId, note: HostNote): void {
     this.mesh.send(id, noteMessage(note));
+  }
+
+  private sayWatch(id: NodeId, { role }: Process): void {
+    const { address } = this;
+    const limitUs = this.options.limits.hangTimeoutUs;
+    if (address === '' || limitUs === undefined || (role !== 'unit' && role !== 'controller')) return;
+    this.say(id, { type: 'watch', address, limitUs, isUnit: role === 'unit' });
   }
 
   private call(id: NodeId): void {

@@ -1,6 +1,7 @@
 import { PacketFlag, type Stage } from '@snf/flows';
 import type { PacketView } from '@snf/packet/internal';
 import type { EndReason } from './api.ts';
+import { enterCall, leaveCall, Mark } from './call-marks.ts';
 import { Call, NfContext } from './context.ts';
 import { framesOf, messageOf, promiseProblem } from './failure.ts';
 import { type AnyNf, type ChainLink, checkNames, setUp } from './setup.ts';
@@ -59,6 +60,10 @@ export class Chain {
   private readonly steps: readonly Step[];
   private readonly returningSteps: readonly Step[];
   private readonly call: Call;
+  /** Why the call that was under way is to fail when it is made again. */
+  private givenUp: string | undefined = undefined;
+  /** The events of the NFs whose `endFlow` has returned. */
+  private endedEvents: string = '';
   private readonly maxStateBytes: number;
 
   constructor(links: readonly ChainLink[], settings: { seed: number; maxStateBytes: number }) {
@@ -103,11 +108,18 @@ export class Chain {
     let outcome: number = Outcome.forward;
     let ran = 0;
     try {
+      if (this.givenUp !== undefined) {
+        ran = this.ran;
+        throw this.takeGivenUp();
+      }
       while (ran < steps.length && outcome === Outcome.forward) {
         const step = steps[ran++];
+        this.ran = ran;
         packet.payloadReadable = step.readsPayload;
         call.randomCalls = 0;
+        enterCall(Mark.running);
         const verdict: unknown = step.nf.processPacket(packet, step.context);
+        leaveCall();
         if (verdict !== 'forward' && verdict !== undefined) {
           if (verdict !== 'drop') throw verdictProblem(verdict);
           outcome = Outcome.drop;
@@ -119,6 +131,7 @@ export class Chain {
       this.events = call.log.lines;
       this.error = '';
     } catch (thrown) {
+      leaveCall();
       outcome = thrown instanceof StateTooLargeError ? Outcome.stateTooLarge : Outcome.error;
       this.events = '';
       this.error = this.report(steps[ran - 1], thrown);
@@ -141,25 +154,42 @@ export class Chain {
   ): number {
     const call = this.call;
     call.begin(0, nowUs, packetNumber, true);
-    this.error = '';
-    for (const step of this.steps) {
-      const earlierEvents = call.log.lines;
+    const first = this.givenUp === undefined ? 0 : this.ran;
+    if (this.givenUp === undefined) this.error = '';
+    else call.log.lines = this.endedEvents;
+    for (this.ran = first; this.ran < this.steps.length; this.ran++) {
+      const step = this.steps[this.ran];
+      this.endedEvents = call.log.lines;
       call.store.begin(state, stateAt, stateLength);
       call.randomCalls = 0;
       try {
+        if (this.givenUp !== undefined) throw this.takeGivenUp();
+        enterCall(Mark.running);
         const problem = promiseProblem('endFlow', step.nf.endFlow?.(step.context, reason));
+        leaveCall();
         if (problem !== undefined) throw problem;
       } catch (thrown) {
-        call.log.lines = earlierEvents;
+        leaveCall();
+        call.log.lines = this.endedEvents;
         this.error ||= this.report(step, thrown, 'in endFlow: ');
       }
       this.laps?.lap(step.index);
     }
-    this.ran = this.steps.length;
     this.nextStateLength = -1;
     this.hasEditedInPlace = false;
     this.events = call.log.lines;
     return this.error === '' ? Outcome.forward : Outcome.error;
+  }
+
+  /** For a call that was interrupted: when it is made again, the NF that was running fails as if it had thrown. */
+  giveUpCall(cause: string): void {
+    this.givenUp = cause;
+  }
+
+  private takeGivenUp(): string | undefined {
+    const { givenUp } = this;
+    this.givenUp = undefined;
+    return givenUp;
   }
 
   private commit(): void {

@@ -1,6 +1,7 @@
 import type { Pool, Reservation, Stage } from '@snf/flows';
 import type { FlowKey } from '@snf/packet';
 import type { AnyState, Nf } from './api.ts';
+import { markedHook } from './call-marks.ts';
 import { messageOf, promiseProblem } from './failure.ts';
 import { hashText } from './hash.ts';
 import { describe } from './values.ts';
@@ -71,7 +72,8 @@ function stageOf(nf: AnyNf, config: unknown): Stage | undefined {
       return false;
     }
   };
-  return { pools, idleTimes, translate, keepsTranslation };
+  const marked = pools.map((pool) => ({ ...pool, holder: markedHook((key: FlowKey) => pool.holder(key)) }));
+  return { pools: marked, idleTimes, translate: markedHook(translate), keepsTranslation: markedHook(keepsTranslation) };
 }
 
 function checkPool(pool: Pool): void {

@@ -1,3 +1,3 @@
 // For SNF's own packages. Not a stable API.
 export { runInline } from './oracle.ts';
-export { DEFAULT_CAPACITY_BPS, Simulation } from './simulation.ts';
+export { DEFAULT_CAPACITY_BPS, type Pause, Simulation } from './simulation.ts';

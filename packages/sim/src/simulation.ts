@@ -7,6 +7,7 @@ import {
   Relay,
   type Settings,
   type Summary,
+  Unit,
   workerSettings,
 } from '@snf/core';
 import type { Chain } from '@snf/runtime/internal';
@@ -115,6 +116,13 @@ export class Simulation<Batch extends Frames> {
       if (agenda.nextUs <= admitUs) this.passTime(admitUs);
       else this.admit(admitUs);
     }
+  }
+
+  /** After a call of an NF was interrupted, and `run` with it: that call fails. Then call `run` again. */
+  giveUpCall(cause: string): void {
+    const node = this.network.nodes.find((each) => each?.role instanceof Unit && each.role.isInCall) as Node;
+    (node.role as Unit).giveUpCall(cause);
+    node.flush();
   }
 
   summary(): Summary {

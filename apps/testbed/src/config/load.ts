@@ -127,7 +127,14 @@ async function planOf(input: PlanInput): Promise<Plan> {
     nfs: nfs.map(({ spec }) => spec),
     strategies: slots.strategies,
     bundles: slots.bundles,
-    units: { capacityBps, min: units.min, max, spare: units.spare, idleTimeoutUs: units.idleTimeout },
+    units: {
+      capacityBps,
+      min: units.min,
+      max,
+      spare: units.spare,
+      idleTimeoutUs: units.idleTimeout,
+      hangTimeoutUs: units.hangTimeout,
+    },
     flows: { max: flows.max, idleTimeoutUs: flows.idleTimeout, vlans: flows.vlans, maxStateBytes: flows.maxStateBytes },
     sim: { hopUs: sim.hop, batchUs: sim.batch, startupUs: sim.startup, packetCostUs: sim.packetCost },
     written: {

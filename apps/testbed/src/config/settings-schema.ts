@@ -47,6 +47,12 @@ export const SETTINGS = {
       min: { type: 'integer', default: 1, min: 1, max: 256, description: 'Units that always run.' },
       max: { type: 'integer', default: 8, min: 1, max: 256, description: 'The most units at once.' },
       spare: { type: 'integer', default: 1, min: 0, max: 256, description: 'Units that are started ahead of need.' },
+      hangTimeout: {
+        type: 'duration',
+        default: '5s',
+        min: 50_000,
+        description: 'How long one call of an NF may take.',
+      },
       idleTimeout: {
         type: 'duration',
         default: '1s',

@@ -17,6 +17,7 @@ import { Releaser } from './releaser.ts';
 import { Resender } from './resender.ts';
 import { DEEP_CREDIT_US, Scheduler } from './scheduler.ts';
 import { Sender } from './sender.ts';
+import { StallWatch } from './stall-watch.ts';
 import { OwnUnits, SizedUnits, type Supply } from './supply.ts';
 import { type Succession, Takeover } from './takeover.ts';
 import type { UnitEntry } from './unit-entry.ts';
@@ -71,6 +72,7 @@ export class Controller implements Role {
   private readonly demand: Demand;
   private readonly scheduler: Scheduler;
   private readonly evacuator: Evacuator;
+  private readonly stalls: StallWatch | undefined;
   /** The active units as the room knows them. */
   private grouped: readonly UnitEntry[] | undefined = undefined;
   private isSwamped: boolean = false;
@@ -120,6 +122,7 @@ export class Controller implements Role {
     });
     const releaser = new Releaser(upstream, table, sender, costs);
     this.isModelled = isUnpaced && !isMeasured;
+    this.stalls = isLive ? new StallWatch(lane, table, send) : undefined;
     this.defers = defers;
     this.costs = costs;
     this.room = room;
@@ -181,7 +184,8 @@ export class Controller implements Role {
   }
 
   get deadlineUs(): number {
-    return this.isModelled ? Infinity : Math.max(this.nextScalingUs, this.supply.deadlineUs);
+    const dueUs = Math.min(this.supply.deadlineUs, this.stalls?.deadlineUs ?? Infinity);
+    return this.isModelled ? Infinity : Math.max(this.nextScalingUs, dueUs);
   }
 
   busy(role: Recovery['role']): NodeId | undefined {
@@ -251,10 +255,11 @@ export class Controller implements Role {
       if (unit === undefined) return;
       if (message.type === LogType.outputs) {
         unit.egress.handleOutputs(from, message);
-        this.advance(nowUs);
+        this.hear(unit, nowUs);
         this.releaser.releaseLogged(unit);
         if (this.scheduler.isSwamped(unit) && this.isOpen) this.takeBack();
-      } else if (control?.kind === 'crowding') unit.unitsThatFit = control.unitsThatFit;
+      } else if (control?.kind === 'pong') this.hear(unit, nowUs);
+      else if (control?.kind === 'crowding') unit.unitsThatFit = control.unitsThatFit;
       else if (message.type === LogType.caughtUp) unit.egress.latecomers.delete(from);
       else if (control?.kind === 'attempt') this.resender.replay.handleAttempt(control.ticket);
       else if (message.epoch < this.table.epoch) return;
@@ -303,6 +308,11 @@ export class Controller implements Role {
     this.raiseBarrier();
   }
 
+  private hear(unit: UnitEntry, nowUs: number): void {
+    this.advance(nowUs);
+    if (this.stalls?.heard(unit, this.clock.nowUs)) this.grouped = undefined;
+  }
+
   /** At a barrier the units drop what they have not begun. */
   private takeBack(): void {
     this.isSwamped = true;
@@ -344,6 +354,7 @@ export class Controller implements Role {
   private scale(): void {
     const { nowUs } = this.clock;
     this.nextScalingUs = nowUs + SCALING_INTERVAL_US;
+    if (this.stalls?.check(nowUs)) this.grouped = undefined;
     if (!this.isModelled && this.costs.servedUs > 0) this.demand.read(nowUs);
     this.supply.scale(this.bytesSinceScaling, nowUs);
     this.bytesSinceScaling = 0;

@@ -65,7 +65,8 @@ export class LeasedUnits implements Supply {
       active.length > 0 && (isCongested() || active.every((entry) => entry.backlogUs > BEHIND_US)),
       nowUs,
     );
-    const units = this.wantedParts() / this.parts;
+    const stalled = active.filter((entry) => entry.wasStalled).length;
+    const units = Math.max(this.wantedParts() / this.parts, stalled === 0 ? 0 : stalled + 1);
     const manager = table.manager?.id;
     if (units !== this.asked.units || manager !== this.asked.manager || nowUs >= this.redialUs)
       this.ask(manager, units);

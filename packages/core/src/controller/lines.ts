@@ -11,6 +11,8 @@ export class Line {
   /** What the room reckons each of them at. */
   packetUs: number = 0;
   sinceUs: number = 0;
+  /** The stalled unit that has its earlier packets. Its wait is then no overload, so it is reckoned at nothing. */
+  captor: UnitEntry | undefined = undefined;
   /** The unit that the head waits for, if any. */
   unit: UnitEntry | undefined = undefined;
   /** Where the assigner put the flow last. */

@@ -36,7 +36,7 @@ export class Overload {
 
   /** For what was let in before the overload showed. A wait for a recovery alone is no reason. */
   isStale(line: Line, waitedUs: number, nowUs: number): boolean {
-    if (waitedUs <= STALE_US) return false;
+    if (waitedUs <= STALE_US || line.captor !== undefined) return false;
     if (this.demand.isHopeless || this.isTooHeavy(line, nowUs)) return true;
     return this.freeUs(line, QUEUE_US) < 0 && (!this.demand.canGrow || waitedUs > GROWING_STALE_US);
   }

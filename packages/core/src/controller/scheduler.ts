@@ -48,7 +48,7 @@ export class Scheduler {
   }
 
   hasCredit(unit: UnitEntry): boolean {
-    return unit.chargedUs < this.creditUs * Math.max(unit.share, 0.5);
+    return !unit.isStalled && unit.chargedUs < this.creditUs * Math.max(unit.share, 0.5);
   }
 
   hold(work: Work, plan: UnitEntry | undefined): void {

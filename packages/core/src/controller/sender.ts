@@ -119,7 +119,7 @@ export class Sender {
   recall(ticket: number, work: Work): void {
     const record = this.records[ticket] as DataView;
     work.read(record, this.inFlight.get(ticket, TicketField.recordAt), record.byteLength);
-    work.flags &= ~(WorkFlag.opens | WorkFlag.moved | WorkFlag.suspect);
+    work.flags &= ~(WorkFlag.opens | WorkFlag.moved | WorkFlag.suspect | WorkFlag.peerIsStalled);
     work.clock = this.clockOf(ticket);
   }
 
@@ -158,7 +158,9 @@ export class Sender {
     else if (last !== unit) {
       work.flags |= WorkFlag.moved;
       work.peer = last.index;
-      if (!this.buffer.isBlocked(ticket)) work.unchangedFor = this.clocks.unchangedFor(flow, work.clock);
+      if (this.buffer.isBlocked(ticket)) return;
+      work.unchangedFor = this.clocks.unchangedFor(flow, work.clock);
+      if (last.isStalled && last.egress.latecomers.size === 0) work.flags |= WorkFlag.peerIsStalled;
     }
   }
 

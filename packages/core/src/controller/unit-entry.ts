@@ -26,6 +26,12 @@ export class UnitEntry extends MeteredUnit implements Gauge {
   /** How much of it is leased to this controller. */
   share: number = 1;
   unitsThatFit: number = Infinity;
+  /** Whether it has work and does not answer, and whether that is so or was a moment ago. */
+  isStalled: boolean = false;
+  wasStalled: boolean = false;
+  heardUs: number = 0;
+  pingedUs: number = Infinity;
+  stalledUs: number = -Infinity;
   loggers: readonly Member[] = [];
   readonly egress: Egress<Message>;
 

@@ -59,6 +59,7 @@ export class WaitingRoom {
       line.packets = 0;
       line.packetUs = this.costs.packetUs(flow);
       line.planned = plan;
+      line.captor = undefined;
       line.sinceUs = nowUs;
       this.enlist(line);
     } else {
@@ -140,7 +141,8 @@ export class WaitingRoom {
   reprice(): void {
     this.workUs = this.longestUs = 0;
     for (const line of this.lines.all.slice(0, this.lines.size)) {
-      line.packetUs = this.costs.packetUs(line.flow);
+      if (line.captor?.wasStalled === false || line.captor?.isDead) line.captor = undefined;
+      line.packetUs = line.captor === undefined ? this.costs.packetUs(line.flow) : 0;
       this.workUs += line.packets * line.packetUs;
       this.longestUs = Math.max(this.longestUs, line.packets * line.packetUs);
     }
@@ -153,13 +155,20 @@ export class WaitingRoom {
   private enlist(line: Line): void {
     const { head, flow } = line;
     const starts = this.inFlight.has(head, Note.startedFlowlet);
-    const unit = (starts ? this.plans[head] : undefined) ?? this.sender.lastUnit(flow);
-    line.unit = unit !== undefined && unit.rank >= 0 ? unit : undefined;
+    const last = this.sender.lastUnit(flow);
+    const isCaught = last?.isStalled === true && last.rank >= 0 && this.sender.buffer.isBlocked(head);
+    const unit = isCaught ? last : ((starts ? this.plans[head] : undefined) ?? last);
+    line.unit = unit !== undefined && unit.rank >= 0 && (isCaught || !unit.isStalled) ? unit : undefined;
+    if (isCaught) {
+      this.workUs -= line.packets * line.packetUs;
+      line.packetUs = 0;
+      line.captor = last;
+    }
     if (line.unit === undefined) this.homeless.add(head);
     else {
       line.unit.waiting ??= new TicketSet(this.inFlight);
       line.unit.waiting.add(head);
-      if (starts && this.plans[head] === undefined) this.movable.add(head);
+      if (starts && !isCaught && this.plans[head] === undefined) this.movable.add(head);
     }
   }
 

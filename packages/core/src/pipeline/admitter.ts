@@ -90,6 +90,14 @@ export class Admitter<Batch extends TenantFrames> {
     this.endFlows(WorkKind.endIdle);
   }
 
+  /** For work that ran in this process, and whose call was interrupted along with `admit`: that call fails. */
+  giveUpCall(cause: string): void {
+    const { admission, dispatcher, input, speed } = this.parts;
+    this.chain.giveUpCall(cause);
+    dispatcher.submit(this.work, admission.flowTimeUs / speed, this.packet);
+    if (this.work.kind === WorkKind.packet) input.index++;
+  }
+
   /** Returns whether the batch is used up. */
   private admitFrom(batch: Batch, untilUs: number, limit: number): boolean {
     const { input, admission, tally, speed } = this.parts;

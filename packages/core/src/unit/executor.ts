@@ -8,7 +8,7 @@ import { type Work, WorkFlag, WorkKind } from '../wire/work.ts';
 import { NfTimer } from './nf-timer.ts';
 import type { Stopwatch } from './stopwatch.ts';
 
-/** An NF can turn slow at any packet, and this many must then still fit within the silence limit. */
+/** An NF can turn slow at any packet, and this many then make a slice too long. */
 const STRIDE: number = 13;
 /**
  * Outputs leave, and heartbeats and news get their turn, after each slice of work. Each costs three processes a turn, so
@@ -25,7 +25,9 @@ export class Executor {
   /** What the last record came to. */
   readonly output: Output = new Output();
   /** Whether further work should wait for the next slice. Never, without a stopwatch. */
-  isSpent: boolean = false;
+  isSpent: boolean;
+  /** Whose record is running, or -1. */
+  lane: number = -1;
   /** The bytes of the records that wait, and of those that this slice has taken. */
   queuedBytes: number = 0;
   private takenBytes: number = 0;
@@ -39,13 +41,18 @@ export class Executor {
     this.chain = chain;
     this.settings = settings;
     this.stopwatch = stopwatch;
+    this.isSpent = stopwatch !== undefined;
     this.timer = stopwatch && new NfTimer(stopwatch, chain.names.length, STRIDE);
   }
 
-  /** Its time runs from its first work. */
+  /** Its time runs from its first work. Between slices no NF runs, so none is interrupted in the middle of a read. */
   startSlice(): void {
-    if (this.sliceStartUs !== Infinity) this.stopwatch?.pause();
     this.isSpent = false;
+  }
+
+  endSlice(): void {
+    if (this.sliceStartUs !== Infinity) this.stopwatch?.pause();
+    this.isSpent = this.stopwatch !== undefined;
     this.takenBytes = 0;
     this.sliceStartUs = Infinity;
   }

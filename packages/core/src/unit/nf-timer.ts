@@ -28,7 +28,7 @@ export class NfTimer implements Laps {
 
   /** Call it before each call of the chain. If it returns true, call `start` now and `finish` afterwards. */
   isDue(): boolean {
-    return --this.untilSample === 0;
+    return --this.untilSample <= 0;
   }
 
   start(chain: Chain): void {

@@ -46,9 +46,10 @@ export class StateExchange {
   private readonly loggedStates: PeerOutbox;
   private readonly unloggedStates: PeerOutbox;
   private readonly held: HeldStates[] = [];
-  /** By a unit's index: the live unit, and who answers pulls. */
+  /** By a unit's index: the live unit, who answers pulls, and its first logger. */
   private units: NodeId[] = [];
   private sources: NodeId[] = [];
+  private loggers: NodeId[] = [];
 
   constructor(
     lane: number,
@@ -85,9 +86,11 @@ export class StateExchange {
     const length = Math.max(0, ...units.map(({ index }) => index + 1));
     this.units = new Array(length).fill(NOBODY);
     this.sources = new Array(length).fill(NOBODY);
+    this.loggers = new Array(length).fill(NOBODY);
     for (const { index, unit, alive, loggers } of units) {
       if (alive) this.units[index] = unit.id;
-      this.sources[index] = alive ? unit.id : (loggers[0]?.id ?? NOBODY);
+      this.loggers[index] = loggers[0]?.id ?? NOBODY;
+      this.sources[index] = alive ? unit.id : this.loggers[index];
     }
     this.clearOutboxes();
   }
@@ -103,9 +106,12 @@ export class StateExchange {
     for (let flow = 0; flow < this.store.limit; flow++) if (this.store.has(flow)) this.offer(flow, this.externalStore);
   }
 
-  pull(flow: number, clock: number, peer: number): void {
+  /** `isStalled`: the peer does not answer for now, and its logger has this very state. */
+  pull(flow: number, clock: number, peer: number, isStalled: boolean): void {
     const source = this.sources[peer] ?? NOBODY;
     if (source === NOBODY) return;
+    if (isStalled && this.loggers[peer] !== NOBODY)
+      writeDelta(this.pulls.to(this.loggers[peer]), flow, clock, CLOCK_ONLY);
     const isRead = this.externalStore !== NOBODY && source === this.units[peer];
     writeDelta((isRead ? this.reads : this.pulls).to(source), flow, clock, CLOCK_ONLY);
   }

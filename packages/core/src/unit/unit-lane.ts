@@ -43,6 +43,9 @@ export class UnitLane {
   private readonly inbox: Letter[] = [];
   /** Flows whose state has come, and whose parked packets wait for a later slice. */
   private readonly unparked: number[] = [];
+  /** The message and the notes of `work`, while it runs. */
+  private running: Message | undefined = undefined;
+  private notes: number = 0;
   private toldFit: number = Infinity;
   private controller: NodeId | undefined = undefined;
   private epoch: number = 0;
@@ -94,6 +97,7 @@ export class UnitLane {
       this.inbox.push({ from, message, at: message.start });
       this.resume(nowUs);
     } else if (message.epoch < this.epoch) return;
+    else if (message.control?.kind === 'ping') this.tell({ kind: 'pong' });
     else if (message.type === LogType.states) this.handleStates(message);
     else if (message.type === LogType.pull) this.handlePulls(from, message);
   }
@@ -105,15 +109,20 @@ export class UnitLane {
     this.advance(nowUs);
     if (unparked.length > 0) this.runUnparked();
     while (inbox.length > 0 && unparked.length === 0) {
-      const { from, message, at } = inbox[0];
+      const { from, message } = inbox[0];
       const isCurrent = message.epoch === this.epoch;
       if (message.control?.kind !== 'view') {
         if (isCurrent && executor.isSpent) return;
-        inbox[0].at = this.handleWork(message, at);
+        this.handleWork(inbox[0]);
         if (inbox[0].at < message.end) return;
       } else if (isCurrent) this.handleView(from, message.control, message.epoch, nowUs);
       inbox.shift();
     }
+  }
+
+  /** Finishes the record whose call was interrupted. */
+  finishInterrupted(): void {
+    this.process(this.running as Message, this.notes);
   }
 
   tellCrowding(unitsThatFit: number): void {
@@ -165,17 +174,18 @@ export class UnitLane {
     this.viewEpoch = epoch;
   }
 
-  /** Returns where it stopped. */
-  private handleWork(message: Message, start: number): number {
+  private handleWork(letter: Letter): void {
     const { work, store, executor } = this;
+    const { message } = letter;
     const { view, end } = message;
     const isCurrent = message.epoch === this.epoch;
-    for (let at = start, prefetched = skippedPrefetch(message); at < end; prefetched--) {
-      if (isCurrent && executor.isSpent) return at;
+    for (let { at } = letter, prefetched = skippedPrefetch(message); at < end; prefetched--) {
+      if (isCurrent && executor.isSpent) return;
       if (prefetched <= 0) prefetched = this.prefetch(peekWorkFlows(view, at, end, this.nextFlows));
       const next = work.read(view, at, end);
       const { flow, clock } = work;
       executor.take(next - at);
+      letter.at = next;
       if (work.kind === WorkKind.forget) this.forget(flow, clock);
       else if (isCurrent && work.kind === WorkKind.handOver) this.exchange.handOver(flow, clock, work.peer);
       else if (isCurrent) {
@@ -185,12 +195,12 @@ export class UnitLane {
         if (this.gate.admits(this.stateClock(flow), clock)) this.process(message, 0);
         else {
           this.gate.park(flow, clock, message, at);
-          if ((work.flags & WorkFlag.moved) !== 0) this.exchange.pull(flow, previousClock(clock), work.peer);
+          if ((work.flags & WorkFlag.moved) !== 0)
+            this.exchange.pull(flow, previousClock(clock), work.peer, (work.flags & WorkFlag.peerIsStalled) !== 0);
         }
       }
       at = next;
     }
-    return end;
   }
 
   private prefetch(count: number): number {
@@ -242,11 +252,15 @@ export class UnitLane {
 
   private process(message: Message, notes: number): void {
     const { work, executor } = this;
+    if (this.running !== message) this.running = message;
+    this.notes = notes;
+    executor.lane = this.lane;
     const arrives = (work.flags & (WorkFlag.opens | WorkFlag.moved)) !== 0;
     if (arrives) this.exchange.claim(work.flow);
     const isSuspect = (work.flags & WorkFlag.suspect) !== 0;
     if (isSuspect) this.tell({ kind: 'attempt', ticket: work.ticket });
     const changed = executor.execute(work, message.bytes, this.store) || (work.flags & WorkFlag.opens) !== 0;
+    executor.lane = -1;
     executor.output.notes = changed ? notes | Note.changedState : notes;
     executor.output.write(this.outputs);
     this.log.record(work.flow, changed || arrives || this.settings.logsEveryPacket === true);

@@ -33,6 +33,10 @@ export class Unit implements Role {
     return earliestUs;
   }
 
+  get isInCall(): boolean {
+    return this.executor.lane >= 0;
+  }
+
   handle(from: NodeId, message: Message, nowUs: number): void {
     (this.byLane[message.lane] ?? this.openLane(message.lane)).handle(from, message, nowUs);
   }
@@ -43,14 +47,21 @@ export class Unit implements Role {
 
   flush(nowUs: number): void {
     const { lanes, executor } = this;
+    executor.startSlice();
     for (const lane of lanes) lane.resume(nowUs);
     // The first lane has had most of this slice.
     if (executor.isSpent) lanes.push(...lanes.splice(0, 1));
-    executor.startSlice();
+    executor.endSlice();
     for (const lane of lanes) {
       lane.tellCrowding(this.options.stopwatch?.unitsThatFit ?? Infinity);
       lane.flush(nowUs);
     }
+  }
+
+  /** After a call of an NF was interrupted, and the stack with it: that call fails. Call `flush` next. */
+  giveUpCall(cause: string): void {
+    this.executor.chain.giveUpCall(cause);
+    this.byLane[this.executor.lane]?.finishInterrupted();
   }
 
   /** The same NFs with other code or options; it takes effect with the next packet. */

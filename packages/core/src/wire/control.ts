@@ -81,6 +81,11 @@ export interface Crowding {
   readonly unitsThatFit: number;
 }
 
+/** Controller to a unit that has work and is silent, and its answer. */
+export interface Ping {
+  readonly kind: 'ping' | 'pong';
+}
+
 /** Controller to manager: how many units it wants in all. `holding` is for a manager that has just started. */
 export interface Ask {
   readonly kind: 'ask';
@@ -129,4 +134,4 @@ export interface HostNote {
 
 /** The messages that are rare enough to travel as JSON. */
 export type Control =
-  Roster | Usage | Suspicion | View | Stalled | Attempt | Crowding | Ask | Grant | Attach | Progress | HostNote;
+  Roster | Usage | Suspicion | View | Stalled | Attempt | Crowding | Ping | Ask | Grant | Attach | Progress | HostNote;

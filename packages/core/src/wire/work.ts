@@ -27,6 +27,8 @@ export enum WorkFlag {
   skipped = 32,
   /** It may be what killed earlier units. */
   suspect = 64,
+  /** With `moved`: that unit does not answer, and all of the flow's earlier packets have been released. */
+  peerIsStalled = 128,
 }
 
 /**

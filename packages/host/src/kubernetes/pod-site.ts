@@ -24,6 +24,7 @@ function refuse(error: unknown): never {
 export class PodSite implements Site {
   readonly id: NodeId = idFromUid(randomUUID());
   readonly secret: Uint8Array;
+  readonly host: string | undefined = process.env.SNF_POD_IP;
   readonly launcher: PodLauncher;
   private readonly warn: (message: string) => void;
   private manager: Host | undefined = undefined;

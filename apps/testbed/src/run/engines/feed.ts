@@ -2,6 +2,7 @@ import { type CaptureBatch, CaptureError } from '@snf/capture';
 import { type NodeId, Pipeline, type PipelineOptions } from '@snf/core';
 import { Alarm, monotonicUs, ThreadStopwatch } from '@snf/host';
 import type { Job, Result } from '../types.ts';
+import { Guard } from './guard.ts';
 
 export const WINDOW_PACKETS: number = 2 ** 14;
 /** Packets that run in this process wait for nothing, and a small ring stays in the cache. */
@@ -90,9 +91,14 @@ export class Feed {
     const { pipeline, job } = this;
     job.watcher?.watch(pipeline);
     job.signal.addEventListener('abort', this.wake);
+    // With units elsewhere, only the hooks of admission run here.
+    const translates = job.chain.stages.some(Boolean) && job.plan.nfs.some(({ source }) => 'path' in source);
+    const isGuarded = this.cluster === undefined ? job.plan.nfs.length > 0 : translates;
+    const guard = new Guard(job.plan, isGuarded, (cause) => pipeline.admitter.giveUpCall(cause));
     try {
-      while (!this.step()) await this.wait();
+      while (!(await guard.run(() => this.step()))) await this.wait();
     } finally {
+      guard.close();
       this.alarm.cancel();
     }
     return resultOf(pipeline, engine, this.nowUs, this.inputError);
