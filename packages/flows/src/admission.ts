@@ -54,7 +54,7 @@ export class Admission {
     return this.flows.table.records;
   }
 
-  /** The stage behind the last refusal other than `tableFull`. */
+  /** The place of the stage behind the last refusal other than `tableFull`. */
   get failedStage(): number {
     return this.opener.failedStage;
   }
@@ -178,26 +178,25 @@ export class Admission {
     this.flows.recycle(slot);
   }
 
-  /** New flows get these stages. Live flows take their idle times. If it throws, nothing has changed. */
+  /**
+   * New flows get these stages, and live flows their idle times. A flow ends if a stage that translated it is gone, or
+   * two such have changed places. If it throws, nothing has changed.
+   */
   setStages(stages: readonly (Stage | undefined)[]): void {
-    const { length } = this.options.stages;
-    if (stages.length !== length) {
-      throw new RangeError(`The number of NFs in the chain cannot change from ${length} to ${stages.length}`);
-    }
     const idleClasses = new IdleClasses(stages, this.options.idleTimeoutUs);
     this.opener.setStages(stages);
-    this.flows.reclassify(idleClasses);
+    this.flows.follow(this.opener.stageIds, idleClasses);
   }
 
   /**
    * Rebuilds a live flow in `slot` from what `writeBinding` wrote, as last seen at `nowUs`. False, with nothing changed,
-   * if the binding is malformed, the table is full, or the slot, a key or a port is taken.
+   * if the binding is malformed or would end at `setStages`, the table is full, or the slot, a key or a port is taken.
    */
   restore(slot: number, binding: DataView, at: number, nowUs: number): boolean {
-    const { maxFlows, stages } = this.options;
+    const { maxFlows } = this.options;
     if (!Number.isFinite(nowUs)) throw new RangeError(`nowUs must be a finite number, not ${nowUs}`);
     if (slot >>> 0 !== slot || slot >= Math.max(MIN_RESTORABLE_SLOTS, 2 * maxFlows)) return false;
-    const flow = readBinding(binding, at, stages.length);
+    const flow = readBinding(binding, at, this.opener.stageIds);
     if (flow === undefined || !this.opener.restore(slot, flow, Math.max(this.latestUs, nowUs), nowUs)) return false;
     this.advance(nowUs);
     return true;
@@ -285,7 +284,7 @@ export class Admission {
 
   private renumber(packet: PacketView, tenant: number, match: number): void {
     const binding = this.flows.bindings.view(match >> MATCH_BITS);
-    const key = binding.keyBefore(match & Match.final ? 0 : this.options.stages.length);
+    const key = binding.keyBefore(match & Match.final ? 0 : this.opener.stageIds.length);
     const [src, dst] = match & Match.reverse ? [key.dstAddress, key.srcAddress] : [key.srcAddress, key.dstAddress];
     const ipId = this.fragmentIds.idOf(packet, tenant, src, dst, this.latestUs);
     if (ipId === packet.ipId) return;

@@ -3,8 +3,10 @@
  *
  *     header        i32 tenant, i32 VLAN key, u8 protocol, u8 bytes per address, u8 translations, u8 reservations
  *     key           u16 source port, u16 destination port, source address, destination address
- *     translations  u16 stage, key                                                   (by ascending stage)
+ *     translations  u16 stage, key                                                   (in the chain's order)
  *     reservations  u16 stage, u16 pool, u8 role, u8 has a port, u16 port, i32 the holder's VLAN key, address
+ *
+ * A stage is given by its id and not by its place, so a binding holds in a chain that has gained or lost other NFs.
  */
 export enum BindingAt {
   tenant = 0,

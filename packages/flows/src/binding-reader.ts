@@ -3,6 +3,7 @@ import { BindingAt, keyBytes, PORTS_BYTES, RESERVATION_HEADER_BYTES, STAGE_BYTES
 import { Kind } from './flow-record.ts';
 import { type Mapping, Space, spaceOf } from './reservation-pool.ts';
 import { Role } from './reservations.ts';
+import { canFollow, type StageIds } from './stage-ids.ts';
 import { Translation } from './translator.ts';
 
 /** All that a binding says. */
@@ -16,8 +17,8 @@ export interface BoundFlow {
   readonly mappings: readonly (Mapping & { readonly role: number })[];
 }
 
-/** Undefined if the bytes are not a binding for a chain of `stageCount` stages. */
-export function readBinding(view: DataView, start: number, stageCount: number): BoundFlow | undefined {
+/** Undefined if the bytes are not a binding, or one whose translations this chain cannot follow. */
+export function readBinding(view: DataView, start: number, chain: StageIds): BoundFlow | undefined {
   if (!Number.isInteger(start) || start < 0 || start + BindingAt.key > view.byteLength) return undefined;
   const tenant = view.getInt32(start + BindingAt.tenant);
   const vlanKey = view.getInt32(start + BindingAt.vlanKey);
@@ -45,11 +46,10 @@ export function readBinding(view: DataView, start: number, stageCount: number): 
   const translation = new Translation();
   const { stages, keys } = translation;
   for (let at = translationsAt; at < reservationsAt; at += translationBytes) {
-    const stage = view.getUint16(at);
-    if (stage >= stageCount || stage <= (stages.at(-1) ?? -1)) return undefined;
-    stages.push(stage);
+    stages.push(view.getUint16(at));
     translation.count = keys.push(keyAt(at + STAGE_BYTES));
   }
+  if (!canFollow(chain, stages)) return undefined;
 
   const mappings: (Mapping & { role: number })[] = [];
   for (let at = reservationsAt; at < end; at += reservationBytes) {

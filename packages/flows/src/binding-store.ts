@@ -24,6 +24,7 @@ const EXTRA_WORDS: number = 5;
  * record and details; the rest hangs from it as a list.
  */
 export class BindingStore {
+  readonly bindingView: BindingView = new BindingView();
   private readonly flows: Rows;
   private readonly details: Rows;
   private readonly extras: Rows = new Rows(EXTRA_WORDS);
@@ -31,7 +32,6 @@ export class BindingStore {
   private readonly reservations: Reservations;
   private readonly addressWords: Int32Array = new Int32Array(4);
   private readonly viewed: DataView = new DataView(new ArrayBuffer(0xffff));
-  private readonly bindingView: BindingView = new BindingView();
 
   constructor({ records, details }: FlowTable, addressIds: AddressIds, reservations: Reservations) {
     this.flows = records;
@@ -87,7 +87,7 @@ export class BindingStore {
     }
   }
 
-  /** The stages that translated the flow. */
+  /** The ids of the stages that translated the flow. */
   stagesOf(slot: number): number[] {
     const stages: number[] = [];
     for (let extra = this.firstExtra(slot); extra !== NONE && !this.isClaim(extra); extra = this.next(extra)) {
@@ -199,7 +199,8 @@ export class BindingStore {
     return (this.flows.get(slot, FlowField.kind) & Kind.ipv6) !== 0;
   }
 
-  private lastStage(slot: number): number {
+  /** NONE for a flow that is not translated. */
+  lastStage(slot: number): number {
     return (this.flows.get(slot, FlowField.kind) >> Kind.bits) - 1;
   }
 

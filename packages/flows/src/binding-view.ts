@@ -1,6 +1,7 @@
 import type { Address, FlowKey } from '@snf/packet';
 import { type PacketView, setPlainAddress, setPlainPort } from '@snf/packet/internal';
 import { BindingAt, keyBytes, PORTS_BYTES, STAGE_BYTES } from './binding-layout.ts';
+import type { StageIds } from './stage-ids.ts';
 import { PacketFlag } from './types.ts';
 
 enum Ipv4Key {
@@ -21,8 +22,10 @@ class DecodedKey implements FlowKey {
   dstPort: number = 0;
 }
 
-/** Reads the keys in a flow's binding. `keyBefore` and `keyAfter` each reuse one object. */
+/** Reads the keys in a flow's binding, for the NF at the place `stage`. `keyBefore` and `keyAfter` each reuse one object. */
 export class BindingView {
+  /** Without the chain's ids, only the flow's original key can be read. */
+  stageIds: StageIds = [];
   private view: DataView = UNBOUND;
   private at: number = 0;
   /** The stage whose keys `before` and `after` hold, and whether it translated. */
@@ -75,11 +78,16 @@ export class BindingView {
 
   /** Where the key that reaches `stage` starts; the complement of that if the stage did not translate it. */
   private locate(stage: number, length: number): number {
-    const { view, at } = this;
+    const { view, at, stageIds } = this;
     let keyAt = at + BindingAt.key;
     let left = view.getUint8(at + BindingAt.translations);
-    for (; left > 0 && view.getUint16(keyAt + length) < stage; left--) keyAt += length + STAGE_BYTES;
-    return left > 0 && view.getUint16(keyAt + length) === stage ? keyAt : ~keyAt;
+    for (let place = 0; left > 0 && place <= stage && place < stageIds.length; place++) {
+      if (view.getUint16(keyAt + length) !== stageIds[place]) continue;
+      if (place === stage) return keyAt;
+      keyAt += length + STAGE_BYTES;
+      left--;
+    }
+    return ~keyAt;
   }
 
   private load(stage: number): void {

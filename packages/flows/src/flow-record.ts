@@ -4,7 +4,7 @@ export const MATCH_BITS: number = 2;
 export enum FlowField {
   tenant = 0,
   vlanKey = 1,
-  /** The kind, and above `Kind.bits` the last stage that translated, plus 1. */
+  /** The kind, and above `Kind.bits` the id of the last stage that translated, plus 1. */
   kind = 2,
   /** Two keys of three words: source id, destination id, ports. They are equal if no stage translated. */
   original = 3,

@@ -1,5 +1,6 @@
 import { Protocol } from '@snf/packet';
 import { FlowState } from './flow-record.ts';
+import { stageIdsOf } from './stage-ids.ts';
 import { isOpen, Seen } from './tcp-phase.ts';
 import type { Translation } from './translator.ts';
 import type { IdleTimes, Stage } from './types.ts';
@@ -17,21 +18,30 @@ export function isConnection(protocol: number): boolean {
 /** Numbers the few pairs of idle times (established, any other phase) that flows have, so a flow keeps just a number. */
 export class IdleClasses {
   private readonly pairsUs: number[] = [];
-  /** By stage, with 0 for a time that is not given. */
-  private readonly stageTimes: readonly Required<IdleTimes>[];
+  /** By a stage's id, with 0 for a time that is not given. */
+  private readonly stageTimes: Map<number, Required<IdleTimes>> = new Map();
   private readonly idleTimeoutUs: number | undefined;
 
   constructor(stages: readonly (Stage | undefined)[], idleTimeoutUs: number | undefined) {
     if (idleTimeoutUs !== undefined && !(idleTimeoutUs >= 0)) {
       throw new RangeError(`idleTimeoutUs must be 0 or more, not ${idleTimeoutUs}`);
     }
-    this.stageTimes = stages.map((stage, index) => ({
+    for (const [index, id] of stageIdsOf(stages).entries()) {
+      const stage = stages[index];
+      if (stage === undefined) continue;
+      this.stageTimes.set(id, {
       tcpEstablishedUs: checkedUs(stage, index, 'tcpEstablishedUs'),
       tcpTransitoryUs: checkedUs(stage, index, 'tcpTransitoryUs'),
       udpUs: checkedUs(stage, index, 'udpUs'),
       icmpUs: checkedUs(stage, index, 'icmpUs'),
-    }));
+    });
+    }
     this.idleTimeoutUs = idleTimeoutUs;
+  }
+
+  /** Whether both have the same stages in the same order, with the same times. */
+  equals(other: IdleClasses): boolean {
+    return JSON.stringify([...this.stageTimes]) === JSON.stringify([...other.stageTimes]);
   }
 
   /** The class of a new flow, as its part of the flow's state word. */
@@ -39,7 +49,7 @@ export class IdleClasses {
     let establishedUs = 0;
     let otherUs = 0;
     for (let at = 0; at < translation.count; at++) {
-      const times = this.stageTimes[translation.stages[at]];
+      const times = this.stageTimes.get(translation.stages[at]) as Required<IdleTimes>;
       if (isConnection(protocol)) {
         establishedUs = Math.max(establishedUs, times.tcpEstablishedUs);
         otherUs = Math.max(otherUs, times.tcpTransitoryUs);
@@ -69,8 +79,8 @@ export class IdleClasses {
   }
 }
 
-function checkedUs(stage: Stage | undefined, index: number, name: keyof IdleTimes): number {
-  const timeUs = stage?.idleTimes[name];
+function checkedUs(stage: Stage, index: number, name: keyof IdleTimes): number {
+  const timeUs = stage.idleTimes[name];
   if (timeUs === undefined) return 0;
   if (typeof timeUs === 'number' && timeUs > 0) return timeUs;
   throw new RangeError(`The idle time ${name} of NF ${index + 1} in the chain must be above 0, not ${timeUs}`);

@@ -3,5 +3,6 @@ export { Admission } from './admission.ts';
 export { BindingView } from './binding-view.ts';
 export { hintOf, looksPlain, plainHintOf } from './hints.ts';
 export { grown, Rows } from './rows.ts';
+export { type StageIds, stageIdsOf } from './stage-ids.ts';
 export type { AdmissionOptions, IdleTimes, Pool, Reservation, Stage } from './types.ts';
 export { PacketFlag, Refusal } from './types.ts';

@@ -9,6 +9,7 @@ import { FlowTable } from './flow-table.ts';
 import type { IdleClasses } from './idle-classes.ts';
 import type { Reservations } from './reservations.ts';
 import { NONE } from './rows.ts';
+import { canFollow, type StageIds } from './stage-ids.ts';
 import { isClosed, nextPhase, Seen, type Segment } from './tcp-phase.ts';
 import type { Translation } from './translator.ts';
 
@@ -30,6 +31,7 @@ export class LiveFlows {
   private idleClasses: IdleClasses;
   /** Flows that ended early and were not polled yet. */
   private readonly displaced: number[] = [];
+  private polledDisplaced: number = 0;
   /** What `pollAny` has left to end. Any other change empties it. */
   private draining: number[] = [];
 
@@ -73,17 +75,24 @@ export class LiveFlows {
     this.file(slot, key.protocol, translation, state | uncheckedIf(key.protocol, translation.count));
   }
 
-  /** Gives the live flows new idle times, which run from when each was last seen. */
-  reclassify(idleClasses: IdleClasses): void {
+  /**
+   * Puts the live flows under another chain. Those whose translations it cannot follow end. The others get its idle
+   * times, which run from when each was last seen.
+   */
+  follow(chain: StageIds, idleClasses: IdleClasses): void {
     const { records } = this.table;
+    for (let slot = 0; slot < records.end; slot++) {
+      if (this.bindings.lastStage(slot) === NONE || !this.table.is(slot, FlowState.occupied)) continue;
+      const protocol = records.get(slot, FlowField.kind) & Kind.protocol;
+      records.set(slot, FlowField.state, records.get(slot, FlowField.state) | uncheckedIf(protocol, 1));
+    }
+    // Traffic waits meanwhile, and most reloads change neither.
+    if (idleClasses.equals(this.idleClasses)) return;
     this.idleClasses = idleClasses;
     for (const slot of this.heap.allSlots()) {
       const stages = this.bindings.stagesOf(slot);
-      const protocol = records.get(slot, FlowField.kind) & Kind.protocol;
-      const idleClass = idleClasses.classify(protocol, { count: stages.length, stages });
-      const kept = records.get(slot, FlowField.state) & ((1 << FlowState.idleClassShift) - 1);
-      records.set(slot, FlowField.state, kept | idleClass | uncheckedIf(protocol, stages.length));
-      this.heap.move(slot, this.deadlineUs(slot));
+      if (canFollow(chain, stages)) this.reclassify(slot, stages);
+      else this.displace(slot);
     }
     this.changed();
   }
@@ -136,7 +145,7 @@ export class LiveFlows {
 
   pollExpired(nowUs: number): number {
     const { heap } = this;
-    let slot = this.displaced.shift() ?? NONE;
+    let slot = this.pollDisplaced();
     if (slot !== NONE) this.endedUs = nowUs;
     while (slot === NONE && heap.firstDeadlineUs < nowUs) {
       const deadlineUs = this.deadlineUs(heap.firstSlot);
@@ -155,7 +164,7 @@ export class LiveFlows {
 
   /** Oldest flow first. */
   pollAny(nowUs: number): number {
-    let slot = this.displaced.shift() ?? NONE;
+    let slot = this.pollDisplaced();
     if (slot === NONE) {
       if (this.draining.length === 0) this.draining = this.heap.newestFirst();
       slot = this.draining.pop() ?? NONE;
@@ -174,6 +183,24 @@ export class LiveFlows {
     this.bindings.forget(slot);
     table.records.set(slot, FlowField.state, 0);
     table.records.free(slot);
+  }
+
+  private reclassify(slot: number, stages: number[]): void {
+    const { records } = this.table;
+    const protocol = records.get(slot, FlowField.kind) & Kind.protocol;
+    const idleClass = this.idleClasses.classify(protocol, { count: stages.length, stages });
+    const kept = records.get(slot, FlowField.state) & ((1 << FlowState.idleClassShift) - 1);
+    records.set(slot, FlowField.state, kept | idleClass);
+    this.heap.move(slot, this.deadlineUs(slot));
+  }
+
+  /** In the order of their ending. There can be a table full of them, so the list is never shifted. */
+  private pollDisplaced(): number {
+    const { displaced } = this;
+    if (displaced.length === 0) return NONE;
+    const slot = displaced[this.polledDisplaced++];
+    if (this.polledDisplaced === displaced.length) this.polledDisplaced = displaced.length = 0;
+    return slot;
   }
 
   private file(slot: number, protocol: number, translation: Translation, state: number): void {

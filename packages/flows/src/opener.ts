@@ -10,6 +10,7 @@ import { planPools } from './pool-plan.ts';
 import { keyOfProbe, ProbeAt } from './probe.ts';
 import type { Reservations } from './reservations.ts';
 import { NONE } from './rows.ts';
+import { type StageIds, stageIdsOf } from './stage-ids.ts';
 import { Seen } from './tcp-phase.ts';
 import { COMPOSED, type Translation, Translator } from './translator.ts';
 import { type AdmissionOptions, Refusal, type Share, type Stage } from './types.ts';
@@ -29,9 +30,10 @@ export interface OpenerParts {
 
 /** Makes new flows: it translates their keys, and finds room for them. */
 export class Opener {
-  /** The stage behind the last refusal other than `tableFull`, and what it threw. */
+  /** The place of the stage behind the last refusal other than `tableFull`, and what it threw. */
   failedStage: number = NONE;
   error: unknown = undefined;
+  stageIds: StageIds = [];
   private readonly options: AdmissionOptions;
   private readonly parts: OpenerParts;
   private stages: readonly (Stage | undefined)[] = [];
@@ -53,6 +55,8 @@ export class Opener {
       return new Translator(stages, ownPools, reservations, rules);
     });
     this.stages = stages;
+    this.stageIds = stageIdsOf(stages);
+    this.parts.flows.bindings.bindingView.stageIds = this.stageIds;
     reservations.usePools(pools);
   }
 
@@ -157,7 +161,7 @@ export class Opener {
   }
 
   private refuseKey(translator: Translator): number {
-    this.failedStage = translator.result.stages[translator.result.count - 1];
+    this.failedStage = this.stageIds.indexOf(translator.result.stages[translator.result.count - 1]);
     this.error = undefined;
     translator.undo();
     return Refusal.keyTaken;

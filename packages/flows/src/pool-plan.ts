@@ -1,5 +1,6 @@
 import type { Address } from '@snf/packet';
 import { isAddress, isPort } from './address-words.ts';
+import { stageIdsOf } from './stage-ids.ts';
 import type { Pool, Share, Stage } from './types.ts';
 
 /** A public end is an address's index and a port in one word. */
@@ -7,6 +8,7 @@ const MAX_POOL_ADDRESSES: number = 1 << 16;
 
 /** The part of a stage's pool that one Admission uses for one IP version. */
 export interface PoolPlan {
+  /** Its id. */
   readonly stage: number;
   readonly indexInStage: number;
   readonly isIpv6: boolean;
@@ -20,12 +22,13 @@ export function planPools(stages: readonly (Stage | undefined)[], { index, count
   if (!Number.isInteger(index) || !Number.isInteger(count) || index < 0 || index >= count) {
     throw new RangeError(`A share needs whole numbers with 0 <= index < count, not index ${index} and count ${count}`);
   }
-  return stages.flatMap((source, stage) =>
+  const ids = stageIdsOf(stages);
+  return stages.flatMap((source, place) =>
     (source?.pools ?? []).flatMap((pool, indexInStage) => {
-      checkPool(pool, count, `Pool ${indexInStage + 1} of NF ${stage + 1} in the chain`);
+      checkPool(pool, count, `Pool ${indexInStage + 1} of NF ${place + 1} in the chain`);
       const ports = pool.lastPort - pool.firstPort + 1;
       return [false, true].map((isIpv6) => ({
-        stage,
+        stage: ids[place],
         indexInStage,
         isIpv6,
         addresses: [...new Set(pool.addresses)].filter((address) => (typeof address === 'bigint') === isIpv6),

@@ -4,6 +4,7 @@ import { Trait } from './probe.ts';
 import { type ReservationPool, Space, spaceOf } from './reservation-pool.ts';
 import { type Reservations, Role } from './reservations.ts';
 import { NONE } from './rows.ts';
+import { stageIdsOf } from './stage-ids.ts';
 import { Refusal, type Reservation, type Stage } from './types.ts';
 
 export const COMPOSED: number = 0;
@@ -13,6 +14,7 @@ const MAX_STAGES: number = 127;
 
 interface Step {
   readonly index: number;
+  readonly id: number;
   readonly stage: Stage;
   readonly pools: readonly ReservationPool[];
 }
@@ -20,6 +22,7 @@ interface Step {
 /** What the stages make of one new flow. It is reused, so only the counted part of each list is valid. */
 export class Translation {
   count: number = 0;
+  /** By id. */
   readonly stages: number[] = [];
   readonly keys: FlowKey[] = [];
   claimCount: number = 0;
@@ -59,9 +62,10 @@ export class Translator {
   ) {
     this.reservations = reservations;
     this.rules = rules;
-    stages.forEach((stage, index) => {
+    stageIdsOf(stages).forEach((id, index) => {
+      const stage = stages[index];
       if (stage !== undefined)
-        this.steps.push({ index, stage, pools: pools.filter(({ plan }) => plan.stage === index) });
+        this.steps.push({ index, id, stage, pools: pools.filter(({ plan }) => plan.stage === id) });
     });
     if (this.steps.length > MAX_STAGES) throw new RangeError(`At most ${MAX_STAGES} NFs of a chain may translate`);
   }
@@ -122,8 +126,8 @@ export class Translator {
   /** Whether a stage left a finished translation alone although it goes to an address of that stage's pools. */
   isStray(original: FlowKey, { stages, keys }: Translation): boolean {
     let key = original;
-    for (const { index, pools } of this.steps) {
-      const at = stages.indexOf(index);
+    for (const { id, pools } of this.steps) {
+      const at = stages.indexOf(id);
       if (at !== NONE) key = keys[at];
       else if (pools.some((pool) => pool.has(key.dstAddress))) return true;
     }
@@ -180,7 +184,7 @@ export class Translator {
       this.claim(hairpin, Role.hairpin);
       translated = this.towardsHolder(translated, hairpin);
     }
-    result.stages[result.count] = step.index;
+    result.stages[result.count] = step.id;
     result.keys[result.count++] = translated;
     result.isInbound ||= holder === 'dst';
     return COMPOSED;

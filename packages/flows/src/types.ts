@@ -33,6 +33,8 @@ export interface IdleTimes {
 
 /** What admission needs to know of an NF that changes keys. */
 export interface Stage {
+  /** What bindings know it by, wherever it stands in the chain: 16 bits that no other stage has. Default: its place. */
+  readonly id?: number;
   readonly pools: readonly Pool[];
   /** The key that a new flow has after this stage, or undefined to leave it. It must be pure. */
   translate(key: FlowKey, reservation: Reservation | undefined): FlowKey | undefined;

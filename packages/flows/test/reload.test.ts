@@ -188,12 +188,50 @@ test('new idle times keep the TCP phase, and a restored connection is establishe
   expect([driver, rebuilt].map((each) => each.advance(1000)[0].timeUs)).toEqual([15, 100]);
 });
 
+describe('under another chain', () => {
+  const nat = { ...natStage(), id: 700 };
+  const redirect = { ...redirectStage('198.51.100.1', '198.51.100.9'), id: 9 };
+  const NAT_ONLY = '10.0.0.2/1 192.0.2.1/53';
+  const REDIRECT_ONLY = '192.0.2.1/1 198.51.100.1/53';
+  const NEITHER = '192.0.2.1/1 192.0.2.2/53';
+  const ALL = [OUT, NAT_ONLY, REDIRECT_ONLY, NEITHER];
+
+  test.each([
+    ['with other NFs between', [undefined, redirect, undefined, nat, undefined], ALL],
+    ['without the first', [nat], [NAT_ONLY, NEITHER]],
+    ['without the last', [undefined, redirect], [REDIRECT_ONLY, NEITHER]],
+    ['in the other order', [nat, redirect], [NAT_ONLY, REDIRECT_ONLY, NEITHER]],
+    ['with another in its place', [redirect, { ...nat, id: 1 }], [REDIRECT_ONLY, NEITHER]],
+  ])('%s, just the flows that it can follow go on or are restored', (_, stages, kept) => {
+    const [driver, rebuilt] = [new Driver([redirect, nat]), new Driver(stages)];
+    const flows = ALL.map((ends) => driver.send(ends));
+    const restored = flows.filter(({ slot }) => restore(rebuilt, slot, bytesOf(driver, slot)));
+    expect(restored.map(({ key }) => key)).toEqual(kept);
+    driver.setStages(stages);
+    expect(new Set(driver.advance(1).map(({ key }) => key))).toEqual(new Set(ALL.filter((key) => !kept.includes(key))));
+    for (const each of [driver, rebuilt]) {
+      for (const { slot, key, translated } of restored) {
+        expect(each.send(reversed(translated ?? key), 1)).toMatchObject({ slot, key, translated });
+      }
+      finish(each);
+    }
+  });
+
+  test('a stage that moves keeps its ports, and one that is added translates only new flows', () => {
+    const driver = new Driver([nat]);
+    driver.send(OUT);
+    driver.setStages([undefined, redirect, nat]);
+    expect(driver.send(OUT).after).toEqual([undefined, undefined, '203.0.113.1/5000 198.51.100.1/53']);
+    expect(driver.send('10.0.0.2/5000 198.51.100.1/53').translated).toBe('203.0.113.1/5001 198.51.100.9/53');
+    finish(driver);
+  });
+});
+
 test('bad stages change nothing', () => {
   const driver = new Driver([natStage(), undefined]);
   const other = natStage({ addresses: ['203.0.113.2'] });
   driver.send(OUT);
   expect(() => driver.admission.setStages([other, natStage({ lastPort: 1 })])).toThrow('Pool 1 of NF 2');
-  expect(() => driver.admission.setStages([other])).toThrow('from 2 to 1');
   expect(publicEnd(driver.send('10.0.0.2/1 192.0.2.1/53'))).toBe('203.0.113.1/5001');
 });
 

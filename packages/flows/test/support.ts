@@ -1,6 +1,6 @@
 import { AddressSet, buildFrame, formatAddress, LinkType, parseAddress } from '@snf/packet';
 import { PacketView } from '@snf/packet/internal';
-import { Admission, BindingView, hintOf } from '../src/index.ts';
+import { Admission, BindingView, hintOf, stageIdsOf } from '../src/index.ts';
 
 const inside = new AddressSet(['10.0.0.0/8', 'fd00::/8']);
 
@@ -54,15 +54,21 @@ export class Driver {
 
   constructor(stages = [], options = {}) {
     this.admission = new Admission({ maxFlows: 1000, stages, ...options });
-    this.stageCount = Math.max(1, stages.length);
+    this.stageIds = stageIdsOf(stages);
+  }
+
+  setStages(stages) {
+    this.admission.setStages(stages);
+    this.stageIds = stageIdsOf(stages);
   }
 
   binding(slot) {
     const view = new DataView(new ArrayBuffer(3 + this.admission.bindingLength(slot)));
     this.admission.writeBinding(slot, view, 3);
     const binding = new BindingView();
+    binding.stageIds = this.stageIds;
     binding.bind(view, 3);
-    const after = Array.from({ length: this.stageCount }, (_, stage) => endsOf(binding.keyAfter(stage)));
+    const after = Array.from({ length: Math.max(1, this.stageIds.length) }, (_, stage) => endsOf(binding.keyAfter(stage)));
     return { key: endsOf(binding.keyBefore(0)), after, translated: after.findLast((ends) => ends !== undefined) };
   }
 

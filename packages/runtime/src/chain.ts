@@ -1,9 +1,10 @@
-import { PacketFlag, type Stage } from '@snf/flows';
+import { PacketFlag, type Stage, stageIdsOf } from '@snf/flows';
 import type { PacketView } from '@snf/packet/internal';
 import type { EndReason } from './api.ts';
 import { enterCall, leaveCall, Mark } from './call-marks.ts';
 import { Call, NfContext } from './context.ts';
 import { framesOf, messageOf, promiseProblem } from './failure.ts';
+import { hashText } from './hash.ts';
 import { type AnyNf, type ChainLink, checkNames, setUp } from './setup.ts';
 import { StateTooLargeError } from './state/writer.ts';
 import { describe } from './values.ts';
@@ -35,6 +36,8 @@ interface Step {
  */
 export class Chain {
   readonly names: readonly string[];
+  /** What each NF's state is filed under. */
+  readonly nfIds: readonly number[];
   readonly warnings: readonly string[];
   /** One per NF, for admission. */
   readonly stages: readonly (Stage | undefined)[];
@@ -71,7 +74,9 @@ export class Chain {
     const warnings: string[] = [];
     const ready = links.map((link) => setUp(link, warnings));
     this.maxStateBytes = settings.maxStateBytes;
-    this.call = new Call(settings.maxStateBytes);
+    this.stages = ready.map((one) => one.stage);
+    this.nfIds = links.map((link) => hashText(link.name));
+    this.call = new Call(settings.maxStateBytes, stageIdsOf(this.stages));
     this.nextState = this.call.store.next.view;
     this.steps = links.map(({ name, nf }, index) => ({
       index,
@@ -83,7 +88,6 @@ export class Chain {
     this.returningSteps = this.steps.toReversed();
     this.names = links.map((link) => link.name);
     this.warnings = warnings;
-    this.stages = ready.map((one) => one.stage);
     this.readsPayload = this.steps.some((step) => step.readsPayload);
     this.endsFlows = links.some((link) => link.nf.endFlow !== undefined);
   }

@@ -1,4 +1,4 @@
-import { BindingView, PacketFlag } from '@snf/flows';
+import { BindingView, PacketFlag, type StageIds } from '@snf/flows';
 import type { FlowKey } from '@snf/packet';
 import type { PacketView } from '@snf/packet/internal';
 import type { Context } from './api.ts';
@@ -18,7 +18,8 @@ export class Call {
   private bound: boolean = false;
   private readonly view: BindingView = new BindingView();
 
-  constructor(maxStateBytes: number) {
+  constructor(maxStateBytes: number, stageIds: StageIds) {
+    this.view.stageIds = stageIds;
     this.store = new Store(maxStateBytes);
   }
 

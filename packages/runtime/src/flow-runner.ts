@@ -2,6 +2,7 @@ import type { StateStore } from '@snf/ft';
 import type { PacketView } from '@snf/packet/internal';
 import type { EndReason } from './api.ts';
 import type { Chain } from './chain.ts';
+import { withoutOthers } from './state/store.ts';
 
 /** Gives each flow's binding: its keys and reservations. */
 export interface Bindings {
@@ -27,6 +28,13 @@ export function openFlow(store: StateStore, flow: number, bindings: Bindings): v
   firstState.setUint16(0, length, true);
   bindings.writeBinding(flow, firstState, 2);
   store.set(flow, 0, firstState, 0, 2 + length);
+}
+
+/** Deletes what NFs that are not in the chain left in the flow's state. Returns whether there was any. */
+export function pruneFlow(chain: Chain, store: StateStore, flow: number): boolean {
+  const kept = withoutOthers(store.view, store.offset(flow), store.length(flow), chain.nfIds);
+  if (kept !== undefined) store.set(flow, store.clock(flow), kept.view, 0, kept.length);
+  return kept !== undefined;
 }
 
 /** Runs a packet on its flow's state in `store`, leaves the next state there, and returns the `Outcome`. */

@@ -26,15 +26,24 @@ export class NfSetupError extends Error {
   }
 }
 
-/** State is filed under a hash of the name, so two NFs must not share one. */
+function stageIdOf(name: string): number {
+  return hashText(name) & 0xffff;
+}
+
+/** State and translations are filed under hashes of the name, so two NFs must not share one. */
 export function checkNames(links: readonly ChainLink[]): void {
+  checkDistinct(links, hashText);
+  checkDistinct(links.filter(({ nf }) => nf.translate !== undefined), stageIdOf);
+}
+
+function checkDistinct(links: readonly ChainLink[], idOf: (name: string) => number): void {
   const owners = new Map<number, string>();
   for (const { name } of links) {
-    const owner = owners.get(hashText(name));
+    const owner = owners.get(idOf(name));
     if (owner !== undefined) {
       throw new NfSetupError(name, `its name clashes with that of "${owner}" in the chain; give one another with "as"`);
     }
-    owners.set(hashText(name), name);
+    owners.set(idOf(name), name);
   }
 }
 
@@ -45,21 +54,21 @@ export function setUp(link: ChainLink, warnings: string[]): { config: unknown; s
     const config: unknown = nf.setup === undefined ? options : nf.setup(options, { warn });
     const problem = promiseProblem('setup', config);
     if (problem !== undefined) throw new TypeError(problem);
-    return { config, stage: stageOf(nf, config) };
+    return { config, stage: stageOf(link, config) };
   } catch (error) {
     throw new NfSetupError(name, error);
   }
 }
 
-function stageOf(nf: AnyNf, config: unknown): Stage | undefined {
+function stageOf({ name, nf }: ChainLink, config: unknown): Stage | undefined {
   if (nf.translate === undefined) return undefined;
   const pools = nf.pools === undefined ? [] : nf.pools(config);
   if (!Array.isArray(pools)) throw new TypeError(`pools must return an array, not ${describe(pools)}`);
   pools.forEach(checkPool);
   const idleTimes = nf.idleTimes?.(config) ?? {};
-  for (const [name, timeUs] of Object.entries(idleTimes)) {
+  for (const [kind, timeUs] of Object.entries(idleTimes)) {
     if (timeUs !== undefined && !(typeof timeUs === 'number' && timeUs >= 0)) {
-      throw new RangeError(`idleTimes: ${name} must be a number of microseconds, not ${describe(timeUs)}`);
+      throw new RangeError(`idleTimes: ${kind} must be a number of microseconds, not ${describe(timeUs)}`);
     }
   }
   const translate = (key: FlowKey, reservation: Reservation | undefined): FlowKey | undefined =>
@@ -73,7 +82,7 @@ function stageOf(nf: AnyNf, config: unknown): Stage | undefined {
     }
   };
   const marked = pools.map((pool) => ({ ...pool, holder: markedHook((key: FlowKey) => pool.holder(key)) }));
-  return { pools: marked, idleTimes, translate: markedHook(translate), keepsTranslation: markedHook(keepsTranslation) };
+  return { id: stageIdOf(name), pools: marked, idleTimes, translate: markedHook(translate), keepsTranslation: markedHook(keepsTranslation) };
 }
 
 function checkPool(pool: Pool): void {

@@ -252,6 +252,26 @@ function sameBytes(a: DataView, aAt: number, b: DataView, bAt: number, length: n
   return true;
 }
 
+/** A copy of a flow's state with the entries of these NFs alone, or undefined if it has no others. */
+export function withoutOthers(state: DataView, start: number, length: number, nfIds: readonly number[]): StateWriter | undefined {
+  const end = start + length;
+  let kept: StateWriter | undefined;
+  for (let at = start + 2 + state.getUint16(start, true); at + ENTRY_HEADER_BYTES <= end; ) {
+    const entryBytes = state.getUint32(at + 4, true);
+    // The next packet reports it.
+    if (entryBytes === 0 || at + entryBytes > end) return undefined;
+    if (nfIds.includes(state.getInt32(at, true))) {
+      if (kept !== undefined) append(kept, state, at, entryBytes);
+    } else if (kept === undefined) {
+      kept = new StateWriter();
+      kept.limit = length;
+      append(kept, state, start, at - start);
+    }
+    at += entryBytes;
+  }
+  return kept;
+}
+
 /** What the NF of this name keeps in a flow's state, by key. `state` covers exactly that state. For people, not speed. */
 export function readState(state: DataView, name: string): Record<string, unknown> {
   const nfId = hashText(name);
