@@ -1,5 +1,6 @@
 // The entry of every process that snf starts. Its first argument names its role, for whoever reads `ps`.
 
+import { isMainThread } from 'node:worker_threads';
 import type { Facilities, Programs } from '@snf/host';
 import { Host, TICKET_VARIABLE, type Ticket } from '@snf/host/worker';
 import type { RelaySetup } from './run/engines/relay-program.ts';
@@ -20,7 +21,8 @@ const programs: Programs = {
 const ticket: string | undefined = process.env[TICKET_VARIABLE];
 // Whatever an NF starts must not inherit the secret.
 delete process.env[TICKET_VARIABLE];
-if (ticket !== undefined) await new Host(JSON.parse(ticket) as Ticket, { programs }).start();
+if (!isMainThread) await (await import('./serve/reload/thread-main.ts')).serveChain();
+else if (ticket !== undefined) await new Host(JSON.parse(ticket) as Ticket, { programs }).start();
 else if (process.env.SNF_POD_IP !== undefined)
   await (await import('@snf/host/pod')).runPod(process.argv[2], process.argv[3], programs);
 else {

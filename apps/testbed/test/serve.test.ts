@@ -117,8 +117,8 @@ test.runIf(IS_LINUX)(
     expect(await nextEvent()).toEqual({ seen: 2, version: 2, tag: 'new' });
     expect((await service.logged('a reload changes only NFs')).settings).toEqual(['seed']);
 
-    const longer = { 'version.ts': 'export const version = 3;', 'snf.yaml': 'nf: [counter.ts, nat]' };
-    expect((await reloadWith(longer, 'reload failed')).cause).toContain('keeps the chain');
+    const bad = { 'version.ts': 'export const version = 3;', 'snf.yaml': 'nf: [counter.ts, { use: nat, ports: 9-1 }]' };
+    expect((await reloadWith(bad, 'reload failed')).cause).toMatch(/snf.yaml:1.*nf.nat: ports/);
     expect((await reloadWith({ 'version.ts': 'export const = ;' }, 'reload failed', 2)).cause).toContain(
       'version.ts:1',
     );

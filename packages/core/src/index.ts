@@ -4,6 +4,7 @@ export { Controller } from './controller/controller.ts';
 export { Relay } from './controller/relay.ts';
 export { Fleet, HEARTBEAT_US, SILENCE_LIMIT_US, type WorkerRole } from './fleet/fleet.ts';
 export { Manager, type ManagerSettings } from './fleet/manager.ts';
+export type { ChainOutline } from './pipeline/admitter.ts';
 export type { Kill } from './pipeline/kills.ts';
 export { Pipeline, type PipelineOptions } from './pipeline/pipeline.ts';
 export type { Destination, Spectator } from './pipeline/settler.ts';

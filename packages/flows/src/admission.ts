@@ -178,6 +178,11 @@ export class Admission {
     this.flows.recycle(slot);
   }
 
+  /** Throws what `setStages` would. */
+  checkStages(stages: readonly (Stage | undefined)[]): void {
+    new Admission({ ...this.options, stages });
+  }
+
   /**
    * New flows get these stages, and live flows their idle times. A flow ends if a stage that translated it is gone, or
    * two such have changed places. If it throws, nothing has changed.

@@ -30,11 +30,11 @@ export class IdleClasses {
       const stage = stages[index];
       if (stage === undefined) continue;
       this.stageTimes.set(id, {
-      tcpEstablishedUs: checkedUs(stage, index, 'tcpEstablishedUs'),
-      tcpTransitoryUs: checkedUs(stage, index, 'tcpTransitoryUs'),
-      udpUs: checkedUs(stage, index, 'udpUs'),
-      icmpUs: checkedUs(stage, index, 'icmpUs'),
-    });
+        tcpEstablishedUs: checkedUs(stage, index, 'tcpEstablishedUs'),
+        tcpTransitoryUs: checkedUs(stage, index, 'tcpTransitoryUs'),
+        udpUs: checkedUs(stage, index, 'udpUs'),
+        icmpUs: checkedUs(stage, index, 'icmpUs'),
+      });
     }
     this.idleTimeoutUs = idleTimeoutUs;
   }

@@ -68,7 +68,9 @@ export class Driver {
     const binding = new BindingView();
     binding.stageIds = this.stageIds;
     binding.bind(view, 3);
-    const after = Array.from({ length: Math.max(1, this.stageIds.length) }, (_, stage) => endsOf(binding.keyAfter(stage)));
+    const after = Array.from({ length: Math.max(1, this.stageIds.length) }, (_, stage) =>
+      endsOf(binding.keyAfter(stage)),
+    );
     return { key: endsOf(binding.keyBefore(0)), after, translated: after.findLast((ends) => ends !== undefined) };
   }
 

@@ -45,8 +45,9 @@ export type Setup =
 
 /** What can be asked of any process; an owner may add requests. They are served one at a time, in order. */
 export type Request =
-  /** Load this chain, but do not use it yet. */
-  | { readonly type: 'prepare'; readonly chain: ChainData }
+  /** To a controller: load this chain, and use it once a roster bears this generation. */
+  | { readonly type: 'prepare'; readonly chain: ChainData; readonly generation: number }
+  /** The same for one that gets no rosters yet. */
   | { readonly type: 'commit' }
   /** Finish the packets in flight, but leave the flows to a successor. */
   | { readonly type: 'handOver' };

@@ -1,6 +1,6 @@
 import { Logger, Manager, type NodeId, type Role, type Send, type Stopwatch, Unit } from '@snf/core';
 import type { Chain } from '@snf/runtime/internal';
-import type { ChainData, ControllerSetup, Request, Setup } from './notes.ts';
+import type { ChainData, ControllerSetup, Setup } from './notes.ts';
 
 /** What a process offers to the program that it runs. */
 export interface Facilities<Note extends object = object> {
@@ -33,18 +33,11 @@ export interface Programs {
 
 async function unitProgram(setup: Setup & { program: 'unit' }, host: Facilities, programs: Programs): Promise<Program> {
   const { id, send, stopwatch } = host;
-  let next = await programs.loadChain(setup.chain);
+  const chain = await programs.loadChain(setup.chain);
   const role = setup.store
-    ? await (await import('./redis/store-unit.ts')).storeUnit(setup.store, setup.settings, next, host)
-    : new Unit({ id, chain: next, settings: setup.settings, send, stopwatch });
-  return {
-    role,
-    giveUpCall: (cause: string): void => role.giveUpCall(cause),
-    async serve(request: Request): Promise<void> {
-      if (request.type === 'prepare') next = await programs.loadChain(request.chain);
-      else if (request.type === 'commit') role.setChain(next);
-    },
-  };
+    ? await (await import('./redis/store-unit.ts')).storeUnit(setup.store, setup.settings, chain, host)
+    : new Unit({ id, chain, settings: setup.settings, send, stopwatch });
+  return { role, giveUpCall: (cause: string): void => role.giveUpCall(cause) };
 }
 
 export async function createProgram(setup: Setup, host: Facilities, programs?: Programs): Promise<Program> {

@@ -9,7 +9,7 @@ interface Pending {
   settle(outcome: boolean | Error): void;
 }
 
-/** Loading a large rule set blocks a process, and it must not be fenced for that. */
+/** A standby controller loads a chain in its only thread, and it must not be fenced for that. */
 const PREPARE_LIMIT_US: number = 60_000_000;
 
 /** The supervisor's requests that wait for an answer. */

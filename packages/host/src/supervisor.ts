@@ -19,6 +19,7 @@ import type { Launcher, LauncherListener, Site } from './launcher.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
 import {
   type ChainData,
+  type ControllerSetup,
   type HostNote,
   noteMessage,
   noteOf,
@@ -29,6 +30,7 @@ import {
   WATCHDOG,
 } from './notes.ts';
 import type { Owner } from './owner.ts';
+import { Reload } from './reload.ts';
 import { Requests } from './requests.ts';
 
 export interface SupervisorOptions {
@@ -74,6 +76,7 @@ export class Supervisor implements MeshListener, LauncherListener {
   private readonly heartbeats: Heartbeats = new Heartbeats(HEARTBEAT_US);
   private readonly alarm: Alarm = new Alarm(() => this.idle());
   private chain: ChainData;
+  private reloading: Reload | undefined = undefined;
   private watch: NodeJS.Timeout | undefined = undefined;
   private address: string = '';
   private lastId: NodeId = FLEET;
@@ -172,17 +175,30 @@ export class Supervisor implements MeshListener, LauncherListener {
     return answer;
   }
 
-  /** Every process loads the chain before any uses it, so one that cannot leaves all as they were. */
+  /** Replaces the units by ones that run `chain`. If it rejects, all is as it was. One at a time. */
   async reload(chain: ChainData): Promise<void> {
-    const prepared = new Set<NodeId>();
-    const unprepared = (): NodeId[] =>
-      [...this.processes].filter(([id, each]) => each.chain !== undefined && !prepared.has(id)).map(([id]) => id);
-    for (let ids = unprepared(); ids.length > 0; ids = unprepared()) {
-      for (const id of ids) prepared.add(id);
-      await Promise.all(ids.map((id) => this.request(id, { type: 'prepare', chain })));
-    }
-    this.chain = chain;
-    await Promise.all([...prepared].map((id) => this.request(id, { type: 'commit' })));
+    const { fleet, processes } = this;
+    const generation = this.newId();
+    const isSetUp = (each: Process): boolean => each.chain !== undefined || each.address !== undefined;
+    this.reloading = new Reload(chain, {
+      fleet,
+      isClosed: () => this.isClosed,
+      controllers: () =>
+        [...processes].flatMap(([id, each]) => (each.role === 'controller' && isSetUp(each) ? id : [])),
+      prepare: (id) => {
+        const setup = processes.get(id)?.owner?.setup(chain) as ControllerSetup;
+        return this.request(id, { type: 'prepare', chain: setup.chain, generation });
+      },
+      commit: (controllers) => {
+        this.chain = chain;
+        fleet.promote(generation);
+        this.idle();
+        return Promise.all(controllers.map((id) => this.request(id, { type: 'commit' })));
+      },
+    });
+    await this.reloading.run().finally(() => {
+      this.reloading = undefined;
+    });
   }
 
   /** A fault on purpose. The fleet learns of it as of any other. */
@@ -206,6 +222,7 @@ export class Supervisor implements MeshListener, LauncherListener {
     else if (note.type === 'response') this.requests.handleResponse(note);
     else if (note.type === 'failed') {
       process.cause = note.cause;
+      if (this.reloading !== undefined && this.fleet.isStaged(from)) this.reloading.failure = note.cause;
       this.stop(from);
     } else if (process.owner !== undefined) {
       this.heartbeats.heard(from, nowUs);
@@ -285,7 +302,7 @@ export class Supervisor implements MeshListener, LauncherListener {
 
   private setUp(id: NodeId, process: Process): void {
     const { settings, store } = this.options;
-    const { chain } = this;
+    const chain = this.reloading !== undefined && this.fleet.isStaged(id) ? this.reloading.chain : this.chain;
     const worker: Setup =
       process.role === 'unit' ? { program: 'unit', settings, chain, store } : { program: 'logger', settings };
     const setup = process.owner?.setup(chain) ?? worker;

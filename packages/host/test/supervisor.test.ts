@@ -168,7 +168,7 @@ it('starts a manager again, and names the new one in the roster', async () => {
 });
 
 describe('a reload', () => {
-  /** The units' loading of version 2 ends as `outcome` does. */
+  /** The new unit's loading of version 2 ends as `outcome` does. */
   async function startReload(outcome) {
     const [loaded, served] = [[], []];
     const run = await start({
@@ -182,39 +182,43 @@ describe('a reload', () => {
     const [unit] = await run.pair();
     await run.startController();
     const done = run.supervisor.reload({ version: 2 }).catch((error) => error);
-    await until(() => expect([loaded, served]).toEqual([[1, 2], ['prepare']]));
+    await until(() => expect(loaded).toEqual([1, 2]));
     return { ...run, unit, loaded, served, done };
   }
 
-  it('is committed only once all have loaded it, and later units get it too', async () => {
+  it('replaces the units once new ones have loaded it, and later units get it too', async () => {
     let finish = () => {};
     const loading = new Promise((resolve) => {
       finish = resolve;
     });
-    const { supervisor, pair, unit, loaded, served, done } = await startReload(() => loading);
+    const { supervisor, pair, rosters, unit, loaded, served } = await startReload(() => loading);
+    expect(rosters.at(-1).units).toMatchObject([{ id: unit, status: 'ready' }]);
     finish();
-    expect(await done).toBeUndefined();
-    expect(served).toEqual(['prepare', 'commit']);
-    supervisor.kill(unit);
-    await pair(unit);
+    const [successor] = await pair(unit);
+    expect(rosters.at(-1).units).toMatchObject([{ id: unit, status: 'outdated' }, { id: successor }]);
+    await until(() => expect(served).toEqual(['prepare', 'commit']));
+    supervisor.kill(successor);
+    await pair(successor);
     expect(loaded).toEqual([1, 2, 2]);
   });
 
-  it('that one process cannot load leaves all on the old chain', async () => {
-    const { supervisor, pair, unit, loaded, served, done } = await startReload(() =>
+  it('that a new unit cannot load leaves all on the old chain', async () => {
+    const { supervisor, pair, unit, loaded, served, done, failures } = await startReload(() =>
       Promise.reject(new Error('bad rule')),
     );
     expect(await done).toEqual(new RunError('bad rule'));
+    expect(failures()).toEqual([]);
     supervisor.kill(unit);
     await pair(unit);
-    expect([loaded, served]).toEqual([[1, 2, 1], ['prepare']]);
+    expect([loaded, served]).toEqual([[1, 2, 1], []]);
   });
 
-  it('excuses the silence of a unit that is loading', async () => {
-    const { unit, freeze, hosts, failures } = await startReload(() => new Promise(() => {}));
-    freeze(unit);
-    const sinceMs = performance.now();
-    await passTimeUntil(() => expect(performance.now() - sinceMs).toBeGreaterThan(4000));
-    expect([hosts.has(unit), failures()]).toEqual([true, []]);
+  it('starts again when a new unit is killed, while a unit that replaces an old one gets the old chain', async () => {
+    const { supervisor, pair, unit, loaded } = await startReload(() => new Promise(() => {}));
+    supervisor.kill(supervisor.list().findLast(({ role }) => role === 'unit').id);
+    await passTimeUntil(() => expect(loaded).toEqual([1, 2, 2]));
+    supervisor.kill(unit);
+    await passTimeUntil(() => expect(loaded).toEqual([1, 2, 2, 1]));
+    await pair(unit);
   });
 });

@@ -60,7 +60,7 @@ export interface Nf<Schema extends OptionSchema = OptionSchema, Config = OptionV
   readonly options?: Schema;
   /** When no NF of the chain reads payloads, only headers travel to the units. Default: true. */
   readonly readsPayload?: boolean;
-  /** Runs once per process. Throw an error to reject the options. */
+  /** Runs once in each process or thread that loads the NF. Throw an error to reject the options. */
   setup?(options: OptionValues<Schema>, platform: SetupContext): Config;
   processPacket(packet: Packet, ctx: Context<Config, State>): Verdict;
   endFlow?(ctx: Context<Config, State>, reason: EndReason): void;

@@ -33,7 +33,10 @@ function stageIdOf(name: string): number {
 /** State and translations are filed under hashes of the name, so two NFs must not share one. */
 export function checkNames(links: readonly ChainLink[]): void {
   checkDistinct(links, hashText);
-  checkDistinct(links.filter(({ nf }) => nf.translate !== undefined), stageIdOf);
+  checkDistinct(
+    links.filter(({ nf }) => nf.translate !== undefined),
+    stageIdOf,
+  );
 }
 
 function checkDistinct(links: readonly ChainLink[], idOf: (name: string) => number): void {
@@ -82,7 +85,13 @@ function stageOf({ name, nf }: ChainLink, config: unknown): Stage | undefined {
     }
   };
   const marked = pools.map((pool) => ({ ...pool, holder: markedHook((key: FlowKey) => pool.holder(key)) }));
-  return { id: stageIdOf(name), pools: marked, idleTimes, translate: markedHook(translate), keepsTranslation: markedHook(keepsTranslation) };
+  return {
+    id: stageIdOf(name),
+    pools: marked,
+    idleTimes,
+    translate: markedHook(translate),
+    keepsTranslation: markedHook(keepsTranslation),
+  };
 }
 
 function checkPool(pool: Pool): void {

@@ -12,6 +12,7 @@ import { checkIngressFlags, type IngressFlags, openIngresses } from '../serve/in
 import { LocalService } from '../serve/local-service.ts';
 import { createLog } from '../serve/log.ts';
 import { openRecords, type RecordFlags, type Records } from '../serve/open-records.ts';
+import { tryChainAside } from '../serve/reload/chain-thread.ts';
 import { Reloader } from '../serve/reloader.ts';
 import type { Service, ServiceOptions } from '../serve/service.ts';
 import type { Log } from '../serve/service-api.ts';
@@ -23,12 +24,12 @@ interface ServeFlags extends ConfigFlags, IngressFlags, RecordFlags {
 }
 
 /** The chain is set up here first, so that one that cannot run never reaches a unit. */
-async function loadLivePlan(flags: ServeFlags, log: Log): Promise<Plan> {
+async function loadLivePlan(flags: ServeFlags, log: Log, tryChain: typeof tryChainAside = loadChain): Promise<Plan> {
   const plan = await loadPlan({ configPath: flags.config, nf: flags.nf, sets: flags.set ?? [] });
   if (plan.stateTransfer === 'external')
     throw new UsageError('stateTransfer: "external" is a baseline for snf run; serve does not take it');
   if (plan.clock === 'none') throw new UsageError('clock: "none" corrupts state, so only the simulator takes it');
-  const chain = await loadChain(plan.nfs, { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes }, plan.places);
+  const chain = await tryChain(plan.nfs, { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes }, plan.places);
   const translator = chain.names.find((_, index) => chain.stages[index] !== undefined);
   if (flags.gwlb && translator !== undefined) {
     throw new UsageError(
@@ -40,7 +41,7 @@ async function loadLivePlan(flags: ServeFlags, log: Log): Promise<Plan> {
 }
 
 async function reloadPlan(first: Plan, flags: ServeFlags, log: Log): Promise<Plan> {
-  const plan = await loadLivePlan(flags, log);
+  const plan = await loadLivePlan(flags, log, tryChainAside);
   const settings = Object.keys(plan.written).filter(
     (key) => key !== 'nf' && !isDeepStrictEqual(plan.written[key], first.written[key]),
   );

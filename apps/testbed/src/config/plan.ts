@@ -1,9 +1,14 @@
 import type { Settings } from '@snf/core';
 import type { Bundle } from './plugins/evaluate.ts';
 
+/** What a controller knows of an NF that it need not load. */
+export interface StandIn {
+  readonly standIn: { readonly readsPayload: boolean; readonly endsFlows: boolean };
+}
+
 export interface NfSpec {
   name: string;
-  source: { builtin: string } | Bundle;
+  source: { builtin: string } | Bundle | StandIn;
   /** Validated, with files read. JSON-safe, because it is sent to units. */
   options: Record<string, unknown>;
 }

@@ -3,11 +3,13 @@ import { LocalLauncher, Supervisor, type SupervisorOptions } from '@snf/host/sup
 import type { NfSpec, Plan } from '../config/plan.ts';
 
 /** The bundle puts all of its files in one folder. */
-const WORKER_PATH: string = fileURLToPath(new URL('./worker.js', import.meta.url));
+export const WORKER_PATH: string = fileURLToPath(new URL('./worker.js', import.meta.url));
 
 /** All that another process needs to load a plan's chain. */
 export interface ChainSpec {
   readonly nfs: readonly NfSpec[];
+  /** What a controller loads in their place. */
+  readonly outline?: readonly NfSpec[];
   readonly seed: number;
   readonly maxStateBytes: number;
 }

@@ -6,19 +6,30 @@ const MAX_CARRIED_TENANTS: number = 65_536;
 
 interface Account {
   readonly counter: UsageCounter;
-  /** By NF. */
+  /** By place in the chain. */
   readonly busyUs: Float64Array;
+}
+
+/** The tenants' accounts under one order of NFs. */
+interface Ledger {
+  readonly names: readonly string[];
+  readonly accounts: Map<number, Account>;
+  /** The fractions of a microsecond that a tenant's reports left out. They open its next account. */
+  readonly carriedUs: Map<number, Float64Array>;
 }
 
 /** Each tenant's use of each NF, until it has been reported. */
 export class Billing {
-  private readonly names: readonly string[];
-  private readonly accounts: Map<number, Account> = new Map();
-  /** The fractions of a microsecond that a tenant's reports left out. They open its next account. */
-  private readonly carriedUs: Map<number, Float64Array> = new Map();
+  private readonly ledgers: Map<string, Ledger> = new Map();
+  private ledger: Ledger;
 
   constructor(names: readonly string[]) {
-    this.names = names;
+    this.ledger = this.ledgerOf(names);
+  }
+
+  /** The packets that are counted from now on went through these NFs. */
+  follow(names: readonly string[]): void {
+    this.ledger = this.ledgerOf(names);
   }
 
   count(tenant: number, ran: number, returning: boolean, wireLength: number): void {
@@ -29,8 +40,10 @@ export class Billing {
     this.accountOf(tenant).busyUs[nf] += busyUs;
   }
 
+  /** Across a reload, a tenant may have two entries for one NF. */
   unreported(tenantName: (tenant: number) => string): TenantUsage[] {
-    return [...this.accounts]
+    return [...this.ledgers.values()]
+      .flatMap(({ accounts }) => [...accounts])
       .flatMap(([tenant, { counter, busyUs }]) =>
         counter.totals().map((usage, nf) => ({ tenant: tenantName(tenant), ...usage, busyUs: Math.floor(busyUs[nf]) })),
       )
@@ -39,20 +52,29 @@ export class Billing {
 
   /** Call it once what `unreported` gave has been reported. */
   clear(): void {
-    if (this.carriedUs.size > MAX_CARRIED_TENANTS) this.carriedUs.clear();
-    for (const [tenant, { busyUs }] of this.accounts) {
+    for (const [key, ledger] of this.ledgers) if (ledger !== this.ledger) this.ledgers.delete(key);
+    const { accounts, carriedUs } = this.ledger;
+    if (carriedUs.size > MAX_CARRIED_TENANTS) carriedUs.clear();
+    for (const [tenant, { busyUs }] of accounts) {
       const fractionsUs = busyUs.map((us) => us % 1);
-      this.carriedUs.set(tenant, fractionsUs);
+      carriedUs.set(tenant, fractionsUs);
     }
-    this.accounts.clear();
+    accounts.clear();
+  }
+
+  private ledgerOf(names: readonly string[]): Ledger {
+    const key = JSON.stringify(names);
+    const ledger = this.ledgers.get(key) ?? { names, accounts: new Map(), carriedUs: new Map() };
+    this.ledgers.set(key, ledger);
+    return ledger;
   }
 
   private accountOf(tenant: number): Account {
-    let account = this.accounts.get(tenant);
+    const { names, accounts, carriedUs } = this.ledger;
+    let account = accounts.get(tenant);
     if (account === undefined) {
-      const busyUs = this.carriedUs.get(tenant) ?? new Float64Array(this.names.length);
-      account = { counter: new UsageCounter(this.names), busyUs };
-      this.accounts.set(tenant, account);
+      account = { counter: new UsageCounter(names), busyUs: carriedUs.get(tenant) ?? new Float64Array(names.length) };
+      accounts.set(tenant, account);
     }
     return account;
   }

@@ -1,7 +1,15 @@
-import { type Controller, FLEET, type Message, type NodeId, Pipeline, type Role, type Settings } from '@snf/core';
+import {
+  type ChainOutline,
+  type Controller,
+  FLEET,
+  type Message,
+  type NodeId,
+  Pipeline,
+  type Role,
+  type Settings,
+} from '@snf/core';
 import { type Facilities, monotonicUs, PIPELINE_US } from '@snf/host';
 import { type Ingress, type LiveBatch, openPort, type Port } from '@snf/ports';
-import type { Chain } from '@snf/runtime/internal';
 import { Billing } from './billing.ts';
 import { FlowSizes } from './flow-sizes.ts';
 import { RecentWork } from './recent-work.ts';
@@ -15,7 +23,7 @@ const NF_ERROR_QUIET_US: number = 10_000_000;
 export interface LiveOptions {
   readonly host: Facilities<LiveNote>;
   readonly settings: Settings;
-  readonly chain: Chain;
+  readonly chain: ChainOutline;
   readonly lane: number;
   /** 0 for the lane's first controller; a later one rebuilds the flows from the loggers. */
   readonly term: number;
@@ -48,6 +56,7 @@ export class LiveController implements Role {
       destination: {
         release: (batch, index) => this.port?.release(batch, index),
         write: (batch) => this.port?.recycle(batch),
+        follow: (names) => this.billing.follow(names),
         bill: (batch, index, ran, returning) =>
           this.billing.count(batch.tenants[index], ran, returning, batch.wireLengths[index]),
         billTime: (batch, index, nf, busyUs) => this.billing.addTime(batch.tenants[index], nf, busyUs),
@@ -80,16 +89,23 @@ export class LiveController implements Role {
   }
 
   /** Resolves once the units could switch to `chain` without meeting a packet whose payload stayed behind. */
-  async prepare(chain: Chain): Promise<void> {
-    const { admitter, inFlight } = this.pipeline;
-    if (admitter.carriesPayload || !chain.readsPayload) return;
-    admitter.carriesPayload = true;
+  async prepare(chain: ChainOutline, generation: number): Promise<void> {
+    const { pipeline } = this;
+    const { admitter, inFlight } = pipeline;
+    if (pipeline.isSwitching) await this.until(() => !pipeline.isSwitching);
+    const lacksPayloads = chain.readsPayload && !admitter.chain.readsPayload;
+    pipeline.expectChain(chain, generation);
     const { opened } = inFlight;
-    await this.until(() => inFlight.settled >= opened);
+    if (lacksPayloads) await this.until(() => inFlight.settled >= opened);
   }
 
-  commit(chain: Chain): void {
-    this.pipeline.setChain(chain);
+  /** Whether admission has gone over to `chain`. */
+  follows(chain: ChainOutline): boolean {
+    return this.pipeline.admitter.chain === chain;
+  }
+
+  switched(chain: ChainOutline): Promise<void> {
+    return this.until(() => this.follows(chain));
   }
 
   async drain(): Promise<void> {
@@ -132,11 +148,9 @@ export class LiveController implements Role {
     const tenantName = (tenant: number): string => this.port?.tenantName(tenant) ?? `${tenant}`;
     const { packets, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, latencyUs } =
       pipeline.summary('serve');
-    const work = usage.map(({ nf, packets }, index) => ({
-      nf,
-      packets,
-      busyUs: Math.round(pipeline.tally.busyUs[index]),
-    }));
+    const work = pipeline.tally
+      .totals()
+      .map(({ nf, packets, busyUs }) => ({ nf, packets, busyUs: Math.round(busyUs) }));
     const recovered = (role: string): number => controller.recoveries.filter((each) => each.role === role).length;
     const lostEvents = this.lostEventBatches > 0 && { eventBatchesLost: this.lostEventBatches };
     controller.advance(nowUs);

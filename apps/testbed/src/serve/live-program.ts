@@ -5,6 +5,7 @@ import { loadPlan, type PlanInput } from '../config/load.ts';
 import { loadChain } from '../config/plugins/load-chain.ts';
 import type { ChainSpec } from '../run/supervise.ts';
 import { LiveController } from './live-controller.ts';
+import { ControllerChains } from './reload/controller-chains.ts';
 import type { LiveNote } from './report.ts';
 
 export interface LiveSetup extends ControllerSetup {
@@ -15,7 +16,7 @@ export interface LiveSetup extends ControllerSetup {
 }
 
 export type LiveRequest =
-  | { readonly type: 'prepare'; readonly chain: ChainSpec }
+  | { readonly type: 'prepare'; readonly chain: ChainSpec; readonly generation: number }
   | { readonly type: 'lead'; readonly lane: number; readonly term: number; readonly ingress: Ingress }
   | { readonly type: 'commit' | 'drain' | 'handOver' };
 
@@ -37,8 +38,7 @@ export async function liveProgram(setup: LiveSetup, host: Facilities<LiveNote>):
     handleLinkDown(): void {},
     flush(): void {},
   };
-  let chain = await loadChain(setup.chain.nfs, setup.chain);
-  let next = chain;
+  const chains = new ControllerChains(await loadChain(setup.chain.nfs, setup.chain));
   let live: LiveController | undefined;
   return {
     get role(): Role {
@@ -46,17 +46,14 @@ export async function liveProgram(setup: LiveSetup, host: Facilities<LiveNote>):
     },
     handleNote: ({ largestFlows }: Poll): void => live?.report(largestFlows, true),
     async serve(request: LiveRequest): Promise<void> {
-      if (request.type === 'prepare') {
-        next = await loadChain(request.chain.nfs, request.chain);
-        await live?.prepare(next);
-      } else if (request.type === 'commit') {
-        live?.commit(next);
-        chain = next;
-      } else if (request.type === 'drain') await live?.drain();
+      if (request.type === 'prepare') await chains.prepare(request.chain, request.generation);
+      else if (request.type === 'commit') chains.commit();
+      else if (request.type === 'drain') await live?.drain();
       else if (request.type === 'handOver') await live?.handOver();
       // A new supervisor asks a leader again.
       else if (request.type === 'lead' && live === undefined) {
-        live = new LiveController({ host, settings, chain, lane: request.lane, term: request.term });
+        live = new LiveController({ host, settings, chain: chains.chain, lane: request.lane, term: request.term });
+        chains.lead(live);
         if (roster !== undefined) live.handle(FLEET, roster, monotonicUs());
         await live.open(request.ingress).catch((error) => {
           throw new UsageError(causeOf(error));

@@ -1,12 +1,18 @@
 import type { NodeId } from '@snf/core';
 import type { ControllerReport, Counters, NfWork, UnitLoad } from './report.ts';
 
-/** Adds up two trees of counts. Lists are added entry by entry, and text is kept. */
+function addedByNf<Entry extends { nf: string }>(one: readonly Entry[], other: readonly Entry[]): Entry[] {
+  const sums = new Map(one.map((entry) => [entry.nf, entry]));
+  for (const entry of other) sums.set(entry.nf, added(sums.get(entry.nf) as Entry, entry));
+  return [...sums.values()];
+}
+
+/** Adds up two trees of counts. Lists are added by NF, in the order of the first, and text is kept. */
 function added<Counts>(one: Counts, other: Counts): Counts {
   if (one === undefined || other === undefined) return one ?? other;
   if (typeof one === 'number') return (one + (other as number)) as Counts;
   if (typeof one !== 'object') return one;
-  if (Array.isArray(one)) return one.map((entry, index) => added(entry, (other as unknown[])[index])) as Counts;
+  if (Array.isArray(one)) return addedByNf(one, other as typeof one) as Counts;
   const [left, right] = [one, other].map((counts) => new Map(Object.entries(counts as object)));
   const keys = new Set([...left.keys(), ...right.keys()]);
   return Object.fromEntries([...keys].map((key) => [key, added(left.get(key), right.get(key))])) as Counts;
@@ -35,10 +41,11 @@ function noCounts(nfs: readonly string[]): Counters {
 
 /** The controllers' latest reports, as one. */
 export class Reports {
+  /** The chain. Its NFs are listed first, and then those that a reload has removed. */
+  nfs: readonly string[];
   private readonly latest: Map<NodeId, ControllerReport> = new Map();
   /** What dead controllers had counted. */
   private inherited: Counters;
-  private readonly nfs: readonly string[];
 
   constructor(nfs: readonly string[]) {
     this.nfs = nfs;
@@ -67,7 +74,10 @@ export class Reports {
     for (const unit of reports.flatMap((report) => report.units)) {
       units.set(unit.id, { ...added(units.get(unit.id) as UnitLoad, unit), id: unit.id });
     }
-    const counters = reports.reduce((all, report) => added(all, report.counters), this.inherited);
+    const counters = reports.reduce(
+      (all, report) => added(all, report.counters),
+      added(noCounts(this.nfs), this.inherited),
+    );
     // Every controller sees every death.
     const seen = (role: 'unit' | 'logger'): number =>
       this.inherited.recoveries[role] + worst((report) => report.counters.recoveries[role]);
@@ -76,7 +86,10 @@ export class Reports {
       liveFlows: sum((report) => report.liveFlows),
       inFlight: sum((report) => report.inFlight),
       units: [...units.values()].sort((a, b) => a.id - b.id),
-      recentWork: reports.reduce((all, report) => added(all, report.recentWork), noWork(this.nfs)),
+      recentWork: reports.reduce(
+        (all, report) => added(all, report.recentWork),
+        noWork(counters.work.map(({ nf }) => nf)),
+      ),
       latencyUs: {
         p50: worst((report) => report.latencyUs.p50),
         p75: worst((report) => report.latencyUs.p75),

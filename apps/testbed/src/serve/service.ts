@@ -1,12 +1,13 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type NodeId, workerSettings } from '@snf/core';
-import { RunError, UsageError } from '@snf/host';
+import { RunError } from '@snf/host';
 import type { Owner, Supervisor, SupervisorOptions } from '@snf/host/supervision';
 import { formatEndpoint } from '@snf/packet/internal';
 import type { Ingress } from '@snf/ports';
 import type { Plan } from '../config/plan.ts';
 import { type ChainSpec, chainSpecOf, createSupervisor } from '../run/supervise.ts';
 import type { LiveRequest, LiveSetup, Poll } from './live-program.ts';
+import { outlineOf } from './reload/outline.ts';
 import type { LiveNote } from './report.ts';
 import { Reports } from './reports.ts';
 import type { ServiceOutputs, ServiceStatus } from './service-api.ts';
@@ -92,11 +93,10 @@ export abstract class Service implements Owner {
   }
 
   async reload(plan: Plan): Promise<void> {
-    const [before, after] = [this.options.plan, plan].map(({ nfs }) => nfs.map(({ name }) => name).join(', '));
     try {
-      // Bindings and bills go by an NF's place in the chain.
-      if (before !== after) throw new UsageError(`a reload keeps the chain (${before}); restart to run: ${after}`);
-      await this.supervisor.reload({ ...chainSpecOf(this.options.plan), nfs: plan.nfs });
+      const { nfs } = plan;
+      await this.supervisor.reload({ ...chainSpecOf(this.options.plan), nfs, outline: await outlineOf(nfs) });
+      this.reports.nfs = nfs.map(({ name }) => name);
       this.reloads.done++;
     } catch (error) {
       this.noteFailedReload();
@@ -110,7 +110,7 @@ export abstract class Service implements Owner {
 
   /** Asks the controllers for fresh figures; one that does not answer at once is given by its last report. */
   async status(largestFlows: number): Promise<ServiceStatus> {
-    const { plan, ingresses } = this.options;
+    const { ingresses } = this.options;
     if (this.state === 'ready') {
       const polled = Promise.all(this.leaders.map((id) => this.poll(id, largestFlows)));
       await Promise.race([polled, delay(POLL_LIMIT_MS, undefined, { ref: false })]);
@@ -119,14 +119,15 @@ export abstract class Service implements Owner {
       ...this.reports.total(largestFlows),
       state: this.state,
       uptimeSeconds: process.uptime(),
-      nfs: plan.nfs.map(({ name }) => name),
+      nfs: this.reports.nfs,
       ingresses: ingresses.map(nameOf),
       processes: this.supervisor.list().map((each) => ({ ...each, isLeader: this.leaders.includes(each.id) })),
       reloads: { ...this.reloads },
     };
   }
 
-  setup(chain: ChainSpec): LiveSetup {
+  setup({ outline, ...whole }: ChainSpec): LiveSetup {
+    const chain = { ...whole, nfs: outline ?? whole.nfs };
     const config = { base: { ...this.plan.written, nf: [] }, bundles: this.plan.bundles };
     return { program: 'controller', kind: 'live', config, chain };
   }

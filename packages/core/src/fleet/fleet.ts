@@ -70,6 +70,11 @@ export class Fleet implements Role {
   private readonly heartbeats: Heartbeats = new Heartbeats(HEARTBEAT_US);
   private readonly pool: SparePool;
   private groups: Group[] = [];
+  /** The units of a reload, which nobody is told of until `promote`. */
+  private staged: Group[] = [];
+  /** Those that were there at a `promote`, dead ones too. */
+  private readonly outdated: WeakSet<Group> = new WeakSet();
+  private generation: number | undefined = undefined;
   private failures: Failure[] = [];
   private manager: Member | undefined = undefined;
   private version: number = 0;
@@ -83,6 +88,43 @@ export class Fleet implements Role {
 
   get deadlineUs(): number {
     return this.pool.deadlineUs;
+  }
+
+  /** `none` also once a staged process has died, which ends them all. */
+  get staging(): 'none' | 'starting' | 'ready' {
+    if (this.staged.length === 0) return 'none';
+    return this.staged.every(({ status }) => status === 'ready') ? 'ready' : 'starting';
+  }
+
+  /** Whether flows may still have their state on a unit from before the last `promote`, or on its loggers. */
+  get hasOutdated(): boolean {
+    return this.groups.some((group) => this.outdated.has(group));
+  }
+
+  isStaged(id: NodeId): boolean {
+    return this.staged.includes(this.workers.get(id)?.group as Group);
+  }
+
+  /** Starts a successor for each unit. */
+  stage(nowUs: number): void {
+    const count = this.groups.filter(({ status }) => status === 'starting' || status === 'ready').length;
+    while (this.staged.length < Math.max(1, count)) this.startGroup(nowUs, this.staged);
+  }
+
+  unstage(): void {
+    for (const group of this.staged.splice(0)) this.remove(group);
+  }
+
+  /** The staged units take the place of all others. `generation` must differ from every earlier one. */
+  promote(generation: number): void {
+    for (const group of this.groups) {
+      this.outdated.add(group);
+      if (group.status === 'starting') this.remove(group);
+      else if (group.status !== 'dead') this.setStatus(group, 'outdated');
+    }
+    this.groups = [...this.groups, ...this.staged.splice(0)];
+    this.generation = generation;
+    this.isStale = true;
   }
 
   /** A controller. No unit is stopped until it has said which it uses; until then it has its predecessor's. */
@@ -171,7 +213,7 @@ export class Fleet implements Role {
     const used = new Set(usages.flatMap((usage) => usage.using));
     const seenVersion = Math.min(...usages.map((usage) => usage.version));
     for (const group of this.groups) {
-      if (group.status !== 'leaving' && group.status !== 'dead') continue;
+      if (group.status === 'starting' || group.status === 'ready') continue;
       if (!used.has(group.id) && seenVersion >= group.version) this.remove(group);
       else if (used.has(group.id) && group.status === 'leaving') this.setStatus(group, 'ready');
     }
@@ -198,9 +240,9 @@ export class Fleet implements Role {
     if (this.pool.pollSurplus(surplus.length, nowUs)) for (const group of surplus) this.setStatus(group, 'leaving');
   }
 
-  private startGroup(nowUs: number): void {
+  private startGroup(nowUs: number, among: Group[] = this.groups): void {
     const group: Group = { id: this.options.newId(), status: 'starting', loggers: [], version: 0, address: '' };
-    this.groups.push(group);
+    among.push(group);
     this.start(group.id, 'unit', group, nowUs);
     for (let count = 0; count < this.options.loggers; count++) this.start(this.options.newId(), 'logger', group, nowUs);
   }
@@ -224,6 +266,10 @@ export class Fleet implements Role {
 
   private condemn(worker: Worker, nowUs: number): void {
     const { id, role, group } = worker;
+    if (this.staged.includes(group)) {
+      this.unstage();
+      return;
+    }
     const silenceUs = this.heartbeats.silenceUs(id, nowUs);
     // A socket closes with its process, so only a silence that ran out says when the fault began.
     const faultUs = worker.faultUs ?? (silenceUs > SILENCE_LIMIT_US ? nowUs - silenceUs : nowUs);
@@ -263,6 +309,7 @@ export class Fleet implements Role {
       version: ++this.version,
       units,
       manager: this.manager,
+      generation: this.generation,
       failures: this.failures,
     };
     this.failures = [];

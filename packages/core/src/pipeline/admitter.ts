@@ -13,6 +13,9 @@ import type { Tally } from './tally.ts';
 /** How far admission looks for the first fragment of a datagram whose fragments came out of order. */
 const LOOKAHEAD_PACKETS: number = 128;
 
+/** All that a pipeline needs of a chain that units run. */
+export type ChainOutline = Pick<Chain, 'names' | 'stages' | 'readsPayload' | 'endsFlows'>;
+
 export interface AdmitterParts<Batch extends TenantFrames> {
   readonly input: InputQueue<Batch>;
   readonly admission: Admission;
@@ -27,7 +30,7 @@ export interface AdmitterParts<Batch extends TenantFrames> {
 
 /** Takes frames in input order through admission, and hands their work to the dispatcher or accounts for them. */
 export class Admitter<Batch extends TenantFrames> {
-  chain: Chain;
+  chain: ChainOutline;
   /** Whether whole frames travel to the units, or only headers. */
   carriesPayload: boolean;
   /** The running maximum of traffic time. */
@@ -46,7 +49,7 @@ export class Admitter<Batch extends TenantFrames> {
   private prefetchedUpTo: number = 0;
   private epochUs: number = 0;
 
-  constructor(chain: Chain, parts: AdmitterParts<Batch>) {
+  constructor(chain: ChainOutline, parts: AdmitterParts<Batch>) {
     this.chain = chain;
     this.carriesPayload = chain.readsPayload;
     this.parts = parts;
@@ -93,7 +96,7 @@ export class Admitter<Batch extends TenantFrames> {
   /** For work that ran in this process, and whose call was interrupted along with `admit`: that call fails. */
   giveUpCall(cause: string): void {
     const { admission, dispatcher, input, speed } = this.parts;
-    this.chain.giveUpCall(cause);
+    (this.chain as Chain).giveUpCall(cause);
     dispatcher.submit(this.work, admission.flowTimeUs / speed, this.packet);
     if (this.work.kind === WorkKind.packet) input.index++;
   }

@@ -5,8 +5,9 @@ import { InFlight, type Upstream } from '../controller/in-flight.ts';
 import type { Settings } from '../settings.ts';
 import type { Stopwatch } from '../unit/stopwatch.ts';
 import type { NodeId } from '../wire/control.ts';
-import type { Message, Role } from '../wire/message.ts';
-import { Admitter } from './admitter.ts';
+import { FLEET, type Message, type Role } from '../wire/message.ts';
+import { Admitter, type ChainOutline } from './admitter.ts';
+import { ChainSwitch } from './chain-switch.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { Inline } from './inline.ts';
 import { InputQueue, type TenantFrames } from './input-queue.ts';
@@ -30,7 +31,8 @@ export interface LiveLane {
 }
 
 export interface PipelineOptions<Batch extends TenantFrames> {
-  readonly chain: Chain;
+  /** A whole `Chain`, if packets run in this process. */
+  readonly chain: ChainOutline;
   readonly settings: Settings;
   readonly destination: Destination<Batch>;
   /** How many packets may be in flight. A power of two. */
@@ -62,6 +64,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
   readonly timeline: Timeline;
   private readonly options: PipelineOptions<Batch>;
   private readonly kills: Kills;
+  private chainSwitch: ChainSwitch | undefined = undefined;
 
   constructor(options: PipelineOptions<Batch>) {
     const { chain, settings, destination, live, speed = 1, latency, readNowUs } = options;
@@ -111,6 +114,11 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     return this.input.length === 0 && this.admitter.heldPackets === 0 && this.settler.isEmpty;
   }
 
+  /** Whether the units of a reload have been listed, and packets from before may be unsettled. */
+  get isSwitching(): boolean {
+    return this.chainSwitch?.isDue === true;
+  }
+
   get isDone(): boolean {
     return this.admitter.hasEndedFlows && this.settler.isEmpty && this.kills.isSettled(this.dispatcher);
   }
@@ -138,10 +146,11 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     input.end();
   }
 
-  /** The same NFs with other code or options. Flows keep their keys and reservations. */
-  setChain(chain: Chain): void {
-    this.admission.setStages(chain.stages);
-    this.admitter.chain = chain;
+  /** It goes over to `chain` once a roster bears this generation. Not while it is switching. Throws for bad stages. */
+  expectChain(chain: ChainOutline, generation: number): void {
+    this.admission.checkStages(chain.stages);
+    this.chainSwitch = new ChainSwitch(this.admitter.chain.names, chain, generation);
+    this.admitter.carriesPayload ||= chain.readsPayload;
   }
 
   /** Admits the packets up to traffic time `untilUs`, as far as there is room. Nothing is sent early for them. */
@@ -168,7 +177,13 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
 
   handle(from: NodeId, message: Message, nowUs: number): void {
     this.settler.nowUs = nowUs;
+    const { chainSwitch } = this;
+    if (chainSwitch !== undefined && from === FLEET && message.control?.kind === 'roster') {
+      chainSwitch.handleRoster(message.control);
+      if (chainSwitch.isDue) this.settler.beginSwitch(chainSwitch);
+    }
     this.dispatcher.handle(from, message, nowUs);
+    if (chainSwitch?.isDue) this.switchChain(chainSwitch);
   }
 
   handleLinkDown(peer: NodeId, nowUs: number): void {
@@ -180,6 +195,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     if (this.options.live === undefined) this.settler.settle();
     else this.admit(nowUs);
     this.dispatcher.flush(nowUs);
+    if (this.chainSwitch?.isDue) this.switchChain(this.chainSwitch);
   }
 
   summary(engine: string): Summary {
@@ -209,9 +225,25 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     };
   }
 
+  /** Units go first: a new one can run a flow of the old stages, but an old one knows nothing of the new. */
+  private switchChain(chainSwitch: ChainSwitch): void {
+    const { admitter, inFlight } = this;
+    const { next } = chainSwitch;
+    if (chainSwitch.earlierTickets === undefined) {
+      if (!(this.dispatcher as Controller).units.every(({ id }) => chainSwitch.isNew(id))) return;
+      this.admission.setStages(next.stages);
+      admitter.chain = next;
+      admitter.carriesPayload = next.readsPayload;
+      chainSwitch.earlierTickets = inFlight.opened;
+    }
+    if (inFlight.settled < chainSwitch.earlierTickets) return;
+    this.settler.finishSwitch();
+    this.chainSwitch = undefined;
+  }
+
   private dispatcherFor(upstream: Upstream): Dispatcher {
     const { units, settings, chain, live } = this.options;
-    if (units === undefined) return new Inline(upstream, chain, settings.strategies, this.options.stopwatch);
+    if (units === undefined) return new Inline(upstream, chain as Chain, settings.strategies, this.options.stopwatch);
     if ('controllers' in units) return new Splitter(upstream, units);
     if (live === undefined) return new Controller(upstream, { ...units, settings, lane: 0 });
     const restore = (flow: number, binding: DataView, at: number): boolean =>

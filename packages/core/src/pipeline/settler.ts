@@ -4,6 +4,7 @@ import { copyBytes } from '@snf/packet/internal';
 import { Ending, type InFlight, type Results, TicketField, TicketTime } from '../controller/in-flight.ts';
 import { Fate, Note, type Output } from '../wire/output.ts';
 import type { Work } from '../wire/work.ts';
+import type { ChainSwitch } from './chain-switch.ts';
 import { Histogram } from './histogram.ts';
 import type { Tally } from './tally.ts';
 import type { Timeline } from './timeline.ts';
@@ -16,6 +17,8 @@ export interface Destination<Batch extends Frames> {
   events(lines: string): void;
   /** One packet, as soon as its own flow's order allows. */
   release?(batch: Batch, index: number): void;
+  /** The bills that come next are for a chain of these NFs. */
+  follow?(names: readonly string[]): void;
   /** Once for each packet that went to the chain, however often it was replayed. */
   bill?(batch: Batch, index: number, ran: number, returning: boolean): void;
   /** Just after `bill`: what each NF took, for this packet and any before it that were not timed. */
@@ -61,14 +64,19 @@ export class Settler<Batch extends Frames> implements Results {
   private readonly batches: (Batch | undefined)[] = [undefined];
   private openId: number = 0;
   private readonly parts: Map<number, Pick<Output, 'events' | 'error'>> = new Map();
-  /** By ticket and NF. */
-  private readonly costsUs: Float32Array;
+  /** By ticket and NF, with room for the longest chain so far. */
+  private costsUs: Float32Array;
+  private mostNfs: number;
+  /** Set while packets may have run either of two chains. */
+  private chainSwitch: ChainSwitch | undefined = undefined;
+  private followed: readonly string[] | undefined = undefined;
   private readonly sealed: Sealed<Batch>[] = [];
 
   constructor(options: SettlerOptions<Batch>) {
     this.options = options;
     this.inFlight = options.inFlight;
-    this.costsUs = new Float32Array(options.inFlight.window * options.tally.busyUs.length);
+    this.mostNfs = options.tally.busyUs.length;
+    this.costsUs = new Float32Array(options.inFlight.window * this.mostNfs);
   }
 
   get isEmpty(): boolean {
@@ -78,6 +86,23 @@ export class Settler<Batch extends Frames> implements Results {
   /** How many batches wait for their last packets. */
   get heldBatches(): number {
     return this.sealed.length;
+  }
+
+  /** Until `finishSwitch`, each packet counts under the chain of the unit that ran it. */
+  beginSwitch(chainSwitch: ChainSwitch): void {
+    const { costsUs, mostNfs, inFlight } = this;
+    this.chainSwitch = chainSwitch;
+    if (chainSwitch.next.names.length <= mostNfs) return;
+    this.mostNfs = chainSwitch.next.names.length;
+    this.costsUs = new Float32Array(inFlight.window * this.mostNfs);
+    for (let ticket = 0; ticket < inFlight.window; ticket++) {
+      for (let nf = 0; nf < mostNfs; nf++) this.costsUs[ticket * this.mostNfs + nf] = costsUs[ticket * mostNfs + nf];
+    }
+  }
+
+  finishSwitch(): void {
+    if (this.chainSwitch !== undefined) this.follow(this.chainSwitch.next.names);
+    this.chainSwitch = undefined;
   }
 
   /** Gives the work its ticket. The end of a flow has no batch. */
@@ -135,6 +160,13 @@ export class Settler<Batch extends Frames> implements Results {
     }
   }
 
+  private follow(names: readonly string[]): void {
+    if (names === this.followed) return;
+    this.followed = names;
+    this.options.tally.follow(names);
+    this.options.destination.follow?.(names);
+  }
+
   private enlist(batch: Batch): void {
     const { batches } = this;
     const id = batches.includes(batch) ? batches.indexOf(batch) : batches.indexOf(undefined, 1);
@@ -143,7 +175,7 @@ export class Settler<Batch extends Frames> implements Results {
   }
 
   private settleUpTo(limit: number): void {
-    const { inFlight, spectator } = this;
+    const { inFlight, spectator, chainSwitch } = this;
     const { words, doubles } = inFlight;
     const { tally, timeline, destination } = this.options;
     let events = '';
@@ -153,6 +185,7 @@ export class Settler<Batch extends Frames> implements Results {
       const at = ticket * TicketField.words;
       const notes = words[at + TicketField.notes];
       if (notes & Note.evacuates) continue;
+      if (chainSwitch !== undefined) this.follow(chainSwitch.namesAt(words[at + TicketField.unit]));
       if (notes & Note.hasParts) events += this.takeParts(ticket);
       const wireLength = words[at + TicketField.wireLength];
       const timeUs = doubles[ticket * TicketTime.doubles + TicketTime.trafficUs];
@@ -176,21 +209,21 @@ export class Settler<Batch extends Frames> implements Results {
   }
 
   private keepCosts(ticket: number, output: Output): void {
-    const nfs = this.options.tally.busyUs.length;
-    if (output.nfs !== nfs) throw new WireError('an output has the times of another chain');
-    for (let nf = 0; nf < nfs; nf++) this.costsUs[ticket * nfs + nf] = output.costsUs[nf];
+    const { mostNfs } = this;
+    if (output.nfs > mostNfs) throw new WireError('an output has the times of another chain');
+    for (let nf = 0; nf < output.nfs; nf++) this.costsUs[ticket * mostNfs + nf] = output.costsUs[nf];
     this.inFlight.note(ticket, Note.timed);
   }
 
   /** Returns their sum. */
   private takeCosts(ticket: number, batch: Batch | undefined): number {
     const { tally, destination } = this.options;
-    const nfs = tally.busyUs.length;
+    const { busyUs } = tally;
     let sumUs = 0;
-    for (let nf = 0; nf < nfs; nf++) {
-      const costUs = this.costsUs[ticket * nfs + nf];
+    for (let nf = 0; nf < busyUs.length; nf++) {
+      const costUs = this.costsUs[ticket * this.mostNfs + nf];
       sumUs += costUs;
-      tally.busyUs[nf] += costUs;
+      busyUs[nf] += costUs;
       if (batch !== undefined) destination.billTime?.(batch, this.inFlight.get(ticket, TicketField.index), nf, costUs);
     }
     return sumUs;

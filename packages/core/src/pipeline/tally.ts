@@ -33,6 +33,17 @@ export class UsageCounter {
   }
 }
 
+/** What was counted under one order of NFs. */
+interface Book {
+  readonly names: readonly string[];
+  readonly dropCauses: readonly string[];
+  readonly counter: UsageCounter;
+  /** By place in the chain. */
+  readonly busyUs: Float64Array;
+}
+
+export type NfTotal = NfUsage & { busyUs: number };
+
 export type Loss = 'dropped' | 'refused' | 'nfErrors' | 'lost';
 
 /** Counts how each packet ended, and what each NF saw. */
@@ -41,20 +52,24 @@ export class Tally {
   readonly bytes: Summary['bytes'] = { in: 0, out: 0 };
   readonly bypassed: Summary['bypassed'] = { nonIp: 0, malformed: 0 };
   readonly state: Summary['state'] = { moves: 0, ready: 0, pulled: 0 };
-  /** By NF. */
-  readonly busyUs: Float64Array;
   flowlets: number = 0;
   firstNfError: string | undefined = undefined;
 
-  private readonly names: readonly string[];
-  private readonly dropCauses: readonly string[];
-  private readonly counter: UsageCounter;
+  private readonly books: Map<string, Book> = new Map();
+  private book: Book;
 
   constructor(names: readonly string[]) {
-    this.names = names;
-    this.busyUs = new Float64Array(names.length);
-    this.dropCauses = names.map((name) => `${name}.drop`);
-    this.counter = new UsageCounter(names);
+    this.book = this.bookOf(names);
+  }
+
+  /** By place in the chain that it follows. */
+  get busyUs(): Float64Array {
+    return this.book.busyUs;
+  }
+
+  /** The packets that are counted from now on went through these NFs. */
+  follow(names: readonly string[]): void {
+    this.book = this.bookOf(names);
   }
 
   /** Returns the packet's number, from 1. */
@@ -75,7 +90,7 @@ export class Tally {
 
   /** For a packet that went to the chain. */
   countFate(fate: number, ran: number, returning: boolean, notes: number, wireLength: number): void {
-    this.counter.count(ran, returning, wireLength);
+    this.book.counter.count(ran, returning, wireLength);
     this.flowlets += notes & Note.startedFlowlet;
     if ((notes & Note.moved) !== 0) {
       this.state.moves++;
@@ -83,28 +98,55 @@ export class Tally {
       else this.state.pulled++;
     }
     if (fate === Fate.forward) this.countOut(wireLength);
-    else this.countEnding(fate, returning ? this.names.length - ran : ran - 1);
+    else this.countEnding(fate, returning ? this.book.names.length - ran : ran - 1);
+  }
+
+  /** By name: the chain's NFs in their order, and then those that have left it. */
+  totals(): NfTotal[] {
+    const totals = new Map<string, NfTotal>();
+    for (const { counter, busyUs } of new Set([this.book, ...this.books.values()])) {
+      for (const [place, { nf, packets, bytes }] of counter.totals().entries()) {
+        const sum = totals.get(nf) ?? { packets: 0, bytes: 0, busyUs: 0 };
+        totals.set(nf, {
+          nf,
+          packets: sum.packets + packets,
+          bytes: sum.bytes + bytes,
+          busyUs: sum.busyUs + busyUs[place],
+        });
+      }
+    }
+    return [...totals.values()];
   }
 
   usage(): NfUsage[] {
-    return this.counter.totals();
+    return this.totals().map(({ nf, packets, bytes }) => ({ nf, packets, bytes }));
   }
 
   costs(): NfCost[] {
-    return this.usage().map(({ nf, packets }, index) => {
-      const busyUs = this.busyUs[index];
-      return {
-        nf,
-        busyUs: Math.round(busyUs),
-        packetUs: packets === 0 ? 0 : Number((busyUs / packets).toPrecision(3)),
-      };
-    });
+    return this.totals().map(({ nf, packets, busyUs }) => ({
+      nf,
+      busyUs: Math.round(busyUs),
+      packetUs: packets === 0 ? 0 : Number((busyUs / packets).toPrecision(3)),
+    }));
+  }
+
+  private bookOf(names: readonly string[]): Book {
+    const key = JSON.stringify(names);
+    const book = this.books.get(key) ?? {
+      names,
+      dropCauses: names.map((name) => `${name}.drop`),
+      counter: new UsageCounter(names),
+      busyUs: new Float64Array(names.length),
+    };
+    this.books.set(key, book);
+    return book;
   }
 
   private countEnding(fate: number, lastNf: number): void {
-    if (fate === Fate.drop) this.countLoss('dropped', this.dropCauses[lastNf]);
-    else if (fate === Fate.error) this.countLoss('nfErrors', `${this.names[lastNf]}.error`);
-    else if (fate === Fate.stateTooLarge) this.countLoss('refused', `${this.names[lastNf]}.stateTooLarge`);
+    const { names, dropCauses } = this.book;
+    if (fate === Fate.drop) this.countLoss('dropped', dropCauses[lastNf]);
+    else if (fate === Fate.error) this.countLoss('nfErrors', `${names[lastNf]}.error`);
+    else if (fate === Fate.stateTooLarge) this.countLoss('refused', `${names[lastNf]}.stateTooLarge`);
     else if (fate === Fate.overload) this.countLoss('refused', 'overload');
     else if (fate === Fate.killedUnit) this.countLoss('nfErrors', 'killedUnit');
     else this.countLoss('lost', 'inFlightAtCrash');

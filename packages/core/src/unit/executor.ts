@@ -1,7 +1,7 @@
 import { CLOCK_MODES } from '@snf/clocks/internal';
 import type { StateStore } from '@snf/ft';
 import { PacketView } from '@snf/packet/internal';
-import { type Chain, runEnd, runPacket } from '@snf/runtime/internal';
+import { type Chain, pruneFlow, runEnd, runPacket } from '@snf/runtime/internal';
 import type { WorkerSettings } from '../settings.ts';
 import { Fate, Output } from '../wire/output.ts';
 import { type Work, WorkFlag, WorkKind } from '../wire/work.ts';
@@ -21,7 +21,7 @@ const SWAMPED: number = 20;
 
 /** Runs work records through the chain, for all of a unit's lanes, in slices of time. */
 export class Executor {
-  chain: Chain;
+  readonly chain: Chain;
   /** What the last record came to. */
   readonly output: Output = new Output();
   /** Whether further work should wait for the next slice. Never, without a stopwatch. */
@@ -68,7 +68,9 @@ export class Executor {
     output.ticket = work.ticket;
     output.patchLength = 0;
     output.timedCalls = 0;
-    let changed = false;
+    // A reload moves every flow to a new unit, so this is where a removed NF's state goes.
+    const arrives = (work.flags & (WorkFlag.opens | WorkFlag.moved)) !== 0;
+    let changed = arrives && store.has(work.flow) && pruneFlow(chain, store, work.flow);
     if ((work.flags & WorkFlag.skipped) !== 0) {
       output.fate = Fate.forward;
       output.ran = 0;
@@ -88,7 +90,7 @@ export class Executor {
       output.ran = chain.ran;
       output.events = this.settings.sendsEvents ? chain.events : '';
       output.error = output.fate === Fate.error ? chain.error : '';
-      changed = chain.hasEditedInPlace || chain.nextStateLength >= 0;
+      changed ||= chain.hasEditedInPlace || chain.nextStateLength >= 0;
       if (isPacket && output.fate === Fate.forward) this.notePatch(work);
     }
     store.setClock(work.flow, work.clock);

@@ -64,11 +64,6 @@ export class Unit implements Role {
     this.byLane[this.executor.lane]?.finishInterrupted();
   }
 
-  /** The same NFs with other code or options; it takes effect with the next packet. */
-  setChain(chain: Chain): void {
-    this.executor.chain = chain;
-  }
-
   private openLane(index: number): UnitLane {
     const { id, settings, send } = this.options;
     const lane = new UnitLane(id, index, settings, this.executor, send);

@@ -10,8 +10,11 @@ export interface Member {
 }
 
 export interface RosterUnit extends Member {
-  /** `leaving`: it will be stopped, unless a controller turns out to use it. */
-  readonly status: 'ready' | 'leaving' | 'dead';
+  /**
+   * `leaving`: it will be stopped, unless a controller turns out to use it. `outdated`: it runs the chain from before a
+   * reload, and is stopped once its flows have left.
+   */
+  readonly status: 'ready' | 'leaving' | 'outdated' | 'dead';
   readonly loggers: readonly Member[];
 }
 
@@ -28,6 +31,8 @@ export interface Roster {
   readonly version: number;
   readonly units: readonly RosterUnit[];
   readonly manager?: Member;
+  /** Names the reload that brought the chain of the units that are ready. */
+  readonly generation?: number;
   /** The deaths since the roster before. */
   readonly failures: readonly Failure[];
 }

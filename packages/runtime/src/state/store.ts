@@ -253,7 +253,12 @@ function sameBytes(a: DataView, aAt: number, b: DataView, bAt: number, length: n
 }
 
 /** A copy of a flow's state with the entries of these NFs alone, or undefined if it has no others. */
-export function withoutOthers(state: DataView, start: number, length: number, nfIds: readonly number[]): StateWriter | undefined {
+export function withoutOthers(
+  state: DataView,
+  start: number,
+  length: number,
+  nfIds: readonly number[],
+): StateWriter | undefined {
   const end = start + length;
   let kept: StateWriter | undefined;
   for (let at = start + 2 + state.getUint16(start, true); at + ENTRY_HEADER_BYTES <= end; ) {

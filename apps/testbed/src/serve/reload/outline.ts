@@ -1,0 +1,14 @@
+import type { NfSpec } from '../../config/plan.ts';
+import { loadNf } from '../../config/plugins/load-chain.ts';
+
+/** The NFs as a controller needs them: it runs only those that translate, so stand-ins do for the others. */
+export function outlineOf(nfs: readonly NfSpec[]): Promise<NfSpec[]> {
+  return Promise.all(
+    nfs.map(async (spec): Promise<NfSpec> => {
+      const { translate, readsPayload, endFlow } = await loadNf(spec.source);
+      if (translate !== undefined) return spec;
+      const standIn = { readsPayload: readsPayload !== false, endsFlows: endFlow !== undefined };
+      return { name: spec.name, source: { standIn }, options: {} };
+    }),
+  );
+}
