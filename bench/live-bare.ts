@@ -3,14 +3,15 @@
 
 import { writeSync } from 'node:fs';
 import { openTun } from '@snf/ports';
-import { loadLibc } from '../packages/ports/src/libc.ts';
-import { listenUdp } from '../packages/ports/src/udp-socket.ts';
+import { loadLibcForTun } from '../packages/ports/src/libc.ts';
+import { bindUdp, growBuffers } from '../packages/ports/src/node-transport.ts';
 
 /** The last byte of the inner source MAC, which must not stay the far device's own. */
 const SOURCE_MAC_END_AT: number = 8 + 11;
 
 function reflect(address: string, port: number): void {
-  const socket = listenUdp(address, port, console.error);
+  const socket = bindUdp(address, port);
+  growBuffers(socket);
   socket.on('message', (datagram, sender) => {
     datagram[SOURCE_MAC_END_AT] ^= 1;
     socket.send(datagram, port, sender.address);
@@ -18,7 +19,7 @@ function reflect(address: string, port: number): void {
 }
 
 async function loop(name: string): Promise<void> {
-  const [libc, fd] = await Promise.all([loadLibc(), openTun(name)]);
+  const [libc, fd] = await Promise.all([loadLibcForTun(), openTun(name)]);
   const packet = new Uint8Array(65_536);
   libc.watch(fd, () => {
     for (let length = libc.read(fd, packet, packet.length); length > 0; length = libc.read(fd, packet, packet.length)) {

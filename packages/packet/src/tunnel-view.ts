@@ -8,6 +8,8 @@ export enum TunnelResult {
   malformed = 1,
   control = 2,
   unsupported = 3,
+  /** A GENEVE option that is marked critical and is not known, for which RFC 8926 demands a drop. */
+  criticalOption = 4,
 }
 
 enum HeaderBytes {
@@ -22,9 +24,12 @@ enum Flag {
 
 enum Geneve {
   bridgedEthernet = 0x6558,
-  /** The class and type of AWS Gateway Load Balancer's option. */
+  /** The class and type of the first and last of AWS Gateway Load Balancer's options. */
   endpointOption = 0x010801,
+  flowCookieOption = 0x010803,
   endpointIdBytes = 8,
+  /** In an option's type. */
+  criticalBit = 0x80,
 }
 
 /**
@@ -38,6 +43,8 @@ export class TunnelView {
   linkType: number = LinkType.ethernet;
   /** Where the 8 bytes of a Gateway Load Balancer endpoint id are, or -1. */
   endpointIdAt: number = Offset.absent;
+  /** After `TunnelResult.criticalOption`, its class and type as one number. */
+  unknownCriticalOption: number = 0;
 
   parseVxlan(view: DataView, at: number, endAt: number): number {
     if (endAt - at < HeaderBytes.base + HeaderBytes.ethernet) return TunnelResult.malformed;
@@ -56,6 +63,7 @@ export class TunnelView {
     this.frameAt = at + HeaderBytes.base + versionAndLength * 4;
     if (this.frameAt > endAt || !this.parseOptions(view, at + HeaderBytes.base)) return TunnelResult.malformed;
     if ((view.getUint8(at + 1) & Flag.geneveOam) !== 0) return TunnelResult.control;
+    if (this.unknownCriticalOption !== 0) return TunnelResult.criticalOption;
     this.vni = view.getUint32(at + 4) >>> 8;
     switch (view.getUint16(at + 2)) {
       case Geneve.bridgedEthernet:
@@ -72,11 +80,15 @@ export class TunnelView {
 
   private parseOptions(view: DataView, firstAt: number): boolean {
     this.endpointIdAt = Offset.absent;
+    this.unknownCriticalOption = 0;
     let at = firstAt;
     while (at < this.frameAt) {
       const header = view.getUint32(at);
       const dataBytes = (header & 31) * 4;
-      if (header >>> 8 === Geneve.endpointOption && dataBytes === Geneve.endpointIdBytes) this.endpointIdAt = at + 4;
+      const option = (header >>> 8) & ~Geneve.criticalBit;
+      if (option === Geneve.endpointOption && dataBytes === Geneve.endpointIdBytes) this.endpointIdAt = at + 4;
+      const isKnown = option >= Geneve.endpointOption && option <= Geneve.flowCookieOption;
+      if (!isKnown && option !== header >>> 8) this.unknownCriticalOption = header >>> 8;
       at += 4 + dataBytes;
     }
     return at === this.frameAt;

@@ -1,9 +1,9 @@
 import type { Peer } from './peers.ts';
-import type { LiveBatch, PortListener } from './port.ts';
+import type { LiveBatch } from './port.ts';
 
 export const MAX_DATAGRAM_BYTES: number = 65_536;
 const MAX_BATCH_PACKETS: number = 256;
-const MAX_BATCH_BYTES: number = 512 * 1024;
+export const MAX_BATCH_BYTES: number = 512 * 1024;
 const MIN_BATCH_BYTES: number = 2048;
 const BYTES_PER_SLOT: number = 128;
 const MAX_FREE_BYTES: number = 8 * 1024 * 1024;
@@ -24,11 +24,15 @@ export class Batch implements LiveBatch {
   /** Where each tunnel header starts. */
   readonly datagramOffsets: Int32Array;
   readonly sourcePorts: Uint16Array;
+  /** The ECN field of each outer IP header: as it came, and once it is released, as it is to leave. */
+  readonly outerEcns: Uint8Array;
   readonly peers: (Peer | undefined)[];
   /** The listener's, and one for each send that may still read `bytes`. */
   holds: number = 0;
   /** Made once by whoever sends from this batch, so that a send allocates no callback. */
   afterSend: ((error: Error | null) => void) | undefined = undefined;
+  /** Where `bytes` is in memory, once a sender has asked. */
+  address: number = 0;
 
   constructor(sizeBytes: number) {
     const slots = Math.min(MAX_BATCH_PACKETS, sizeBytes / BYTES_PER_SLOT);
@@ -43,7 +47,12 @@ export class Batch implements LiveBatch {
     this.tenants = new Int32Array(slots);
     this.datagramOffsets = new Int32Array(slots);
     this.sourcePorts = new Uint16Array(slots);
+    this.outerEcns = new Uint8Array(slots);
     this.peers = new Array<Peer | undefined>(slots).fill(undefined);
+  }
+
+  datagramBytes(index: number): number {
+    return this.offsets[index] + this.capturedLengths[index] - this.datagramOffsets[index];
   }
 
   copyFrom(source: Batch, usedBytes: number, nowUs: number): void {
@@ -58,6 +67,7 @@ export class Batch implements LiveBatch {
       this.tenants[i] = source.tenants[i];
       this.datagramOffsets[i] = source.datagramOffsets[i];
       this.sourcePorts[i] = source.sourcePorts[i];
+      this.outerEcns[i] = source.outerEcns[i];
       this.peers[i] = source.peers[i];
     }
   }
@@ -89,15 +99,21 @@ export class BatchPool {
   }
 }
 
+interface BatchListener {
+  receive(batch: Batch): void;
+}
+
 /** Gathers arrivals in one large slab, and hands them on in a batch of their own size. */
 export class Inbox {
-  readonly slab: Batch = new Batch(MAX_BATCH_BYTES);
+  readonly slab: Batch;
   readonly pool: BatchPool = new BatchPool();
   /** Where the next datagram goes in the slab. Unless `isFull`, the largest one fits. */
   nextAt: number = 0;
-  private readonly listener: PortListener;
+  private readonly listener: BatchListener;
 
-  constructor(listener: PortListener) {
+  /** The slab has `spareBytes` after MAX_BATCH_BYTES, for whoever fills it. */
+  constructor(listener: BatchListener, spareBytes: number = 0) {
+    this.slab = new Batch(MAX_BATCH_BYTES + spareBytes);
     this.listener = listener;
   }
 

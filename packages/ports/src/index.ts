@@ -1,4 +1,4 @@
-import { loadKoffi, loadLibc } from './libc.ts';
+import { loadLibc, loadLibcForTun } from './libc.ts';
 import type { Ingress, Port, PortListener } from './port.ts';
 import { TunPort } from './tun-port.ts';
 import { TunnelPort } from './tunnel-port.ts';
@@ -7,8 +7,7 @@ export { openTun } from './tun-device.ts';
 
 /** Starts reading. Rejects, with the cause in words for the user, if the ingress cannot be opened. */
 export async function openPort(ingress: Ingress, listener: PortListener): Promise<Port> {
-  if (ingress.kind === 'tun') return new TunPort(ingress, listener, await loadLibc());
-  const sendsRuns = ingress.kind === 'vxlan' && ingress.mode === 'inline';
-  return new TunnelPort(ingress, listener, sendsRuns ? await loadKoffi() : undefined);
+  if (ingress.kind === 'tun') return new TunPort(ingress, listener, await loadLibcForTun());
+  return new TunnelPort(ingress, listener, await loadLibc());
 }
 export type { Ingress, LiveBatch, Port, PortListener } from './port.ts';

@@ -1,3 +1,5 @@
+import { getSystemErrorMap } from 'node:util';
+
 export interface Watch {
   close(): void;
 }
@@ -7,24 +9,35 @@ export interface Libc {
   socket(domain: number, type: number, protocol: number): number;
   ioctl(fd: number, request: number, argument: Uint8Array): number;
   read(fd: number, into: Uint8Array, sizeBytes: number): number;
+  bind(fd: number, name: Uint8Array, nameBytes: number): number;
+  getsockname(fd: number, name: Uint8Array, nameBytes: Int32Array): number;
+  setsockopt(fd: number, level: number, option: number, value: Int32Array, valueBytes: number): number;
+  getsockopt(fd: number, level: number, option: number, value: Int32Array, valueBytes: Int32Array): number;
+  recvmmsg(fd: number, headers: Int32Array, count: number, flags: number, timeout: null): number;
+  sendmmsg(fd: number, headers: Int32Array, count: number, flags: number): number;
+  /** 0 if there is none of that name. */
+  interfaceIndex(name: string): number;
+  /** Where an array's memory is. It stays there for as long as the array lives. */
+  addressOf(array: Uint8Array | Int32Array): number;
   errno(): number;
+  /** The last failure, with its `code`. */
+  error(): NodeJS.ErrnoException;
   /** Calls back from the event loop while the fd is readable, and when it fails. */
   watch(fd: number, ready: () => void): Watch;
 }
 
-export type Koffi = typeof import('koffi').default;
-
-/** Undefined if it is not installed, or this is not Linux. */
-export async function loadKoffi(): Promise<Koffi | undefined> {
-  return process.platform === 'linux' ? (await import('koffi').catch(() => undefined))?.default : undefined;
+export async function loadLibcForTun(): Promise<Libc> {
+  if (process.platform !== 'linux') throw new Error('TUN needs Linux; use --vxlan or --geneve here');
+  const libc = await loadLibc();
+  if (libc !== undefined) return libc;
+  throw new Error('TUN needs the optional package koffi, which did not load; run: npm install koffi');
 }
 
-export async function loadLibc(): Promise<Libc> {
-  if (process.platform !== 'linux') throw new Error('TUN needs Linux; use --vxlan or --geneve here');
-  const koffi = await loadKoffi();
-  if (koffi === undefined) {
-    throw new Error('TUN needs the optional package koffi, which did not load; run: npm install koffi');
-  }
+/** Undefined if koffi is not installed, or this is not Linux. */
+export async function loadLibc(): Promise<Libc | undefined> {
+  const koffi = process.platform === 'linux' ? (await import('koffi').catch(() => undefined))?.default : undefined;
+  if (koffi === undefined) return undefined;
+  const errors = getSystemErrorMap();
   // The process itself, so that glibc and musl both do.
   const library = koffi.load(null);
   const ioctl = library.func('int ioctl(int fd, unsigned long request, ...)');
@@ -32,7 +45,20 @@ export async function loadLibc(): Promise<Libc> {
     socket: library.func('int socket(int domain, int type, int protocol)'),
     ioctl: (fd, request, argument) => ioctl(fd, request, 'void *', argument),
     read: library.func('long read(int fd, void *into, size_t size)'),
+    bind: library.func('int bind(int fd, void *name, uint32_t size)'),
+    getsockname: library.func('int getsockname(int fd, void *name, void *size)'),
+    setsockopt: library.func('int setsockopt(int fd, int level, int option, void *value, uint32_t size)'),
+    getsockopt: library.func('int getsockopt(int fd, int level, int option, void *value, void *size)'),
+    recvmmsg: library.func('int recvmmsg(int fd, void *headers, uint32_t count, int flags, void *timeout)'),
+    sendmmsg: library.func('int sendmmsg(int fd, void *headers, uint32_t count, int flags)'),
+    interfaceIndex: library.func('uint32_t if_nametoindex(const char *name)'),
+    addressOf: (array) => Number(koffi.address(array)),
     errno: () => koffi.errno(),
+    error(): NodeJS.ErrnoException {
+      const errno = koffi.errno();
+      const [code, text] = errors.get(-errno) ?? [`errno ${errno}`, 'unknown error'];
+      return Object.assign(new Error(`${text} (${code})`), { code });
+    },
     watch(fd: number, ready: () => void): Watch {
       let pending: NodeJS.Immediate | undefined;
       function run(): void {

@@ -20,6 +20,11 @@ function isUnspecified(address: Address): boolean {
   return address === 0 || address === 0n;
 }
 
+/** Whether a socket on this address hears every address of the machine. */
+export function isWildcard(address: string): boolean {
+  return isUnspecified(plainAddress(address));
+}
+
 function isOfThisHost(address: Address): boolean {
   if (LOOPBACK.has(address)) return true;
   return Object.values(networkInterfaces()).some((all) => all?.some((own) => plainAddress(own.address) === address));

@@ -1,6 +1,5 @@
 import { closeSync, constants, openSync } from 'node:fs';
-import { getSystemErrorName } from 'node:util';
-import { type Libc, loadLibc } from './libc.ts';
+import { type Libc, loadLibcForTun } from './libc.ts';
 
 // From linux/if_tun.h, linux/sockios.h and linux/if.h.
 const TUNSETIFF: number = 0x400454ca;
@@ -31,9 +30,7 @@ class DeviceRequest {
   }
 
   run(fd: number, request: number): void {
-    if (this.libc.ioctl(fd, request, this.bytes) >= 0) return;
-    const code = getSystemErrorName(-this.libc.errno());
-    throw Object.assign(new Error(code), { code });
+    if (this.libc.ioctl(fd, request, this.bytes) < 0) throw this.libc.error();
   }
 }
 
@@ -72,7 +69,7 @@ export async function openTun(name: string): Promise<number> {
       `${JSON.stringify(name)} is not a device name: use 1 to 15 ASCII characters, with no space, "/", ":" or "%"`,
     );
   }
-  const libc = await loadLibc();
+  const libc = await loadLibcForTun();
   let fd: number | undefined;
   try {
     fd = openSync('/dev/net/tun', constants.O_RDWR | constants.O_NONBLOCK);

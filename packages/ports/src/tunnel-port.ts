@@ -1,15 +1,16 @@
-import type { RemoteInfo, Socket } from 'node:dgram';
 import { LinkType, ParseResult } from '@snf/packet';
 import { finishOffloadedChecksum, PacketView, TunnelResult, TunnelView } from '@snf/packet/internal';
-import { type Batch, Inbox } from './batch.ts';
+import type { Batch, Inbox } from './batch.ts';
+import { Ecn, ecnOf, takeOuterEcn } from './ecn.ts';
 import { Endpoints } from './endpoints.ts';
 import { socketDrops } from './kernel-drops.ts';
-import type { Koffi } from './libc.ts';
-import { Outbox } from './outbox.ts';
+import type { Libc } from './libc.ts';
+import { ARCHITECTURES } from './linux/abi.ts';
+import { LinuxTransport } from './linux/transport.ts';
+import { NodeTransport } from './node-transport.ts';
 import { type Peer, Peers } from './peers.ts';
 import type { Ingress, LiveBatch, Port, PortListener } from './port.ts';
-import { openSegmentSender } from './segment-sender.ts';
-import { listenUdp, SourceSockets } from './udp-socket.ts';
+import type { Transport, TransportListener } from './transport.ts';
 
 type Tunnel = Exclude<Ingress, { kind: 'tun' }>;
 
@@ -18,14 +19,15 @@ const NO_DISCARDS = {
   malformed: 0,
   control: 0,
   unsupported: 0,
+  criticalOption: 0,
+  congestion: 0,
   tooManyTenants: 0,
+  draining: 0,
   socketOverflow: 0,
   ownAddress: 0,
   sendFailed: 0,
+  sendQueueFull: 0,
 };
-
-/** Node reads no more datagrams than this in one turn of the event loop. */
-const READS_PER_TURN: number = 32;
 
 /**
  * A Linux tunnel device with ARP off addresses its frames from and to itself. It takes one back only if the
@@ -42,38 +44,29 @@ function avoidOwnSourceMac(view: DataView, frameAt: number): void {
   view.setUint16(frameAt + 10, low ^ 1);
 }
 
-export class TunnelPort implements Port {
+export class TunnelPort implements Port, TransportListener {
   private readonly ingress: Tunnel;
   private readonly listener: PortListener;
-  private readonly peers: Peers;
-  private readonly socket: Socket;
-  private readonly port: number;
-  private readonly sourceSockets: SourceSockets;
+  private readonly transport: Transport;
   private readonly inbox: Inbox;
-  private readonly outbox: Outbox;
   private readonly endpoints: Endpoints = new Endpoints();
   private readonly tunnel: TunnelView = new TunnelView();
   private readonly packet: PacketView = new PacketView();
   private readonly warned: Set<string> = new Set();
   private readonly counts: typeof NO_DISCARDS = { ...NO_DISCARDS };
-  private readsThisTurn: number = 0;
-  private turnEnd: NodeJS.Immediate | undefined = undefined;
+  private isReading: boolean = true;
   private closing: Promise<void> | undefined = undefined;
 
-  constructor(ingress: Tunnel, listener: PortListener, koffi: Koffi | undefined) {
+  constructor(ingress: Tunnel, listener: PortListener, libc: Libc | undefined) {
+    const { address, port } = ingress;
     this.ingress = ingress;
     this.listener = listener;
-    this.peers = new Peers(ingress.peers, ingress.address);
-    this.inbox = new Inbox(listener);
-    this.sourceSockets = new SourceSockets(ingress.address);
-    this.socket = listenUdp(ingress.address, ingress.port, (message) => listener.warn(message));
-    this.port = this.socket.address().port;
-    this.outbox = new Outbox(this.socket, this.inbox.pool, (error) => {
-      this.counts.sendFailed++;
-      this.warnOnce('sendFailed', `a reply could not be sent: ${error.message}`);
-    });
-    if (koffi !== undefined) this.outbox.segments = openSegmentSender(koffi, this.socket);
-    this.socket.on('message', (datagram, sender) => this.read(datagram, sender));
+    const options = { address, port, peers: new Peers(ingress.peers, address), listener: this };
+    this.transport =
+      libc !== undefined && ARCHITECTURES.includes(process.arch)
+        ? new LinuxTransport(options, libc, ingress.kind === 'vxlan')
+        : new NodeTransport(options);
+    this.inbox = this.transport.inbox;
   }
 
   release(live: LiveBatch, index: number): void {
@@ -86,7 +79,7 @@ export class TunnelPort implements Port {
   }
 
   flush(): void {
-    this.outbox.flush();
+    this.transport.flush();
   }
 
   recycle(batch: LiveBatch): void {
@@ -98,50 +91,54 @@ export class TunnelPort implements Port {
   }
 
   discards(): Record<string, number> {
-    if (this.closing === undefined) {
-      this.counts.socketOverflow = socketDrops(this.ingress.address, this.port) ?? this.counts.socketOverflow;
-    }
-    return { ...this.counts, sendQueueFull: this.outbox.refused };
+    this.countOverflow();
+    return { ...this.counts };
   }
 
   stopReading(): void {
-    this.socket.removeAllListeners('message');
-    clearImmediate(this.turnEnd);
+    this.isReading = false;
     this.inbox.deliver();
   }
 
   close(): Promise<void> {
-    this.socket.removeAllListeners('message');
-    clearImmediate(this.turnEnd);
-    this.outbox.flush();
-    this.sourceSockets.close();
-    this.closing ??= new Promise((resolve) => this.socket.close(resolve));
+    this.isReading = false;
+    this.countOverflow();
+    this.closing ??= this.transport.close();
     return this.closing;
   }
 
-  private read(datagram: Buffer, sender: RemoteInfo): void {
-    this.readsThisTurn++;
-    this.turnEnd ??= setImmediate(this.endTurn);
-    const peer = this.peers.find(sender.address);
-    if (peer === undefined) {
-      this.counts.strangers++;
-      return;
-    }
-    const { inbox } = this;
-    inbox.slab.bytes.set(datagram, inbox.nextAt);
-    this.unwrap(inbox.nextAt + datagram.length, peer, sender.port);
-    if (inbox.isFull) inbox.deliver();
+  handleDatagram(endAt: number, peer: Peer | undefined, sourcePort: number, ecn: Ecn): void {
+    if (peer === undefined) this.counts.strangers++;
+    else if (!this.isReading) this.counts.draining++;
+    // A copy's marks tell of its own way, and not of the traffic's.
+    else this.unwrap(endAt, peer, sourcePort, this.ingress.mode === 'mirror' ? Ecn.notCapable : ecn);
   }
 
-  private readonly endTurn = (): void => {
-    // More is waiting in the socket, and a larger batch costs less for each packet.
-    const goesOn = this.readsThisTurn === READS_PER_TURN && this.inbox.slab.count >= READS_PER_TURN;
-    this.readsThisTurn = 0;
-    this.turnEnd = goesOn ? setImmediate(this.endTurn) : undefined;
-    if (!goesOn) this.inbox.deliver();
-  };
+  receive(batch: Batch): void {
+    this.listener.receive(batch);
+  }
 
-  private unwrap(endAt: number, peer: Peer, sourcePort: number): void {
+  handleFullQueue(): void {
+    this.counts.sendQueueFull++;
+  }
+
+  handleSendFailure(cause: string): void {
+    this.counts.sendFailed++;
+    this.warnOnce('sendFailed', `a reply could not be sent: ${cause}`);
+  }
+
+  warnOnce(cause: string, message: string): void {
+    if (this.warned.has(cause)) return;
+    this.warned.add(cause);
+    this.listener.warn(message);
+  }
+
+  private countOverflow(): void {
+    if (this.closing !== undefined) return;
+    this.counts.socketOverflow = socketDrops(this.ingress.address, this.transport.port) ?? this.counts.socketOverflow;
+  }
+
+  private unwrap(endAt: number, peer: Peer, sourcePort: number, ecn: Ecn): void {
     const { tunnel, inbox, counts } = this;
     const { slab, nextAt } = inbox;
     const result =
@@ -149,9 +146,7 @@ export class TunnelPort implements Port {
         ? tunnel.parseVxlan(slab.view, nextAt, endAt)
         : tunnel.parseGeneve(slab.view, nextAt, endAt);
     if (result !== TunnelResult.frame) {
-      if (result === TunnelResult.malformed) counts.malformed++;
-      else if (result === TunnelResult.control) counts.control++;
-      else counts.unsupported++;
+      this.discard(result);
       return;
     }
     const hasEndpoint = this.ingress.mode === 'gwlb' && tunnel.endpointIdAt >= 0;
@@ -160,17 +155,38 @@ export class TunnelPort implements Port {
       counts.tooManyTenants++;
       return;
     }
-    this.finishChecksum(tunnel.frameAt, endAt - tunnel.frameAt, tunnel.linkType);
+    const packet = this.parse(slab, tunnel.frameAt, endAt - tunnel.frameAt, tunnel.linkType);
+    if (packet !== undefined && finishOffloadedChecksum(packet)) this.warnOfOffload();
+    if (ecn !== Ecn.notCapable && !takeOuterEcn(packet, ecn)) {
+      counts.congestion++;
+      return;
+    }
     const index = inbox.keep(tunnel.frameAt, endAt, tunnel.linkType);
     slab.tenants[index] = tenant;
     slab.peers[index] = peer;
     slab.sourcePorts[index] = sourcePort;
+    slab.outerEcns[index] = ecn;
   }
 
-  private finishChecksum(frameAt: number, length: number, linkType: number): void {
-    const { bytes, view } = this.inbox.slab;
-    if (this.packet.parse(bytes, view, frameAt, length, length, linkType) !== ParseResult.ip) return;
-    if (!finishOffloadedChecksum(this.packet)) return;
+  private discard(result: TunnelResult): void {
+    const { counts } = this;
+    if (result === TunnelResult.malformed) counts.malformed++;
+    else if (result === TunnelResult.control) counts.control++;
+    else if (result === TunnelResult.unsupported) counts.unsupported++;
+    else if (counts.criticalOption++ === 0) {
+      const digits = this.tunnel.unknownCriticalOption.toString(16).padStart(6, '0');
+      const option = `class 0x${digits.slice(0, 4)}, type 0x${digits.slice(4)}`;
+      this.listener.warn(`GENEVE packets with an unknown critical option (${option}) are discarded`);
+    }
+  }
+
+  /** Undefined if the frame is not IP. */
+  private parse({ bytes, view }: Batch, frameAt: number, length: number, linkType: number): PacketView | undefined {
+    const { packet } = this;
+    return packet.parse(bytes, view, frameAt, length, length, linkType) === ParseResult.ip ? packet : undefined;
+  }
+
+  private warnOfOffload(): void {
     this.warnOnce(
       'offload',
       'inner checksums arrive unfinished because of offload, and are finished here, but bulk TCP may still stall; ' +
@@ -179,17 +195,14 @@ export class TunnelPort implements Port {
   }
 
   private send(batch: Batch, index: number): void {
-    if (batch.linkTypes[index] === LinkType.ethernet) avoidOwnSourceMac(batch.view, batch.offsets[index]);
-    if (this.ingress.mode === 'gwlb') this.outbox.sendFrom(this.socketAt(batch.sourcePorts[index]), batch, index);
-    else this.outbox.add(batch, index);
-  }
-
-  private socketAt(sourcePort: number): Socket {
-    if (sourcePort === this.port) return this.socket;
-    const socket = this.sourceSockets.at(sourcePort);
-    if (socket !== undefined) return socket;
-    this.warnOnce('sourcePort', `cannot send from UDP port ${sourcePort}; such replies leave from port ${this.port}`);
-    return this.socket;
+    const frameAt = batch.offsets[index];
+    const linkType = batch.linkTypes[index];
+    if (linkType === LinkType.ethernet) avoidOwnSourceMac(batch.view, frameAt);
+    // RFC 6040's normal mode if the peer used it. Any other peer might lose a mark, and gets compatibility mode.
+    if (batch.outerEcns[index] !== Ecn.notCapable) {
+      batch.outerEcns[index] = ecnOf(this.parse(batch, frameAt, batch.capturedLengths[index], linkType));
+    }
+    this.transport.send(batch, index, this.ingress.mode === 'gwlb' ? batch.sourcePorts[index] : this.transport.port);
   }
 
   private refuseLoop(peer: Peer): void {
@@ -198,11 +211,5 @@ export class TunnelPort implements Port {
       'ownAddress',
       `${peer.address} gets no replies, since they would come back to this socket; send from another address`,
     );
-  }
-
-  private warnOnce(cause: string, message: string): void {
-    if (this.warned.has(cause)) return;
-    this.warned.add(cause);
-    this.listener.warn(message);
   }
 }

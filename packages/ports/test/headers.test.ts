@@ -23,9 +23,30 @@ describe('tunnel headers', () => {
           frameAt: 8 + Buffer.concat(all).length,
           linkType: inner === INNER.ethernet ? LinkType.ethernet : LinkType.raw,
           endpointIdAt: -1,
+          unknownCriticalOption: 0,
         });
       }),
     );
+  });
+
+  it.for([
+    [0x0102, 0x80, TunnelResult.criticalOption],
+    [0x0000, 0x80, TunnelResult.criticalOption],
+    [0x0108, 0x80, TunnelResult.criticalOption],
+    [0x0108, 0x84, TunnelResult.criticalOption],
+    [0x0109, 0x81, TunnelResult.criticalOption],
+    [0x0102, 0x7f, TunnelResult.frame],
+    [0x0108, 0x81, TunnelResult.frame],
+    [0x0108, 0x82, TunnelResult.frame],
+    [0x0108, 0x83, TunnelResult.frame],
+  ])('judges an option of class %i and type %i by its own critical bit', ([optionClass, type, result]) => {
+    const options = [option(1, 1, ''), option(optionClass, type, '11'.repeat(8)), option(1, 2, '')];
+    for (const headerFlags of [0, 0x40]) {
+      const datagram = geneve(1, INNER.ipv4, options, frame).fill(headerFlags, 1, 2);
+      const tunnel = new TunnelView();
+      expect(tunnel.parseGeneve(viewOf(datagram), 0, datagram.length)).toBe(result);
+      expect(tunnel.endpointIdAt).toBe(optionClass === 0x0108 && type === 0x81 ? 16 : -1);
+    }
   });
 
   it('never reads or points outside a damaged datagram', () => {

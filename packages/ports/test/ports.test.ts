@@ -2,9 +2,11 @@ import { networkInterfaces } from 'node:os';
 import { buildFrame, checksumsAreValid, LinkType } from '@snf/packet';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { BatchPool } from '../src/batch.ts';
-import { openPort, openTun } from '../src/index.ts';
+import { openTun } from '../src/index.ts';
+import { loadLibc } from '../src/libc.ts';
 import { Peers } from '../src/peers.ts';
 import type { Ingress, LiveBatch } from '../src/port.ts';
+import { TunnelPort } from '../src/tunnel-port.ts';
 import { geneve, gwlbOptions, INNER, option, udpPeer, vxlan } from './support/tunnel.ts';
 
 const frame = (payload: string | Uint8Array = 'hello') => buildFrame({ src: '10.0.0.1', dst: '192.0.2.1', payload });
@@ -13,7 +15,7 @@ const ignore = { receive() {}, warn() {} };
 const hasIpv6 = Object.values(networkInterfaces()).some((all) => all?.some(({ address }) => address === '::1'));
 
 /** A port on 127.0.0.1 that releases every packet, and its peer on 127.0.0.2. */
-async function echoing(overrides: Partial<Exclude<Ingress, { kind: 'tun' }>> = {}) {
+async function echoingWith(libc, overrides: Partial<Exclude<Ingress, { kind: 'tun' }>> = {}) {
   const peer = await udpPeer('127.0.0.2');
   const seen: { tenant: string; linkType: number }[] = [];
   const warnings: string[] = [];
@@ -24,7 +26,7 @@ async function echoing(overrides: Partial<Exclude<Ingress, { kind: 'tun' }>> = {
     peers: ['127.0.0.2'],
     mode: 'inline',
   } as const;
-  const port = await openPort(
+  const port = new TunnelPort(
     { ...ingress, ...overrides },
     {
       warn: (message) => message.includes('socket buffers') || warnings.push(message),
@@ -37,6 +39,7 @@ async function echoing(overrides: Partial<Exclude<Ingress, { kind: 'tun' }>> = {
         port.recycle(batch);
       },
     },
+    libc,
   );
   onTestFinished(() => port.close());
   const send = (bytes: Uint8Array, from = peer) => from.socket.send(bytes, peer.port, overrides.address ?? '127.0.0.1');
@@ -48,7 +51,9 @@ async function echoing(overrides: Partial<Exclude<Ingress, { kind: 'tun' }>> = {
 }
 
 // Only Linux has all of 127.0.0.0/8 without setup.
-describe.skipIf(process.platform !== 'linux')('tunnel ports', () => {
+describe.for(process.platform === 'linux' ? ['with', 'without'] : [])('tunnel ports %s koffi', (how) => {
+  const echoing = async (overrides = {}) => echoingWith(how === 'with' ? await loadLibc() : undefined, overrides);
+
   it('returns datagrams of any size in order, to the port that it listens on', async () => {
     const { send, replies, seen } = await echoing();
     const sender = await udpPeer('127.0.0.2');
@@ -90,6 +95,23 @@ describe.skipIf(process.platform !== 'linux')('tunnel ports', () => {
     for (const other of [changed(1, 0x80), changed(0, 0x42), changed(3, 6), good]) send(other);
     expect(await replies(1)).toEqual([good]);
     expect(port.discards()).toMatchObject({ strangers: 1, malformed: 4, control: 1, unsupported: 2 });
+  });
+
+  it('discards an unknown critical option, and names it once', async () => {
+    const { port, send, replies, warnings } = await echoing({ kind: 'geneve' });
+    const [bad, good] = [0x80, 0].map((type) => geneve(1, INNER.ipv4, [option(0x102, type, '01020304')], frame()));
+    for (const datagram of [bad, bad, good]) send(datagram);
+    expect(await replies(1)).toEqual([good]);
+    expect(port.discards().criticalOption).toBe(2);
+    expect(warnings).toEqual([expect.stringContaining('class 0x0102, type 0x80')]);
+  });
+
+  it('counts what arrives during a drain', async () => {
+    const { port, send, seen } = await echoing();
+    port.stopReading();
+    send(vxlan(1, frame()));
+    await until(() => expect(port.discards().draining).toBe(1));
+    expect(seen).toEqual([]);
   });
 
   it('sends nothing back from a mirror', async () => {
@@ -139,6 +161,8 @@ describe.skipIf(process.platform !== 'linux')('tunnel ports', () => {
   });
 
   it('says why it cannot open', async () => {
+    const libc = how === 'with' ? await loadLibc() : undefined;
+    const openPort = async (ingress, listener) => new TunnelPort(ingress, listener, libc);
     const { port } = await udpPeer('127.0.0.1');
     const ingress = { kind: 'vxlan', address: '127.0.0.1', port, peers: [], mode: 'inline' } as const;
     await expect(openPort(ingress, ignore)).rejects.toThrow(`127.0.0.1:${port}: the port is in use`);
@@ -147,6 +171,52 @@ describe.skipIf(process.platform !== 'linux')('tunnel ports', () => {
     for (const name of ['', 'a/b', 'tun%d', '..', 'a b', 'x'.repeat(16)]) {
       await expect(openTun(name)).rejects.toThrow('is not a device name');
     }
+  });
+});
+
+describe.skipIf(process.platform !== 'linux')('a refused send', () => {
+  /** The real calls, but `refuse` may name an error for a message of so many datagrams. */
+  async function refusing(refuse: (datagrams: number) => string | undefined) {
+    const libc = await loadLibc();
+    let code: string | undefined;
+    return echoingWith({
+      ...libc,
+      sendmmsg(fd, headers) {
+        code = refuse(headers[6]);
+        return code === undefined ? libc?.sendmmsg(fd, headers, 1, 0) : -1;
+      },
+      error: () => Object.assign(new Error(code), { code }),
+    });
+  }
+  const datagrams = Array.from({ length: 300 }, (_, i) => vxlan(i, frame()));
+
+  it('waits for room, and sends a refused run one by one, in order', async () => {
+    let calls = 0;
+    const { port, send, replies } = await refusing((count) => {
+      if (calls++ % 50 < 3) return 'EAGAIN';
+      return count > 1 ? 'EINVAL' : undefined;
+    });
+    for (const datagram of datagrams) send(datagram);
+    expect(await replies(300)).toEqual(datagrams);
+    expect(port.discards().sendFailed).toBe(0);
+  });
+
+  it('costs only its own datagram', async () => {
+    let singles = 0;
+    const { port, send, replies, warnings } = await refusing((count) =>
+      count > 1 || singles++ === 7 ? 'EPERM' : undefined,
+    );
+    for (const datagram of datagrams) send(datagram);
+    expect(await replies(299)).toEqual(datagrams.toSpliced(7, 1));
+    expect([port.discards().sendFailed, warnings.length]).toEqual([1, 1]);
+  });
+
+  it('is counted if it still waits at the close', async () => {
+    const { port, send, seen } = await refusing(() => 'EAGAIN');
+    for (const datagram of datagrams) send(datagram);
+    await until(() => expect(seen).toHaveLength(300));
+    await port.close();
+    expect(port.discards().sendFailed).toBe(300);
   });
 });
 
