@@ -121,6 +121,6 @@ export async function storeUnit(
   chain: Chain,
   host: Facilities,
 ): Promise<Unit> {
-  // A lost connection fails the next command, which is reported.
+  // A lost store fails the next command, which is reported.
   return new StoreUnit(await connectRedis(spec, () => {}), settings, chain, host);
 }
