@@ -1,8 +1,10 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync, statSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
+import { type AddressInfo, connect, createServer } from 'node:net';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream';
+import { createServer as createTlsServer } from 'node:tls';
 import { generateWorkload } from '@snf/capture';
 import { connectRedis } from '@snf/host/redis';
 import { describe, expect, it, onTestFinished } from 'vitest';
@@ -84,6 +86,36 @@ describe('state transfer through Redis', () => {
     const run = await done;
     await expectInlinesOutcome(run, cwd);
     expect(run.stderr).toContain('the store failed');
+  });
+
+  it('goes on through Redis after its connections were closed', async () => {
+    const { url, ask } = await startRedis();
+    const cwd = scratch({ 'nf.mjs': WITNESS_NF });
+    const { child, done } = await runHalf(url, cwd);
+    expect(Number(ask('CLIENT', 'KILL', 'TYPE', 'normal'))).toBeGreaterThan(1);
+    child.stdin.end(CAPTURE.subarray(HALF));
+    const run = await done;
+    await expectInlinesOutcome(run, cwd);
+    expect(run.stderr).not.toContain('the store failed');
+  });
+
+  it('trusts the authority of NODE_EXTRA_CA_CERTS in every unit', async () => {
+    const cwd = scratch({ 'nf.mjs': WITNESS_NF });
+    const subject = '-subj /CN=store -addext subjectAltName=IP:127.0.0.1';
+    const request = `req -x509 -newkey ed25519 -nodes -keyout key.pem -out cert.pem ${subject}`;
+    execFileSync('openssl', request.split(' '), { cwd, stdio: 'pipe' });
+    const [key, cert] = ['key.pem', 'cert.pem'].map((name) => readFileSync(join(cwd, name)));
+    const url = new URL((await startRedis()).url);
+    const redisPort = Number(url.port);
+    const proxy = createTlsServer({ key, cert }, (client) =>
+      pipeline(client, connect(redisPort, '127.0.0.1'), client, () => {}),
+    );
+    onTestFinished(() => void proxy.close());
+    await once(proxy.listen(0, '127.0.0.1'), 'listening');
+    url.protocol = 'rediss';
+    url.port = `${(proxy.address() as AddressInfo).port}`;
+    const env = { NODE_EXTRA_CA_CERTS: join(cwd, 'cert.pem') };
+    await expectInlinesOutcome(await snf(moving(url.href), { cwd, input: CAPTURE, env }), cwd);
   });
 
   it('fails when Redis goes away', async () => {

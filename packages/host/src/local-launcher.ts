@@ -1,15 +1,16 @@
 import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
 import type { NodeId } from '@snf/core';
 import type { Launch, Launcher, LauncherListener } from './launcher.ts';
-import { TICKET_VARIABLE } from './notes.ts';
+import { type ProcessRole, TICKET_VARIABLE } from './notes.ts';
 
 const WORKER_ENVIRONMENT: NodeJS.ProcessEnv = {
-  // Workers check no certificates, and loading extra ones would triple their start-up.
-  NODE_EXTRA_CA_CERTS: undefined,
   // Batches are freed in bulk. Without these glibc returns that memory each time, and it must be faulted in again.
   MALLOC_TRIM_THRESHOLD_: `${2 ** 27}`,
   MALLOC_MMAP_THRESHOLD_: `${2 ** 22}`,
 };
+
+/** Only an NF or a unit's store can meet a certificate, and loading extra ones triples a process's start-up. */
+const WITHOUT_CERTIFICATES: NodeJS.ProcessEnv = { NODE_EXTRA_CA_CERTS: undefined };
 
 const SETPRIV_PATHS: readonly string[] = ['/usr/bin/setpriv', '/bin/setpriv'];
 const FLAGS: readonly string[] = ['--pdeathsig', 'KILL'];
@@ -25,17 +26,26 @@ export function deathSignalPrefix(paths: readonly string[] = SETPRIV_PATHS): str
   return setpriv === undefined ? [] : [setpriv, ...FLAGS];
 }
 
+export interface LocalOptions {
+  /** The script that starts a `Host` with the ticket in its environment. */
+  readonly workerPath: string;
+  readonly isPaced: boolean;
+  /** The roles that load the chain. */
+  readonly nfRoles: readonly ProcessRole[];
+}
+
 /** Starts workers as child processes. */
 export class LocalLauncher implements Launcher {
   private readonly listener: LauncherListener;
   private readonly command: string[];
+  private readonly nfRoles: readonly ProcessRole[];
   private readonly children: Map<NodeId, { child: ChildProcess; gone: Promise<void> }> = new Map();
 
-  /** The script at `workerPath` starts a `Host` with the ticket in its environment. */
-  constructor(workerPath: string, isPaced: boolean, listener: LauncherListener) {
+  constructor({ workerPath, isPaced, nfRoles }: LocalOptions, listener: LauncherListener) {
     // With more processes than cores, a compiler thread waits while slow code runs. Only a paced run minds the pauses.
     const nodeFlags = [...process.execArgv, ...(isPaced ? [] : ['--no-concurrent-recompilation'])];
     this.command = [...deathSignalPrefix(), process.execPath, ...nodeFlags, workerPath];
+    this.nfRoles = nfRoles;
     this.listener = listener;
     process.on('exit', this.stopAll);
   }
@@ -43,12 +53,13 @@ export class LocalLauncher implements Launcher {
   start({ role, ticket, fds = [] }: Launch): void {
     const { id } = ticket;
     const [command, ...args] = [...this.command, `snf-${role}`, `${id}`];
+    const certificates = this.nfRoles.includes(role) ? {} : WITHOUT_CERTIFICATES;
     const child = spawn(command, args, {
       // Out of the terminal's process group, so that Ctrl-C reaches only snf, which then drains them.
       // Windows ends a child with its parent only if it is not detached, so there the child ignores Ctrl-C instead.
       detached: process.platform !== 'win32',
       stdio: ['ignore', 2, 2, ...fds],
-      env: { ...process.env, ...WORKER_ENVIRONMENT, [TICKET_VARIABLE]: JSON.stringify(ticket) },
+      env: { ...process.env, ...WORKER_ENVIRONMENT, ...certificates, [TICKET_VARIABLE]: JSON.stringify(ticket) },
     });
     const gone = new Promise<void>((resolve) => child.on('exit', () => resolve()).on('error', () => resolve()));
     this.children.set(id, { child, gone });

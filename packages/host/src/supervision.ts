@@ -1,5 +1,5 @@
 export type { Launch, Launcher, LauncherListener, Site } from './launcher.ts';
-export { LocalLauncher } from './local-launcher.ts';
+export { LocalLauncher, type LocalOptions } from './local-launcher.ts';
 export { Mesh, type MeshListener } from './mesh.ts';
 export { managerOwner, type Owner } from './owner.ts';
 export { Supervisor, type SupervisorOptions } from './supervisor.ts';

@@ -1,5 +1,6 @@
 import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { rootCertificates } from 'node:tls';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { deathSignalPrefix, LocalLauncher } from '../src/local-launcher.ts';
 import { scratch } from './support/scratch.ts';
@@ -16,13 +17,16 @@ test.skipIf(process.platform === 'win32')('only a setpriv that takes --pdeathsig
 });
 
 const WORKER = `
-require('fs').writeFileSync(__dirname + '/' + process.argv[3], JSON.stringify([process.argv[2], process.env.SNF_TICKET]));
+require('fs').writeFileSync(__dirname + '/' + process.argv[3], JSON.stringify([process.argv[2], process.env.SNF_TICKET, process.env.NODE_EXTRA_CA_CERTS]));
 if (process.argv[2] !== 'snf-manager') setInterval(() => {}, 1000);`;
 
-test('a child gets its role and ticket, and each way of ending is reported once', async () => {
-  const folder = scratch({ 'worker.cjs': WORKER });
+test('a child gets its role and ticket, extra certificates only if it runs NFs, and each way of ending is reported once', async () => {
+  const folder = scratch({ 'worker.cjs': WORKER, 'ca.pem': rootCertificates[0] });
+  vi.stubEnv('NODE_EXTRA_CA_CERTS', join(folder, 'ca.pem'));
+  onTestFinished(() => void vi.unstubAllEnvs());
   const exits = [];
-  const launcher = new LocalLauncher(join(folder, 'worker.cjs'), false, { handleExit: (id) => exits.push(id) });
+  const options = { workerPath: join(folder, 'worker.cjs'), isPaced: false, nfRoles: ['unit'] as const };
+  const launcher = new LocalLauncher(options, { handleExit: (id) => exits.push(id) });
   onTestFinished(() => launcher.close());
   const ticket = (id) => ({ id, contact: '', secret: 'ab' });
   for (const [id, role] of [
@@ -31,8 +35,9 @@ test('a child gets its role and ticket, and each way of ending is reported once'
     [3, 'logger'],
   ])
     launcher.start({ role, unit: id, ticket: ticket(id) });
-  const seen = await vi.waitFor(() => JSON.parse(readFileSync(join(folder, '2'), 'utf8')), 30_000);
-  expect(seen).toEqual(['snf-unit', JSON.stringify(ticket(2))]);
+  const seenBy = (id) => vi.waitFor(() => JSON.parse(readFileSync(join(folder, `${id}`), 'utf8')), 30_000);
+  expect(await seenBy(2)).toEqual(['snf-unit', JSON.stringify(ticket(2)), join(folder, 'ca.pem')]);
+  expect(await seenBy(3)).toEqual(['snf-logger', JSON.stringify(ticket(3)), null]);
   await vi.waitFor(() => expect(exits).toEqual([1]), 30_000);
   launcher.stop(2);
   await vi.waitFor(() => expect(exits).toEqual([1, 2]), 30_000);

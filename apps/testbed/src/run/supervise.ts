@@ -17,6 +17,8 @@ export interface ChainSpec {
 interface Options extends Omit<SupervisorOptions, 'limits' | 'chain' | 'createLauncher'> {
   readonly plan: Plan;
   readonly isPaced: boolean;
+  /** A capture's do not, since its packets are admitted in this process. */
+  readonly controllersRunNfs?: boolean;
   /** By default the processes are children of this one. */
   readonly createLauncher?: SupervisorOptions['createLauncher'];
 }
@@ -25,7 +27,14 @@ export function chainSpecOf({ nfs, seed, flows }: Plan): ChainSpec {
   return { nfs, seed, maxStateBytes: flows.maxStateBytes };
 }
 
-export function createSupervisor({ plan, isPaced, createLauncher, ...options }: Options): Supervisor {
-  createLauncher ??= (listener) => new LocalLauncher(WORKER_PATH, isPaced, listener);
+export function createSupervisor({
+  plan,
+  isPaced,
+  controllersRunNfs = true,
+  createLauncher,
+  ...options
+}: Options): Supervisor {
+  const nfRoles = controllersRunNfs ? (['unit', 'controller'] as const) : (['unit'] as const);
+  createLauncher ??= (listener) => new LocalLauncher({ workerPath: WORKER_PATH, isPaced, nfRoles }, listener);
   return new Supervisor({ ...options, limits: plan.units, chain: chainSpecOf(plan), createLauncher });
 }

@@ -101,6 +101,7 @@ export async function runCluster(job: Job): Promise<Result> {
     settings: workerSettings(job.plan, job.sink.wantsEvents),
     store,
     isPaced: job.speed !== undefined,
+    controllersRunNfs: false,
     isReplaying: () =>
       run?.feed.pipeline.dispatcher.isRecovering === true && run.feed.pipeline.dispatcher.unitCount > 0,
     onFailure: fail,
