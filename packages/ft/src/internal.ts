@@ -4,6 +4,6 @@ export { CLOCK_ONLY, Delta, GONE, peekDeltaFlows, writeDelta, writeState } from 
 export { Egress } from './egress.ts';
 export { EPOCHS_PER_TERM, LogType, MAX_FLOW_ID, RECOVERY_MODES, termOf, WireError } from './log.ts';
 export { LoggerLane } from './logger-lane.ts';
-export { NewestCopies } from './newest-copies.ts';
+export { type Deltas, NewestCopies } from './newest-copies.ts';
 export { Replay } from './replay.ts';
 export { UnitLog } from './unit-log.ts';

@@ -20,8 +20,13 @@ export enum LogType {
   states = 9,
   /** A new controller asks a logger for its flows. */
   recall = 10,
-  /** The answer: deltas that hold only each flow's binding. */
+  /** The answer, in several parts: deltas that hold only each flow's binding. */
   flows = 11,
+  flowsEnd = 12,
+  /** Controller to logger, for a checkpoint: deltas with no bytes. */
+  fetch = 13,
+  /** The answer: a delta for each of the first so many, with no bytes if the flow is not there. */
+  fetched = 14,
 }
 
 /** One message. Its records lie from `start` to `end` of `view`. */

@@ -1,7 +1,11 @@
 import { copyState } from './arena.ts';
-import { Delta, GONE, writeDelta, writeState } from './delta.ts';
+import { CLOCK_ONLY, Delta, GONE, writeDelta, writeState } from './delta.ts';
 import { type Batch, type LogLink, LogType, termOf, WireError } from './log.ts';
 import { OutputLogger } from './output-logger.ts';
+
+/** A logger looks at this many flows, or copies this much, between two turns of its other work. */
+const RECALLED_FLOWS: number = 8192;
+const FETCHED_BYTES: number = 2 ** 20;
 
 /** A logger's side of the protocol: it copies its unit's state, passes its outputs on, and stands in for it once dead. */
 export class LoggerLane<Made extends Batch> {
@@ -14,6 +18,7 @@ export class LoggerLane<Made extends Batch> {
   private epoch: number = 0;
   private isFenced: boolean = false;
   private hasAnnounced: boolean = false;
+  private recalling: { readonly controller: number; readonly epoch: number; nextFlow: number } | undefined = undefined;
 
   /** With other loggers beside it, egress may have to bring one up to date with what this one sent. */
   constructor(link: LogLink<Made>, hasSiblings: boolean) {
@@ -25,9 +30,17 @@ export class LoggerLane<Made extends Batch> {
     });
   }
 
+  /** Whether `proceed` has more to send. */
+  get isRecalling(): boolean {
+    return this.recalling !== undefined;
+  }
+
   handle(from: number, batch: Made): void {
-    if (batch.type === LogType.recall) this.recall(from, batch.epoch);
-    else if (batch.type === LogType.pull) this.answer(from, batch);
+    if (batch.type === LogType.recall) {
+      if (from === this.controller) this.recalling = { controller: from, epoch: batch.epoch, nextFlow: 0 };
+    } else if (batch.type === LogType.fetch) {
+      if (from === this.controller) this.fetch(from, batch);
+    } else if (batch.type === LogType.pull) this.answer(from, batch);
     else if (this.isFenced && from !== this.controller) return;
     else if (batch.type === LogType.log) this.append(from, batch);
     else if (batch.type === LogType.snapshot) this.apply(batch, batch.start);
@@ -47,6 +60,27 @@ export class LoggerLane<Made extends Batch> {
     if (!isUnitDead) return;
     this.isFenced = true;
     this.tell(this.take(LogType.fenced, epoch));
+  }
+
+  /** Sends the next part of a recall. Flows that are gone are listed too, so that an older copy does not bring one back. */
+  proceed(): void {
+    const { recalling } = this;
+    if (recalling === undefined) return;
+    const { store } = this.logger;
+    const { writer } = this.link;
+    const end = Math.min(store.limit, recalling.nextFlow + RECALLED_FLOWS);
+    for (let flow = recalling.nextFlow; flow < end; flow++) {
+      if (store.has(flow)) {
+        // A state starts with its binding, after two bytes of length.
+        const length = store.view.getUint16(store.offset(flow), true);
+        const at = writeDelta(writer, flow, store.clock(flow), length);
+        copyState(store.view, store.offset(flow) + 2, writer.view, at, length);
+      } else if (store.clock(flow) > 0) writeDelta(writer, flow, store.clock(flow), GONE);
+    }
+    recalling.nextFlow = end;
+    const isLast = end === store.limit;
+    if (isLast) this.recalling = undefined;
+    this.link.send(recalling.controller, this.take(isLast ? LogType.flowsEnd : LogType.flows, recalling.epoch));
   }
 
   private append(from: number, batch: Made): void {
@@ -84,20 +118,16 @@ export class LoggerLane<Made extends Batch> {
     }
   }
 
-  /** Flows that are gone are listed too, so that an older copy elsewhere does not bring one back. */
-  private recall(controller: number, epoch: number): void {
-    if (controller !== this.controller) return;
+  private fetch(controller: number, wanted: Made): void {
+    const { delta } = this;
     const { store } = this.logger;
     const { writer } = this.link;
-    for (let flow = 0; flow < store.limit; flow++) {
-      if (store.has(flow)) {
-        // A state starts with its binding, after two bytes of length.
-        const length = store.view.getUint16(store.offset(flow), true);
-        const at = writeDelta(writer, flow, store.clock(flow), length);
-        copyState(store.view, store.offset(flow) + 2, writer.view, at, length);
-      } else if (store.clock(flow) > 0) writeDelta(writer, flow, store.clock(flow), GONE);
+    for (let at = wanted.start; at < wanted.end && writer.length < FETCHED_BYTES; ) {
+      at = delta.read(wanted.view, at, wanted.end);
+      if (store.has(delta.flow)) writeState(writer, store, delta.flow, store.clock(delta.flow));
+      else writeDelta(writer, delta.flow, 0, CLOCK_ONLY);
     }
-    this.link.send(controller, this.take(LogType.flows, epoch));
+    this.link.send(controller, this.take(LogType.fetched, wanted.epoch));
   }
 
   /** Units pull here only after a barrier, when the state is that of the flow's last released packet. */

@@ -3,9 +3,10 @@ import { PacketFlag } from '@snf/flows';
 import { Barrier, LogType } from '@snf/ft/internal';
 import { loggersPerUnit, type Settings } from '../settings.ts';
 import type { NodeId, Recovery, Roster } from '../wire/control.ts';
-import { controlMessage, FLEET, type Message, type Role, type Send } from '../wire/message.ts';
+import { AT_ONCE, controlMessage, FLEET, type Message, type Role, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
 import { type Work, WorkKind } from '../wire/work.ts';
+import { Checkpointer } from './checkpointer.ts';
 import { Costs } from './costs.ts';
 import { Demand } from './demand.ts';
 import { Evacuator } from './evacuator.ts';
@@ -15,6 +16,7 @@ import { Placement } from './placement.ts';
 import { RecoveryLog } from './recovery-log.ts';
 import { Releaser } from './releaser.ts';
 import { Resender } from './resender.ts';
+import { Resumer } from './resumer.ts';
 import { DEEP_CREDIT_US, Scheduler } from './scheduler.ts';
 import { Sender } from './sender.ts';
 import { StallWatch } from './stall-watch.ts';
@@ -46,10 +48,16 @@ export interface ControllerOptions {
   /** Whether it leases its units from a manager. */
   readonly isManaged?: boolean;
   readonly succession?: Succession;
+  /** Whether it has a checkpointer, and a resumer that it waits for before it starts. */
+  readonly keepsFlows?: boolean;
 }
 
 /** Spreads flowlets over units, releases what their loggers pass on, and replays what a dead unit took with it. */
 export class Controller implements Role {
+  readonly checkpointer: Checkpointer | undefined;
+  readonly resumer: Resumer | undefined;
+  /** Whether its takeover met a unit that had died with all its loggers. */
+  hasInheritedLoss: boolean = false;
   private readonly options: ControllerOptions;
   /** The time of load and scaling, and that of the traffic. They differ only for an unpaced capture that is measured. */
   private readonly clock: { nowUs: number } = { nowUs: 0 };
@@ -120,7 +128,9 @@ export class Controller implements Role {
       defers,
       isHurried,
     });
-    const releaser = new Releaser(upstream, table, sender, costs);
+    this.checkpointer = options.keepsFlows ? new Checkpointer({ lane, table, sender, send }) : undefined;
+    const releaser = new Releaser(upstream, table, sender, costs, this.checkpointer);
+    this.resumer = options.keepsFlows ? new Resumer({ inFlight, table, sender, releaser }) : undefined;
     this.isModelled = isUnpaced && !isMeasured;
     this.stalls = isLive ? new StallWatch(lane, table, send) : undefined;
     this.defers = defers;
@@ -162,6 +172,10 @@ export class Controller implements Role {
     return this.hasStarted;
   }
 
+  get hasTakenOver(): boolean {
+    return this.takeover === undefined;
+  }
+
   get isRecovering(): boolean {
     return this.recoveryLog.isOpen;
   }
@@ -183,7 +197,15 @@ export class Controller implements Role {
     return this.table.active.length;
   }
 
+  /** Whether the next flush restores a slice of a predecessor's flows, or of saved ones. */
+  private get isRestoring(): boolean {
+    const { takeover, barrier } = this;
+    if (takeover !== undefined) return takeover.isRestoring || (takeover.hasAll && this.hasRoster && !barrier.isUp);
+    return this.resumer?.mayProceed === true && this.supply.isReady && !barrier.isUp && this.releaser.replayed === 0;
+  }
+
   get deadlineUs(): number {
+    if (this.isRestoring) return AT_ONCE;
     const dueUs = Math.min(this.supply.deadlineUs, this.stalls?.deadlineUs ?? Infinity);
     return this.isModelled ? Infinity : Math.max(this.nextScalingUs, dueUs);
   }
@@ -262,9 +284,11 @@ export class Controller implements Role {
       else if (control?.kind === 'crowding') unit.unitsThatFit = control.unitsThatFit;
       else if (message.type === LogType.caughtUp) unit.egress.latecomers.delete(from);
       else if (control?.kind === 'attempt') this.resender.replay.handleAttempt(control.ticket);
+      else if (message.type === LogType.fetched) this.checkpointer?.handleFetched(from, message);
       else if (message.epoch < this.table.epoch) return;
       else if (message.type === LogType.fenced) this.barrier.handleFenced(from, message);
-      else if (message.type === LogType.flows) this.takeover?.handleFlows(unit, from, message);
+      else if (message.type === LogType.flows || message.type === LogType.flowsEnd)
+        this.takeover?.handleFlows(unit, from, message);
       else if (control?.kind === 'stalled') this.handleStall(control.peer);
     }
     this.proceed(nowUs);
@@ -280,6 +304,9 @@ export class Controller implements Role {
     const { table } = this;
     this.advance(nowUs);
     if (this.hasRoster && this.clock.nowUs >= this.nextScalingUs) this.scale();
+    if (this.isRestoring) this.restore();
+    if (!this.hasStarted && this.hasRoster) this.proceed(nowUs);
+    this.checkpointer?.proceed();
     if (table.all.length > table.active.length) this.evacuator.proceed(this.isOpen, this.barrier.isUp);
     this.pump();
     table.publishView();
@@ -328,19 +355,14 @@ export class Controller implements Role {
   private proceed(nowUs: number): void {
     const { barrier, resender, table, recoveryLog } = this;
     const { replay } = resender;
-    if (barrier.isUp && barrier.poll(table.all, table.epoch, table.isTakingOver)) {
+    if (barrier.isUp && !this.takeover?.isRestoring && barrier.poll(table.all, table.epoch, table.isTakingOver)) {
       recoveryLog.countReplayed(resender.plan(this.isSwamped));
       this.isSwamped = false;
       this.grouped = undefined;
       table.publishView();
       this.takeover?.recall(this.options.lane, this.options.send);
     }
-    if (this.takeover?.hasAll && this.hasRoster && !barrier.isUp) {
-      this.takeover.restore();
-      this.takeover = undefined;
-      table.isTakingOver = false;
-    }
-    this.hasStarted ||= this.supply.isReady && this.takeover === undefined;
+    this.hasStarted ||= this.supply.isReady && this.hasTakenOver && this.resumer?.isDone !== false;
     table.publishView();
     if (!barrier.isUp && replay.isActive) resender.pump(this.room.size);
     const isReplaying = barrier.isUp || this.releaser.replayed > 0 || table.active.length === 0;
@@ -349,6 +371,16 @@ export class Controller implements Role {
     this.pump();
     if (!recoveryLog.isOpen) return;
     recoveryLog.update(table, loggersPerUnit(this.options.settings), isReplaying, nowUs);
+  }
+
+  private restore(): void {
+    const { takeover, table } = this;
+    if (takeover === undefined) this.resumer?.proceed();
+    else if (takeover.restore()) {
+      this.takeover = undefined;
+      table.isTakingOver = false;
+      this.hasInheritedLoss = table.all.some(({ isDead, loggers }) => isDead && loggers.length === 0);
+    }
   }
 
   private scale(): void {

@@ -31,6 +31,7 @@ export class Evacuator {
   proceed(maySend: boolean, isBarrierUp: boolean): void {
     const { move } = this;
     const { inFlight, table, sender, releaser, placement, room } = this.options;
+    if (table.isTakingOver) return;
     for (const unit of table.all) {
       if (unit.rank >= 0 || unit.state === 'idle') continue;
       if (unit.isEmpty) {

@@ -1,6 +1,7 @@
 import { previousClock } from '@snf/clocks/internal';
 import type { Message } from '../wire/message.ts';
 import { Fate, Note, Output } from '../wire/output.ts';
+import type { Checkpointer } from './checkpointer.ts';
 import type { Costs } from './costs.ts';
 import { type InFlight, type Results, TicketField, type Upstream } from './in-flight.ts';
 import type { Sender } from './sender.ts';
@@ -18,9 +19,17 @@ export class Releaser {
   private readonly table: UnitTable;
   private readonly sender: Sender;
   private readonly costs: Costs;
+  private readonly checkpointer: Checkpointer | undefined;
   private readonly output: Output = new Output();
 
-  constructor({ inFlight, results }: Upstream, table: UnitTable, sender: Sender, costs: Costs) {
+  constructor(
+    { inFlight, results }: Upstream,
+    table: UnitTable,
+    sender: Sender,
+    costs: Costs,
+    checkpointer?: Checkpointer,
+  ) {
+    this.checkpointer = checkpointer;
     this.costs = costs;
     this.inFlight = inFlight;
     this.results = results;
@@ -71,8 +80,11 @@ export class Releaser {
     this.table.meterDrained(unit, inFlight.get(ticket, TicketField.wireLength), chargeUs);
     if (notes & Note.endsFlow) this.costs.forget(inFlight.get(ticket, TicketField.flow));
     if (notes & Note.rehomes) this.rehome(ticket, unit);
-    if (notes & Note.changedState)
-      sender.clocks.changed(inFlight.get(ticket, TicketField.flow), sender.clockOf(ticket));
+    if (notes & Note.changedState) {
+      const flow = inFlight.get(ticket, TicketField.flow);
+      sender.clocks.changed(flow, sender.clockOf(ticket));
+      this.checkpointer?.mark(flow);
+    }
     if (notes & Note.replayed) this.replayed--;
     inFlight.finish(ticket, unit.id);
     if (notes & Note.evacuates) this.evacuations--;

@@ -5,21 +5,19 @@ import type { Sender } from './sender.ts';
 import type { UnitEntry } from './unit-entry.ts';
 import type { UnitTable } from './unit-table.ts';
 
+/** How many flows are restored between two turns of the process's other work. */
+export const RESTORED_FLOWS: number = 4096;
+
+/** Makes a flow known to admission again. False when its keys or ports are taken. */
+export type Restore = (flow: number, binding: DataView, at: number) => boolean;
+
 /** For a controller that succeeds another in its lane. */
 export interface Succession {
   /** Above that of every earlier controller of the lane, whose word then counts for nothing. */
   readonly term: number;
   /** Above every clock that they can have given: the time of day in microseconds will do. */
   readonly firstClock: number;
-  /** Makes a flow known to admission again. False when its keys or ports are taken. */
-  restore(flow: number, binding: DataView, at: number): boolean;
-}
-
-interface Copy {
-  readonly unit: UnitEntry;
-  readonly clock: number;
-  /** Of a state, a successor needs only the binding. */
-  readonly state: { readonly view: DataView; readonly at: number } | undefined;
+  readonly restore: Restore;
 }
 
 /** Rebuilds the flows of a dead controller from what the loggers hold. */
@@ -28,7 +26,10 @@ export class Takeover {
   private readonly table: UnitTable;
   private readonly sender: Sender;
   private readonly awaited: Set<NodeId> = new Set();
-  private copies: NewestCopies<Copy> = new NewestCopies();
+  private readonly delta: Delta = new Delta();
+  private copies: NewestCopies<UnitEntry> = new NewestCopies();
+  private winners: Int32Array | undefined = undefined;
+  private restored: number = 0;
 
   constructor(succession: Succession, table: UnitTable, sender: Sender) {
     this.succession = succession;
@@ -40,6 +41,11 @@ export class Takeover {
     return this.awaited.size === 0;
   }
 
+  /** A barrier must then wait: what follows it needs to know where every flow is. */
+  get isRestoring(): boolean {
+    return this.winners !== undefined;
+  }
+
   /** Call it after a barrier, when nothing that the old controller sent can still change a flow. */
   recall(lane: number, send: Send): void {
     this.awaited.clear();
@@ -48,31 +54,30 @@ export class Takeover {
     for (const logger of this.awaited) send(logger, new Message(LogType.recall, lane, this.table.epoch));
   }
 
-  handleFlows(unit: UnitEntry, logger: NodeId, { view, start, end }: Message): void {
-    this.awaited.delete(logger);
-    const delta = new Delta();
-    for (let at = start; at < end; ) {
-      at = delta.read(view, at, end);
-      const state = delta.length >= 0 ? { view, at: delta.stateAt } : undefined;
-      this.copies.add(delta.flow, { unit, clock: delta.clock, state });
-    }
+  handleFlows(unit: UnitEntry, logger: NodeId, part: Message): void {
+    this.copies.add(unit, part);
+    if (part.type === LogType.flowsEnd) this.awaited.delete(logger);
   }
 
-  restore(): void {
-    const { sender, succession } = this;
-    sender.clocks.startAbove(succession.firstClock);
-    for (const [flow, copy] of this.copies.winners()) {
-      const { unit, clock, state: binding } = copy;
-      sender.clocks.startAbove(clock);
-      if (binding === undefined) continue;
-      if (!succession.restore(flow, binding.view, binding.at)) {
-        this.copies.stale.push([flow, copy]);
-        continue;
-      }
-      sender.clocks.resume(flow, clock);
-      sender.setLastUnit(flow, unit);
-      sender.setHomeUnit(flow, unit);
+  /** Restores a slice of the flows. Returns whether that was the last. */
+  restore(): boolean {
+    const { sender, succession, copies, delta } = this;
+    this.winners ??= copies.winners();
+    const end = Math.min(this.winners.length, this.restored + RESTORED_FLOWS);
+    for (; this.restored < end; this.restored++) {
+      const flow = this.winners[this.restored];
+      const view = copies.load(flow, delta);
+      const unit = copies.holderOf(flow);
+      if (succession.restore(flow, view, delta.stateAt)) {
+        sender.clocks.resume(flow, delta.clock);
+        sender.setLastUnit(flow, unit);
+        sender.setHomeUnit(flow, unit);
+      } else copies.reject(flow, delta.clock, unit);
     }
-    for (const [flow, { unit, clock }] of this.copies.stale) sender.forget(unit, flow, clock);
+    if (end < this.winners.length) return false;
+    sender.clocks.startAbove(Math.max(succession.firstClock, copies.highestClock));
+    const { flows, clocks, holders } = copies.stale;
+    for (let at = 0; at < flows.length; at++) sender.forget(holders[at], flows[at], clocks[at]);
+    return true;
   }
 }

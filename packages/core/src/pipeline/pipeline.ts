@@ -5,7 +5,7 @@ import { InFlight, type Upstream } from '../controller/in-flight.ts';
 import type { Settings } from '../settings.ts';
 import type { Stopwatch } from '../unit/stopwatch.ts';
 import type { NodeId } from '../wire/control.ts';
-import { FLEET, type Message, type Role } from '../wire/message.ts';
+import { AT_ONCE, FLEET, type Message, type Role } from '../wire/message.ts';
 import { Admitter, type ChainOutline } from './admitter.ts';
 import { ChainSwitch } from './chain-switch.ts';
 import type { Dispatcher } from './dispatcher.ts';
@@ -28,6 +28,8 @@ export interface LiveLane {
   readonly term: number;
   /** Above every clock that an earlier controller can have given: the time of day in microseconds will do. */
   readonly firstClock: number;
+  /** Whether its flows are saved and resumed. */
+  readonly keepsFlows?: boolean;
 }
 
 export interface PipelineOptions<Batch extends TenantFrames> {
@@ -95,6 +97,8 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
 
   get deadlineUs(): number {
     const expires = this.options.live !== undefined && this.admitter.hasRoom;
+    // A takeover ends in a flush, and packets have waited for it.
+    if (expires && this.input.length > 0) return AT_ONCE;
     return Math.min(this.dispatcher.deadlineUs, expires ? this.admitter.nextExpiryUs : Infinity);
   }
 
@@ -249,6 +253,14 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     const restore = (flow: number, binding: DataView, at: number): boolean =>
       this.admission.restore(flow, binding, at, this.settler.nowUs);
     const succession = live.term === 0 ? undefined : { ...live, restore };
-    return new Controller(upstream, { ...units, settings, lane: live.lane, isManaged: true, isLive: true, succession });
+    return new Controller(upstream, {
+      ...units,
+      settings,
+      lane: live.lane,
+      isManaged: true,
+      isLive: true,
+      succession,
+      keepsFlows: live.keepsFlows,
+    });
   }
 }

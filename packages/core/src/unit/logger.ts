@@ -1,7 +1,7 @@
 import { LoggerLane } from '@snf/ft/internal';
 import type { WorkerSettings } from '../settings.ts';
 import type { NodeId } from '../wire/control.ts';
-import type { Message, Role, Send } from '../wire/message.ts';
+import { AT_ONCE, type Message, type Role, type Send } from '../wire/message.ts';
 import { Writer } from '../wire/writer.ts';
 
 export interface LoggerOptions {
@@ -12,12 +12,16 @@ export interface LoggerOptions {
 
 /** Holds a copy of one unit's state, releases its outputs, and stands in for it once it is dead. */
 export class Logger implements Role {
-  readonly deadlineUs: number = Infinity;
   private readonly options: LoggerOptions;
-  private readonly lanes: LoggerLane<Message>[] = [];
+  private readonly lanes: (LoggerLane<Message> | undefined)[] = [];
 
   constructor(options: LoggerOptions) {
     this.options = options;
+  }
+
+  get deadlineUs(): number {
+    for (const lane of this.lanes) if (lane?.isRecalling) return AT_ONCE;
+    return Infinity;
   }
 
   handle(from: NodeId, message: Message): void {
@@ -36,6 +40,6 @@ export class Logger implements Role {
   }
 
   flush(): void {
-    // A logger gathers nothing: each batch goes on as it comes.
+    for (const lane of this.lanes) lane?.proceed();
   }
 }

@@ -168,6 +168,11 @@ export class Work {
     this.stateLength = 2 + from.getUint16(at + At.bindingLength, true);
     this.replicasAt = this.stateAt + this.stateLength;
     this.frameAt = this.replicasAt + this.replicaWords * 4;
+    // A pseudo-packet has no frame: what it carries is its flow's saved state.
+    if (this.capturedLength === 0 && this.carriedLength > 0) {
+      this.stateAt = this.frameAt;
+      this.stateLength = this.carriedLength;
+    }
     const next = this.frameAt + this.carriedLength;
     if (next > end || this.flow >>> 0 >= MAX_FLOW_ID) throw new WireError('a work record is malformed');
     return next;

@@ -1,5 +1,5 @@
 import type { Frames } from '@snf/capture';
-import { Pipeline, type Settings, workerSettings } from '@snf/core';
+import { type Controller, NewestCopies, Pipeline, type Settings, workerSettings } from '@snf/core';
 import { buildFrame } from '@snf/packet';
 import { defineNf } from '@snf/runtime';
 import { Agenda } from '../../src/agenda.ts';
@@ -12,6 +12,7 @@ import { Network } from '../../src/network.ts';
 import type { Node } from '../../src/node.ts';
 import type { Observer } from '../../src/observer.ts';
 import { HOPS_PER_PACKET } from '../../src/simulation.ts';
+import { Checkpoints } from './checkpoints.ts';
 import { makeChain, type TestPacket } from './fixtures.ts';
 
 const HOP_US = 65;
@@ -29,6 +30,8 @@ interface FailoverOptions {
   startupUs?: number;
   packetCostUs?: number;
   observers?: Observer[];
+  /** With it, the first controller resumes these flows, and every one takes checkpoints. */
+  saved?: NewestCopies<undefined>;
 }
 
 type Arrival = Frames & { passage: Passage };
@@ -57,6 +60,8 @@ export class Failover {
   readonly passages: Passage[] = [];
   /** By term. */
   readonly controllers: Node[] = [];
+  /** The leader's. */
+  checkpoints: Checkpoints | undefined;
   private readonly options: FailoverOptions;
   private readonly violations: Violation[] = [];
   private readonly deposed = new Deposed((...violation) => this.report(...violation));
@@ -96,13 +101,18 @@ export class Failover {
         settings,
         chain,
         window,
-        live: { lane: 0, term, firstClock: term * 1e9 },
+        live: { lane: 0, term, firstClock: term * 1e9, keepsFlows: options.saved !== undefined },
         units: { send: machines.senderOf(id), completions: { pipelineUs: HOPS_PER_PACKET * HOP_US } },
         destination: { write() {}, events() {}, release },
       });
       machines.fleet.addUser(id, predecessor?.id);
       this.controllers.push(machines.add(id, 'controller', id, pipeline));
       this.unread = 0;
+      if (options.saved !== undefined) {
+        const restore = (flow, binding, at) => pipeline.admission.restore(flow, binding, at, agenda.nowUs);
+        (pipeline.dispatcher as Controller).resumer?.start(term === 0 ? options.saved : new NewestCopies(), restore);
+        this.checkpoints = new Checkpoints(this.leader, (...violation) => this.report(...violation));
+      }
       return this.controllers[term];
     });
   }
@@ -116,6 +126,7 @@ export class Failover {
     while (!this.isOver() && agenda.nextUs < PATIENCE_US) {
       agenda.take().happen();
       this.noteAdmissions();
+      this.checkpoints?.step();
       this.feed();
     }
     if (!this.isOver()) this.report('I7', `the run is stuck after ${this.passages.length} packets`);
@@ -137,6 +148,7 @@ export class Failover {
   private isOver() {
     const { leader, passages, options } = this;
     if (passages.length < options.packets.length || leader.state !== 'up' || leader.isFenced) return false;
+    if (this.checkpoints?.isCurrent === false) return false;
     const { dispatcher, isIdle } = leader.role as Pipeline<Arrival>;
     return dispatcher.isReady && isIdle && this.controllers.every((node) => node === leader || node.state === 'dead');
   }

@@ -1,3 +1,4 @@
+import { NewestCopies } from '@snf/core';
 import * as flowlet from '@snf/flowlet';
 import { TcpFlag } from '@snf/packet';
 import * as packing from '@snf/packing';
@@ -210,6 +211,7 @@ function runFailover(schedule: Schedule) {
     startupUs,
     packetCostUs,
     observers,
+    saved: schedule.jitterSeed % 4 < 2 ? new NewestCopies() : undefined,
   });
   for (const saboteur of observers) saboteur.simulation = failover;
   addJitter(failover.network, schedule);
