@@ -33,7 +33,7 @@ describe('a config file', () => {
     expect(plan).toMatchObject({
       nfs: [],
       units: { capacityBps: undefined, min: 1, max: 8, spare: 1, idleTimeoutUs: 1e6 },
-      flows: { max: 1e6, idleTimeoutUs: undefined, vlans: 'join', maxStateBytes: 1e6 },
+      flows: { max: 1e6, idleTimeoutUs: undefined, vlans: 'join', maxStateBytes: 1e6, maxTotalStateBytes: 4e9 },
       written: { assigner: { use: 'deadline', budget: '400us' }, recovery: 'replay' },
     });
   });

@@ -1,10 +1,11 @@
 // For SNF's own packages. Not a stable API.
-export { CLOCK_ONLY, Delta, LogType, NewestCopies, WireError, writeDelta } from '@snf/ft/internal';
+export { CLOCK_ONLY, Delta, LogType, NewestCopies, StateFullError, WireError, writeDelta } from '@snf/ft/internal';
 export type { Checkpointer, CheckpointSink } from './controller/checkpointer.ts';
 export { Controller } from './controller/controller.ts';
 export { Relay } from './controller/relay.ts';
 export type { Resumer } from './controller/resumer.ts';
-export { Fleet, HEARTBEAT_US, SILENCE_LIMIT_US, type WorkerRole } from './fleet/fleet.ts';
+export { Backoff } from './fleet/backoff.ts';
+export { type Death, Fleet, HEARTBEAT_US, SILENCE_LIMIT_US, type WorkerRole } from './fleet/fleet.ts';
 export { Manager, type ManagerSettings } from './fleet/manager.ts';
 export type { ChainOutline } from './pipeline/admitter.ts';
 export type { Kill } from './pipeline/kills.ts';

@@ -32,6 +32,8 @@ export interface FlowLimits {
   readonly idleTimeoutUs: number | undefined;
   readonly vlans: 'join' | 'strict';
   readonly maxStateBytes: number;
+  /** Of all flows at one unit. Default: no bound. */
+  readonly maxTotalStateBytes?: number;
 }
 
 /** The part of a config that roles act on. */
@@ -58,6 +60,7 @@ export interface WorkerSettings {
   /** The external store, if state moves through one. Whoever runs the unit names it. */
   readonly store?: NodeId;
   readonly sendsEvents: boolean;
+  readonly maxTotalStateBytes?: number;
   /** Loggers then know every flow's clock, which a controller that takes over needs. */
   readonly logsEveryPacket?: boolean;
 }
@@ -84,6 +87,7 @@ export function workerSettings(settings: Settings, sendsEvents: boolean): Worker
     // JSON has no Infinity, and a unit that is given no replicas to push to never looks at this.
     pushIdleUs: Number.isFinite(idleUs) ? idleUs : 0,
     sendsEvents,
+    maxTotalStateBytes: settings.flows.maxTotalStateBytes,
   };
 }
 

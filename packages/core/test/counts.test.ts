@@ -83,8 +83,13 @@ it('a tally counts each packet once, and charges the NFs that saw it', () => {
         const { fate, ran, returning, notes, size } = packet;
         tally.countFate(Fate[fate], ran, returning, notes, size);
         const cause =
-          { lost: 'inFlightAtCrash', killedUnit: 'killedUnit', overload: 'overload' }[fate] ??
-          `${seenBy(packet).at(-1)}.${fate}`;
+          {
+            lost: 'inFlightAtCrash',
+            killedUnit: 'killedUnit',
+            overload: 'overload',
+            stateFull: 'stateFull',
+            givenUp: 'drainTimeout',
+          }[fate] ?? `${seenBy(packet).at(-1)}.${fate}`;
         if (fate !== 'forward') causes[cause] = (causes[cause] ?? 0) + 1;
       }
       const ended = (...kinds) => all.filter((packet) => kinds.includes(packet.fate));
@@ -94,9 +99,9 @@ it('a tally counts each packet once, and charges the NFs that saw it', () => {
         in: 0,
         out: ended('forward').length,
         dropped: ended('drop').length,
-        refused: ended('stateTooLarge', 'overload').length,
+        refused: ended('stateTooLarge', 'overload', 'stateFull').length,
         nfErrors: ended('error', 'killedUnit').length,
-        lost: ended('lost').length,
+        lost: ended('lost', 'givenUp').length,
         causes,
       });
       const [moves, pulled] = [noted(Note.moved), noted(Note.moved | Note.waited)];

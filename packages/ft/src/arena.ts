@@ -1,23 +1,54 @@
+/** All flows together have more state than there is room for. */
+export class StateFullError extends Error {}
+
 export enum Grain {
   bytes = 16,
 }
 
-/** Blocks up to this many grains fit exactly; larger ones are rounded up to a power of two. */
+/** Blocks up to this many grains fit exactly. Above it there are eight sizes to each power of two. */
 const EXACT_GRAINS: number = 16;
+const SIZE_CLASSES: number = 256;
+/** A block's number must fit a row's signed word. */
+const MAX_BYTES: number = 2 ** 31 * Grain.bytes;
+/** Below this, free blocks are not worth a pass over all flows. */
+const WASTE_MATTERS_BYTES: number = 2 ** 26;
+const COPIED_BYTES: number = 2 ** 30;
 /** Block 0 is never handed out, so that zeroed arrays mean "none". */
 const NONE: number = 0;
 
 function sizeClass(sizeBytes: number): number {
   const grains = Math.max(1, (sizeBytes + Grain.bytes - 1) >>> 4);
-  return grains <= EXACT_GRAINS ? grains : EXACT_GRAINS + 32 - Math.clz32(grains - 1);
+  if (grains <= EXACT_GRAINS) return grains;
+  const shift = 28 - Math.clz32(grains - 1);
+  return shift * 8 + ((grains - 1) >>> shift) + 1;
+}
+
+function grainsOf(size: number): number {
+  return size <= EXACT_GRAINS ? size : (((size - 1) & 7) + 9) << (((size - 1) >>> 3) - 1);
+}
+
+/** A power of two. Pages that are never written cost no memory. */
+function newView(leastBytes: number): DataView {
+  const sizeBytes = 2 ** Math.ceil(Math.log2(leastBytes));
+  try {
+    if (sizeBytes <= MAX_BYTES) return new DataView(new ArrayBuffer(sizeBytes));
+  } catch {
+    // Reported below.
+  }
+  throw new StateFullError(`there is no memory for ${leastBytes} bytes of flow state; lower flows.maxTotalStateBytes`);
 }
 
 /** Blocks of bytes in one buffer, so that a million small states cost the garbage collector nothing. */
 export class Arena {
   /** Replaced when the arena grows. */
-  view: DataView = new DataView(new ArrayBuffer(4096));
+  view: DataView;
   private usedGrains: number = 1;
-  private readonly freeLists: Uint32Array = new Uint32Array(EXACT_GRAINS + 33);
+  private freeGrains: number = 0;
+  private readonly freeLists: Uint32Array = new Uint32Array(SIZE_CLASSES);
+
+  constructor(leastBytes: number = 4096) {
+    this.view = newView(leastBytes);
+  }
 
   offsetOf(block: number): number {
     return block * Grain.bytes;
@@ -28,16 +59,27 @@ export class Arena {
     return allocatedBytes === sizeBytes || sizeClass(allocatedBytes) === sizeClass(sizeBytes);
   }
 
+  /** An arena to move all blocks to, if this one would have to grow for a block while much of it is free. */
+  successorFor(sizeBytes: number): Arena | undefined {
+    const { view, usedGrains, freeGrains } = this;
+    if (freeGrains * 4 < usedGrains || view.byteLength < WASTE_MATTERS_BYTES) return undefined;
+    const size = sizeClass(sizeBytes);
+    const grains = usedGrains + grainsOf(size);
+    if (this.freeLists[size] !== NONE || this.offsetOf(grains) <= view.byteLength) return undefined;
+    return new Arena(Math.max(view.byteLength, 1.25 * this.offsetOf(grains - freeGrains)));
+  }
+
   allocate(sizeBytes: number): number {
     const size = sizeClass(sizeBytes);
     const reused = this.freeLists[size];
     if (reused !== NONE) {
       this.freeLists[size] = this.view.getUint32(this.offsetOf(reused), true);
+      this.freeGrains -= grainsOf(size);
       return reused;
     }
     const block = this.usedGrains;
-    this.usedGrains += size <= EXACT_GRAINS ? size : 2 ** (size - EXACT_GRAINS);
-    if (this.offsetOf(this.usedGrains) > this.view.byteLength) this.grow();
+    this.usedGrains += grainsOf(size);
+    if (this.offsetOf(this.usedGrains) > this.view.byteLength) this.grow(this.offsetOf(block));
     return block;
   }
 
@@ -45,12 +87,15 @@ export class Arena {
     const size = sizeClass(sizeBytes);
     this.view.setUint32(this.offsetOf(block), this.freeLists[size], true);
     this.freeLists[size] = block;
+    this.freeGrains += grainsOf(size);
   }
 
-  private grow(): void {
-    const larger = new Uint8Array(2 ** Math.ceil(Math.log2(this.offsetOf(this.usedGrains))));
-    larger.set(new Uint8Array(this.view.buffer));
-    this.view = new DataView(larger.buffer);
+  /** In parts, since a typed array cannot be as long as a buffer. */
+  private grow(keptBytes: number): void {
+    const larger = newView(this.offsetOf(this.usedGrains));
+    for (let at = 0; at < keptBytes; at += COPIED_BYTES)
+      copyState(this.view, at, larger, at, Math.min(COPIED_BYTES, keptBytes - at));
+    this.view = larger;
   }
 }
 

@@ -4,4 +4,4 @@ export { Quorum } from './quorum.ts';
 export { ReplayBuffer, type ReplayStorage } from './replay-buffer.ts';
 export { RetainedLog } from './retained-log.ts';
 export type { Rows } from './rows.ts';
-export { StateStore } from './state-store.ts';
+export { type StateBudget, StateStore } from './state-store.ts';

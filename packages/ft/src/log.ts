@@ -63,6 +63,9 @@ export interface LogLink<Made extends Batch> {
 /** Bytes that no process of this version would have sent. */
 export class WireError extends Error {}
 
+/** A message of states is cut once it is this long, since thousands of large ones would pass any limit. */
+export const FULL_BATCH_BYTES: number = 4 * 2 ** 20;
+
 /** Flow ids index arrays, so a wild one must not reach them. */
 export const MAX_FLOW_ID: number = 2 ** 27;
 

@@ -1,6 +1,6 @@
 import { copyState } from './arena.ts';
 import { CLOCK_ONLY, Delta, GONE, writeDelta, writeState } from './delta.ts';
-import { type Batch, type LogLink, LogType, termOf, WireError } from './log.ts';
+import { type Batch, FULL_BATCH_BYTES, type LogLink, LogType, termOf, WireError } from './log.ts';
 import { OutputLogger } from './output-logger.ts';
 
 /** A logger looks at this many flows, or copies this much, between two turns of its other work. */
@@ -137,6 +137,7 @@ export class LoggerLane<Made extends Batch> {
     for (let at = pulls.start; at < pulls.end; ) {
       at = delta.read(pulls.view, at, pulls.end);
       if (store.has(delta.flow)) writeState(link.writer, store, delta.flow, delta.clock);
+      if (link.writer.length >= FULL_BATCH_BYTES) link.send(from, this.take(LogType.states, pulls.epoch));
     }
     link.send(from, this.take(LogType.states, pulls.epoch));
   }

@@ -8,21 +8,33 @@ enum Field {
   words = 4,
 }
 
+/** Counts the bytes of state in the stores that share it. */
+export interface StateBudget {
+  usedBytes: number;
+  readonly maxBytes: number;
+}
+
 /** Each flow's state as bytes, with the clock that it was left at. Flow ids are small whole numbers. */
 export class StateStore {
-  private readonly arena: Arena = new Arena();
+  private arena: Arena = new Arena();
+  private readonly budget: StateBudget;
   private readonly rows: Rows;
   private readonly column: number;
   /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
   protected prefetched: number = 0;
 
   /** It uses 4 words of each row, from the even `column` on. */
-  constructor(rows: Rows = new OwnRows(Field.words), column: number = 0) {
+  constructor(
+    rows: Rows = new OwnRows(Field.words),
+    column: number = 0,
+    budget: StateBudget = { usedBytes: 0, maxBytes: Infinity },
+  ) {
+    this.budget = budget;
     this.rows = rows;
     this.column = column;
   }
 
-  /** The bytes that `offset` points into. Read it again after each `set`. */
+  /** The bytes that `offset` points into. Read both again after each `set`. */
   get view(): DataView {
     return this.arena.view;
   }
@@ -51,16 +63,25 @@ export class StateStore {
     return this.rows.words[this.at(flow) + Field.length];
   }
 
+  /** Whether the budget allows the flow a state of this length. `set` does not ask: state that moves must be kept. */
+  hasRoomFor(flow: number, length: number): boolean {
+    const growthBytes = length - (this.has(flow) ? this.length(flow) : 0);
+    return growthBytes <= 0 || this.budget.usedBytes + growthBytes <= this.budget.maxBytes;
+  }
+
   /** Saves a copy of `length` bytes of `from`. */
   set(flow: number, clock: number, from: DataView, at: number = 0, length: number = from.byteLength - at): void {
     this.setClock(flow, clock);
-    const { arena } = this;
     const { words } = this.rows;
     const entry = this.at(flow);
-    if (words[entry + Field.block] === 0 || !arena.serves(words[entry + Field.length], length)) {
+    if (words[entry + Field.block] === 0 || !this.arena.serves(words[entry + Field.length], length)) {
       this.delete(flow);
-      words[entry + Field.block] = arena.allocate(length);
+      const successor = this.arena.successorFor(length);
+      if (successor !== undefined) this.moveTo(successor);
+      words[entry + Field.block] = this.arena.allocate(length);
     }
+    const { arena } = this;
+    this.budget.usedBytes += length - words[entry + Field.length];
     words[entry + Field.length] = length;
     copyState(from, at, arena.view, arena.offsetOf(words[entry + Field.block]), length);
   }
@@ -77,6 +98,7 @@ export class StateStore {
     const { words } = this.rows;
     const entry = this.at(flow);
     this.arena.free(words[entry + Field.block], words[entry + Field.length]);
+    this.budget.usedBytes -= words[entry + Field.length];
     words[entry + Field.block] = 0;
     words[entry + Field.length] = 0;
   }
@@ -95,6 +117,18 @@ export class StateStore {
     for (let index = 0; index < count; index++) sum ^= view.getInt8(flows[index] & mask);
     for (let index = 0; index < count; index++) sum ^= view.getInt8((flows[index] + 3 * Grain.bytes) & mask);
     this.prefetched = sum;
+  }
+
+  /** States that grow leave blocks behind that no other may ever fit. */
+  private moveTo(arena: Arena): void {
+    const { limit } = this;
+    for (let flow = 0; flow < limit; flow++) {
+      if (!this.has(flow)) continue;
+      const block = arena.allocate(this.length(flow));
+      copyState(this.view, this.offset(flow), arena.view, arena.offsetOf(block), this.length(flow));
+      this.rows.words[this.at(flow) + Field.block] = block;
+    }
+    this.arena = arena;
   }
 
   private at(flow: number): number {

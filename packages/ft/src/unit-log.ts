@@ -1,5 +1,5 @@
 import { GONE, writeDelta, writeState } from './delta.ts';
-import { type Batch, type BatchWriter, type LogLink, LogType } from './log.ts';
+import { type Batch, type BatchWriter, FULL_BATCH_BYTES, type LogLink, LogType } from './log.ts';
 import { Quorum } from './quorum.ts';
 import { RetainedLog } from './retained-log.ts';
 import type { Rows } from './rows.ts';
@@ -21,6 +21,7 @@ export class UnitLog<Made extends Batch> {
   private unlogged: number | undefined = undefined;
   private openSequence: number = 1;
   private readonly changed: number[] = [];
+  private changedBytes: number = 0;
   /** Pairs of a flow and a clock. */
   private readonly forgotten: number[] = [];
 
@@ -48,6 +49,11 @@ export class UnitLog<Made extends Batch> {
     return this.writer.length === 0 && this.forgotten.length === 0;
   }
 
+  /** Whether the open batch should be closed before more is added. */
+  get isFull(): boolean {
+    return this.changedBytes >= FULL_BATCH_BYTES;
+  }
+
   /** Whether every logger holds the flow's present state, so that it may leave the unit. */
   isLogged(flow: number): boolean {
     return Math.abs(this.rows.doubles[(flow * this.rows.width + this.column) >>> 1]) <= this.loggedSequence;
@@ -59,7 +65,9 @@ export class UnitLog<Made extends Batch> {
     const at = (flow * width + this.column) >>> 1;
     if (doubles[at] === -this.openSequence) return;
     doubles[at] = needsDelta ? -this.openSequence : this.openSequence;
-    if (needsDelta) this.changed.push(flow);
+    if (!needsDelta) return;
+    this.changed.push(flow);
+    this.changedBytes += this.store.length(flow);
   }
 
   forget(flow: number, clock: number): void {
@@ -93,6 +101,7 @@ export class UnitLog<Made extends Batch> {
     const outputBytes = this.writer.length;
     if (this.unlogged === undefined) this.writeDeltas();
     this.changed.length = 0;
+    this.changedBytes = 0;
     const type = this.unlogged === undefined ? LogType.log : LogType.outputs;
     const batch = this.writer.take(type, this.link.lane, epoch);
     batch.sequence = this.openSequence++;

@@ -15,6 +15,8 @@ export interface Launcher {
   start(launch: Launch): void;
   /** A pid, or a pod's name. */
   placeOf(id: NodeId): string;
+  /** Whether a process that is starting has got on since the last call. Undefined where that cannot be seen. */
+  isActive?(id: NodeId): boolean | undefined;
   /** `handleExit` follows, but not within this call. */
   stop(id: NodeId): void;
   close(): Promise<void>;

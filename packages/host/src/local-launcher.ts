@@ -2,6 +2,7 @@ import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
 import type { NodeId } from '@snf/core';
 import type { Launch, Launcher, LauncherListener } from './launcher.ts';
 import { type ProcessRole, TICKET_VARIABLE } from './notes.ts';
+import { ProcessActivity } from './process-activity.ts';
 
 const WORKER_ENVIRONMENT: NodeJS.ProcessEnv = {
   // Batches are freed in bulk. Without these glibc returns that memory each time, and it must be faulted in again.
@@ -39,7 +40,8 @@ export class LocalLauncher implements Launcher {
   private readonly listener: LauncherListener;
   private readonly command: string[];
   private readonly nfRoles: readonly ProcessRole[];
-  private readonly children: Map<NodeId, { child: ChildProcess; gone: Promise<void> }> = new Map();
+  private readonly children: Map<NodeId, { child: ChildProcess; gone: Promise<void>; activity: ProcessActivity }> =
+    new Map();
 
   constructor({ workerPath, isPaced, nfRoles }: LocalOptions, listener: LauncherListener) {
     // With more processes than cores, a compiler thread waits while slow code runs. Only a paced run minds the pauses.
@@ -62,7 +64,7 @@ export class LocalLauncher implements Launcher {
       env: { ...process.env, ...WORKER_ENVIRONMENT, ...certificates, [TICKET_VARIABLE]: JSON.stringify(ticket) },
     });
     const gone = new Promise<void>((resolve) => child.on('exit', () => resolve()).on('error', () => resolve()));
-    this.children.set(id, { child, gone });
+    this.children.set(id, { child, gone, activity: new ProcessActivity(child.pid) });
     void gone.then(() => {
       this.children.delete(id);
       this.listener.handleExit(id);
@@ -71,6 +73,10 @@ export class LocalLauncher implements Launcher {
 
   placeOf(id: NodeId): string {
     return `${this.children.get(id)?.child.pid}`;
+  }
+
+  isActive(id: NodeId): boolean | undefined {
+    return this.children.get(id)?.activity.poll();
   }
 
   stop(id: NodeId): void {

@@ -1,9 +1,6 @@
 import type { ManagerSettings, NodeId } from '@snf/core';
-import { RunError } from './errors.ts';
 import type { ChainData, Setup } from './notes.ts';
 import type { Supervisor } from './supervisor.ts';
-
-const MAX_FAILED_STARTS: number = 10;
 
 /** Units and loggers are the fleet's. A controller or the manager has an owner, which decides what its end means. */
 export interface Owner {
@@ -18,23 +15,16 @@ export interface Owner {
 }
 
 /** Traffic goes on without a manager, so one that ends is simply started again. */
-export function managerOwner(
-  supervisor: Supervisor,
-  settings: ManagerSettings,
-  fail: (error: RunError) => void,
-): Owner {
+export function managerOwner(supervisor: Supervisor, settings: ManagerSettings): Owner {
   const { controllers, leases, units } = settings;
-  let failedStarts = 0;
   return {
     role: 'manager',
     setup: () => ({ program: 'manager', settings: { controllers, leases, units } }),
     handleReady(id: NodeId, address: string): void {
-      failedStarts = 0;
       supervisor.fleet.setManager({ id, address });
     },
-    handleExit(_id: NodeId, cause: string): void {
-      if (++failedStarts > MAX_FAILED_STARTS) fail(new RunError(`the manager cannot start: ${cause}`));
-      else supervisor.launchFor(this);
+    handleExit(): void {
+      supervisor.relaunchFor(this);
     },
   };
 }

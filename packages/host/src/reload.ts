@@ -55,7 +55,7 @@ export class Reload {
   private async attempt(): Promise<boolean> {
     const { steps, prepared } = this;
     const { fleet } = steps;
-    fleet.stage(monotonicUs());
+    fleet.stage();
     while (fleet.staging === 'starting') await this.pause();
     while (fleet.staging === 'ready') {
       const unprepared = steps.controllers().filter((id) => !prepared.has(id));

@@ -1,3 +1,4 @@
+export type { Incident } from './incident.ts';
 export type { Launch, Launcher, LauncherListener, Site } from './launcher.ts';
 export { LocalLauncher, type LocalOptions } from './local-launcher.ts';
 export { Mesh, type MeshListener } from './mesh.ts';

@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import {
+  Backoff,
+  type Death,
   FLEET,
   Fleet,
   HEARTBEAT_US,
@@ -14,6 +16,7 @@ import { Heartbeats } from '@snf/ft';
 import { Alarm, monotonicUs } from './clock.ts';
 import { RunError } from './errors.ts';
 import { SECRET_BYTES } from './handshake.ts';
+import type { Incident } from './incident.ts';
 import { LaunchQueue } from './launch-queue.ts';
 import type { Launcher, LauncherListener, Site } from './launcher.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
@@ -32,6 +35,7 @@ import {
 import type { Owner } from './owner.ts';
 import { Reload } from './reload.ts';
 import { Requests } from './requests.ts';
+import { Starts } from './starts.ts';
 
 export interface SupervisorOptions {
   readonly limits: Settings['units'];
@@ -43,18 +47,25 @@ export interface SupervisorOptions {
   createLauncher(listener: LauncherListener): Launcher;
   /** Whether living units are taking over a dead one's packets. */
   isReplaying(): boolean;
+  /** Asked at each failed start. Starts that keep failing end the run only while this holds. Default: true. */
+  isHeldUp?(): boolean;
+  onIncident?(incident: Incident): void;
   /** The run cannot go on. */
   onFailure(error: RunError): void;
 }
 
 const REDIAL_MS: number = 100;
+const SILENT: string = 'it fell silent';
 
 interface Process {
   readonly role: ProcessRole;
   readonly owner: Owner | undefined;
   /** The chain that it was last given, once it has been set up. */
   chain?: ChainData;
-  cause: string;
+  /** Why it was stopped. */
+  cause?: string;
+  /** It is kept, since a launcher forgets it with the process. */
+  place?: string;
   hasAnswered: boolean;
   /** Once it is ready. */
   address?: string;
@@ -69,6 +80,8 @@ export class Supervisor implements MeshListener, LauncherListener {
   private readonly mesh: Mesh;
   private readonly launcher: Launcher;
   private readonly launches: LaunchQueue;
+  private readonly starts: Starts;
+  private readonly backoffs: Readonly<Record<ProcessRole, Backoff>>;
   private readonly processes: Map<NodeId, Process> = new Map();
   private readonly residents: Map<NodeId, (message: Message) => void> = new Map();
   private readonly requests: Requests = new Requests();
@@ -81,7 +94,6 @@ export class Supervisor implements MeshListener, LauncherListener {
   private address: string = '';
   private lastId: NodeId = FLEET;
   private lastVersion: number = 0;
-  private lastCause: string = '';
   private isClosed: boolean = false;
 
   constructor(options: SupervisorOptions) {
@@ -90,6 +102,7 @@ export class Supervisor implements MeshListener, LauncherListener {
     const { site } = options;
     this.secret = site?.secret ?? randomBytes(SECRET_BYTES);
     this.launcher = options.createLauncher(this);
+    this.starts = new Starts(this.launcher);
     // Each unit comes with a logger.
     const atOnce = site === undefined ? Math.ceil(availableParallelism() / 2) : Infinity;
     this.launches = new LaunchQueue((id, role, unit) => this.launch(id, role, unit), options.isReplaying, atOnce);
@@ -102,7 +115,9 @@ export class Supervisor implements MeshListener, LauncherListener {
       send: (to, message) => (this.residents.get(to) ?? ((each) => this.mesh.send(to, each)))(message),
       newId: () => this.newId(),
       launcher: { start: (id, role, unit) => this.launches.add(id, role, unit), stop: (id) => this.stop(id) },
+      onDeath: (death) => this.handleDeath(death),
     });
+    this.backoffs = { ...this.fleet.backoffs, controller: new Backoff(), manager: new Backoff() };
   }
 
   newId(): NodeId {
@@ -129,9 +144,15 @@ export class Supervisor implements MeshListener, LauncherListener {
     return id;
   }
 
+  /** In place of one that ended: after `delayUs`, or later while such processes fail to start. */
+  relaunchFor(owner: Owner, delayUs: number = 0): void {
+    const waitUs = Math.max(delayUs, this.backoffs[owner.role].dueUs(false) - monotonicUs());
+    setTimeout(() => this.launchFor(owner), waitUs / 1000).unref();
+  }
+
   /** Looks after a process that something else started. */
   attach(id: NodeId, role: ProcessRole, owner?: Owner): void {
-    this.processes.set(id, { role, owner, cause: 'it exited', hasAnswered: false });
+    this.processes.set(id, { role, owner, hasAnswered: false });
     if (owner === undefined) this.lastId = Math.max(this.lastId, id);
   }
 
@@ -150,6 +171,7 @@ export class Supervisor implements MeshListener, LauncherListener {
   }
 
   handleAddress(id: NodeId, address: string): void {
+    this.notePlace(id);
     this.mesh.learn(id, address);
     this.call(id);
   }
@@ -215,17 +237,16 @@ export class Supervisor implements MeshListener, LauncherListener {
     this.heard(from, nowUs);
     if (process?.hasAnswered === false) this.sayWatch(from, process);
     if (process !== undefined) process.hasAnswered = true;
-    if (process !== undefined && note?.type === 'ready') this.noteReady(process, note.address, note.seen);
+    if (process !== undefined && note?.type === 'ready') this.noteReady(from, process, note.address, note.seen);
     if (note === undefined) this.fleet.handle(from, message, nowUs);
     else if (process === undefined) return;
     else if (note.type === 'join') this.setUp(from, process);
     else if (note.type === 'response') this.requests.handleResponse(note);
     else if (note.type === 'failed') {
-      process.cause = note.cause;
       if (this.reloading !== undefined && this.fleet.isStaged(from)) this.reloading.failure = note.cause;
-      this.stop(from);
+      this.stop(from, note.cause);
     } else if (process.owner !== undefined) {
-      this.heartbeats.heard(from, nowUs);
+      if (process.address !== undefined) this.heartbeats.heard(from, nowUs);
       if (note.type === 'ready') process.owner.handleReady(from, note.address);
       else if (note.type === 'private') process.owner.handleNote?.(from, note.body);
     } else if (note.type === 'ready') {
@@ -249,7 +270,6 @@ export class Supervisor implements MeshListener, LauncherListener {
     const nowUs = monotonicUs();
     this.fleet.flush(nowUs);
     this.alarm.ringIn(this.fleet.deadlineUs - nowUs);
-    if (this.fleet.hasGivenUp) this.options.onFailure(new RunError(`a unit or logger cannot start: ${this.lastCause}`));
   }
 
   async close(): Promise<void> {
@@ -264,6 +284,7 @@ export class Supervisor implements MeshListener, LauncherListener {
 
   private heard(id: NodeId, nowUs: number): void {
     this.fleet.heard(id, nowUs);
+    this.starts.heard(id, nowUs);
     if (this.heartbeats.silenceUs(id, nowUs) > 0) this.heartbeats.heard(id, nowUs);
   }
 
@@ -272,6 +293,13 @@ export class Supervisor implements MeshListener, LauncherListener {
     this.attach(id, role, owner);
     const ticket = { id, contact: this.address, secret: Buffer.from(this.secret).toString('hex') };
     this.launcher.start({ role, unit, ticket, fds: owner?.fds });
+    this.starts.add(id, monotonicUs());
+    this.notePlace(id);
+  }
+
+  private notePlace(id: NodeId): void {
+    const process = this.processes.get(id);
+    if (process !== undefined) process.place = this.launcher.placeOf(id);
   }
 
   private say(id: NodeId, note: HostNote): void {
@@ -289,13 +317,18 @@ export class Supervisor implements MeshListener, LauncherListener {
     if (this.processes.has(id)) this.say(id, { type: 'call' });
   }
 
-  private noteReady(process: Process, address: string, seen: Seen): void {
+  private noteReady(id: NodeId, process: Process, address: string, seen: Seen): void {
+    this.starts.handleReady(id);
+    this.backoffs[process.role].handleSuccess();
     process.address = address;
     this.lastId = Math.max(this.lastId, seen.id);
     this.lastVersion = Math.max(this.lastVersion, seen.version);
   }
 
-  private stop(id: NodeId): void {
+  private stop(id: NodeId, cause?: string): void {
+    const process = this.processes.get(id);
+    if (process !== undefined) process.cause ??= cause;
+    this.starts.forget(id);
     this.launches.cancel(id);
     this.launcher.stop(id);
   }
@@ -307,29 +340,54 @@ export class Supervisor implements MeshListener, LauncherListener {
       process.role === 'unit' ? { program: 'unit', settings, chain, store } : { program: 'logger', settings };
     const setup = process.owner?.setup(chain) ?? worker;
     if ('chain' in setup) process.chain = chain;
+    // This is the first that is seen of one that something else started.
+    this.starts.add(id, monotonicUs());
+    this.starts.heard(id, monotonicUs());
     this.say(id, { type: 'setup', setup });
   }
 
   handleExit(id: NodeId): void {
     const process = this.processes.get(id);
+    if (!this.isClosed) this.fleet.handleExit(id, monotonicUs());
     this.processes.delete(id);
     this.launches.handleStarted(id);
+    this.starts.forget(id);
     this.heartbeats.forget(id);
     this.requests.handleExit(id);
     if (this.isClosed || process === undefined) return;
-    if (process.owner === undefined) this.lastCause = process.cause;
-    process.owner?.handleExit(id, process.cause);
-    this.fleet.handleExit(id, monotonicUs());
+    if (process.owner !== undefined) {
+      if (process.address === undefined) this.backoffs[process.role].handleFailure(monotonicUs());
+      process.owner.handleExit(id, this.report(id, process, false));
+    }
     this.idle();
+  }
+
+  private handleDeath({ id, wasSilent, losesState }: Death): void {
+    const process = this.processes.get(id);
+    if (process === undefined) return;
+    if (wasSilent) process.cause ??= SILENT;
+    this.report(id, process, losesState);
+  }
+
+  /** Returns the cause. */
+  private report(id: NodeId, process: Process, losesState: boolean): string {
+    const { role, owner, address, place = '', cause = 'it exited' } = process;
+    const { isHeldUp, onIncident, onFailure } = this.options;
+    onIncident?.({ kind: address === undefined ? 'failedStart' : 'crash', role, id, place, cause, losesState });
+    const isMissed = address === undefined && (isHeldUp?.() ?? true) && (owner !== undefined || this.fleet.isShort);
+    if (isMissed && this.backoffs[role].isLasting) onFailure(new RunError(`a ${role} cannot start: ${cause}`));
+    return cause;
   }
 
   private checkHeartbeats(): void {
     if (this.isClosed) return;
     const nowUs = monotonicUs();
     for (const id of this.requests.loading(nowUs)) this.heard(id, nowUs);
+    for (const { id, cause } of this.starts.pollFailed(nowUs)) this.stop(id, cause);
     this.fleet.checkHeartbeats(nowUs);
     this.heartbeats.check(nowUs);
-    for (const id of this.processes.keys()) if (this.heartbeats.silenceUs(id, nowUs) > SILENCE_LIMIT_US) this.stop(id);
+    for (const id of this.processes.keys())
+      if (this.heartbeats.silenceUs(id, nowUs) > SILENCE_LIMIT_US) this.stop(id, SILENT);
     this.idle();
   }
 }

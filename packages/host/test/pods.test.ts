@@ -137,11 +137,7 @@ describe.runIf(process.platform === 'linux')('a supervisor of pods', () => {
       const site = new PodSite(new PodLauncher(server.api, TEMPLATE, vi.fn()), secret, vi.fn());
       const run = supervise({ site, createLauncher: () => site.launcher });
       const settings = { controllers: 1, leases: 'fractional', units: { capacityBps: 1e9, min: 1, max: 4, spare: 0 } };
-      const started = site.start(
-        run.supervisor,
-        controllerOwner(),
-        managerOwner(run.supervisor, settings, run.onFailure),
-      );
+      const started = site.start(run.supervisor, controllerOwner(), managerOwner(run.supervisor, settings));
       const close = () => Promise.all([site.close(), run.supervisor.close()]);
       onTestFinished(close);
       return { ...run, started, close };

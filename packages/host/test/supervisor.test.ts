@@ -1,4 +1,4 @@
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { RunError, UsageError } from '../src/errors.ts';
 import { Host } from '../src/host.ts';
 import { managerOwner } from '../src/owner.ts';
@@ -109,9 +109,37 @@ describe('units and loggers', () => {
 
   it('fail the run, with the cause, when they can never start', async () => {
     const { onFailure } = await start({ loadChain: () => Promise.reject(new Error('no such NF')) });
-    await until(() =>
-      expect(onFailure).toHaveBeenCalledWith(new RunError('a unit or logger cannot start: no such NF')),
-    );
+    await passTimeUntil(() => expect(onFailure).toHaveBeenCalledWith(new RunError('a unit cannot start: no such NF')));
+  });
+
+  it('are tried again and again, with their error told, while nothing is held up', async () => {
+    const [loadChain, onIncident] = [vi.fn(async () => emptyChain()), vi.fn()];
+    const { supervisor, pair, onFailure } = await start({ loadChain, onIncident, isHeldUp: () => false });
+    const [unit] = await pair();
+    loadChain.mockRejectedValue(new Error('not now'));
+    supervisor.kill(unit);
+    await passTimeUntil(() => expect(onIncident.mock.calls.length).toBeGreaterThan(8));
+    loadChain.mockResolvedValue(emptyChain());
+    await passTimeUntil(() => expect(supervisor.fleet.isShort).toBe(false));
+    expect(onIncident.mock.calls.slice(0, 2).flat()).toMatchObject([
+      { kind: 'crash', role: 'unit', id: unit, place: `place ${unit}` },
+      { kind: 'failedStart', role: 'unit', cause: 'not now' },
+    ]);
+    expect(onFailure).not.toHaveBeenCalled();
+  });
+
+  it('are replaced when they freeze before they are ready', async () => {
+    const onIncident = vi.fn();
+    const { pair, launcher, hosts } = await start({ onIncident });
+    const [unit, logger] = await pair();
+    launcher.isActive = () => false;
+    const frozen = vi.spyOn(Host.prototype, 'start').mockResolvedValueOnce();
+    onTestFinished(() => frozen.mockRestore());
+    launcher.stop(logger);
+    await passTimeUntil(() => expect(onIncident).toHaveBeenCalledTimes(2));
+    const [incident] = onIncident.mock.lastCall;
+    expect(incident).toMatchObject({ kind: 'failedStart', role: 'logger', cause: 'it froze while it started' });
+    expect([(await pair(logger))[0], hosts.has(incident.id)]).toEqual([unit, false]);
   });
 
   it('are not forked during a replay, unless it goes on and on', async () => {
@@ -152,7 +180,7 @@ describe('a controller', () => {
     const { startController, freeze, hosts } = await start();
     const { owner, id } = await startController();
     freeze(id);
-    await passTimeUntil(() => expect(owner.handleExit.mock.calls).toEqual([[id, 'it exited']]));
+    await passTimeUntil(() => expect(owner.handleExit.mock.calls).toEqual([[id, 'it fell silent']]));
     expect(hosts.has(id)).toBe(false);
   });
 });
@@ -160,7 +188,7 @@ describe('a controller', () => {
 it('starts a manager again, and names the new one in the roster', async () => {
   const { supervisor, rosters, onFailure } = await start();
   const settings = { controllers: 2, leases: 'fractional', units: { capacityBps: 1e9, min: 1, max: 4, spare: 0 } };
-  const first = supervisor.launchFor(managerOwner(supervisor, settings, onFailure));
+  const first = supervisor.launchFor(managerOwner(supervisor, settings));
   await until(() => expect(rosters.at(-1).manager.id).toBe(first));
   supervisor.kill(first);
   await until(() => expect(rosters.at(-1).manager.id).toBeGreaterThan(first));

@@ -14,6 +14,8 @@ export enum Outcome {
   drop = 1,
   error = 2,
   stateTooLarge = 3,
+  /** Not the chain's own: the store has no room for the state that it left. */
+  stateFull = 15,
 }
 
 /** Is told when each NF has finished. */

@@ -1,7 +1,7 @@
 import type { StateStore } from '@snf/ft';
 import type { PacketView } from '@snf/packet/internal';
 import type { EndReason } from './api.ts';
-import type { Chain } from './chain.ts';
+import { type Chain, Outcome } from './chain.ts';
 import { withoutOthers } from './state/store.ts';
 
 /** Gives each flow's binding: its keys and reservations. */
@@ -42,7 +42,13 @@ export function runPacket(chain: Chain, store: StateStore, occasion: Occasion, p
   const { flow, flags, nowUs, number } = occasion;
   chain.editsInPlace = true;
   const outcome = chain.process(packet, flags, nowUs, number, store.view, store.offset(flow), store.length(flow));
-  if (chain.nextStateLength >= 0) store.set(flow, store.clock(flow), chain.nextState, 0, chain.nextStateLength);
+  if (chain.nextStateLength < 0) return outcome;
+  if (!store.hasRoomFor(flow, chain.nextStateLength)) {
+    chain.nextStateLength = -1;
+    chain.events = '';
+    return Outcome.stateFull;
+  }
+  store.set(flow, store.clock(flow), chain.nextState, 0, chain.nextStateLength);
   return outcome;
 }
 

@@ -121,7 +121,7 @@ class Service {
 
   stage(names) {
     this.next = chainOf(names);
-    this.tellFleet((fleet) => fleet.stage(this.agenda.nowUs));
+    this.tellFleet((fleet) => fleet.stage());
     this.runUntil(() => this.machines.fleet.staging === 'ready');
     this.generation = this.machines.newId();
     this.pipeline.expectChain(this.next, this.generation);

@@ -8,6 +8,7 @@ import { onStopSignal } from '../run/interrupt.ts';
 import { claimStdout } from '../run/sink.ts';
 import { print } from '../run/terminal/streams.ts';
 import { adminStatus, startAdminServer, summaryOf } from '../serve/admin-server.ts';
+import { hasLosses } from '../serve/harm-log.ts';
 import { checkIngressFlags, type IngressFlags, openIngresses } from '../serve/ingresses.ts';
 import { LocalService } from '../serve/local-service.ts';
 import { createLog } from '../serve/log.ts';
@@ -102,9 +103,9 @@ export async function serve(flags: ServeFlags): Promise<number> {
   const isBilled = await closeRecords(records, log);
   admin?.close();
   const last = await adminStatus(service, records, 0);
-  log.info({ packets: last.counters.packets, events: last.events }, 'stopped');
+  log.info({ packets: last.counters.packets, flowsReset: last.counters.flowsReset, events: last.events }, 'stopped');
   if (flags.json) await print(`${JSON.stringify(summaryOf(last))}\n`);
-  const status = hasFailed || !isBilled ? 1 : 0;
+  const status = hasFailed || !isBilled || hasLosses(last.counters) ? 1 : 0;
   // Events that a stalled reader left behind are counted as dropped; the usual last flush would wait for it for ever.
   if (process.stdout.writableLength > 0) await print('', 'stderr').then(() => process.exit(status));
   return status;

@@ -24,7 +24,7 @@ function overview(status: AdminStatus): string {
   const missing = nonZero({ dropped, refused, 'failed in an NF': nfErrors, lost });
   const latency = Object.entries(latencyUs).map(([name, us]) => `${name} ${formatDuration(us)}`);
   const rows: string[][] = [
-    ['Service', `${status.state}, up ${formatDuration(status.uptimeSeconds * 1e6)}`],
+    ['Service', `${status.outage ?? status.state}, up ${formatDuration(status.uptimeSeconds * 1e6)}`],
     ['Ingress', status.ingresses.join(', ')],
     ['Chain', status.nfs.join(', ') || 'no NF'],
     ['Packets', [`${formatCount(packets.in)} in`, `${formatCount(packets.out)} out`, ...missing].join(', ')],
@@ -33,6 +33,8 @@ function overview(status: AdminStatus): string {
     ['Bytes', `${formatBytes(bytes.in)} in, ${formatBytes(bytes.out)} out`],
     ['Flows', `${formatCount(status.liveFlows)} live, ${formatCount(counters.flows)} in all`],
     ['Latency', latencyUs.p99 > 0 ? `${latency.join(', ')} (measured)` : ''],
+    ['Crashes', nonZero({ ...status.crashes }).join(', ')],
+    ['Failed starts', nonZero({ ...status.failedStarts }).join(', ')],
     ['Recoveries', nonZero(counters.recoveries).join(', ')],
     ['Reloads', nonZero(reloads).join(', ')],
     ['Events', nonZero({ ...status.events }).join(', ')],

@@ -135,7 +135,13 @@ async function planOf(input: PlanInput): Promise<Plan> {
       idleTimeoutUs: units.idleTimeout,
       hangTimeoutUs: units.hangTimeout,
     },
-    flows: { max: flows.max, idleTimeoutUs: flows.idleTimeout, vlans: flows.vlans, maxStateBytes: flows.maxStateBytes },
+    flows: {
+      max: flows.max,
+      idleTimeoutUs: flows.idleTimeout,
+      vlans: flows.vlans,
+      maxStateBytes: flows.maxStateBytes,
+      maxTotalStateBytes: flows.maxTotalStateBytes,
+    },
     sim: { hopUs: sim.hop, batchUs: sim.batch, startupUs: sim.startup, packetCostUs: sim.packetCost },
     written: {
       nf: nfs.map((nf) => nf.written),

@@ -79,6 +79,13 @@ export const SETTINGS = {
         description: "join: a flow's two directions may bear different VLAN ids. strict: they may not.",
       },
       maxStateBytes: { type: 'size', default: '1MB', min: 1, max: 64e6, description: 'The most state of one flow.' },
+      maxTotalStateBytes: {
+        type: 'size',
+        default: '4GB',
+        min: 1,
+        max: 16e9,
+        description: 'The most state of all flows at one unit.',
+      },
     },
   },
   controllers: { type: 'integer', default: 1, min: 1, max: 64, description: 'Controllers that share the traffic.' },

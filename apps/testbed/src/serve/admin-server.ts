@@ -12,7 +12,7 @@ import { DEFAULT_ADMIN, type Log, type ServiceStatus } from './service-api.ts';
 const LARGEST_FLOWS: number = 10;
 const MAX_CONNECTIONS: number = 256;
 
-type Observable = Pick<Service, 'state' | 'status'>;
+type Observable = Pick<Service, 'readiness' | 'status'>;
 type Answer = readonly [status: number, body: string, type?: string];
 
 export interface AdminServer {
@@ -38,7 +38,8 @@ export async function adminStatus(service: Observable, records: Records, largest
 }
 
 /** The counts of a whole service, under the names that the summary of a run gives them. */
-export function summaryOf({ counters, latencyUs, uptimeSeconds, reloads, events }: AdminStatus): object {
+export function summaryOf(status: AdminStatus): object {
+  const { counters, latencyUs, uptimeSeconds, crashes, failedStarts, reloads, events } = status;
   const { work, ...counts } = counters;
   return {
     schema: 1,
@@ -51,6 +52,8 @@ export function summaryOf({ counters, latencyUs, uptimeSeconds, reloads, events 
     })),
     latencyUs: counters.packets.out > 0 ? { kind: 'measured', ...latencyUs } : null,
     recoveries: Object.entries(counters.recoveries).flatMap(([role, count]) => Array(count).fill({ role })),
+    crashes,
+    failedStarts,
     reloads,
     events,
     seconds: { total: uptimeSeconds },
@@ -62,8 +65,10 @@ async function answer({ method, url = '' }: IncomingMessage, service: Observable
   switch (url.split('?')[0]) {
     case '/healthz':
       return [200, 'ok\n'];
-    case '/readyz':
-      return [service.state === 'ready' ? 200 : 503, `${service.state}\n`];
+    case '/readyz': {
+      const readiness = await service.readiness();
+      return [readiness === 'ready' ? 200 : 503, `${readiness}\n`];
+    }
     case '/status':
       return [200, `${JSON.stringify(await adminStatus(service, records, LARGEST_FLOWS))}\n`, 'application/json'];
     case '/metrics': {

@@ -2,6 +2,7 @@ import {
   type ChainOutline,
   type Controller,
   FLEET,
+  loggersPerUnit,
   type Message,
   type NodeId,
   Pipeline,
@@ -13,7 +14,8 @@ import { type Ingress, type LiveBatch, openPort, type Port } from '@snf/ports';
 import { Billing } from './billing.ts';
 import { FlowSizes } from './flow-sizes.ts';
 import { RecentWork } from './recent-work.ts';
-import type { ControllerReport, LiveNote, NfWork, UnitLoad } from './report.ts';
+import { RecoveryNews } from './recovery-news.ts';
+import type { ControllerReport, LiveNote, NfWork, Pulse, UnitLoad } from './report.ts';
 
 const WINDOW_PACKETS: number = 16_384;
 const REPORT_US: number = 250_000;
@@ -36,15 +38,19 @@ export class LiveController implements Role {
   private readonly sizes: FlowSizes = new FlowSizes();
   private readonly billing: Billing;
   private readonly recentWork: RecentWork = new RecentWork();
+  private readonly recoveryNews: RecoveryNews = new RecoveryNews();
+  private readonly isLogged: boolean;
+  private releasedPackets: number = 0;
   private port: Port | undefined = undefined;
   private waiters: { isMet(): boolean; resolve(): void }[] = [];
   private lostEventBatches: number = 0;
-  private reported: { atUs: number; activity: number } = { atUs: 0, activity: 0 };
+  private reported: { atUs: number; activity: number; isSettled: boolean } = { atUs: 0, activity: 0, isSettled: true };
   private latencySinceUs: number = 0;
   private nfErrorUs: number = -Infinity;
 
   constructor({ host, settings, chain, lane, term }: LiveOptions) {
     this.host = host;
+    this.isLogged = loggersPerUnit(settings) > 0;
     this.billing = new Billing(chain.names);
     this.pipeline = new Pipeline<LiveBatch>({
       chain,
@@ -54,7 +60,10 @@ export class LiveController implements Role {
       live: { lane, term, firstClock: Date.now() * 1000 },
       units: { send: host.send, completions: { pipelineUs: PIPELINE_US } },
       destination: {
-        release: (batch, index) => this.port?.release(batch, index),
+        release: (batch, index) => {
+          this.releasedPackets++;
+          this.port?.release(batch, index);
+        },
         write: (batch) => this.port?.recycle(batch),
         follow: (names) => this.billing.follow(names),
         bill: (batch, index, ran, returning) =>
@@ -75,8 +84,10 @@ export class LiveController implements Role {
 
   /** It changes whenever a report would. */
   private get activity(): number {
-    const { tally, inFlight, dispatcher } = this.pipeline;
-    return tally.packets.in + inFlight.settled + dispatcher.recoveries.length;
+    const { tally, input, inFlight, dispatcher } = this.pipeline;
+    const packets = input.pushed + tally.packets.in + this.releasedPackets + inFlight.settled;
+    const counts = packets + dispatcher.recoveries.length + dispatcher.flowsReset;
+    return counts * 4 + Number(dispatcher.isRecovering) * 2 + Number(dispatcher.unitCount === 0);
   }
 
   /** Resolves once packets are served. */
@@ -124,6 +135,12 @@ export class LiveController implements Role {
     this.report(0, false);
   }
 
+  /** Ends a drain that cannot finish. */
+  giveUp(): void {
+    this.port?.stopReading();
+    this.pipeline.giveUp();
+  }
+
   handle(from: NodeId, message: Message, nowUs: number): void {
     this.pipeline.handle(from, message, nowUs);
   }
@@ -137,7 +154,9 @@ export class LiveController implements Role {
     pipeline.flush(nowUs);
     this.port?.flush();
     if (pipeline.tally.firstNfError !== undefined) this.warnOfNfError(pipeline.tally.firstNfError, nowUs);
-    if (nowUs >= this.reported.atUs + REPORT_US && this.activity !== this.reported.activity) this.report(0, false);
+    // Were it to die now, the packets that its last report left open would count as lost.
+    const isDue = nowUs >= this.reported.atUs + REPORT_US || (!this.reported.isSettled && pipeline.isIdle);
+    if (isDue && this.activity !== this.reported.activity) this.report(0, false);
     if (this.waiters.length > 0) this.wakeWaiters();
   }
 
@@ -151,7 +170,7 @@ export class LiveController implements Role {
     const work = pipeline.tally
       .totals()
       .map(({ nf, packets, busyUs }) => ({ nf, packets, busyUs: Math.round(busyUs) }));
-    const recovered = (role: string): number => controller.recoveries.filter((each) => each.role === role).length;
+    const recovered = this.recoveryNews.poll(controller);
     const lostEvents = this.lostEventBatches > 0 && { eventBatchesLost: this.lostEventBatches };
     controller.advance(nowUs);
     const report: ControllerReport = {
@@ -159,7 +178,7 @@ export class LiveController implements Role {
         ...{ packets, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, flowsReset: controller.flowsReset },
         work,
         discards: { ...this.port?.discards(), ...lostEvents },
-        recoveries: { unit: recovered('unit'), logger: recovered('logger'), controller: 0 },
+        recoveries: { ...this.recoveryNews.counts, controller: 0 },
       },
       liveFlows: pipeline.admission.liveFlows,
       inFlight: pipeline.inFlight.opened - pipeline.inFlight.settled,
@@ -168,8 +187,23 @@ export class LiveController implements Role {
       latencyUs: { p50: latencyUs?.p50 ?? 0, p75: latencyUs?.p75 ?? 0, p99: latencyUs?.p99 ?? 0 },
       largestFlows: this.sizes.largest(largestFlows, pipeline.admission, controller, tenantName),
     };
-    if (this.host.tell({ type: 'report', isPolled, report, usage: billing.unreported(tenantName) })) billing.clear();
-    this.reported = { atUs: nowUs, activity: this.activity };
+    const news = { report, recovered, pulse: this.pulse(controller), usage: billing.unreported(tenantName) };
+    if (this.host.tell({ type: 'report', isPolled, ...news })) billing.clear();
+    this.reported = { atUs: nowUs, activity: this.activity, isSettled: pipeline.isIdle };
+  }
+
+  private pulse({ units }: Controller): Pulse {
+    const { tally, input } = this.pipeline;
+    const { packets, bypassed } = tally;
+    const failed = packets.nfErrors + packets.lost;
+    const lacksLogger = this.isLogged && units.some(({ loggers }) => loggers.length === 0);
+    return {
+      // Settling waits for the oldest packet, and release does not.
+      passed: this.releasedPackets - bypassed.nonIp - bypassed.malformed + packets.dropped,
+      failed,
+      waiting: input.length + packets.in - packets.out - packets.dropped - packets.refused - failed,
+      lacks: units.length === 0 ? 'unit' : lacksLogger ? 'logger' : undefined,
+    };
   }
 
   private unitLoads({ units }: Controller, work: readonly NfWork[]): UnitLoad[] {

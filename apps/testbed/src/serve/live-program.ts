@@ -22,7 +22,9 @@ export type LiveRequest =
 
 /** Asks for a report at once. */
 export interface Poll {
-  readonly largestFlows: number;
+  readonly largestFlows?: number;
+  /** It is to count all that it holds as lost first, and to do nothing more. */
+  readonly givesUp?: boolean;
 }
 
 /** A controller of live traffic. It loads everything at once, and then waits to be given an ingress point. */
@@ -44,7 +46,11 @@ export async function liveProgram(setup: LiveSetup, host: Facilities<LiveNote>):
     get role(): Role {
       return live ?? standby;
     },
-    handleNote: ({ largestFlows }: Poll): void => live?.report(largestFlows, true),
+    handleNote({ largestFlows = 0, givesUp }: Poll): void {
+      if (givesUp) live?.giveUp();
+      live?.report(largestFlows, true);
+      if (givesUp) live = undefined;
+    },
     async serve(request: LiveRequest): Promise<void> {
       if (request.type === 'prepare') await chains.prepare(request.chain, request.generation);
       else if (request.type === 'commit') chains.commit();

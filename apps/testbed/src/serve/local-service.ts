@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { NodeId } from '@snf/core';
+import { RunError } from '@snf/host';
 import { managerOwner } from '@snf/host/supervision';
 import type { LiveRequest } from './live-program.ts';
 import { type Appointment, Service, type ServiceOptions } from './service.ts';
@@ -64,9 +65,12 @@ export class LocalService extends Service {
     const drained = Promise.all(
       wasReady ? this.leaders.map((id) => this.supervisor.request<LiveRequest>(id, { type: 'drain' })) : [],
     );
-    const isLate = await Promise.race([drained.then(() => false), delay(DRAIN_LIMIT_MS, true, { ref: false })]);
-    if (isLate) this.options.outputs.log.warn({}, 'the drain took too long, and packets in flight were given up');
+    const answers = await Promise.race([drained, delay(DRAIN_LIMIT_MS, undefined, { ref: false })]);
+    if (answers === undefined) await this.giveUp();
     await this.supervisor.close();
+    if (answers === undefined) throw new RunError('the drain took too long, and what was in flight was given up');
+    if (wasReady && answers.filter(Boolean).length < this.options.ingresses.length)
+      throw new RunError('the drain is incomplete, since an ingress point had no controller to finish it');
   }
 
   override handleReady(id: NodeId): void {
@@ -77,7 +81,7 @@ export class LocalService extends Service {
 
   protected async launch(): Promise<void> {
     await this.supervisor.start();
-    this.supervisor.launchFor(managerOwner(this.supervisor, this.plan, this.fail));
+    this.supervisor.launchFor(managerOwner(this.supervisor, this.plan));
     const withStandbys = Math.max(this.plan.controllers + 1, this.options.plan.controllers);
     for (let count = 0; count < withStandbys; count++) this.supervisor.launchFor(this);
   }
@@ -86,7 +90,7 @@ export class LocalService extends Service {
     const hasLed = this.leadership.handleExit(id);
     this.appoint();
     // A fork would only slow the takeover down.
-    setTimeout(() => this.supervisor.launchFor(this), hasLed ? 200 : 0).unref();
+    this.supervisor.relaunchFor(this, hasLed ? 200_000 : 0);
   }
 
   private appoint(): void {

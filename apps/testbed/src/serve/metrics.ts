@@ -10,7 +10,7 @@ function by(label: string, values: Readonly<Record<string, number>>): Sample[] {
   return Object.entries(values).map(([key, value]) => [{ [label]: key }, value]);
 }
 
-function countersOf({ counters, reloads, events }: AdminStatus): Metric[] {
+function countersOf({ counters, crashes, failedStarts, reloads, events }: AdminStatus): Metric[] {
   const { packets, bytes, bypassed, state, usage, work } = counters;
   return [
     ['packets_in', 'Packets that arrived.', packets.in],
@@ -18,7 +18,7 @@ function countersOf({ counters, reloads, events }: AdminStatus): Metric[] {
     ['packets_dropped', 'Packets that an NF dropped.', packets.dropped],
     ['packets_refused', 'Packets that met a limit or could not be read.', packets.refused],
     ['packets_nf_errors', 'Packets on which an NF failed.', packets.nfErrors],
-    ['packets_lost', 'Packets that were lost in a crash.', packets.lost],
+    ['packets_lost', 'Packets that were lost in a crash, or given up by a drain.', packets.lost],
     ['packet_causes', 'Packets that were not released, by cause.', by('cause', packets.causes)],
     ['packets_bypassed', 'Frames that passed without any NF seeing them.', by('kind', bypassed)],
     ['discards', 'Datagrams that never became a packet, or could not be sent.', by('cause', counters.discards)],
@@ -31,6 +31,8 @@ function countersOf({ counters, reloads, events }: AdminStatus): Metric[] {
     ['state_moves', 'Flowlets that changed unit.', state.moves],
     ['state_ready', 'Moves whose state was there first.', state.ready],
     ['state_pulled', 'Moves that waited for their state.', state.pulled],
+    ['crashes', 'Processes that ended or froze after they were ready.', by('role', crashes)],
+    ['failed_starts', 'Processes that ended or froze before they were ready.', by('role', failedStarts)],
     ['recoveries', 'Crashes that were recovered from.', by('role', counters.recoveries)],
     ['nf_packets', 'Packets that an NF processed, without replays.', usage.map(({ nf, packets }) => [{ nf }, packets])],
     ['nf_bytes', 'Bytes that an NF processed, without replays.', usage.map(({ nf, bytes }) => [{ nf }, bytes])],
@@ -53,7 +55,7 @@ function gaugesOf(status: AdminStatus): Metric[] {
     units.map((unit) => [{ unit: unit.id }, unit[field]]);
   const latency = { 50: latencyUs.p50 / 1e6, 75: latencyUs.p75 / 1e6, 99: latencyUs.p99 / 1e6 };
   return [
-    ['ready', '1 while traffic is served.', Number(status.state === 'ready')],
+    ['ready', '1 while packets pass.', Number(status.state === 'ready' && status.outage === null)],
     ['uptime_seconds', 'The time since the service started.', status.uptimeSeconds],
     ['units', 'Units in use, without spares.', new Set(units.map(({ id }) => id)).size],
     ['processes', 'Running processes, by role.', running],

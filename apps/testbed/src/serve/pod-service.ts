@@ -55,7 +55,7 @@ export class PodService extends Service {
     const { supervisor } = this;
     supervisor.fleet.addUser(this.leader.id);
     await this.site.start(supervisor, this, {
-      ...managerOwner(supervisor, this.plan, this.fail),
+      ...managerOwner(supervisor, this.plan),
       handleExit: () => this.fail(new RunError('the manager lost its link within this pod')),
     });
   }

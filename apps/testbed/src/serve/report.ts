@@ -62,6 +62,17 @@ export interface ControllerReport {
   readonly largestFlows: readonly LargeFlow[];
 }
 
+/** What tells whether a controller's packets pass. */
+export interface Pulse {
+  /** Packets on which the chain has given a verdict. */
+  readonly passed: number;
+  /** Packets on which an NF failed, or that were lost. */
+  readonly failed: number;
+  /** Packets that were received and have not ended. */
+  readonly waiting: number;
+  readonly lacks: 'unit' | 'logger' | undefined;
+}
+
 /** What a controller tells its service. */
 export type LiveNote =
   /** `usage` is that since the report before. */
@@ -70,6 +81,9 @@ export type LiveNote =
       readonly isPolled: boolean;
       readonly report: ControllerReport;
       readonly usage: readonly TenantUsage[];
+      readonly pulse: Pulse;
+      /** Those that have ended since the report before. */
+      readonly recovered: readonly Recovery[];
     }
   | { readonly type: 'events'; readonly lines: string }
   | { readonly type: 'warning'; readonly message: string };

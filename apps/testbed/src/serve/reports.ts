@@ -39,6 +39,15 @@ function noCounts(nfs: readonly string[]): Counters {
   };
 }
 
+/** Counts the packets that had not ended as lost. */
+function closed(counters: Counters, cause: string): Counters {
+  const { packets } = counters;
+  const open = packets.in - packets.out - packets.dropped - packets.refused - packets.nfErrors - packets.lost;
+  if (open <= 0) return counters;
+  const causes = added(packets.causes, { [cause]: open });
+  return { ...counters, packets: { ...packets, lost: packets.lost + open, causes } };
+}
+
 /** The controllers' latest reports, as one. */
 export class Reports {
   /** The chain. Its NFs are listed first, and then those that a reload has removed. */
@@ -56,11 +65,20 @@ export class Reports {
     this.latest.set(controller, report);
   }
 
-  /** Its counts stay in the total. */
-  retire(controller: NodeId, wasLeader: boolean): void {
+  of(controller: NodeId): ControllerReport | undefined {
+    return this.latest.get(controller);
+  }
+
+  /** Flows whose state was lost while no controller was there to count them. */
+  addFlowsReset(flows: number): void {
+    this.inherited = { ...this.inherited, flowsReset: this.inherited.flowsReset + flows };
+  }
+
+  /** Its counts stay in the total, and the packets that were inside it are lost under `cause`. */
+  retire(controller: NodeId, wasLeader: boolean, cause: string): void {
     const counters = this.latest.get(controller)?.counters;
     this.latest.delete(controller);
-    const all = added(this.inherited, counters as Counters);
+    const all = closed(added(this.inherited, counters as Counters), cause);
     // While another controller lives, it has counted the same deaths.
     const { recoveries } = this.latest.size > 0 ? this.inherited : all;
     this.inherited = { ...all, recoveries: { ...recoveries, controller: recoveries.controller + Number(wasLeader) } };

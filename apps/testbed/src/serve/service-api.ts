@@ -14,9 +14,15 @@ export interface ProcessStatus {
   readonly isLeader: boolean;
 }
 
+export type RoleCounts = Record<ProcessStatus['role'], number>;
+
 /** A service at one moment. Its counters include those of controllers that have died. */
 export interface ServiceStatus extends ControllerReport {
   readonly state: 'starting' | 'ready' | 'draining';
+  /** Why packets do not pass, though the state is `ready`. */
+  readonly outage: string | null;
+  readonly crashes: RoleCounts;
+  readonly failedStarts: RoleCounts;
   readonly uptimeSeconds: number;
   readonly nfs: readonly string[];
   readonly ingresses: readonly string[];

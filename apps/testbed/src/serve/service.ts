@@ -1,18 +1,20 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { type NodeId, workerSettings } from '@snf/core';
-import { RunError } from '@snf/host';
+import { loggersPerUnit, type NodeId, workerSettings } from '@snf/core';
+import { Alarm, monotonicUs } from '@snf/host';
 import type { Owner, Supervisor, SupervisorOptions } from '@snf/host/supervision';
 import { formatEndpoint } from '@snf/packet/internal';
 import type { Ingress } from '@snf/ports';
 import type { Plan } from '../config/plan.ts';
 import { type ChainSpec, chainSpecOf, createSupervisor } from '../run/supervise.ts';
+import { HarmLog } from './harm-log.ts';
 import type { LiveRequest, LiveSetup, Poll } from './live-program.ts';
+import { Readiness } from './readiness.ts';
 import { outlineOf } from './reload/outline.ts';
-import type { LiveNote } from './report.ts';
+import type { ControllerReport, LiveNote } from './report.ts';
 import { Reports } from './reports.ts';
 import type { ServiceOutputs, ServiceStatus } from './service-api.ts';
 
-const MAX_FAILED_STARTS: number = 10;
+const JUDGE_EVERY_US: number = 500_000;
 const POLL_LIMIT_MS: number = 500;
 
 export interface ServiceOptions {
@@ -49,7 +51,13 @@ export abstract class Service implements Owner {
   protected fail: (error: unknown) => void = () => {};
   private served: () => void = () => {};
   private readonly serving: Set<NodeId> = new Set();
-  private failedStarts: number = 0;
+  private readonly harms: HarmLog;
+  private readonly health: Readiness = new Readiness();
+  private readonly alarm: Alarm = new Alarm(() => void this.readiness());
+  private outage: string | undefined = undefined;
+  private stateLostUs: number = -Infinity;
+  /** For each controller, how many flows it last had, and when. It is kept until a successor has taken over. */
+  private readonly estates: Map<NodeId, { flows: number; atUs: number }> = new Map();
 
   constructor(options: ServiceOptions, place?: Pick<SupervisorOptions, 'site' | 'createLauncher'>) {
     const { outputs, ingresses } = options;
@@ -58,6 +66,7 @@ export abstract class Service implements Owner {
     this.options = options;
     this.plan = plan;
     this.reports = new Reports(plan.nfs.map(({ name }) => name));
+    this.harms = new HarmLog(outputs.log);
     this.failed = new Promise((_, reject) => {
       this.fail = reject;
     });
@@ -68,6 +77,11 @@ export abstract class Service implements Owner {
       ...place,
       isPaced: true,
       isReplaying: () => false,
+      isHeldUp: () => this.state === 'starting',
+      onIncident: (incident) => {
+        if (incident.losesState) this.stateLostUs = monotonicUs();
+        this.harms.handleIncident(incident);
+      },
       onFailure: (error) => this.fail(error),
     });
   }
@@ -108,16 +122,25 @@ export abstract class Service implements Owner {
     this.reloads.failed++;
   }
 
+  /** `ready` while packets pass, and otherwise why they do not. */
+  async readiness(): Promise<string> {
+    // If this process has stood still, its figures are old.
+    if (this.state === 'ready' && this.health.outage(monotonicUs()) !== undefined) await this.pollLeaders({});
+    this.judge();
+    return this.state === 'ready' ? (this.outage ?? 'ready') : this.state;
+  }
+
   /** Asks the controllers for fresh figures; one that does not answer at once is given by its last report. */
   async status(largestFlows: number): Promise<ServiceStatus> {
     const { ingresses } = this.options;
-    if (this.state === 'ready') {
-      const polled = Promise.all(this.leaders.map((id) => this.poll(id, largestFlows)));
-      await Promise.race([polled, delay(POLL_LIMIT_MS, undefined, { ref: false })]);
-    }
+    if (this.state === 'ready') await this.pollLeaders({ largestFlows });
+    this.judge();
     return {
       ...this.reports.total(largestFlows),
       state: this.state,
+      outage: this.outage ?? null,
+      crashes: { ...this.harms.crashes },
+      failedStarts: { ...this.harms.failedStarts },
       uptimeSeconds: process.uptime(),
       nfs: this.reports.nfs,
       ingresses: ingresses.map(nameOf),
@@ -133,7 +156,7 @@ export abstract class Service implements Owner {
   }
 
   handleReady(_id: NodeId): void {
-    if (this.serving.size > 0) this.failedStarts = 0;
+    // It stands by until it is appointed.
   }
 
   handleNote(id: NodeId, note: LiveNote): void {
@@ -142,6 +165,13 @@ export abstract class Service implements Owner {
     else if (note.type === 'warning') outputs.log.warn({}, note.message);
     else if (note.type === 'report') {
       this.reports.update(id, note.report);
+      for (const recovery of note.recovered) outputs.log.info({ controller: id, ...recovery }, 'recovered');
+      this.harms.handleCounters(this.reports.total(0).counters);
+      if (this.serving.has(id)) {
+        this.estates.set(id, { flows: note.report.liveFlows, atUs: monotonicUs() });
+        this.health.handlePulse(id, note.pulse, monotonicUs());
+        this.watch();
+      }
       if (note.usage.length > 0) outputs.usage(note.usage);
       if (note.isPolled) this.polls.get(id)?.shift()?.();
     }
@@ -151,24 +181,77 @@ export abstract class Service implements Owner {
     const led = this.leaders.includes(id);
     this.serving.delete(id);
     this.polls.delete(id);
-    this.reports.retire(id, led);
+    this.retire(id, led && this.state !== 'draining', 'controllerCrash');
     if (this.state === 'draining') return;
-    this.options.outputs.log.warn({ controller: id, cause }, led ? 'a standby takes over' : 'a standby ended');
-    if (++this.failedStarts > MAX_FAILED_STARTS) this.fail(new RunError(`controllers keep ending: ${cause}`));
+    if (led) this.options.outputs.log.warn({ controller: id, cause }, 'a standby takes over');
     this.replace(id);
+    this.watch();
+  }
+
+  /** Ends a drain that takes too long. The leaders count what they hold as lost; for a silent one, its last report does. */
+  protected async giveUp(): Promise<void> {
+    await this.pollLeaders({ givesUp: true });
+    for (const id of this.leaders) this.retire(id, false, 'drainTimeout');
   }
 
   protected async lead({ lane, controller, term, predecessor }: Appointment, ingress: Ingress): Promise<void> {
     const { ingresses } = this.options;
     this.supervisor.fleet.addUser(controller, predecessor);
+    const estate = predecessor === undefined ? undefined : this.estates.get(predecessor);
+    if (predecessor !== undefined) this.estates.delete(predecessor);
+    // Should it die before it serves, its successor inherits the same.
+    if (estate !== undefined) this.estates.set(controller, estate);
     if (!(await this.supervisor.request<LiveRequest>(controller, { type: 'lead', lane, term, ingress }))) return;
-    this.failedStarts = 0;
     if (term > 0) this.options.outputs.log.info({ controller, ingress: nameOf(ingress) }, 'took over');
     if (this.serving.add(controller).size === ingresses.length) this.served();
+    this.watch();
+    if (
+      estate === undefined ||
+      (estate.atUs > this.stateLostUs + POLL_LIMIT_MS * 1000 && loggersPerUnit(this.plan) > 0)
+    )
+      return;
+    await this.poll(controller, {});
+    this.countOrphans(controller, estate.flows);
   }
 
-  private poll(id: NodeId, largestFlows: number): Promise<void> {
-    this.supervisor.tell(id, { largestFlows } satisfies Poll);
+  /** A successor knows only the flows that it found, so those whose state went with its predecessor are counted here. */
+  private countOrphans(successor: NodeId, flowsBefore: number): void {
+    const { liveFlows, counters } = this.reports.of(successor) as ControllerReport;
+    this.reports.addFlowsReset(Math.max(0, flowsBefore - Math.max(0, liveFlows - counters.flows)));
+    this.harms.handleCounters(this.reports.total(0).counters);
+  }
+
+  private retire(id: NodeId, isTakenOver: boolean, cause: string): void {
+    this.health.handleExit(id);
+    this.reports.retire(id, isTakenOver, cause);
+    this.harms.handleCounters(this.reports.total(0).counters);
+  }
+
+  /** An outage is logged even if nobody asks. */
+  private watch(): void {
+    const nowUs = monotonicUs();
+    const served = this.leaders.filter((id) => this.serving.has(id));
+    if (this.state === 'ready') this.health.setLed(served.length === this.options.ingresses.length, nowUs);
+    if (this.outage !== undefined || this.health.isInDoubt(nowUs)) this.alarm.ringIn(JUDGE_EVERY_US);
+  }
+
+  private judge(): void {
+    if (this.state !== 'ready') return;
+    const { log } = this.options.outputs;
+    const cause = this.health.outage(monotonicUs());
+    if (cause !== this.outage && cause !== undefined) log.error({ cause }, 'packets do not pass');
+    else if (cause !== this.outage) log.info({}, 'packets can pass again');
+    this.outage = cause;
+    this.watch();
+  }
+
+  private async pollLeaders(poll: Poll): Promise<void> {
+    const polled = Promise.all(this.leaders.map((id) => this.poll(id, poll)));
+    await Promise.race([polled, delay(POLL_LIMIT_MS, undefined, { ref: false })]);
+  }
+
+  private poll(id: NodeId, poll: Poll): Promise<void> {
+    this.supervisor.tell(id, poll);
     return new Promise((resolve) => this.polls.set(id, [...(this.polls.get(id) ?? []), resolve]));
   }
 }

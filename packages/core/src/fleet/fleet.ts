@@ -3,14 +3,13 @@ import { SparePool } from '@snf/packing/internal';
 import type { UnitLimits } from '../settings.ts';
 import type { Failure, Member, NodeId, Roster, RosterUnit, Usage } from '../wire/control.ts';
 import { controlMessage, type Message, type Role, type Send } from '../wire/message.ts';
+import { Backoff } from './backoff.ts';
 
 export const HEARTBEAT_US: number = 200_000;
 /** A process that is silent for this long is fenced. */
 export const SILENCE_LIMIT_US: number = 1_400_000;
 /** The last copy of a unit's state is worth a longer wait. */
 const LAST_COPY_LIMIT_US: number = 30_000_000;
-const START_LIMIT_US: number = 120_000_000;
-const MAX_FAILED_STARTS: number = 10;
 const SURPLUS_US: number = 300_000;
 
 export type WorkerRole = Failure['role'];
@@ -23,6 +22,14 @@ export interface Processes {
   stop(id: NodeId): void;
 }
 
+/** A unit or logger that was declared dead, as opposed to retired. */
+export interface Death {
+  readonly id: NodeId;
+  readonly wasSilent: boolean;
+  /** Its unit was in use, and is now gone with all its loggers. */
+  readonly losesState: boolean;
+}
+
 export interface FleetOptions {
   readonly limits: UnitLimits;
   readonly loggers: number;
@@ -32,6 +39,8 @@ export interface FleetOptions {
   readonly send: Send;
   /** Gives ids that no process has had. */
   newId(): NodeId;
+  /** Called before the process is stopped. */
+  onDeath?(death: Death): void;
 }
 
 /** A process that an earlier fleet started, and that is ready. */
@@ -44,7 +53,6 @@ interface Worker {
   readonly id: NodeId;
   readonly role: WorkerRole;
   readonly group: Group;
-  readonly startedUs: number;
   address: string | undefined;
   faultUs: number | undefined;
 }
@@ -61,8 +69,8 @@ interface Group {
 
 /** Keeps as many units as the controllers use, plus warm spares. It alone declares a process dead. */
 export class Fleet implements Role {
-  /** Set when processes keep dying before they are ready. */
-  hasGivenUp: boolean = false;
+  /** Apart, so that an NF that cannot be set up delays no logger. */
+  readonly backoffs: Readonly<Record<WorkerRole, Backoff>> = { unit: new Backoff(), logger: new Backoff() };
 
   private readonly options: FleetOptions;
   private readonly workers: Map<NodeId, Worker> = new Map();
@@ -79,7 +87,7 @@ export class Fleet implements Role {
   private manager: Member | undefined = undefined;
   private version: number = 0;
   private isStale: boolean = false;
-  private failedStarts: number = 0;
+  private retryUs: number = Infinity;
 
   constructor(options: FleetOptions) {
     this.options = options;
@@ -87,7 +95,15 @@ export class Fleet implements Role {
   }
 
   get deadlineUs(): number {
-    return this.pool.deadlineUs;
+    return Math.min(this.pool.deadlineUs, this.retryUs);
+  }
+
+  /** Whether more than a spare is missing. */
+  get isShort(): boolean {
+    const ready = this.groups.filter(({ status }) => status === 'ready');
+    const lacksLogger = (group: Group): boolean => this.options.loggers > 0 && !group.loggers.some(isReady);
+    const isWanted = [...this.usages.values()].some(({ wanted }) => wanted > 0);
+    return isWanted || ready.length < this.options.limits.min || ready.some(lacksLogger);
   }
 
   /** `none` also once a staged process has died, which ends them all. */
@@ -106,9 +122,9 @@ export class Fleet implements Role {
   }
 
   /** Starts a successor for each unit. */
-  stage(nowUs: number): void {
+  stage(): void {
     const count = this.groups.filter(({ status }) => status === 'starting' || status === 'ready').length;
-    while (this.staged.length < Math.max(1, count)) this.startGroup(nowUs, this.staged);
+    while (this.staged.length < Math.max(1, count)) this.startGroup(this.staged);
   }
 
   unstage(): void {
@@ -147,12 +163,10 @@ export class Fleet implements Role {
       const group: Group = { id: unit, status: 'ready', loggers: [], version: 0, address: '' };
       this.groups.push(group);
       for (const { id, address } of survivors.filter((each) => each.unit === unit)) {
-        this.enlist(id, id === unit ? 'unit' : 'logger', group, nowUs);
+        this.enlist(id, id === unit ? 'unit' : 'logger', group);
         this.handleReady(id, address, nowUs);
       }
       if (!this.workers.has(unit)) this.setStatus(group, 'dead');
-      while (group.status === 'ready' && group.loggers.length < this.options.loggers)
-        this.start(this.options.newId(), 'logger', group, nowUs);
     }
   }
 
@@ -163,8 +177,8 @@ export class Fleet implements Role {
     worker.address = address;
     if (worker.role === 'unit') group.address = address;
     this.heartbeats.heard(id, nowUs);
-    const isWhole = this.workers.get(group.id)?.address !== undefined && group.loggers.every(isReady);
-    if (isWhole) this.failedStarts = 0;
+    this.backoffs[worker.role].handleSuccess();
+    const isWhole = group.address !== '' && group.loggers.filter(isReady).length >= this.options.loggers;
     if (group.status === 'starting' && isWhole) group.status = 'ready';
     this.isStale ||= group.status !== 'starting';
   }
@@ -201,8 +215,7 @@ export class Fleet implements Role {
     // Units first: when both are silent, the logger is then the last copy, and is waited for.
     const workers = [...this.workers.values()].sort((a, b) => Number(b.role === 'unit') - Number(a.role === 'unit'));
     for (const worker of workers) {
-      const isLate = worker.address === undefined && nowUs - worker.startedUs > START_LIMIT_US;
-      if (isLate || this.heartbeats.silenceUs(worker.id, nowUs) > this.silenceLimitUs(worker, nowUs)) {
+      if (this.heartbeats.silenceUs(worker.id, nowUs) > this.silenceLimitUs(worker, nowUs)) {
         this.handleExit(worker.id, nowUs);
       }
     }
@@ -217,6 +230,8 @@ export class Fleet implements Role {
       if (!used.has(group.id) && seenVersion >= group.version) this.remove(group);
       else if (used.has(group.id) && group.status === 'leaving') this.setStatus(group, 'ready');
     }
+    this.retryUs = Infinity;
+    this.startLoggers(nowUs);
     this.resize(used, Math.max(0, ...usages.map((usage) => usage.wanted)), nowUs);
     if (this.isStale) this.publish();
   }
@@ -234,27 +249,45 @@ export class Fleet implements Role {
   private resize(used: ReadonlySet<NodeId>, wanted: number, nowUs: number): void {
     const live = this.groups.filter(({ status }) => status === 'starting' || status === 'ready');
     const target = this.pool.size(live.filter(({ id }) => used.has(id)).length, wanted);
-    for (let count = live.length; count < target && !this.hasGivenUp; count++) this.startGroup(nowUs);
+    for (let count = live.length; count < target && this.mayStart('unit', nowUs); count++) this.startGroup();
     const unused = live.filter(({ id, status }) => status === 'ready' && !used.has(id));
     const surplus = unused.reverse().slice(0, Math.max(0, live.length - target));
     if (this.pool.pollSurplus(surplus.length, nowUs)) for (const group of surplus) this.setStatus(group, 'leaving');
   }
 
-  private startGroup(nowUs: number, among: Group[] = this.groups): void {
-    const group: Group = { id: this.options.newId(), status: 'starting', loggers: [], version: 0, address: '' };
-    among.push(group);
-    this.start(group.id, 'unit', group, nowUs);
-    for (let count = 0; count < this.options.loggers; count++) this.start(this.options.newId(), 'logger', group, nowUs);
+  /** While starts fail, they are tried one at a time. */
+  private mayStart(role: WorkerRole, nowUs: number): boolean {
+    const backoff = this.backoffs[role];
+    if (!backoff.isFailing) return true;
+    const starting = [...this.workers.values()].filter((worker) => worker.role === role && !isReady(worker));
+    if (starting.some(({ id }) => !this.isStaged(id))) return false;
+    const dueUs = backoff.dueUs(this.isShort);
+    if (nowUs < dueUs) this.retryUs = Math.min(this.retryUs, dueUs);
+    return nowUs >= dueUs;
   }
 
-  private enlist(id: NodeId, role: WorkerRole, group: Group, nowUs: number): void {
-    const worker: Worker = { id, role, group, startedUs: nowUs, address: undefined, faultUs: undefined };
+  private startLoggers(nowUs: number): void {
+    for (const group of this.groups) {
+      while (group.status !== 'dead' && group.loggers.length < this.options.loggers && this.mayStart('logger', nowUs))
+        this.start(this.options.newId(), 'logger', group);
+    }
+  }
+
+  private startGroup(among: Group[] = this.groups): void {
+    const group: Group = { id: this.options.newId(), status: 'starting', loggers: [], version: 0, address: '' };
+    among.push(group);
+    this.start(group.id, 'unit', group);
+    for (let count = 0; count < this.options.loggers; count++) this.start(this.options.newId(), 'logger', group);
+  }
+
+  private enlist(id: NodeId, role: WorkerRole, group: Group): void {
+    const worker: Worker = { id, role, group, address: undefined, faultUs: undefined };
     this.workers.set(id, worker);
     if (role === 'logger') group.loggers.push(worker);
   }
 
-  private start(id: NodeId, role: WorkerRole, group: Group, nowUs: number): void {
-    this.enlist(id, role, group, nowUs);
+  private start(id: NodeId, role: WorkerRole, group: Group): void {
+    this.enlist(id, role, group);
     this.options.launcher.start(id, role, group.id);
   }
 
@@ -266,21 +299,26 @@ export class Fleet implements Role {
 
   private condemn(worker: Worker, nowUs: number): void {
     const { id, role, group } = worker;
+    const silenceUs = this.heartbeats.silenceUs(id, nowUs);
+    const wasSilent = silenceUs > SILENCE_LIMIT_US;
     if (this.staged.includes(group)) {
+      this.options.onDeath?.({ id, wasSilent, losesState: false });
       this.unstage();
       return;
     }
-    const silenceUs = this.heartbeats.silenceUs(id, nowUs);
     // A socket closes with its process, so only a silence that ran out says when the fault began.
-    const faultUs = worker.faultUs ?? (silenceUs > SILENCE_LIMIT_US ? nowUs - silenceUs : nowUs);
+    const faultUs = worker.faultUs ?? (wasSilent ? nowUs - silenceUs : nowUs);
     if (isReady(worker)) this.failures.push({ role, node: id, unit: group.id, detectUs: nowUs - faultUs });
-    else if (++this.failedStarts >= MAX_FAILED_STARTS) this.hasGivenUp = true;
+    else this.backoffs[role].handleFailure(nowUs);
+    group.loggers = group.loggers.filter((logger) => logger !== worker);
+    const isUsed = [...this.usages.values()].some(({ using }) => using.includes(group.id));
+    const hasCopy = (role === 'logger' && this.workers.has(group.id)) || group.loggers.some(isReady);
+    const losesState = isReady(worker) && isUsed && !hasCopy;
+    this.options.onDeath?.({ id, wasSilent, losesState });
     this.stop(id);
     this.isStale = true;
-    group.loggers = group.loggers.filter((logger) => logger !== worker);
-    if (role === 'logger') {
-      if (group.status !== 'dead' && !this.hasGivenUp) this.start(this.options.newId(), 'logger', group, nowUs);
-    } else if (group.status === 'starting') this.remove(group);
+    if (role === 'logger') return;
+    if (group.status === 'starting') this.remove(group);
     else this.setStatus(group, 'dead');
   }
 

@@ -4,7 +4,7 @@ import { StateStore } from '@snf/ft';
 import type { PacketView } from '@snf/packet/internal';
 import { type Chain, openFlow, runEnd, runPacket } from '@snf/runtime/internal';
 import { FlowColumn, type Upstream } from '../controller/in-flight.ts';
-import type { Strategies } from '../settings.ts';
+import type { Settings } from '../settings.ts';
 import { NfTimer } from '../unit/nf-timer.ts';
 import type { Stopwatch } from '../unit/stopwatch.ts';
 import type { Recovery } from '../wire/control.ts';
@@ -34,14 +34,17 @@ export class Inline implements Dispatcher {
   private readonly stopwatch: Stopwatch | undefined;
   private turnEndUs: number = Infinity;
 
-  constructor(upstream: Upstream, chain: Chain, { detector }: Strategies, stopwatch: Stopwatch | undefined) {
+  constructor(upstream: Upstream, chain: Chain, { strategies, flows }: Settings, stopwatch: Stopwatch | undefined) {
     this.timer = stopwatch && new NfTimer(stopwatch, chain.names.length, STRIDE);
     this.stopwatch = stopwatch;
     this.upstream = upstream;
     this.chain = chain;
-    this.tracker = new FlowletTracker(detector(), undefined, upstream.flows, FlowColumn.flowlets);
+    this.tracker = new FlowletTracker(strategies.detector(), undefined, upstream.flows, FlowColumn.flowlets);
     // A flow that never leaves has no use for the columns that say where it is.
-    this.store = new StateStore(upstream.flows, FlowColumn.units);
+    this.store = new StateStore(upstream.flows, FlowColumn.units, {
+      usedBytes: 0,
+      maxBytes: flows.maxTotalStateBytes ?? Infinity,
+    });
   }
 
   prefetch(flows: Int32Array, count: number): void {

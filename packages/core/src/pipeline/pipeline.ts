@@ -1,11 +1,12 @@
 import { Admission } from '@snf/flows';
 import type { Chain } from '@snf/runtime/internal';
 import { Controller, type ControllerOptions } from '../controller/controller.ts';
-import { InFlight, type Upstream } from '../controller/in-flight.ts';
+import { InFlight, TicketField, type Upstream } from '../controller/in-flight.ts';
 import type { Settings } from '../settings.ts';
 import type { Stopwatch } from '../unit/stopwatch.ts';
 import type { NodeId } from '../wire/control.ts';
 import { AT_ONCE, FLEET, type Message, type Role } from '../wire/message.ts';
+import { Fate, Note } from '../wire/output.ts';
 import { Admitter, type ChainOutline } from './admitter.ts';
 import { ChainSwitch } from './chain-switch.ts';
 import type { Dispatcher } from './dispatcher.ts';
@@ -82,7 +83,8 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     const { input, admission, inFlight, tally, timeline } = this;
     const recycle = (flow: number): void => admission.recycle(flow);
     const books = { inFlight, destination, tally };
-    const settler = new Settler({ ...books, timeline, recycle, readNowUs, timesLatency: latency !== undefined });
+    const timing = { timeline, readNowUs, timesLatency: latency !== undefined };
+    const settler = new Settler({ ...books, ...timing, recycle, isLive });
     const dispatcher = this.dispatcherFor({ inFlight, flows: admission.rows, bindings: admission, results: settler });
     this.admitter = new Admitter(chain, { ...books, input, admission, dispatcher, settler, speed });
     this.settler = settler;
@@ -148,6 +150,27 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     if (batch !== undefined) this.settler.seal(batch);
     while (input.batches.length > 0) input.shift();
     input.end();
+  }
+
+  /** Counts every packet that has not ended as lost, whether it was admitted or not. Nothing may follow. */
+  giveUp(): void {
+    const { inFlight, input, tally } = this;
+    for (let count = inFlight.settled; count < inFlight.opened; count++) {
+      const ticket = count % inFlight.window;
+      if (inFlight.has(ticket, Note.finished)) continue;
+      inFlight.set(ticket, TicketField.outcome, Fate.givenUp);
+      inFlight.finish(ticket, 0);
+    }
+    this.settler.settle();
+    const lose = (wireLength: number): void => {
+      tally.countIn(wireLength);
+      tally.countFate(Fate.givenUp, 0, false, 0, wireLength);
+    };
+    for (let held = this.admitter.heldPackets; held > 0; held--) lose(0);
+    for (; input.batches.length > 0; input.shift()) {
+      const [{ count, wireLengths }] = input.batches;
+      for (let index = input.index; index < count; index++) lose(wireLengths[index]);
+    }
   }
 
   /** It goes over to `chain` once a roster bears this generation. Not while it is switching. Throws for bad stages. */
@@ -247,7 +270,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
 
   private dispatcherFor(upstream: Upstream): Dispatcher {
     const { units, settings, chain, live } = this.options;
-    if (units === undefined) return new Inline(upstream, chain as Chain, settings.strategies, this.options.stopwatch);
+    if (units === undefined) return new Inline(upstream, chain as Chain, settings, this.options.stopwatch);
     if ('controllers' in units) return new Splitter(upstream, units);
     if (live === undefined) return new Controller(upstream, { ...units, settings, lane: 0 });
     const restore = (flow: number, binding: DataView, at: number): boolean =>

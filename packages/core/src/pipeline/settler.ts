@@ -1,5 +1,5 @@
 import type { Frames } from '@snf/capture';
-import { WireError } from '@snf/ft/internal';
+import { StateFullError, WireError } from '@snf/ft/internal';
 import { copyBytes } from '@snf/packet/internal';
 import { Ending, type InFlight, type Results, TicketField, TicketTime } from '../controller/in-flight.ts';
 import { Fate, Note, type Output } from '../wire/output.ts';
@@ -37,6 +37,7 @@ export interface SettlerOptions<Batch extends Frames> {
   readonly tally: Tally;
   readonly timeline: Timeline;
   readonly timesLatency: boolean;
+  readonly isLive: boolean;
   /** Stands in for `nowUs` where time passes between the packets of one call. */
   readonly readNowUs?: () => number;
   /** Called once the end of a flow has been processed. */
@@ -200,12 +201,24 @@ export class Settler<Batch extends Frames> implements Results {
       const ran = words[at + TicketField.outcome] >> Ending.ranShift;
       const returning = (notes & Note.returning) !== 0;
       if (fate !== Fate.forward) batch.omitted[words[at + TicketField.index]] = 1;
+      if (fate === Fate.stateFull && !this.options.isLive) this.cutShort(batch, words[at + TicketField.index], events);
       tally.countFate(fate, ran, returning, notes, wireLength);
       destination.bill?.(batch, words[at + TicketField.index], ran, returning);
       timeline.record(timeUs, words[at + TicketField.unit], wireLength);
       if (notes & Note.timed) timeline.addWork(words[at + TicketField.unit], this.takeCosts(ticket, batch));
     }
     if (events !== '') destination.events(events);
+  }
+
+  /** Which packets a full unit refuses depends on placement, so a capture's output ends before the first. */
+  private cutShort(batch: Batch, index: number, events: string): never {
+    const { destination } = this.options;
+    batch.omitted.fill(1, index, batch.count);
+    if (events !== '') destination.events(events);
+    destination.write(batch);
+    throw new StateFullError(
+      "the flows' state would pass flows.maxTotalStateBytes, so the output ends here; raise it, or lower flows.idleTimeout",
+    );
   }
 
   private keepCosts(ticket: number, output: Output): void {

@@ -147,8 +147,9 @@ export class Tally {
     if (fate === Fate.drop) this.countLoss('dropped', dropCauses[lastNf]);
     else if (fate === Fate.error) this.countLoss('nfErrors', `${names[lastNf]}.error`);
     else if (fate === Fate.stateTooLarge) this.countLoss('refused', `${names[lastNf]}.stateTooLarge`);
+    else if (fate === Fate.stateFull) this.countLoss('refused', 'stateFull');
     else if (fate === Fate.overload) this.countLoss('refused', 'overload');
     else if (fate === Fate.killedUnit) this.countLoss('nfErrors', 'killedUnit');
-    else this.countLoss('lost', 'inFlightAtCrash');
+    else this.countLoss('lost', fate === Fate.givenUp ? 'drainTimeout' : 'inFlightAtCrash');
   }
 }

@@ -1,5 +1,5 @@
 import { CLOCK_MODES } from '@snf/clocks/internal';
-import type { StateStore } from '@snf/ft';
+import type { StateBudget, StateStore } from '@snf/ft';
 import { PacketView } from '@snf/packet/internal';
 import { type Chain, pruneFlow, runEnd, runPacket } from '@snf/runtime/internal';
 import type { WorkerSettings } from '../settings.ts';
@@ -22,6 +22,8 @@ const SWAMPED: number = 20;
 /** Runs work records through the chain, for all of a unit's lanes, in slices of time. */
 export class Executor {
   readonly chain: Chain;
+  /** For the stores of all lanes. */
+  readonly budget: StateBudget;
   /** What the last record came to. */
   readonly output: Output = new Output();
   /** Whether further work should wait for the next slice. Never, without a stopwatch. */
@@ -40,6 +42,7 @@ export class Executor {
   constructor(chain: Chain, settings: WorkerSettings, stopwatch: Stopwatch | undefined) {
     this.chain = chain;
     this.settings = settings;
+    this.budget = { usedBytes: 0, maxBytes: settings.maxTotalStateBytes ?? Infinity };
     this.stopwatch = stopwatch;
     this.isSpent = stopwatch !== undefined;
     this.timer = stopwatch && new NfTimer(stopwatch, chain.names.length, STRIDE);

@@ -61,7 +61,7 @@ export class UnitLane {
     this.executor = executor;
     this.send = send;
     const rows = new Rows(UnitColumn.words);
-    this.store = new StateStore(rows, UnitColumn.state);
+    this.store = new StateStore(rows, UnitColumn.state, executor.budget);
     this.gate = new Gate(CLOCK_MODES[settings.clock].rule());
     this.log = new UnitLog({ lane, send, writer: this.outputs }, this.store, rows, UnitColumn.logBatch);
     this.exchange = new StateExchange(lane, rows, this.store, this.log, settings, send);
@@ -266,7 +266,7 @@ export class UnitLane {
     this.log.record(work.flow, changed || arrives || this.settings.logsEveryPacket === true);
     if (!work.endsFlow) this.exchange.handleProcessed(work, changed || arrives, this.trafficUs);
     // Cleared at once, before another controller's packet can kill this unit.
-    if (isSuspect) this.log.flush(this.epoch);
+    if (isSuspect || this.log.isFull) this.log.flush(this.epoch);
   }
 
   private tell(control: Control): void {

@@ -12,6 +12,8 @@ export enum Fate {
   lost = 4,
   killedUnit = 5,
   overload = 6,
+  stateFull = 15,
+  givenUp = 16,
 }
 
 /** What became of a packet on its way. A unit's output can bear those below 256. */

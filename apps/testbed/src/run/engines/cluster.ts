@@ -2,6 +2,7 @@ import { FLEET, type Message, type NodeId, WireError, workerSettings } from '@sn
 import { PIPELINE_US, RunError, type StoreSpec, UsageError } from '@snf/host';
 import { Mesh, type MeshListener, managerOwner, type Supervisor } from '@snf/host/supervision';
 import { createSupervisor } from '../supervise.ts';
+import { printWarning } from '../terminal/streams.ts';
 import type { Job, Result } from '../types.ts';
 import { type Cluster, Feed, WINDOW_PACKETS } from './feed.ts';
 import type { RelaySetup } from './relay-program.ts';
@@ -11,6 +12,7 @@ class ClusterRun implements MeshListener {
   readonly feed: Feed;
   readonly mesh: Mesh;
   private readonly supervisor: Supervisor;
+  private settled: number = -1;
 
   constructor(job: Job, supervisor: Supervisor) {
     const id = supervisor.newId();
@@ -36,6 +38,15 @@ class ClusterRun implements MeshListener {
 
   idle(): void {
     this.feed.wake();
+  }
+
+  /** Whether the capture waits for other processes, and has not got on since the last call. */
+  pollHeldUp(): boolean {
+    const { dispatcher, inFlight } = this.feed.pipeline;
+    const hasMoved = inFlight.settled !== this.settled;
+    this.settled = inFlight.settled;
+    const waits = inFlight.opened > inFlight.settled || !dispatcher.hasRoom || dispatcher.isRecovering;
+    return !dispatcher.isReady || (waits && !hasMoved);
   }
 
   /** Neither the controller nor the fleet may be entered while it is sending, so their messages wait a microtask. */
@@ -66,7 +77,7 @@ class ClusterRun implements MeshListener {
       for (const controller of controllers) supervisor.fleet.addUser(controller);
       this.feed.pipeline.dispatcher.start?.();
     };
-    supervisor.launchFor(managerOwner(supervisor, plan, (error) => this.feed.fail(error)));
+    supervisor.launchFor(managerOwner(supervisor, plan));
     const controllers: NodeId[] = Array.from({ length: plan.controllers }, (_, lane) =>
       supervisor.launchFor({
         role: 'controller',
@@ -96,6 +107,7 @@ export async function runCluster(job: Job): Promise<Result> {
   };
   const [store, redis]: [StoreSpec?, { close(): void }?] =
     isExternal && url !== undefined ? await (await import('@snf/host/redis')).openStore(url, fail) : [];
+  const failedStarts = new Map<string, string>();
   const supervisor = createSupervisor({
     plan: job.plan,
     settings: workerSettings(job.plan, job.sink.wantsEvents),
@@ -104,6 +116,8 @@ export async function runCluster(job: Job): Promise<Result> {
     controllersRunNfs: false,
     isReplaying: () =>
       run?.feed.pipeline.dispatcher.isRecovering === true && run.feed.pipeline.dispatcher.unitCount > 0,
+    isHeldUp: () => run?.pollHeldUp() ?? true,
+    onIncident: ({ kind, role, cause }) => kind === 'failedStart' && failedStarts.set(role, cause),
     onFailure: fail,
   });
   try {
@@ -111,7 +125,9 @@ export async function runCluster(job: Job): Promise<Result> {
     if (earlyFailure !== undefined) throw earlyFailure;
     run = new ClusterRun(job, supervisor);
     supervisor.idle();
-    return await run.feed.run('cluster');
+    const result = await run.feed.run('cluster');
+    for (const [role, cause] of failedStarts) printWarning(`a ${role} failed to start: ${cause}`);
+    return result;
   } finally {
     const gone = supervisor.close();
     run?.mesh.close();
