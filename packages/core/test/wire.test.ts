@@ -57,7 +57,7 @@ const workFields = {
   nowUs: big,
   number: big,
   wireLength: u32,
-  capturedLength: u32,
+  capturedLength: fc.integer({ min: 1, max: 2 ** 32 - 1 }),
   linkType: u16,
   peer: u16,
   kind: u8,

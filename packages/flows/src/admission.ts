@@ -1,7 +1,7 @@
 import { Protocol, TcpFlag } from '@snf/packet';
 import { hasRightChecksums, type PacketView } from '@snf/packet/internal';
 import { AddressIds } from './address-ids.ts';
-import { readBinding } from './binding-reader.ts';
+import { BoundFlow } from './binding-reader.ts';
 import type { BindingView } from './binding-view.ts';
 import { FlowField, FlowState, FlowTime, Kind, MATCH_BITS, Match } from './flow-record.ts';
 import { FragmentIds } from './fragment-ids.ts';
@@ -12,6 +12,7 @@ import { Opener } from './opener.ts';
 import { ProbeAt, readProbe, Trait } from './probe.ts';
 import { Reservations } from './reservations.ts';
 import { NONE, type Rows } from './rows.ts';
+import { restoreStanding, writeStandings } from './standings.ts';
 import { isOpening, Segment } from './tcp-phase.ts';
 import { type AdmissionOptions, PacketFlag, Refusal, type Stage } from './types.ts';
 import { VlanJoin } from './vlan-join.ts';
@@ -29,6 +30,7 @@ export class Admission {
   private readonly options: AdmissionOptions;
   private readonly probe: Int32Array = new Int32Array(ProbeAt.words);
   private readonly segment: Segment = new Segment();
+  private readonly bound: BoundFlow = new BoundFlow();
   private readonly fragments: FragmentTable = new FragmentTable();
   private readonly fragmentIds: FragmentIds;
   private readonly addressIds: AddressIds = new AddressIds();
@@ -201,10 +203,20 @@ export class Admission {
     const { maxFlows } = this.options;
     if (!Number.isFinite(nowUs)) throw new RangeError(`nowUs must be a finite number, not ${nowUs}`);
     if (slot >>> 0 !== slot || slot >= Math.max(MIN_RESTORABLE_SLOTS, 2 * maxFlows)) return false;
-    const flow = readBinding(binding, at, this.opener.stageIds);
-    if (flow === undefined || !this.opener.restore(slot, flow, Math.max(this.latestUs, nowUs), nowUs)) return false;
+    if (!this.bound.read(binding, at, this.opener.stageIds)) return false;
+    if (!this.opener.restore(slot, this.bound, Math.max(this.latestUs, nowUs), nowUs)) return false;
     this.advance(nowUs);
     return true;
+  }
+
+  /** Each live flow's idle time and TCP phase, as bytes. */
+  standings(): Uint8Array {
+    return writeStandings(this.flows, this.nowUs);
+  }
+
+  /** Right after `restore`, with what `standings` gave when the flow had this slot. */
+  restoreStanding(slot: number, standings: DataView): void {
+    restoreStanding(this.flows, slot, standings);
   }
 
   /** The probe's match, or NONE. A flow that must make way for the one that this packet opens is ended. */

@@ -107,6 +107,16 @@ export class LiveFlows {
     this.changed();
   }
 
+  /** For a reopened flow whose phase and time have been set back to what they were. */
+  stand(slot: number, isAnswered: boolean): void {
+    if (isAnswered) {
+      this.evictionOrder.remove(slot);
+      this.table.clear(slot, FlowState.unanswered);
+    }
+    this.heap.move(slot, this.deadlineUs(slot));
+    this.changed();
+  }
+
   /** A packet has come in the reverse direction, on these VLANs. */
   answer(slot: number, vlanKey: number): void {
     const { table } = this;

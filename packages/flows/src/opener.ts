@@ -113,8 +113,9 @@ export class Opener {
     const { flows, reservations, vlans } = this.parts;
     if (flows.size >= this.options.maxFlows || !flows.table.isFree(slot)) return false;
     const { tenant, vlanKey, kind, key, translation, mappings } = flow;
-    const keys = [key, ...translation.keys.slice(-1)];
-    if (keys.some((own) => this.findKey(tenant, vlanKey, kind, own) !== NONE)) return false;
+    const { count, keys } = translation;
+    if (this.findKey(tenant, vlanKey, kind, key) !== NONE) return false;
+    if (count > 0 && this.findKey(tenant, vlanKey, kind, keys[count - 1]) !== NONE) return false;
     if (!reservations.canRestore(mappings)) return false;
 
     for (const mapping of mappings) {

@@ -69,18 +69,13 @@ export class Reservations {
 
   /** Whether one flow can have all these: none of their ports is another holder's. */
   canRestore(mappings: readonly Mapping[]): boolean {
-    return mappings.every((mapping) => {
+    for (const mapping of mappings) {
       const pool = this.poolFor(mapping);
-      if (pool === undefined || mapping.space === Space.none) return true;
+      if (pool === undefined || mapping.space === Space.none) continue;
       if (pool.ownerOf(mapping) !== NONE && pool.findMapping(mapping) === NONE) return false;
-      return mappings.every(
-        (other) =>
-          other.publicPort !== mapping.publicPort ||
-          other.publicAddress !== mapping.publicAddress ||
-          other.stage !== mapping.stage ||
-          nameOf(other) === nameOf(mapping),
-      );
-    });
+      for (const other of mappings) if (other !== mapping && areRivals(mapping, other)) return false;
+    }
+    return true;
   }
 
   /** Claims exactly this reservation, which other flows may have already. */
@@ -122,14 +117,25 @@ export class Reservations {
 
   private detach(id: number, mapping: Mapping): void {
     this.records.set(id, ReservationField.pool, NONE);
-    this.detached.set(id, mapping);
+    this.detached.set(id, { ...mapping });
   }
 
   /** New options may have put a stage's pools in another order. */
   private poolFor(mapping: Mapping): ReservationPool | undefined {
-    const covering = this.pools.filter((pool) => pool.covers(mapping));
-    return covering.find((pool) => pool.plan.indexInStage === mapping.indexInStage) ?? covering[0];
+    let first: ReservationPool | undefined;
+    for (const pool of this.pools) {
+      if (!pool.covers(mapping)) continue;
+      if (pool.plan.indexInStage === mapping.indexInStage) return pool;
+      first ??= pool;
+    }
+    return first;
   }
+}
+
+/** Whether they give one port to two holders. */
+function areRivals(one: Mapping, other: Mapping): boolean {
+  const isSamePort = one.publicPort === other.publicPort && one.publicAddress === other.publicAddress;
+  return isSamePort && one.stage === other.stage && nameOf(one) !== nameOf(other);
 }
 
 function nameOf({
