@@ -86,6 +86,7 @@ function addServe(program: Command, exit: Exit): void {
     .option('--peer <CIDR>', 'who may send tunnel packets (repeatable; required with a tunnel)', repeatable(String))
     .option('--mirror', 'the traffic is a copy: send nothing back')
     .option('--gwlb', 'answer GENEVE by the rules of AWS Gateway Load Balancer')
+    .option('--state <DIR>', 'keep the flows in this folder, and resume from it')
     .option('--kubernetes', 'be the manager of the pods of the Helm chart')
     .option('--admin <ADDR:PORT>', admin, parsing(parseEndpoint))
     .option('--events <FILE>', 'append what the NFs emit, as JSON lines; - is standard output')

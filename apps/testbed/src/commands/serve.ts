@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
+import { loggersPerUnit } from '@snf/core';
 import { causeOf, UsageError } from '@snf/host';
 import type { Endpoint } from '@snf/packet/internal';
+import type { Ingress } from '@snf/ports';
 import { loadPlan } from '../config/load.ts';
 import type { ConfigFlags, Plan } from '../config/plan.ts';
 import { loadChain } from '../config/plugins/load-chain.ts';
@@ -15,12 +17,14 @@ import { createLog } from '../serve/log.ts';
 import { openRecords, type RecordFlags, type Records } from '../serve/open-records.ts';
 import { tryChainAside } from '../serve/reload/chain-thread.ts';
 import { Reloader } from '../serve/reloader.ts';
-import type { Service, ServiceOptions } from '../serve/service.ts';
+import { nameOf, type Service, type ServiceOptions } from '../serve/service.ts';
 import type { Log } from '../serve/service-api.ts';
+import { StateFolder } from '../serve/state/folder.ts';
 
 interface ServeFlags extends ConfigFlags, IngressFlags, RecordFlags {
   admin?: Endpoint;
   kubernetes?: boolean;
+  state?: string;
   json?: boolean;
 }
 
@@ -57,6 +61,22 @@ async function closeRecords({ events, usage }: Records, log: Log): Promise<boole
   return unwritten.length === 0;
 }
 
+async function openState(
+  { state, kubernetes }: ServeFlags,
+  plan: Plan,
+  ingresses: readonly Ingress[],
+  log: Log,
+): Promise<StateFolder | undefined> {
+  if (state === undefined) return undefined;
+  if (state === '') throw new UsageError('--state needs the path of a folder');
+  if (kubernetes)
+    throw new UsageError('--state needs a folder that all controllers share, and cannot go with --kubernetes');
+  if (loggersPerUnit(plan) === 0)
+    throw new UsageError('--state saves what the loggers hold, and cannot go with recovery: none');
+  const nfs = plan.nfs.map(({ name }) => name);
+  return StateFolder.open(state, { ingresses: ingresses.map(nameOf), nfs, maxFlows: plan.flows.max, log });
+}
+
 async function createService(flags: ServeFlags, options: ServiceOptions): Promise<Service> {
   if (!flags.kubernetes) return new LocalService(options);
   return (await import('../serve/pod-service.ts')).PodService.create(options);
@@ -72,10 +92,13 @@ export async function serve(flags: ServeFlags): Promise<number> {
   claimStdout(flags);
   const plan: Plan = await loadLivePlan(flags, log);
   const stopped = new Promise<NodeJS.Signals>(onStopSignal);
+  const points = await openIngresses(flags);
+  const folder = await openState(flags, plan, points, log);
   const records = openRecords(flags, plan.inputFiles, log);
   const service = await createService(flags, {
     plan,
-    ingresses: await openIngresses(flags),
+    ingresses: points,
+    folder,
     outputs: {
       log,
       wantsEvents: records.events !== undefined,
@@ -100,6 +123,10 @@ export async function serve(flags: ServeFlags): Promise<number> {
   await Promise.race([stopped, service.failed]).then((signal) => log.info({ signal }, 'draining'), fail);
   await Promise.race([reloader.stop(), service.failed]).catch(() => {});
   await service.drain().catch(fail);
+  await folder?.close().catch((error) => {
+    hasFailed = true;
+    log.error({ cause: causeOf(error) }, 'the flows were not saved; the next start resumes from the last checkpoint');
+  });
   const isBilled = await closeRecords(records, log);
   admin?.close();
   const last = await adminStatus(service, records, 0);

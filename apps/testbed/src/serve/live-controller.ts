@@ -16,6 +16,8 @@ import { FlowSizes } from './flow-sizes.ts';
 import { RecentWork } from './recent-work.ts';
 import { RecoveryNews } from './recovery-news.ts';
 import type { ControllerReport, LiveNote, NfWork, Pulse, UnitLoad } from './report.ts';
+import type { Keeping } from './state/folder.ts';
+import { Keeper } from './state/keeper.ts';
 
 const WINDOW_PACKETS: number = 16_384;
 const REPORT_US: number = 250_000;
@@ -29,6 +31,7 @@ export interface LiveOptions {
   readonly lane: number;
   /** 0 for the lane's first controller; a later one rebuilds the flows from the loggers. */
   readonly term: number;
+  readonly keeping?: Keeping;
 }
 
 /** One ingress point: it joins a port to a pipeline, and reports on both. */
@@ -40,6 +43,7 @@ export class LiveController implements Role {
   private readonly recentWork: RecentWork = new RecentWork();
   private readonly recoveryNews: RecoveryNews = new RecoveryNews();
   private readonly isLogged: boolean;
+  private readonly keeper: Keeper | undefined;
   private releasedPackets: number = 0;
   private port: Port | undefined = undefined;
   private waiters: { isMet(): boolean; resolve(): void }[] = [];
@@ -48,7 +52,7 @@ export class LiveController implements Role {
   private latencySinceUs: number = 0;
   private nfErrorUs: number = -Infinity;
 
-  constructor({ host, settings, chain, lane, term }: LiveOptions) {
+  constructor({ host, settings, chain, lane, term, keeping }: LiveOptions) {
     this.host = host;
     this.isLogged = loggersPerUnit(settings) > 0;
     this.billing = new Billing(chain.names);
@@ -57,7 +61,7 @@ export class LiveController implements Role {
       settings,
       window: WINDOW_PACKETS,
       latency: 'measured',
-      live: { lane, term, firstClock: Date.now() * 1000 },
+      live: { lane, term, firstClock: Date.now() * 1000, keepsFlows: keeping !== undefined },
       units: { send: host.send, completions: { pipelineUs: PIPELINE_US } },
       destination: {
         release: (batch, index) => {
@@ -75,6 +79,8 @@ export class LiveController implements Role {
       },
     });
     this.pipeline.settler.spectator = this.sizes;
+    this.keeper =
+      keeping && new Keeper({ ...keeping, lane, host, pipeline: this.pipeline, until: (isMet) => this.until(isMet) });
   }
 
   get deadlineUs(): number {
@@ -96,6 +102,7 @@ export class LiveController implements Role {
       receive: (batch) => this.receive(batch),
       warn: (message) => this.host.tell({ type: 'warning', message }),
     });
+    await this.keeper?.start();
     await this.until(() => this.pipeline.dispatcher.isReady);
   }
 
@@ -121,8 +128,10 @@ export class LiveController implements Role {
 
   async drain(): Promise<void> {
     this.port?.stopReading();
-    this.pipeline.input.end();
-    await this.until(() => this.pipeline.isDone);
+    if (this.keeper === undefined) {
+      this.pipeline.input.end();
+      await this.until(() => this.pipeline.isDone);
+    } else await this.keeper.save();
     await this.port?.close();
     this.report(0, false);
   }

@@ -7,6 +7,7 @@ import type { ChainSpec } from '../run/supervise.ts';
 import { LiveController } from './live-controller.ts';
 import { ControllerChains } from './reload/controller-chains.ts';
 import type { LiveNote } from './report.ts';
+import type { Keeping } from './state/folder.ts';
 
 export interface LiveSetup extends ControllerSetup {
   readonly kind: 'live';
@@ -17,7 +18,13 @@ export interface LiveSetup extends ControllerSetup {
 
 export type LiveRequest =
   | { readonly type: 'prepare'; readonly chain: ChainSpec; readonly generation: number }
-  | { readonly type: 'lead'; readonly lane: number; readonly term: number; readonly ingress: Ingress }
+  | {
+      readonly type: 'lead';
+      readonly lane: number;
+      readonly term: number;
+      readonly ingress: Ingress;
+      readonly keeping?: Keeping;
+    }
   | { readonly type: 'commit' | 'drain' | 'handOver' };
 
 /** Asks for a report at once. */
@@ -58,7 +65,8 @@ export async function liveProgram(setup: LiveSetup, host: Facilities<LiveNote>):
       else if (request.type === 'handOver') await live?.handOver();
       // A new supervisor asks a leader again.
       else if (request.type === 'lead' && live === undefined) {
-        live = new LiveController({ host, settings, chain: chains.chain, lane: request.lane, term: request.term });
+        const { lane, term, keeping } = request;
+        live = new LiveController({ host, settings, chain: chains.chain, lane, term, keeping });
         chains.lead(live);
         if (roster !== undefined) live.handle(FLEET, roster, monotonicUs());
         await live.open(request.ingress).catch((error) => {

@@ -1,4 +1,5 @@
 import type { NodeId, Recovery, Summary } from '@snf/core';
+import type { StateNote } from './state/folder.ts';
 
 export interface TenantUsage {
   readonly tenant: string;
@@ -85,5 +86,6 @@ export type LiveNote =
       /** Those that have ended since the report before. */
       readonly recovered: readonly Recovery[];
     }
+  | StateNote
   | { readonly type: 'events'; readonly lines: string }
   | { readonly type: 'warning'; readonly message: string };

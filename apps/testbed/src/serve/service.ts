@@ -13,6 +13,7 @@ import { outlineOf } from './reload/outline.ts';
 import type { ControllerReport, LiveNote } from './report.ts';
 import { Reports } from './reports.ts';
 import type { ServiceOutputs, ServiceStatus } from './service-api.ts';
+import type { StateFolder } from './state/folder.ts';
 
 const JUDGE_EVERY_US: number = 500_000;
 const POLL_LIMIT_MS: number = 500;
@@ -21,6 +22,7 @@ export interface ServiceOptions {
   readonly plan: Plan;
   readonly ingresses: readonly Ingress[];
   readonly outputs: ServiceOutputs;
+  readonly folder?: StateFolder;
 }
 
 export interface Appointment {
@@ -31,7 +33,7 @@ export interface Appointment {
   readonly predecessor: NodeId | undefined;
 }
 
-function nameOf(ingress: Ingress): string {
+export function nameOf(ingress: Ingress): string {
   return `${ingress.kind} ${ingress.kind === 'tun' ? ingress.name : formatEndpoint(ingress)}`;
 }
 
@@ -162,6 +164,7 @@ export abstract class Service implements Owner {
   handleNote(id: NodeId, note: LiveNote): void {
     const { outputs } = this.options;
     if (note.type === 'events') outputs.events(note.lines);
+    else if (note.type === 'state') this.options.folder?.handleNote(note);
     else if (note.type === 'warning') outputs.log.warn({}, note.message);
     else if (note.type === 'report') {
       this.reports.update(id, note.report);
@@ -201,7 +204,9 @@ export abstract class Service implements Owner {
     if (predecessor !== undefined) this.estates.delete(predecessor);
     // Should it die before it serves, its successor inherits the same.
     if (estate !== undefined) this.estates.set(controller, estate);
-    if (!(await this.supervisor.request<LiveRequest>(controller, { type: 'lead', lane, term, ingress }))) return;
+    const keeping = this.options.folder && (await this.options.folder.keeping(lane));
+    const request: LiveRequest = { type: 'lead', lane, term, ingress, keeping };
+    if (!(await this.supervisor.request(controller, request))) return;
     if (term > 0) this.options.outputs.log.info({ controller, ingress: nameOf(ingress) }, 'took over');
     if (this.serving.add(controller).size === ingresses.length) this.served();
     this.watch();
