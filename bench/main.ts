@@ -22,6 +22,8 @@ import { raceNat } from './peers/nat.ts';
 import { benchRecovery } from './recovery.ts';
 import { benchScaling } from './scaling/main.ts';
 import { benchSim } from './sim.ts';
+import { benchState } from './state/state.ts';
+import { benchTakeover } from './state/takeover.ts';
 
 const MICRO: Record<string, MicroCase[]> = {
   capture,
@@ -48,6 +50,8 @@ const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
   recovery: benchRecovery,
   scaling: benchScaling,
   sim: benchSim,
+  state: benchState,
+  takeover: benchTakeover,
 };
 
 /** The others need root or take minutes, so they run only by name. */
