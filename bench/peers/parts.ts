@@ -76,6 +76,7 @@ function start(): Row[] {
 }
 
 export const PARTS: Readonly<Record<string, (options: Options) => Row[]>> = {
+  defaults: ({ packets }) => [speedRow(snfNat('defaults', small(packets)), tcprewrite(small(packets)))],
   cluster: ({ packets }) => [clusterRow(small(packets)), clusterRow(mixed(packets))],
   inline,
   'one-flow': oneFlow,
