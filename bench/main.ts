@@ -20,6 +20,7 @@ import type { MicroCase } from './micro-case.ts';
 import { benchOverload } from './overload.ts';
 import { raceNat } from './peers/nat.ts';
 import { benchRecovery } from './recovery.ts';
+import { benchReload } from './reload.ts';
 import { benchScaling } from './scaling/main.ts';
 import { benchSim } from './sim.ts';
 import { benchState } from './state/state.ts';
@@ -48,6 +49,7 @@ const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
   nat: raceNat,
   overload: benchOverload,
   recovery: benchRecovery,
+  reload: benchReload,
   scaling: benchScaling,
   sim: benchSim,
   state: benchState,
