@@ -67,7 +67,9 @@ export async function benchReload(folder: string): Promise<void> {
     const lagMs = await lagDuring(sender, reload());
     await sleep(1000);
     const { packets, discards } = (await service.status()).counters;
-    console.log(`From its start until ${QUIET_SECONDS} s after it, ${missing()} of ${sender.counts.sent - before.sent} packets were lost.`);
+    console.log(
+      `From its start until ${QUIET_SECONDS} s after it, ${missing()} of ${sender.counts.sent - before.sent} packets were lost.`,
+    );
     console.log(`Traffic was ${lagMs} ms behind at most, and ${quietMs} ms before the reload.`);
     if (missing() > 0) console.log(`Causes since the start: ${JSON.stringify({ ...packets.causes, ...discards })}`);
   } finally {

@@ -88,7 +88,6 @@ it.for(['vxlan', 'tun'] as const)(
     expect(counters).toMatchObject({ flows: 1, flowsReset: 0, packets: { lost: 0, nfErrors: 0 } });
     const emitted = () => [...readFileSync(events, 'utf8').matchAll(/.*\n/g)].map(([line]) => JSON.parse(line).data);
     await waitFor('the new version to have the flow', () => emitted().at(-1)?.version === 2);
-    // Units change version one by one, so a flow that moves meanwhile can meet the old one again.
     const [first, ...later] = emitted();
     expect(first).toEqual({ version: 1, seen: 0 });
     for (const { seen } of later) expect(seen).toBeGreaterThanOrEqual(beforeReload.counters.packets.out);

@@ -12,7 +12,7 @@ const MOVE_LIMIT_US: number = 30_000_000;
 /** What a reload needs of the supervisor. */
 export interface ReloadSteps {
   readonly fleet: Fleet;
-  isClosed(): boolean;
+  isCancelled(): boolean;
   /** The controllers that have been given a chain. */
   controllers(): NodeId[];
   /** Rejects if the controller cannot load its part of the chain. */
@@ -39,7 +39,8 @@ export class Reload {
 
   async run(): Promise<void> {
     // A flow sheds a removed NF's state as it moves, which must be before an NF of that name comes back.
-    if (!(await this.flowsHaveMoved())) throw new RunError('flows are still leaving the units of the last reload');
+    await this.waitForFlows();
+    if (this.steps.fleet.hasOutdated) throw new RunError('flows are still leaving the units of the last reload');
     try {
       for (let tries = 1; !(await this.attempt()); tries++) {
         if (this.failure !== undefined) throw new RunError(this.failure);
@@ -48,7 +49,7 @@ export class Reload {
     } finally {
       this.steps.fleet.unstage();
     }
-    await this.flowsHaveMoved();
+    await this.waitForFlows();
   }
 
   /** False if a staged process died. */
@@ -56,8 +57,9 @@ export class Reload {
     const { steps, prepared } = this;
     const { fleet } = steps;
     fleet.stage();
-    while (fleet.staging === 'starting') await this.pause();
-    while (fleet.staging === 'ready') {
+    while (fleet.staging === 'starting' && !steps.isCancelled()) await delay(POLL_MS);
+    while (fleet.staging !== 'none') {
+      if (steps.isCancelled()) throw new RunError('the service is stopping');
       const unprepared = steps.controllers().filter((id) => !prepared.has(id));
       if (unprepared.length === 0) {
         await steps.commit([...prepared]);
@@ -69,15 +71,9 @@ export class Reload {
     return false;
   }
 
-  private async flowsHaveMoved(): Promise<boolean> {
-    const { fleet } = this.steps;
+  private async waitForFlows(): Promise<void> {
+    const { steps } = this;
     const limitUs = monotonicUs() + MOVE_LIMIT_US;
-    while (fleet.hasOutdated && monotonicUs() < limitUs) await this.pause();
-    return !fleet.hasOutdated;
-  }
-
-  private async pause(): Promise<void> {
-    await delay(POLL_MS);
-    if (this.steps.isClosed()) throw new RunError('the service has stopped');
+    while (steps.fleet.hasOutdated && monotonicUs() < limitUs && !steps.isCancelled()) await delay(POLL_MS);
   }
 }

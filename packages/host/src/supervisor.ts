@@ -197,14 +197,14 @@ export class Supervisor implements MeshListener, LauncherListener {
     return answer;
   }
 
-  /** Replaces the units by ones that run `chain`. If it rejects, all is as it was. One at a time. */
-  async reload(chain: ChainData): Promise<void> {
+  /** Replaces the units by ones that run `chain`, one reload at a time. If it rejects, all is as it was. */
+  async reload(chain: ChainData, signal?: AbortSignal): Promise<void> {
     const { fleet, processes } = this;
     const generation = this.newId();
     const isSetUp = (each: Process): boolean => each.chain !== undefined || each.address !== undefined;
     this.reloading = new Reload(chain, {
       fleet,
-      isClosed: () => this.isClosed,
+      isCancelled: () => this.isClosed || signal?.aborted === true,
       controllers: () =>
         [...processes].flatMap(([id, each]) => (each.role === 'controller' && isSetUp(each) ? id : [])),
       prepare: (id) => {

@@ -197,7 +197,7 @@ it('starts a manager again, and names the new one in the roster', async () => {
 
 describe('a reload', () => {
   /** The new unit's loading of version 2 ends as `outcome` does. */
-  async function startReload(outcome) {
+  async function startReload(outcome, signal?) {
     const [loaded, served] = [[], []];
     const run = await start({
       async loadChain({ version }) {
@@ -209,7 +209,7 @@ describe('a reload', () => {
     });
     const [unit] = await run.pair();
     await run.startController();
-    const done = run.supervisor.reload({ version: 2 }).catch((error) => error);
+    const done = run.supervisor.reload({ version: 2 }, signal).catch((error) => error);
     await until(() => expect(loaded).toEqual([1, 2]));
     return { ...run, unit, loaded, served, done };
   }
@@ -239,6 +239,15 @@ describe('a reload', () => {
     supervisor.kill(unit);
     await pair(unit);
     expect([loaded, served]).toEqual([[1, 2, 1], []]);
+  });
+
+  it('that is given up stops the units that are still loading', async () => {
+    const stopping = new AbortController();
+    const { hosts, unit, served, done } = await startReload(() => new Promise(() => {}), stopping.signal);
+    stopping.abort();
+    expect(await done).toEqual(new RunError('the service is stopping'));
+    // The old unit, its logger and the controller.
+    expect([hosts.size, hosts.has(unit), served]).toEqual([3, true, []]);
   });
 
   it('starts again when a new unit is killed, while a unit that replaces an old one gets the old chain', async () => {

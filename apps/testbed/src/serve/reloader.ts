@@ -12,6 +12,7 @@ type Reloadable = Pick<Service, 'reload' | 'noteFailedReload'>;
 export class Reloader {
   private readonly load: () => Promise<Plan>;
   private readonly log: Log;
+  private readonly stopping: AbortController = new AbortController();
   private service: Reloadable | undefined;
   private isWanted: boolean = false;
   private isBusy: boolean = false;
@@ -32,9 +33,10 @@ export class Reloader {
     void this.work();
   }
 
-  /** Waits for a reload that the service has begun, and begins no other. */
+  /** Gives up a reload whose units have not taken over yet, and begins no other. */
   async stop(): Promise<void> {
     this.service = undefined;
+    this.stopping.abort();
     await this.applying?.catch(() => {});
   }
 
@@ -56,7 +58,7 @@ export class Reloader {
       throw error;
     });
     if (!this.service) return;
-    this.applying = service.reload(plan);
+    this.applying = service.reload(plan, this.stopping.signal);
     await this.applying;
     this.log.info({ nfs: plan.nfs.map(({ name }) => name) }, 'reloaded');
   }

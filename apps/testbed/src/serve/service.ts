@@ -108,10 +108,10 @@ export abstract class Service implements Owner {
     this.state = 'ready';
   }
 
-  async reload(plan: Plan): Promise<void> {
+  async reload(plan: Plan, signal?: AbortSignal): Promise<void> {
     try {
       const { nfs } = plan;
-      await this.supervisor.reload({ ...chainSpecOf(this.options.plan), nfs, outline: await outlineOf(nfs) });
+      await this.supervisor.reload({ ...chainSpecOf(this.options.plan), nfs, outline: await outlineOf(nfs) }, signal);
       this.reports.nfs = nfs.map(({ name }) => name);
       this.reloads.done++;
     } catch (error) {
