@@ -28,20 +28,54 @@ async function runWith(mischief: string, ...flags: string[]) {
 }
 
 describe('an NF that misbehaves', () => {
-  it.each([
-    ['kills', 'process.exit(1);'],
-    ['hangs', 'for (;;);'],
-  ])('a packet that %s its unit costs what one that throws does', async (_, harm) => {
+  const SOON = ['--set', 'units.hangTimeout=500ms'];
+  const HUNG = ': it ran for over 500 ms (units.hangTimeout)';
+  const NEVER = 'Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);';
+  let singledOut: Promise<{ packet: number; chance: number; pcap: string; events: string }> | undefined;
+
+  async function singleOut() {
     // Its draw of chance singles out one packet, in every engine.
     const harmless = await runWith('', '--engine', 'inline');
     const { packet, data } = JSON.parse(harmless.read('out.jsonl').split('\n')[PACKETS / 2]);
     const thrown = await runWith(`if (chance === ${data.chance}) throw new Error('no');`, '--engine', 'inline');
-    const { run, read } = await runWith(`if (chance === ${data.chance}) ${harm}`);
+    return { packet, chance: data.chance, pcap: thrown.read('out.pcap'), events: thrown.read('out.jsonl') };
+  }
+
+  it.each([
+    ['kills its unit', 'process.exit(1);', [], ' killed or hung its unit twice', 4],
+    ['loops in a unit', 'for (;;);', SOON, HUNG, 0],
+    ['loops in inline', 'for (;;) try { for (;;); } catch {}', [...SOON, '--engine', 'inline'], HUNG, 0],
+    ['waits for ever in the simulator', NEVER, [...SOON, '--engine', 'sim'], HUNG, 0],
+  ])('a packet that %s costs what one that throws does', async (_, harm, flags, cause, recoveries) => {
+    singledOut ??= singleOut();
+    const { packet, chance, pcap, events } = await singledOut;
+    const { run, read } = await runWith(`if (chance === ${chance}) ${harm}`, ...flags);
     expect(run.status).toBe(1);
-    expect(run.stderr).toContain(`packet ${packet} killed or hung its unit twice`);
+    expect(run.stderr).toContain(`packet ${packet}${cause}`);
     expect(run.json().packets).toMatchObject({ in: PACKETS, out: PACKETS - 1, nfErrors: 1, lost: 0 });
-    expect(read('out.pcap') === thrown.read('out.pcap')).toBe(true);
-    expect(read('out.jsonl')).toBe(thrown.read('out.jsonl'));
+    expect(run.json().recoveries).toHaveLength(recoveries);
+    expect(read('out.pcap') === pcap).toBe(true);
+    expect(read('out.jsonl')).toBe(events);
+  });
+
+  it.each(['inline', 'cluster'])('an endFlow that hangs costs its own events only, in %s', async (engine) => {
+    const nf = (name, harm) => `export default { name: '${name}', processPacket() {}, endFlow(ctx) { ctx.emit(1); ${harm} } };`;
+    const stuck = nf('stuck', 'if (!globalThis.once) for (globalThis.once = true; ; );');
+    const cwd = scratch({ 'a.mjs': nf('a', ''), 'stuck.mjs': stuck, 'b.mjs': nf('b', ''), 'in.pcap': CAPTURE });
+    const chain = ['--nf', './a.mjs,./stuck.mjs,./b.mjs', '--set', 'units.max=1', '--engine', engine];
+    const run = await snf(['run', 'in.pcap', ...chain, ...outputFlags('out'), ...SOON], { cwd });
+    const events = readFileSync(join(cwd, 'out.jsonl'), 'utf8');
+    const counts = ['a', 'stuck', 'b'].map((name) => events.split(`"nf":"${name}"`).length - 1);
+    const { flows } = run.json();
+    expect(counts).toEqual([flows, flows - 1, flows]);
+    expect(run.stderr).toContain(`in endFlow${HUNG}`);
+  });
+
+  it('a translate that hangs ends the run, and says so', async () => {
+    const nf = `export default { name: 'stuck', translate() { for (;;); }, processPacket() {} };`;
+    const cwd = scratch({ 'nf.mjs': nf, 'in.pcap': CAPTURE });
+    const run = await snf(['run', 'in.pcap', '--nf', './nf.mjs', ...SOON], { cwd });
+    expect(run).toMatchObject({ status: 1, stderr: expect.stringContaining(`failed to translate a flow${HUNG}`) });
   });
 
   it.each([

@@ -152,6 +152,18 @@ describe('live traffic on measured units', () => {
     expect(longestWaitUs(result.sent)).toBeLessThan(250_000);
   });
 
+  it('goes round a unit that stands still, and the flows that it has caught wait without loss', () => {
+    const traffic = new LiveTraffic({ settings: defaults(), packetCostUs: 1000, startupUs: STARTUP_US });
+    const { agenda, machines } = traffic;
+    agenda.at(1e6, () => machines.freeze(machines.running('unit')[0], 1.2e6));
+    const result = traffic.run(steady(400, 3, 400));
+    expectAccounted(result);
+    const meanwhile = result.sent.filter(({ atUs }) => atUs > 1.2e6 && atUs < 2e6);
+    expect(longestWaitUs(meanwhile)).toBeLessThan(20_000);
+    expect(longestWaitUs(result.sent)).toBeGreaterThan(1.1e6);
+    expect(result.summary).toMatchObject({ packets: { refused: 0 }, recoveries: [] });
+  });
+
   it('through a cheap NF loses nothing while its unit is frozen for 1.4 s', () => {
     const traffic = new LiveTraffic({ settings: defaults(), packetCostUs: 5, startupUs: STARTUP_US });
     const { agenda, machines } = traffic;
