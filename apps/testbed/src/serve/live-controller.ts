@@ -19,7 +19,8 @@ import type { ControllerReport, LiveNote, NfWork, Pulse, UnitLoad } from './repo
 import type { Keeping } from './state/folder.ts';
 import { Keeper } from './state/keeper.ts';
 
-const WINDOW_PACKETS: number = 16_384;
+/** Packets settle in order, so all that comes while one call hangs must fit. */
+const WINDOW_PACKETS: number = 2 ** 17;
 const REPORT_US: number = 250_000;
 const LATENCY_WINDOW_US: number = 10_000_000;
 const NF_ERROR_QUIET_US: number = 10_000_000;

@@ -31,8 +31,8 @@ const SCALING_INTERVAL_US: number = 1000;
 const CREDIT_US: number = 14_000;
 /** An assigner whose word is final is not asked about more of a capture than this for each unit: more may come. */
 const PLANNED_US: number = 250_000;
-/** This share of the window in flight shows units that are slower than their stated rate. */
-const CONGESTED: number = 1 / 8;
+/** This many packets in flight show units that are slower than their stated rate. */
+const CONGESTED_PACKETS: number = 2048;
 
 export interface ControllerOptions {
   readonly lane: number;
@@ -115,7 +115,7 @@ export class Controller implements Role {
     const isCongested = (): boolean =>
       !isUnpaced &&
       this.isOpen &&
-      (sender.buffer.size > CONGESTED * inFlight.window || room.lines.size > table.active.length);
+      (sender.buffer.size > CONGESTED_PACKETS || room.lines.size > table.active.length);
     this.leases = options.isManaged ? new LeasedUnits({ lane, settings, table, send, demand, isCongested }) : undefined;
     this.supply = this.leases ?? (isMeasured ? new SizedUnits(demand, table) : new OwnUnits(settings.units, table));
     this.takeover = succession && new Takeover(succession, table, sender);
