@@ -1,6 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { availableParallelism, cpus, loadavg, tmpdir, totalmem } from 'node:os';
 import { join } from 'node:path';
+import { benchChaos } from './chaos/main.ts';
 import { benchControllers } from './controllers.ts';
 import { benchLive } from './live.ts';
 import { cases as capture } from './micro/capture.ts';
@@ -43,6 +44,7 @@ const MICRO: Record<string, MicroCase[]> = {
 
 /** Each part gets an empty folder, which is removed after it. */
 const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
+  chaos: benchChaos,
   controllers: benchControllers,
   live: benchLive,
   micro: () => runMicro(MICRO),

@@ -28,7 +28,7 @@ function wantedRows(): readonly string[] {
   throw new Error(`SNF_SCALING_ROWS: no row is called "${unknown}". The rows are ${ROWS.join(', ')}.`);
 }
 
-function positive(variable: string, fallback: number, kind: 'number' | 'whole number'): number {
+export function positive(variable: string, fallback: number, kind: 'number' | 'whole number'): number {
   const text = process.env[variable];
   const value = Number(text ?? fallback);
   if (value > 0 && (kind === 'number' ? Number.isFinite(value) : Number.isInteger(value))) return value;

@@ -26,10 +26,24 @@ function statOf(pid: number): (string | undefined)[] {
   return text.slice(text.lastIndexOf(')') + 2).split(' ');
 }
 
+function signalIfThere(pid: number, signal: NodeJS.Signals): void {
+  try {
+    process.kill(pid, signal);
+  } catch {
+    // It ended meanwhile.
+  }
+}
+
 /** Of all the processes below this one that have ended and were waited for, as `snf` waits for its own. */
 export function endedCpuSeconds(): number {
   const stat = statOf(process.pid);
   return (Number(stat[Stat.childrenUser]) + Number(stat[Stat.childrenSystem])) / TICKS_PER_SECOND;
+}
+
+/** Undefined if the process has gone. */
+export function residentBytes(pid: number): number | undefined {
+  const kibibytes = /^VmRSS:\s*(\d+)/m.exec(procFile(pid, 'status'))?.[1];
+  return kibibytes === undefined ? undefined : Number(kibibytes) * 1024;
 }
 
 /** One `snf` and its workers. Those have process groups of their own, so they are remembered by id. */
@@ -56,18 +70,18 @@ export class Family {
     }
   }
 
+  /** Does nothing if that process has ended, or never was one of them. */
+  signal(pid: number, signal: NodeJS.Signals): void {
+    this.#look();
+    if (this.#starts.has(pid)) signalIfThere(pid, signal);
+  }
+
   /** Kills whichever of them are left. */
   end(): void {
     clearInterval(this.#timer);
     interrupted.removeEventListener('abort', this.#onInterrupt);
     this.#look();
-    for (const pid of this.#starts.keys()) {
-      try {
-        process.kill(pid, 'SIGKILL');
-      } catch {
-        // It ended meanwhile.
-      }
-    }
+    for (const pid of this.#starts.keys()) signalIfThere(pid, 'SIGKILL');
     this.#starts.clear();
   }
 }

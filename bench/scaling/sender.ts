@@ -7,7 +7,7 @@ import { interrupted } from './processes.ts';
 const SERVICE: string = '127.0.0.1';
 const PEER: string = '127.0.0.2';
 const VXLAN_HEADER: Uint8Array = Uint8Array.of(0x08, 0, 0, 0, 0, 0, 1, 0);
-const PAYLOAD_BYTES: number = 64;
+export const PAYLOAD_BYTES: number = 64;
 /** A packet's number ends its payload. */
 const STAMP_BYTES: number = 4;
 /** From the end of a datagram. */
@@ -42,6 +42,8 @@ function template(flow: number): Buffer {
 /** A VXLAN peer on loopback, for one load. It times each packet itself, so no queue can hide from it. */
 export class TimingSender {
   readonly trips: Trip[] = [];
+  /** For each reply, a repeated one too, with its packet's place in `trips`. */
+  onReply: ((packet: number, reply: Buffer) => void) | undefined;
   readonly #socket: Socket;
   readonly #port: number;
   #startMs: number = 0;
@@ -67,8 +69,11 @@ export class TimingSender {
       this.#error = error;
     });
     socket.on('message', (reply: Buffer): void => {
-      const trip = reply.length < STAMP_BYTES ? undefined : this.trips[reply.readUInt32BE(reply.length - STAMP_BYTES)];
-      if (trip?.returnedMs === Infinity) trip.returnedMs = this.elapsedMs;
+      const packet = reply.length < STAMP_BYTES ? -1 : reply.readUInt32BE(reply.length - STAMP_BYTES);
+      const trip: Trip | undefined = this.trips[packet];
+      if (trip === undefined) return;
+      if (trip.returnedMs === Infinity) trip.returnedMs = this.elapsedMs;
+      this.onReply?.(packet, reply);
     });
   }
 
@@ -107,6 +112,7 @@ export class TimingSender {
   }
 
   close(): void {
+    this.#error ??= new Error('the sender was closed');
     this.#socket.close();
   }
 }

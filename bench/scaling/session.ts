@@ -26,7 +26,7 @@ export interface Session {
 }
 
 /** `Service.status` forks curl, which would stall the sender and show as latency. */
-async function statusAt(port: number): Promise<ServiceStatus> {
+export async function statusAt(port: number): Promise<ServiceStatus> {
   const request = get({ host: '127.0.0.1', port, path: '/status', signal: AbortSignal.timeout(ANSWER_LIMIT_MS) });
   const [response] = (await once(request, 'response')) as [IncomingMessage];
   if (response.statusCode !== 200) throw new Error(`/status answered ${response.resume().statusCode}`);
