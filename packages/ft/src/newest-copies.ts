@@ -13,6 +13,8 @@ enum Field {
   words = 4,
 }
 
+/** More than can be in flight at once. */
+const RECENT_FLOWS: number = 2 ** 16;
 const DIGITS: number = 2 ** 16;
 
 /** Elects each flow's newest copy among several holders' deltas, which stay where they are. */
@@ -39,8 +41,8 @@ export class NewestCopies<Holder> {
   }
 
   /**
-   * The flows that have a copy, highest clock first: the end of a flow may never have been logged, and a later flow
-   * with its key must prevail.
+   * The flows that have a copy. The recent ones come first, highest clock first: the end of a flow may have been in
+   * flight still, and a later flow with its key must prevail. The rest come by id, which is twice as fast to restore.
    */
   winners(): Int32Array {
     const { words, doubles } = this.rows;
@@ -53,7 +55,12 @@ export class NewestCopies<Holder> {
       flows[count] = flow;
       ages[count++] = this.highestClock - doubles[flow * 2];
     }
-    return sortedBy(ages.subarray(0, count), flows.subarray(0, count));
+    const winners = sortedBy(ages.subarray(0, count), flows.slice(0, count));
+    const isRecent = new Uint8Array(limit);
+    for (const flow of winners.subarray(0, RECENT_FLOWS)) isRecent[flow] = 1;
+    for (let from = 0, to = RECENT_FLOWS; to < count; from++)
+      if (isRecent[flows[from]] === 0) winners[to++] = flows[from];
+    return winners;
   }
 
   holderOf(flow: number): Holder {

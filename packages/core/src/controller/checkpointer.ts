@@ -26,6 +26,8 @@ interface Round {
   /** 1 for each flow that had changed when it began. */
   readonly due: Uint8Array;
   nextDue: number;
+  /** The flows that have ended since it began. It may hold a later flow with the same key, so it says so at its end. */
+  readonly ended: number[];
   /** The flows that must be asked for again. */
   readonly again: number[];
   /** How much more it may sweep. Each byte of a change adds one, so that a sweep keeps up with the changes. */
@@ -71,7 +73,8 @@ export class Checkpointer {
   }
 
   /** Released work has made, changed or ended the flow's state. */
-  mark(flow: number): void {
+  mark(flow: number, hasEnded: boolean): void {
+    if (hasEnded) this.round?.ended.push(flow);
     if (flow >= this.changed.length) {
       const larger = new Uint8Array(2 * flow + 1);
       larger.set(this.changed);
@@ -88,7 +91,7 @@ export class Checkpointer {
 
   /** The round is done once the sink has every change that was marked by now. */
   begin(sink: CheckpointSink, sweepBytes: number): void {
-    this.round = { sink, due: this.changed, nextDue: 0, again: [], sweepBytes, isSweeping: false };
+    this.round = { sink, due: this.changed, nextDue: 0, ended: [], again: [], sweepBytes, isSweeping: false };
     this.changed = new Uint8Array(this.changed.length);
     this.isChanged = false;
   }
@@ -124,6 +127,7 @@ export class Checkpointer {
     while (this.asked.size === 0 && round.sink.hasRoom) {
       const flows = this.nextFlows(round);
       if (flows.length === 0) {
+        this.writeGone(round.sink, round.ended);
         this.round = undefined;
         return;
       }
@@ -152,17 +156,22 @@ export class Checkpointer {
     return flows;
   }
 
+  private writeGone(sink: CheckpointSink, flows: readonly number[]): void {
+    for (const flow of flows) writeDelta(this.writer, flow, 0, GONE);
+    const { bytes, start, end } = this.writer.take(LogType.fetched, this.options.lane, 0);
+    if (end > start) sink.write(bytes.subarray(start, end));
+  }
+
   private ask(round: Round, flows: readonly number[]): void {
     const { writer } = this;
     const { lane, table, sender, send } = this.options;
     const byUnit: number[][] = table.byIndex.map(() => []);
+    const gone: number[] = [];
     for (const flow of flows) {
       const home = sender.homeUnit(flow);
-      if (home === undefined) writeDelta(writer, flow, 0, GONE);
-      else byUnit[home.index].push(flow);
+      (home === undefined ? gone : byUnit[home.index]).push(flow);
     }
-    const { bytes, start, end } = writer.take(LogType.fetched, lane, table.epoch);
-    if (end > start) round.sink.write(bytes.subarray(start, end));
+    this.writeGone(round.sink, gone);
     for (const { index, loggers, egress } of table.all) {
       const logger = loggers.find(({ id }) => !egress.latecomers.has(id));
       if (logger === undefined) round.again.push(...byUnit[index]);

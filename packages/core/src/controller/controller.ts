@@ -113,9 +113,7 @@ export class Controller implements Role {
     const demand = new Demand({ settings, table, room, costs, isUnpaced, isLive });
     const scheduler = new Scheduler({ inFlight, table, sender, room, costs, demand, clock, creditUs, isLive });
     const isCongested = (): boolean =>
-      !isUnpaced &&
-      this.isOpen &&
-      (sender.buffer.size > CONGESTED_PACKETS || room.lines.size > table.active.length);
+      !isUnpaced && this.isOpen && (sender.buffer.size > CONGESTED_PACKETS || room.lines.size > table.active.length);
     this.leases = options.isManaged ? new LeasedUnits({ lane, settings, table, send, demand, isCongested }) : undefined;
     this.supply = this.leases ?? (isMeasured ? new SizedUnits(demand, table) : new OwnUnits(settings.units, table));
     this.takeover = succession && new Takeover(succession, table, sender);

@@ -83,7 +83,7 @@ export class Releaser {
     if (notes & Note.changedState) {
       const flow = inFlight.get(ticket, TicketField.flow);
       sender.clocks.changed(flow, sender.clockOf(ticket));
-      this.checkpointer?.mark(flow);
+      this.checkpointer?.mark(flow, (notes & Note.endsFlow) !== 0);
     }
     if (notes & Note.replayed) this.replayed--;
     inFlight.finish(ticket, unit.id);

@@ -78,6 +78,7 @@ export class Takeover {
     sender.clocks.startAbove(Math.max(succession.firstClock, copies.highestClock));
     const { flows, clocks, holders } = copies.stale;
     for (let at = 0; at < flows.length; at++) sender.forget(holders[at], flows[at], clocks[at]);
+    sender.hastenNotices();
     return true;
   }
 }
