@@ -29,8 +29,9 @@ export class Reservations {
   }
 
   /** Reservations keep their ids, so no flow's claims change. */
-  usePools(pools: readonly ReservationPool[]): void {
+  usePools(prepared: readonly ReservationPool[]): void {
     const { records } = this;
+    const pools = [...prepared, ...this.leftBehind(prepared)];
     const newIds = this.pools.map((pool) => pools.indexOf(pool));
     const moving: [number, Mapping][] = [];
     for (let id = 0; id < records.end; id++) {
@@ -103,6 +104,17 @@ export class Reservations {
     if (this.records.increase(id, ReservationField.readers, -1) > 0) return;
     if (this.records.get(id, ReservationField.pool) === NONE) this.detached.delete(id);
     this.records.free(id);
+  }
+
+  /** The pools in use whose stage is gone. Their flows are ending, and to detach each one first would hold traffic up. */
+  private leftBehind(prepared: readonly ReservationPool[]): ReservationPool[] {
+    const { records, pools } = this;
+    const isUsed = new Uint8Array(pools.length);
+    for (let id = 0; id < records.end; id++) {
+      const poolId = records.get(id, ReservationField.pool);
+      if (records.get(id, ReservationField.readers) > 0 && poolId !== NONE) isUsed[poolId] = 1;
+    }
+    return pools.filter(({ plan }, id) => isUsed[id] && prepared.every((other) => other.plan.stage !== plan.stage));
   }
 
   private place(id: number, mapping: Mapping): void {

@@ -217,6 +217,19 @@ describe('under another chain', () => {
     }
   });
 
+  test.each([5003, 5009])(
+    'a stage that comes back with ports up to %d before its flows were polled has them all',
+    (lastPort) => {
+      const driver = new Driver([nat]);
+      for (const port of [1, 2, 3, 4]) driver.send(`10.0.0.1/${port} 192.0.2.1/53`);
+      driver.setStages([]);
+      driver.setStages([{ ...natStage({ lastPort }), id: nat.id }]);
+      expect(publicEnd(driver.send('10.0.0.2/5001 192.0.2.1/53'))).toBe('203.0.113.1/5001');
+      expect(driver.ended).toHaveLength(4);
+      finish(driver);
+    },
+  );
+
   test('a stage that moves keeps its ports, and one that is added translates only new flows', () => {
     const driver = new Driver([nat]);
     driver.send(OUT);
