@@ -24,7 +24,7 @@ export class Engine {
 
   constructor(rules: RuleSet, fingerprint: number, midstream: boolean) {
     this.flow = new FlowState(fingerprint);
-    this.streams = SIDES.map((side) => new Stream(this.flow, side));
+    this.streams = SIDES.map((side) => new Stream(this.flow, side, rules.rescanNeeds));
     this.connection = new Connection(this.flow, this.streams, rules.roles, midstream);
     this.inspector = new Inspector(rules, this.flow);
     this.midstream = midstream;
@@ -146,7 +146,7 @@ export class Engine {
     const seq = (packet.tcpSeq + ((packet.tcpFlags & TcpFlag.syn) === 0 ? 0 : 1)) | 0;
     const isLate = distance(seq, flow.word(side, SideWord.unseenBefore)) > 0;
     if (isLate) this.inspectLate(ctx, packet, stream, seq, situation, isBelieved);
-    const chunk = stream.accept(seq, payload, trust) ?? stream.poll();
+    const chunk = stream.accept(packet, seq, payload, trust) ?? stream.poll();
     if (chunk !== undefined) inspector.nominateChunk(ctx, packet, stream, chunk);
     if (!isLate) inspector.nominatePacket(payload);
     inspector.evaluate(ctx, packet, situation);

@@ -1,5 +1,6 @@
 import { Protocol } from '@snf/runtime';
 import type { RoleHeaders } from '../flow/roles.ts';
+import type { RescanNeeds } from '../flow/stream.ts';
 import type { Header } from '../rules/header.ts';
 import { type Content, type Rule, Situation, type Step } from '../rules/rule.ts';
 import type { Literal } from '../scan/automaton.ts';
@@ -30,6 +31,7 @@ export class RuleSet {
   readonly packetScanner: Scanner;
   /** Those of the rules that need a stream's earlier bytes. */
   readonly historyHeaders: readonly Header[];
+  readonly rescanNeeds: RescanNeeds;
   /** By IP protocol, the rules that no literal nominates. */
   readonly untriggered: readonly (readonly number[])[];
   readonly roles: RoleHeaders;
@@ -40,11 +42,16 @@ export class RuleSet {
     const triggers = plans.flatMap(triggerOf);
     const others = plans.flatMap((plan, id) => (plan.hasTrigger ? [] : [id]));
     this.plans = plans;
-    this.streamScanner = new Scanner(triggers.filter(({ id }) => plans[id].inspectsStream));
+    const streamTriggers = triggers.filter(({ id }) => plans[id].inspectsStream);
+    this.streamScanner = new Scanner(streamTriggers);
     this.packetScanner = new Scanner(triggers.filter(({ id }) => !plans[id].inspectsStream));
     this.historyHeaders = [
       ...new Set(plans.filter((plan) => plan.inspectsStream && !plan.isLiteral).map(({ rule }) => rule.header)),
     ];
+    this.rescanNeeds = {
+      headBytes: streamTriggers.reduce((most, { bytes }) => Math.max(most, bytes.length - 1), 1),
+      headers: [...new Set(plans.filter(needsRescan).map(({ rule }) => rule.header))],
+    };
     const headersFor = (direction: Situation): Header[] => [
       ...new Set(rules.filter(({ situation }) => (situation & direction) !== 0).map(({ header }) => header)),
     ];
@@ -70,6 +77,13 @@ function evaluationOrder(a: Rule, b: Rule): number {
     a.sid - b.sid ||
     a.gid - b.gid
   );
+}
+
+/** Whether earlier bytes, or a late SYN, can change what the rule makes of bytes far behind them. */
+function needsRescan({ rule, inspectsStream, isLiteral }: Plan): boolean {
+  const hasRole = (rule.situation & (Situation.toServer | Situation.toClient)) !== 0;
+  const usesBits = rule.bitChanges.length + rule.bitTests.length > 0;
+  return inspectsStream && (!isLiteral || rule.action !== 'alert' || usesBits || hasRole);
 }
 
 function isWanted(step: Step): step is Content {

@@ -19,6 +19,8 @@ enum Column {
 
 const COLUMNS: number = 4;
 const SPARE_LOG_BYTES: number = 4096;
+/** In place of `logAt`, for a piece whose bytes were not kept. */
+const HOLLOW: number = -1;
 
 /** `from` and `to` are sequence numbers or fragment offsets, and may wrap. */
 export function distance(from: number, to: number): number {
@@ -58,6 +60,10 @@ export class Pieces {
     return this.rows.get(index, Column.trust);
   }
 
+  isHollow(index: number): boolean {
+    return this.rows.get(index, Column.logAt) === HOLLOW;
+  }
+
   /** The first piece that ends after `at`, or `count`. */
   indexAt(at: number): number {
     let low = 0;
@@ -69,7 +75,7 @@ export class Pieces {
     return low;
   }
 
-  /** A copy of these pieces, which must adjoin. */
+  /** A copy of these pieces, which must adjoin and not be hollow. */
   read(from: number, to: number): Uint8Array {
     const { rows } = this;
     const start = this.startOf(from);
@@ -94,20 +100,23 @@ export class Pieces {
       const part = bytes.subarray(done, done + (gap > 0 ? gap : distance(here, this.endOf(index))));
       done += part.length;
       if (gap > 0) {
-        this.rows.insert(index, [here, part.length, this.logBytes, trust]);
-        this.log.write(this.logBytes, part);
-        this.logBytes += part.length;
+        this.rows.insert(index, [here, part.length, this.append(part), trust]);
         this.sizeBytes += part.length;
       } else if (trust > this.trustOf(index)) {
         if (gap < 0) this.split(index++, here);
         this.split(index, here + part.length);
-        if (this.read(index, index + 1).some((byte, offset) => byte !== part[offset])) changedAt ??= here;
-        this.log.write(this.rows.get(index, Column.logAt), part);
-        this.rows.set(index, Column.trust, trust);
+        if (this.replace(index, part, trust)) changedAt ??= here;
       }
     }
     this.saveSizes();
     return changedAt;
+  }
+
+  /** Adds, after all others, a piece that has a place and a trust but no bytes. */
+  addHollow(at: number, length: number, trust: Trust): void {
+    this.rows.insert(this.count, [at, length, HOLLOW, trust]);
+    this.sizeBytes += length;
+    this.saveSizes();
   }
 
   remove(from: number, to: number): void {
@@ -118,25 +127,48 @@ export class Pieces {
     this.saveSizes();
   }
 
+  /** Returns where in the log the bytes are. */
+  private append(bytes: Uint8Array): number {
+    this.log.write(this.logBytes, bytes);
+    this.logBytes += bytes.length;
+    return this.logBytes - bytes.length;
+  }
+
+  /** Returns whether the piece's bytes may have been others. */
+  private replace(index: number, bytes: Uint8Array, trust: Trust): boolean {
+    const { rows } = this;
+    const isHollow = this.isHollow(index);
+    const differs = isHollow || this.read(index, index + 1).some((byte, offset) => byte !== bytes[offset]);
+    if (isHollow) rows.set(index, Column.logAt, this.append(bytes));
+    else this.log.write(rows.get(index, Column.logAt), bytes);
+    rows.set(index, Column.trust, trust);
+    return differs;
+  }
+
   private split(index: number, at: number): void {
     const { rows } = this;
     const head = distance(this.startOf(index), at);
     const tail = distance(at, this.endOf(index));
     if (tail === 0) return;
     rows.set(index, Column.length, head);
-    rows.insert(index + 1, [at, tail, rows.get(index, Column.logAt) + head, this.trustOf(index)]);
+    const logAt = this.isHollow(index) ? HOLLOW : rows.get(index, Column.logAt) + head;
+    rows.insert(index + 1, [at, tail, logAt, this.trustOf(index)]);
   }
 
   private compact(): void {
     const { rows, log } = this;
     const kept = new Uint8Array(this.sizeBytes);
-    for (let index = 0, at = 0; index < this.count; at += rows.get(index++, Column.length)) {
-      log.read(rows.get(index, Column.logAt), kept.subarray(at, at + rows.get(index, Column.length)));
+    let at = 0;
+    for (let index = 0; index < this.count; index++) {
+      if (this.isHollow(index)) continue;
+      const length = rows.get(index, Column.length);
+      log.read(rows.get(index, Column.logAt), kept.subarray(at, at + length));
       rows.set(index, Column.logAt, at);
+      at += length;
     }
     log.erase(this.logBytes);
-    log.write(0, kept);
-    this.logBytes = kept.length;
+    log.write(0, kept.subarray(0, at));
+    this.logBytes = at;
   }
 
   private saveSizes(): void {

@@ -39,6 +39,10 @@ export enum SideFlag {
   hasCheckpoint = 1 << 14,
   hasGap = 1 << 15,
   hasRaised = 1 << 16,
+  /** All bytes since `unseenBefore` came in order and would be held, but only their head is kept. */
+  skims = 1 << 17,
+  skimsWrongChecksums = 1 << 18,
+  hasResume = 1 << 19,
 }
 
 /** The words of one side. Bytes before `unseenBefore` may never have been in the stream. */
@@ -76,6 +80,8 @@ export function peerOf(side: Side): Side {
 /** What every packet needs of its flow, kept as one small value. Flags say which other keys exist. */
 export class FlowState {
   readonly words: Int32Array = new Int32Array(2 + 2 * SIDE_WORDS);
+  /** Whether the rules have changed since the flow's last call. */
+  hasNewRules: boolean = false;
   private readonly bytes: Uint8Array = new Uint8Array(this.words.buffer);
   private readonly fingerprint: number;
 
@@ -86,11 +92,10 @@ export class FlowState {
   load(ctx: Context): void {
     const stored = ctx.get(KEY) as Uint8Array | undefined;
     if (stored === undefined) this.words.fill(0);
-    else {
-      this.bytes.set(stored);
-      // Automaton states and rule ids mean nothing under other rules.
-      if (this.words[FINGERPRINT] !== this.fingerprint) for (const side of SIDES) this.forgetStream(ctx, side);
-    }
+    else this.bytes.set(stored);
+    this.hasNewRules = stored !== undefined && this.words[FINGERPRINT] !== this.fingerprint;
+    // Automaton states and rule ids mean nothing under other rules.
+    if (this.hasNewRules) for (const side of SIDES) this.forgetStream(ctx, side);
     this.words[FINGERPRINT] = this.fingerprint;
   }
 
@@ -156,6 +161,11 @@ export class FlowState {
       words: [...this.words.subarray(at + SideWord.scan, at + SIDE_WORDS)],
       history: this.sideHas(side, SideFlag.keepsHistory) ? (ctx.get(HISTORY_KEYS[side]) as Value) : null,
     };
+  }
+
+  /** What they know at its start. */
+  freshScan(): Scan {
+    return { fingerprint: this.fingerprint, flags: 0, words: Array(SCAN_STATE_WORDS).fill(0), history: null };
   }
 
   restoreScan(ctx: Context, side: Side, scan: Scan): void {

@@ -1,4 +1,6 @@
 import type { Context } from '@snf/runtime';
+import type { Header } from '../rules/header.ts';
+import type { Datagram } from '../rules/rule.ts';
 import { distance, Pieces, Trust } from './pieces.ts';
 import { FlowFlag, type FlowState, type Scan, type Side, SideFlag, SideWord } from './state.ts';
 
@@ -12,33 +14,64 @@ const NEIGHBOUR_BYTES: number = 1024;
 /** Keeps `unseenBefore` comparable with sequence numbers that wrap. */
 const MAX_LAG: number = 1 << 30;
 const NOT_PLAIN: number = SideFlag.holds | SideFlag.hasCheckpoint | SideFlag.keepsStart;
+const NOT_SKIMMABLE: number = SideFlag.holds | SideFlag.hasCheckpoint | SideFlag.hasGap | SideFlag.acknowledged;
+const CAN_GO_BACK: number = SideFlag.hasCheckpoint | SideFlag.skims;
+/** In the mark of an alert, for the end of a head that may still grow. */
+const HEAD_END: string = 'head';
 
 /** A place that the stream can go back to, with the flowbits that have changed since as they were. */
 type Checkpoint = { seq: number; scan: Scan; doubtEnd: number | null; bits: [string, boolean][] };
 /** Bytes that the stream went on without, and the scan as it stood before them. */
 type Gap = { seq: number; end: number; scan: Scan };
+/** The scan as it stood after the skimmed bytes. */
+type Resume = { seq: number; scan: Scan };
+type Key = 'held' | 'checkpoint' | 'gap' | 'raised' | 'head' | 'resume';
+
+/** What the rules need of a stream's inspected bytes, should others come before them. */
+export interface RescanNeeds {
+  /** How far a literal that starts earlier can reach into them. */
+  readonly headBytes: number;
+  /** Those of the rules that need them all. */
+  readonly headers: readonly Header[];
+}
 
 /**
  * Puts one direction's bytes in order. Bytes that may turn out wrong, or not to be the first, are inspected at once,
- * but stay held after a checkpoint until they are acknowledged. Call `begin` for each packet.
+ * but stay held after a checkpoint until they are acknowledged. Where only the rules' literals count, a stream that
+ * starts in order is skimmed instead: just its head is kept, and the rest becomes a hollow piece if the order breaks.
+ * Call `begin` for each packet.
  */
 export class Stream {
   readonly side: Side;
   private readonly flow: FlowState;
-  private readonly keys: Readonly<Record<'held' | 'checkpoint' | 'gap' | 'raised', string>>;
+  private readonly keys: Readonly<Record<Key, string>>;
+  private readonly needs: RescanNeeds;
   private ctx!: Context;
   private opened: Pieces | undefined = undefined;
+  private chunkIsInHead: boolean = false;
 
-  constructor(flow: FlowState, side: Side) {
+  constructor(flow: FlowState, side: Side, needs: RescanNeeds) {
     this.flow = flow;
     this.side = side;
-    this.keys = { held: `held${side}`, checkpoint: `checkpoint${side}`, gap: `gap${side}`, raised: `raised${side}` };
+    this.needs = needs;
+    this.keys = {
+      held: `held${side}`,
+      checkpoint: `checkpoint${side}`,
+      gap: `gap${side}`,
+      raised: `raised${side}`,
+      head: `head${side}`,
+      resume: `resume${side}`,
+    };
   }
 
   begin(ctx: Context): void {
     this.ctx = ctx;
     this.opened = undefined;
-    if (this.has(SideFlag.hasRaised) && !this.has(SideFlag.holds)) this.discard('raised', SideFlag.hasRaised);
+    this.chunkIsInHead = false;
+    if (this.flow.hasNewRules) this.holdSkimmed();
+    if (!this.has(SideFlag.hasRaised | SideFlag.hasResume) || this.has(SideFlag.holds | SideFlag.skims)) return;
+    this.discard('raised', SideFlag.hasRaised);
+    this.discard('resume', SideFlag.hasResume);
   }
 
   get next(): number {
@@ -56,6 +89,8 @@ export class Stream {
     this.discard('checkpoint', SideFlag.hasCheckpoint);
     this.discard('gap', SideFlag.hasGap);
     this.discard('raised', SideFlag.hasRaised);
+    this.discard('resume', SideFlag.hasResume);
+    this.endSkim();
     this.jump(seq);
     this.flow.clearSide(this.side, SideFlag.guessedStart | SideFlag.keepsStart | SideFlag.acknowledged);
     this.flow.setSide(this.side, SideFlag.tracked | (isGuess ? SideFlag.guessedStart | SideFlag.keepsStart : 0));
@@ -63,16 +98,20 @@ export class Stream {
 
   /** The stream began before its guessed start. What is held will be scanned again after the earlier bytes. */
   startEarlier(seq: number): void {
+    this.holdSkimmed();
     if (this.has(SideFlag.hasCheckpoint)) this.rewind();
     this.jump(seq);
     this.flow.setSide(this.side, SideFlag.keepsStart);
   }
 
   /** Takes a segment. Returns its new bytes if they are next and need not be held; else `poll` will give them. */
-  accept(seq: number, bytes: Uint8Array, trust: Trust): Uint8Array | undefined {
+  accept(sender: Datagram, seq: number, bytes: Uint8Array, trust: Trust): Uint8Array | undefined {
+    if (bytes.length === 0) return undefined;
+    if (this.canSkim(sender, seq, trust)) return this.skim(seq, bytes, trust);
+    this.holdSkimmed();
     const checkpoint = this.checkpoint();
     const ahead = distance(checkpoint?.seq ?? this.next, seq);
-    if (((ahead + bytes.length) | 0) <= 0 || bytes.length === 0) return undefined;
+    if (((ahead + bytes.length) | 0) <= 0) return undefined;
     const fresh = ahead < 0 ? bytes.subarray(-ahead) : bytes;
     if (ahead <= 0 && trust === Trust.sure && !this.has(NOT_PLAIN)) {
       this.advance(fresh.length);
@@ -86,6 +125,7 @@ export class Stream {
 
   /** The next held piece, if its turn has come. A gap is given up once acknowledged, or when too much is held. */
   poll(givesUpGaps: boolean = false): Uint8Array | undefined {
+    if (this.has(SideFlag.skims)) this.endSkimIfDue();
     if (!this.has(SideFlag.holds)) return undefined;
     this.settleIfDue();
     if (!this.isWaiting()) return undefined;
@@ -99,18 +139,20 @@ export class Stream {
       this.jump(at);
     }
     const index = held.indexAt(at);
-    const bytes = held.read(index, index + 1);
+    const bytes = held.isHollow(index) ? undefined : held.read(index, index + 1);
     const isInDoubt = held.trustOf(index) !== Trust.sure;
     if (!this.has(SideFlag.hasCheckpoint) && (isInDoubt || this.has(SideFlag.keepsStart))) {
       const checkpoint: Checkpoint = { seq: at, scan: this.scan(), doubtEnd: null, bits: [] };
       this.ctx.put(this.keys.checkpoint, checkpoint);
       this.flow.setSide(this.side, SideFlag.hasCheckpoint);
     }
-    this.advance(bytes.length);
+    this.advance(distance(at, held.endOf(index)));
     const checkpoint = this.checkpoint();
     if (checkpoint === undefined) this.release(1);
     else if (isInDoubt) checkpoint.doubtEnd = this.next;
-    return bytes;
+    if (bytes !== undefined) return bytes;
+    this.resumeScan();
+    return this.poll(givesUpGaps);
   }
 
   /** Whether any bytes wait behind a gap. */
@@ -123,10 +165,14 @@ export class Stream {
     if (!this.has(SideFlag.holds) || distance(this.next, seq) <= 0) return undefined;
     const { held } = this;
     let from = held.indexAt(seq);
-    if (from === held.count) return undefined;
+    if (from === held.count || held.isHollow(from)) return undefined;
     let to = from + 1;
     const adjoins = (index: number): boolean =>
-      index > 0 && index < held.count && held.endOf(index - 1) === held.startOf(index);
+      index > 0 &&
+      index < held.count &&
+      held.endOf(index - 1) === held.startOf(index) &&
+      !held.isHollow(index - 1) &&
+      !held.isHollow(index);
     while (adjoins(from) && distance(held.startOf(from), seq) < NEIGHBOUR_BYTES) from--;
     while (adjoins(to) && distance(seq + length, held.startOf(to)) < NEIGHBOUR_BYTES) to++;
     return held.read(from, to);
@@ -174,12 +220,13 @@ export class Stream {
 
   /** Whether this rule alerted when the last chunk was inspected before. Notes that it has now. */
   repeatsAlert(gid: number, sid: number): boolean {
-    if (!this.has(SideFlag.hasCheckpoint | SideFlag.hasRaised)) return false;
+    if (!this.has(CAN_GO_BACK | SideFlag.hasRaised)) return false;
     const raised = (this.ctx.get(this.keys.raised) as string[] | undefined) ?? [];
     const mark = `${gid}:${sid}@${this.next}`;
     if (raised.includes(mark)) return true;
-    if (!this.has(SideFlag.hasCheckpoint)) return false;
-    this.ctx.put(this.keys.raised, [...raised.slice(1 - MAX_RAISED), mark]);
+    if (!this.has(CAN_GO_BACK)) return false;
+    const marks = this.chunkIsInHead ? [mark, `${gid}:${sid}@${HEAD_END}`] : [mark];
+    this.ctx.put(this.keys.raised, [...raised, ...marks].slice(-MAX_RAISED));
     this.flow.setSide(this.side, SideFlag.hasRaised);
     return false;
   }
@@ -213,7 +260,7 @@ export class Stream {
     this.flow.setSide(this.side, SideFlag.hasGap);
   }
 
-  private discard(key: 'checkpoint' | 'gap' | 'raised', flag: SideFlag): void {
+  private discard(key: Key, flag: SideFlag): void {
     if (this.has(flag)) this.ctx.delete(this.keys[key]);
     this.flow.clearSide(this.side, flag);
   }
@@ -246,6 +293,89 @@ export class Stream {
     }
   }
 
+  private get skimmedBytes(): number {
+    return distance(this.flow.word(this.side, SideWord.unseenBefore), this.next);
+  }
+
+  private get skimmedTrust(): Trust {
+    return this.has(SideFlag.skimsWrongChecksums) ? Trust.wrongChecksum : Trust.sure;
+  }
+
+  /** Wrong checksums are skimmed only while there is no right one: then a receiver takes all of them or none. */
+  private canSkim(sender: Datagram, seq: number, trust: Trust): boolean {
+    const isDue =
+      trust === Trust.sure
+        ? this.has(SideFlag.keepsStart)
+        : trust === Trust.wrongChecksum && !this.has(SideFlag.sentRightChecksum);
+    if (!isDue || distance(this.next, seq) > 0) return false;
+    if (this.has(SideFlag.skims)) return trust === this.skimmedTrust;
+    if (this.has(NOT_SKIMMABLE) || this.skimmedBytes !== 0 || seq !== this.next) return false;
+    for (const header of this.needs.headers) if (header.matches(sender)) return false;
+    return true;
+  }
+
+  private skim(seq: number, bytes: Uint8Array, trust: Trust): Uint8Array | undefined {
+    const behind = distance(seq, this.next);
+    if (behind < 0 || behind >= bytes.length) return undefined;
+    const fresh = behind === 0 ? bytes : bytes.subarray(behind);
+    const { skimmedBytes } = this;
+    this.chunkIsInHead = skimmedBytes < this.needs.headBytes;
+    if (this.chunkIsInHead) {
+      const more = fresh.subarray(0, this.needs.headBytes - skimmedBytes);
+      this.ctx.put(this.keys.head, skimmedBytes === 0 ? more : Uint8Array.of(...this.head(), ...more));
+    }
+    this.flow.setSide(this.side, SideFlag.skims | (trust === Trust.sure ? 0 : SideFlag.skimsWrongChecksums));
+    this.advance(fresh.length);
+    return fresh;
+  }
+
+  private head(): Uint8Array {
+    return this.ctx.get(this.keys.head) as Uint8Array;
+  }
+
+  /** The limits are those of held bytes. */
+  private endSkimIfDue(): void {
+    const { flow, side, skimmedBytes } = this;
+    if (skimmedBytes > MAX_START_BYTES) flow.clearSide(side, SideFlag.keepsStart);
+    if (this.skimmedTrust === Trust.sure) {
+      if (!this.has(SideFlag.keepsStart)) this.endSkim();
+    } else if (this.has(SideFlag.acknowledged | SideFlag.sentRightChecksum)) this.holdSkimmed();
+    else if (skimmedBytes > MAX_HELD_BYTES) {
+      this.endSkim();
+      flow.setSide(side, SideFlag.offloads);
+    }
+  }
+
+  private endSkim(): void {
+    this.discard('head', SideFlag.skims | SideFlag.skimsWrongChecksums);
+  }
+
+  /** Makes the skimmed bytes held ones, after a checkpoint at their start. */
+  private holdSkimmed(): void {
+    if (!this.has(SideFlag.skims)) return;
+    const { ctx, flow, side, keys, next, held, skimmedTrust } = this;
+    const seq = flow.word(side, SideWord.unseenBefore);
+    const head = this.head();
+    const headEnd = (seq + head.length) | 0;
+    held.add(seq, head, skimmedTrust);
+    if (headEnd !== next) held.addHollow(headEnd, distance(headEnd, next), skimmedTrust);
+    const doubtEnd = skimmedTrust === Trust.sure ? null : next;
+    ctx.put(keys.checkpoint, { seq, scan: flow.freshScan(), doubtEnd, bits: [] } satisfies Checkpoint);
+    ctx.put(keys.resume, { seq: next, scan: this.scan() } satisfies Resume);
+    const raised = (ctx.get(keys.raised) as string[] | undefined)?.map((mark) => mark.replace(HEAD_END, `${headEnd}`));
+    ctx.put(keys.raised, raised);
+    this.endSkim();
+    flow.setSide(side, SideFlag.holds | SideFlag.hasCheckpoint | SideFlag.hasResume);
+  }
+
+  /** After a hollow piece. Its scan is known only where the skimmed bytes ended. */
+  private resumeScan(): void {
+    const { ctx, flow, side } = this;
+    const { seq, scan } = ctx.get(this.keys.resume) as Resume;
+    if (seq === this.next) flow.restoreScan(ctx, side, scan);
+    else flow.forgetStream(ctx, side);
+  }
+
   private settleIfDue(): void {
     const checkpoint = this.checkpoint();
     if (checkpoint === undefined) return;
@@ -270,6 +400,7 @@ export class Stream {
   /** Lets go of the bytes that were inspected. */
   private settle(): void {
     this.flow.clearSide(this.side, SideFlag.keepsStart);
+    this.endSkim();
     if (!this.has(SideFlag.hasCheckpoint)) return;
     this.discard('checkpoint', SideFlag.hasCheckpoint);
     this.release(this.held.indexAt(this.next));
