@@ -6,7 +6,7 @@ imagePullSecrets: []
 # The config of snf serve. Its paths are relative to the folder that holds `files`.
 # Units scale by the work of the NFs (`units.capacity: auto`), unless it states a rate.
 config: {}
-# NF code, rule files and the like, by file name.
+# NF code, rule files and the like, by file name. An upgrade of these, or of `config.nf`, is a reload.
 files: {}
 # A config file in the image, in place of `config` and `files`.
 configPath: ""
@@ -33,6 +33,8 @@ existingSecret: ""
 
 # One leads, and the others stand by.
 controllers: 2
+# One is active, and the others stand by. With a dataClaim there is only one.
+managers: 2
 
 resources:
   manager: { requests: { cpu: 100m, memory: 256Mi } }

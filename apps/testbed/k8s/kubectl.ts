@@ -7,6 +7,8 @@ import type { AdminStatus } from '../src/serve/admin-server.ts';
 export interface Pod {
   readonly name: string;
   readonly address: string;
+  readonly node: string;
+  readonly labels: Record<string, string>;
   readonly container: string;
   readonly isReady: boolean;
 }
@@ -17,9 +19,11 @@ export async function run(program: string, ...args: string[]): Promise<string> {
 
 export async function pods(selector: string): Promise<Pod[]> {
   const { items }: { items: V1Pod[] } = JSON.parse(await run('kubectl', 'get', 'pods', '-o', 'json', '-l', selector));
-  return items.map(({ metadata, status }) => ({
+  return items.map(({ metadata, spec, status }) => ({
     name: metadata?.name ?? '',
     address: status?.podIP ?? '',
+    node: spec?.nodeName ?? '',
+    labels: metadata?.labels ?? {},
     container: status?.containerStatuses?.[0].containerID?.replace('containerd://', '') ?? '',
     isReady: !metadata?.deletionTimestamp && status?.containerStatuses?.[0].ready === true,
   }));
@@ -45,5 +49,7 @@ export function readyPod(selector: string, except?: Pod): Promise<Pod> {
 }
 
 export async function statusOf(manager: Pod): Promise<AdminStatus> {
-  return (await fetch(`http://${manager.address}:9464/status`)).json() as Promise<AdminStatus>;
+  return (
+    await fetch(`http://${manager.address}:9464/status`, { signal: AbortSignal.timeout(10_000) })
+  ).json() as Promise<AdminStatus>;
 }

@@ -19,6 +19,8 @@ export class Peer {
   longestGapMs: number = 0;
   /** A controller that crashes takes along packets that were counted. */
   maySkip: boolean = false;
+  /** That of the last packet. */
+  ttl: number = 0;
   target: string = '';
   packetsPerSecond: number = 0;
   private readonly socket: Socket = createSocket({ type: 'udp4', recvBufferSize: 4 << 20 });
@@ -56,6 +58,7 @@ export class Peer {
     this.flows.set(flow, { source, count, atMs });
     this.longestGapMs = Math.max(this.longestGapMs, atMs - this.returnedMs);
     this.returnedMs = atMs;
+    this.ttl = bytes[IP_AT + 8];
     this.returned++;
   }
 }

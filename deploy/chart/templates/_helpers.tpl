@@ -1,6 +1,25 @@
-{{/* Pods that differ in any of this must not work together. */}}
+{{/* Pods that differ in any of this must not work together. It is all but the NFs, which a reload changes. */}}
 {{- define "snf.revision" -}}
-{{- pick .Values "image" "config" "files" "configPath" "tunnel" "events" "existingSecret" | toJson | sha256sum | trunc 10 -}}
+{{- $settings := omit (.Values.config | default dict) "nf" | toJson -}}
+{{- $fixed := list .Chart.AppVersion $settings (pick .Values "image" "configPath" "tunnel" "events" "existingSecret") -}}
+{{- range $name, $text := .Values.files -}}
+{{- /* A file that the settings name is a strategy. */ -}}
+{{- if or (contains (printf "/%s\"" $name) $settings) (contains (quote $name) $settings) -}}
+{{- $fixed = append $fixed $text -}}
+{{- end -}}
+{{- end -}}
+{{- toJson $fixed | sha256sum | trunc 10 -}}
+{{- end }}
+
+{{/* A wish to stay off the nodes of other pods of the release. It takes `root`, `weight`, `label` and `value`. */}}
+{{- define "snf.apart" -}}
+- weight: {{ .weight }}
+  podAffinityTerm:
+    topologyKey: kubernetes.io/hostname
+    labelSelector:
+      matchLabels:
+        {{- include "snf.labels" .root | nindent 8 }}
+        {{ .label }}: {{ quote .value }}
 {{- end }}
 
 {{- define "snf.labels" -}}
@@ -28,22 +47,28 @@ spec:
   serviceAccountName: {{ $name }}-{{ .role }}
   terminationGracePeriodSeconds: 10
   {{- end }}
-  {{- if eq .role "controller" }}
+  {{- $tolerations := $values.tolerations | default list }}
+  {{- if ne .role "worker" }}
+  {{- $component := "app.kubernetes.io/component" }}
   affinity:
     podAntiAffinity:
       preferredDuringSchedulingIgnoredDuringExecution:
-        - weight: 100
-          podAffinityTerm:
-            topologyKey: kubernetes.io/hostname
-            labelSelector:
-              matchLabels:
-                {{- include "snf.labels" .root | nindent 16 }}
-                app.kubernetes.io/component: controller
+        {{- include "snf.apart" (dict "root" .root "weight" 100 "label" $component "value" .role) | nindent 8 }}
+        {{- include "snf.apart" (dict "root" .root "weight" 30 "label" $component "value" ($isManager | ternary "controller" "manager")) | nindent 8 }}
+        {{- if $isManager }}
+        {{- include "snf.apart" (dict "root" .root "weight" 30 "label" "snf/leader" "value" "true") | nindent 8 }}
+        {{- end }}
+  {{- /* By default a pod on a lost node is replaced only after five minutes. */}}
+  {{- range $key := list "node.kubernetes.io/unreachable" "node.kubernetes.io/not-ready" }}
+  {{- if not (contains (quote $key) (toJson $values.tolerations)) }}
+  {{- $tolerations = append $tolerations (dict "key" $key "operator" "Exists" "effect" "NoExecute" "tolerationSeconds" 0) }}
+  {{- end }}
+  {{- end }}
   {{- end }}
   enableServiceLinks: false
   imagePullSecrets: {{ toJson $values.imagePullSecrets }}
   nodeSelector: {{ toJson $values.nodeSelector }}
-  tolerations: {{ toJson $values.tolerations }}
+  tolerations: {{ toJson $tolerations }}
   securityContext:
     runAsNonRoot: true
     runAsUser: 1000
@@ -86,10 +111,12 @@ spec:
         - { name: SNF_POD_NAME, valueFrom: { fieldRef: { fieldPath: metadata.name } } }
         - { name: SNF_POD_UID, valueFrom: { fieldRef: { fieldPath: metadata.uid } } }
         - { name: SNF_NAMESPACE, valueFrom: { fieldRef: { fieldPath: metadata.namespace } } }
-        - { name: SNF_LEASE, value: {{ quote $name }} }
+        - { name: SNF_RELEASE, value: {{ quote $name }} }
+        - { name: SNF_LEASE, value: {{ $isManager | ternary (printf "%s-manager" $name) $name | quote }} }
         - { name: SNF_KEY_FILE, value: /etc/snf/key/key }
         {{- if $isManager }}
         - { name: SNF_POD_TEMPLATE, value: /etc/snf/worker/pod.json }
+        - { name: SNF_CONFIG_FOLDER, value: /etc/snf/config }
         {{- end }}
       ports:
         - { name: mesh, containerPort: 7400 }
@@ -97,7 +124,8 @@ spec:
         {{- if eq .role "controller" }}
         - { name: tunnel, containerPort: {{ $values.tunnel.port }}, protocol: UDP }
         {{- end }}
-      readinessProbe: { httpGet: { path: /readyz, port: admin }, periodSeconds: 2, timeoutSeconds: 2 }
+      {{- /* A manager that stands by serves no traffic, and is as it should be. */}}
+      readinessProbe: { httpGet: { path: {{ $isManager | ternary "/healthz" "/readyz" }}, port: admin }, periodSeconds: 2, timeoutSeconds: 2 }
       # Loading a large rule set keeps a process busy for long.
       livenessProbe: { httpGet: { path: /healthz, port: admin }, periodSeconds: 10, timeoutSeconds: 5, failureThreshold: 12 }
       resources: {{ get $values.resources .role | toJson }}

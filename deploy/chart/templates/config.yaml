@@ -4,17 +4,18 @@ kind: ConfigMap
 metadata:
   name: {{ .Release.Name }}-config-{{ include "snf.revision" . }}
   labels: {{- include "snf.labels" . | nindent 4 }}
-immutable: true
 data: {{ merge (dict "snf.yaml" (toJson .Values.config)) .Values.files | toJson }}
 ---
-# The manager makes each unit and logger from this.
+# The manager makes each unit and logger from this. It owns what the pods make, so that all goes with the release.
 {{- $pod := include "snf.pod" (dict "root" . "role" "worker") | fromYaml }}
 {{- $_ := set $pod.metadata "name" .Release.Name }}
 apiVersion: v1
 kind: ConfigMap
 metadata:
   name: {{ .Release.Name }}-worker
-  labels: {{- include "snf.labels" . | nindent 4 }}
+  labels:
+    {{- include "snf.labels" . | nindent 4 }}
+    snf/digest: {{ pick .Values "config" "files" | toJson | sha256sum | trunc 10 | quote }}
 data:
   pod.json: {{ toJson $pod | quote }}
 {{- if not .Values.existingSecret }}

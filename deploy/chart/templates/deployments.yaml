@@ -1,4 +1,6 @@
-{{- range $role, $replicas := dict "manager" 1 "controller" .Values.controllers }}
+{{- /* A claim may be mountable on one node only. */}}
+{{- $managers := empty .Values.dataClaim | ternary (.Values.managers | default 2) 1 }}
+{{- range $role, $replicas := dict "manager" $managers "controller" .Values.controllers }}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -7,7 +9,7 @@ metadata:
   labels: {{- include "snf.labels" $ | nindent 4 }}
 spec:
   replicas: {{ $replicas }}
-  # There must be one manager, and it sets up only controllers of its own revision.
+  # A manager sets up only controllers of its own revision.
   strategy: { type: Recreate }
   selector:
     matchLabels:

@@ -13,14 +13,22 @@ metadata:
   name: {{ $name }}
   labels: {{- include "snf.labels" $ | nindent 4 }}
 rules:
+  - { apiGroups: [""], resources: [configmaps], resourceNames: [{{ $.Release.Name }}-worker], verbs: [get] }
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
-    resourceNames: [{{ quote $.Release.Name }}]
-    verbs: {{ eq $role "controller" | ternary "[get, update]" "[get]" }}
+    resourceNames: [{{ eq $role "manager" | ternary $name $.Release.Name | quote }}]
+    verbs: [get, update]
+  # The pods make their Leases, which Argo CD would not apply. A create cannot be limited to a name.
+  - { apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create] }
   {{- if eq $role "manager" }}
-  - apiGroups: [""]
-    resources: [pods]
-    verbs: [list, watch, create, patch, delete]
+  - { apiGroups: [""], resources: [pods], verbs: [list, watch, create, patch, delete] }
+  - apiGroups: [policy]
+    resources: [poddisruptionbudgets]
+    resourceNames: [{{ $.Release.Name }}-worker]
+    verbs: [create, patch]
+  {{- else }}
+  # Without a manager, a new leader moves the leader's label itself.
+  - { apiGroups: [""], resources: [pods], verbs: [patch] }
   {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1

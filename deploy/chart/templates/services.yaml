@@ -22,5 +22,5 @@ metadata:
 spec:
   selector:
     {{- include "snf.labels" . | nindent 4 }}
-    app.kubernetes.io/component: manager
+    snf/active: "true"
   ports: [{ name: admin, port: 9464 }]

@@ -20,7 +20,7 @@ export { ExternalStore } from './unit/external-store.ts';
 export { Logger } from './unit/logger.ts';
 export type { Stopwatch } from './unit/stopwatch.ts';
 export { Unit } from './unit/unit.ts';
-export type { Control, NodeId, Recovery } from './wire/control.ts';
+export type { Control, Grant, NodeId, Recovery, Roster } from './wire/control.ts';
 export { FRAME_HEADER_BYTES, FrameReader, frameBody, writeFrameHeader } from './wire/framing.ts';
 export { AT_ONCE, controlMessage, FLEET, Message, MessageType, type Role, type Send } from './wire/message.ts';
 export { Fate, Note, Output } from './wire/output.ts';

@@ -199,6 +199,11 @@ export class Supervisor implements MeshListener, LauncherListener {
 
   /** Replaces the units by ones that run `chain`, one reload at a time. If it rejects, all is as it was. */
   async reload(chain: ChainData, signal?: AbortSignal): Promise<void> {
+    // One that stands by has no process to replace.
+    if (this.watch === undefined) {
+      this.chain = chain;
+      return;
+    }
     const { fleet, processes } = this;
     const generation = this.newId();
     const isSetUp = (each: Process): boolean => each.chain !== undefined || each.address !== undefined;

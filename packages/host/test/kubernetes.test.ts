@@ -1,27 +1,29 @@
+import { lutimesSync, symlinkSync } from 'node:fs';
 import { Fleet } from '@snf/core';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Budget, NO_EVICTION } from '../src/kubernetes/budget.ts';
+import { watchConfig } from '../src/kubernetes/config-watch.ts';
 import { Election } from '../src/kubernetes/election.ts';
-import { workerPod } from '../src/kubernetes/pod-launcher.ts';
+import { labelOf } from '../src/kubernetes/labels.ts';
+import { workerPod } from '../src/kubernetes/worker-pod.ts';
+import { apiError, fakeApi, fakeLease, podOf } from './support/fake-api.ts';
+import { scratch } from './support/scratch.ts';
+import { passTimeUntil, until, useFakeClock } from './support/supervise.ts';
 
-const TIMES = { retryMs: 2, renewMs: 5, giveUpMs: 150, durationMs: 300 };
+const TIMES = { retryMs: 2, renewMs: 5, giveUpMs: 150, durationMs: 300, yieldMs: 100 };
 
 function leaseServer() {
-  let lease = { metadata: { resourceVersion: '0' } };
+  const server = fakeLease();
   const cutOff = new Set();
   function bid(name) {
     const reach = () => (cutOff.has(name) ? new Promise(() => {}) : Promise.resolve());
     const api = {
-      readLease: () => reach().then(() => lease),
-      async replaceLease(next) {
-        await reach();
-        if (next.metadata.resourceVersion !== lease.metadata.resourceVersion) throw { code: 409 };
-        lease = { ...next, metadata: { resourceVersion: `${Number(lease.metadata.resourceVersion) + 1}` } };
-        return lease;
-      },
+      readLease: () => reach().then(server.readLease),
+      writeLease: (read, spec) => reach().then(() => server.writeLease(read, spec)),
     };
     return new Election(api, name, () => {}, TIMES);
   }
-  return { bid, cutOff, holder: () => lease.spec?.holderIdentity };
+  return { bid, cutOff, server, holder: () => server.lease?.spec.holderIdentity };
 }
 
 describe('the election', () => {
@@ -46,6 +48,74 @@ describe('the election', () => {
     expect(await bid('b').win()).toBe(1);
     expect(gaveUp).toHaveBeenCalled();
   });
+
+  it('keeps its leader and its terms when the Lease is deleted', async () => {
+    useFakeClock();
+    const { bid, server, holder } = leaseServer();
+    const a = bid('a');
+    a.noteTerm(6);
+    void a.win().then(() => a.hold());
+    await vi.advanceTimersByTimeAsync(400);
+    const second = bid('b').win();
+    await vi.advanceTimersByTimeAsync(10);
+    server.lease = undefined;
+    await vi.advanceTimersByTimeAsync(1000);
+    expect(holder()).toBe('a');
+    await a.resign();
+    server.lease = undefined;
+    await vi.advanceTimersByTimeAsync(1000);
+    expect(await second).toBe(8);
+  });
+
+  it('is won by one that yields only if no other bids', async () => {
+    useFakeClock();
+    const { bid, holder } = leaseServer();
+    const [near, apart] = [Object.assign(bid('near'), { yields: true }), bid('apart')];
+    void near.win();
+    await vi.advanceTimersByTimeAsync(50);
+    expect(await apart.win()).toBe(0);
+    await apart.resign();
+    await vi.advanceTimersByTimeAsync(200);
+    expect(holder()).toBe('near');
+  });
+});
+
+it('lets one worker be evicted, and the next only once the leader has vouched for the new ones', async () => {
+  useFakeClock();
+  const { api, state, refusals } = fakeApi();
+  const warn = vi.fn();
+  const budget = new Budget(api, 'edge', warn);
+  const written = (...all) => until(() => expect(state.budgets).toEqual(all));
+  budget.update([1, 2, 3, 4]);
+  budget.vouch([1, 2, 3, 4]);
+  await written(NO_EVICTION, 3);
+  refusals.budget.push(apiError(500, 'etcd is away'));
+  budget.update([1, 3, 4, 5]);
+  budget.vouch([1, 2, 3, 4]);
+  await passTimeUntil(() => {
+    budget.update([1, 3, 4, 5]);
+    expect(state.budgets).toEqual([NO_EVICTION, 3, NO_EVICTION]);
+  });
+  budget.vouch([1, 3, 4, 5]);
+  await written(NO_EVICTION, 3, NO_EVICTION, 3);
+  expect(warn.mock.calls).toEqual([['cannot write the PodDisruptionBudget: etcd is away']]);
+});
+
+it('has kubelet refresh the files after an upgrade, and tells once when they have come', async () => {
+  const folder = scratch({});
+  const link = `${folder}/..data`;
+  symlinkSync(folder, link, 'junction');
+  lutimesSync(link, 1, 1);
+  useFakeClock();
+  const { api, pods, state } = fakeApi([podOf('manager', {})]);
+  const onChange = vi.fn();
+  onTestFinished(watchConfig({ api, folder, podName: 'manager', warn: vi.fn(), onChange }));
+  state.digest = 'second';
+  await passTimeUntil(() => expect(labelOf(pods.get('manager'), 'digest')).toBe('second'));
+  expect(onChange).not.toHaveBeenCalled();
+  lutimesSync(link, new Date(), new Date());
+  await vi.advanceTimersByTimeAsync(10_000);
+  expect(onChange).toHaveBeenCalledTimes(1);
 });
 
 it("keeps a logger's pod away from its unit's node", () => {

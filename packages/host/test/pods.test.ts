@@ -2,7 +2,8 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { RunError } from '../src/errors.ts';
 import { Host } from '../src/host.ts';
 import { idFromUid, MESH_PORT } from '../src/kubernetes/environment.ts';
-import { labelOf, PodLauncher } from '../src/kubernetes/pod-launcher.ts';
+import { labelOf } from '../src/kubernetes/labels.ts';
+import { PodLauncher } from '../src/kubernetes/pod-launcher.ts';
 import { PodSite } from '../src/kubernetes/pod-site.ts';
 import { managerOwner } from '../src/owner.ts';
 import { apiError, fakeApi, podOf, TEMPLATE } from './support/fake-api.ts';
@@ -11,15 +12,15 @@ import { controllerOwner, emptyChain, passTimeUntil, supervise, until, useFakeCl
 describe('the pod launcher', () => {
   async function open(existing = []) {
     useFakeClock();
-    const server = fakeApi(existing);
+    const server = fakeApi([podOf('manager', { role: 'manager' }), ...existing]);
     const seen = { warnings: [], addresses: [], exits: [], found: [] };
-    const launcher = new PodLauncher(server.api, TEMPLATE, (message) => seen.warnings.push(message));
+    const launcher = new PodLauncher(server.api, TEMPLATE, 'manager', (message) => seen.warnings.push(message));
     onTestFinished(() => launcher.close());
     const listener = {
       handleAddress: (id, address) => seen.addresses.push([id, address]),
       handleExit: (id) => seen.exits.push(id),
     };
-    await launcher.open(listener, (found) => seen.found.push(found));
+    await launcher.open(listener, (found) => seen.found.push(found), vi.fn());
     async function start(id) {
       launcher.start({ role: 'unit', unit: id, ticket: { id } });
       await passTimeUntil(() => expect(server.names()).toContain(launcher.placeOf(id)));
@@ -41,12 +42,12 @@ describe('the pod launcher', () => {
   });
 
   it('reports a pod that fails or vanishes, and clears the failed one away', async () => {
-    const { start, pods, changed, exits } = await open();
+    const { start, pods, names, changed, exits } = await open();
     const [failing, vanishing] = [await start(1), await start(2)];
     failing.status = { phase: 'Failed' };
     pods.delete(vanishing.metadata.name);
     changed();
-    await until(() => expect([exits, pods.size]).toEqual([[1, 2], 0]));
+    await until(() => expect([exits, names()]).toEqual([[1, 2], []]));
   });
 
   it('counts a stopped pod as ended at once, and keeps trying to delete it', async () => {
@@ -105,6 +106,50 @@ describe('the pod launcher', () => {
     launcher.setLeader(idFromUid('b'));
     await passTimeUntil(() => expect(leaders()).toEqual(['b']));
   });
+
+  it("moves the active manager's label to its own pod", async () => {
+    const { pods } = await open([podOf('manager-old', { role: 'manager', active: true })]);
+    await until(() => expect([...pods.values()].map((pod) => labelOf(pod, 'active'))).toEqual(['true', 'false']));
+  });
+
+  it('makes a pod again elsewhere when its node shows no life, unless there is nowhere else', async () => {
+    const { start, pods, names, launcher, exits } = await open();
+    const successorOf = (pod) =>
+      passTimeUntil(() => {
+        expect(launcher.placeOf(1)).not.toBe(pod.metadata.name);
+        expect(names()).toEqual([launcher.placeOf(1)]);
+        return pods.get(launcher.placeOf(1));
+      });
+    const [first, neighbour] = [await start(1), await start(2)];
+    first.spec.nodeName = neighbour.spec.nodeName = 'lost';
+    neighbour.status = { podIP: '10.0.0.2' };
+    vi.advanceTimersByTime(20_000);
+    expect(launcher.placeOf(1)).toBe(first.metadata.name);
+    launcher.stop(2);
+    const second = await successorOf(first);
+    expect(second.spec.affinity.nodeAffinity.requiredDuringSchedulingIgnoredDuringExecution.nodeSelectorTerms).toEqual([
+      { matchFields: [{ key: 'metadata.name', operator: 'NotIn', values: ['lost'] }] },
+    ]);
+    second.status = { conditions: [{ reason: 'Unschedulable' }] };
+    const third = await successorOf(second);
+    expect(third.spec.affinity.nodeAffinity).toBeUndefined();
+    third.spec.nodeName = 'lost';
+    vi.advanceTimersByTime(20_000);
+    expect([launcher.placeOf(1), exits]).toEqual([third.metadata.name, [2]]);
+  });
+
+  it.each([
+    ['its view of the pods is old', ({ state }) => Object.assign(state, { isCurrent: false })],
+    ['its own pod was deleted', ({ pods }) => pods.delete('manager')],
+  ])('deletes nothing when %s', async (_, cutOff) => {
+    const site = await open();
+    await site.start(1);
+    const deletePod = vi.spyOn(site.api, 'deletePod');
+    cutOff(site);
+    site.launcher.stop(1);
+    await until(() => expect(site.exits).toEqual([1]));
+    expect(deletePod).not.toHaveBeenCalled();
+  });
 });
 
 // Every pod listens on the same port, and only Linux has a loopback address for each.
@@ -118,7 +163,7 @@ describe.runIf(process.platform === 'linux')('a supervisor of pods', () => {
     useFakeClock();
     const hosts = new Map();
     const loadChain = vi.fn(async () => emptyChain());
-    const server = fakeApi([], {
+    const server = fakeApi([podOf('manager', { role: 'manager' })], {
       async onCreate(pod) {
         const contact = { host: newAddress(), port: MESH_PORT };
         const ticket = { id: Number(labelOf(pod, 'id')), secret: secret.toString('hex'), contact };
@@ -134,10 +179,14 @@ describe.runIf(process.platform === 'linux')('a supervisor of pods', () => {
     });
     function startSupervisor() {
       vi.stubEnv('SNF_POD_IP', newAddress());
-      const site = new PodSite(new PodLauncher(server.api, TEMPLATE, vi.fn()), secret, vi.fn());
+      const site = new PodSite({ api: server.api, template: TEMPLATE, secret, podName: 'manager', warn: vi.fn() });
       const run = supervise({ site, createLauncher: () => site.launcher });
       const settings = { controllers: 1, leases: 'fractional', units: { capacityBps: 1e9, min: 1, max: 4, spare: 0 } };
-      const started = site.start(run.supervisor, controllerOwner(), managerOwner(run.supervisor, settings));
+      const started = site.start(run.supervisor, {
+        controllers: controllerOwner(),
+        manager: managerOwner(run.supervisor, settings),
+        onDeposed: vi.fn(),
+      });
       const close = () => Promise.all([site.close(), run.supervisor.close()]);
       onTestFinished(close);
       return { ...run, started, close };
@@ -161,12 +210,13 @@ describe.runIf(process.platform === 'linux')('a supervisor of pods', () => {
     expect((await second.pair(logger))[1]).toBeGreaterThan(logger);
   });
 
-  it('gives up on a pod that never answers, and starts its own', async () => {
+  it('gives up on a pod that never answers, and starts its own on another node', async () => {
     const { startSupervisor, pods, names } = cluster();
-    pods.set('pending', podOf('pending', { role: 'unit', id: 5, unit: 5 }));
+    pods.set('silent', podOf('silent', { role: 'unit', id: 5, unit: 5 }, { podIP: newAddress() }, 'lost'));
     const { pair } = startSupervisor();
-    await passTimeUntil(() => expect(names()).not.toContain('pending'));
+    await passTimeUntil(() => expect(names()).not.toContain('silent'));
     expect(await pair()).toEqual([6, 7]);
+    expect(JSON.stringify(pods.get(names()[0]).spec.affinity.nodeAffinity)).toContain('lost');
   });
 
   it('does not start, and creates nothing, when it may not list pods', async () => {

@@ -77,9 +77,9 @@ async function openState(
   return StateFolder.open(state, { ingresses: ingresses.map(nameOf), nfs, maxFlows: plan.flows.max, log });
 }
 
-async function createService(flags: ServeFlags, options: ServiceOptions): Promise<Service> {
+async function createService(flags: ServeFlags, options: ServiceOptions, reloader: Reloader): Promise<Service> {
   if (!flags.kubernetes) return new LocalService(options);
-  return (await import('../serve/pod-service.ts')).PodService.create(options);
+  return (await import('../serve/pod-service.ts')).PodService.create(options, reloader);
 }
 
 export async function serve(flags: ServeFlags): Promise<number> {
@@ -95,17 +95,21 @@ export async function serve(flags: ServeFlags): Promise<number> {
   const points = await openIngresses(flags);
   const folder = await openState(flags, plan, points, log);
   const records = openRecords(flags, plan.inputFiles, log);
-  const service = await createService(flags, {
-    plan,
-    ingresses: points,
-    folder,
-    outputs: {
-      log,
-      wantsEvents: records.events !== undefined,
-      events: (lines) => records.events?.write(lines),
-      usage: (entries) => records.usage?.add(entries),
+  const service = await createService(
+    flags,
+    {
+      plan,
+      ingresses: points,
+      folder,
+      outputs: {
+        log,
+        wantsEvents: records.events !== undefined,
+        events: (lines) => records.events?.write(lines),
+        usage: (entries) => records.usage?.add(entries),
+      },
     },
-  });
+    reloader,
+  );
   const admin = await startAdminServer(flags.admin, service, records, log);
   // Pods may take long to come, and the log says why.
   if (flags.kubernetes) release();

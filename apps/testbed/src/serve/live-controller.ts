@@ -89,6 +89,10 @@ export class LiveController implements Role {
     return Math.min(this.pipeline.deadlineUs, reportUs);
   }
 
+  get hasEveryCopy(): boolean {
+    return (this.pipeline.dispatcher as Controller).hasEveryCopy;
+  }
+
   /** It changes whenever a report would. */
   private get activity(): number {
     const { tally, input, inFlight, dispatcher } = this.pipeline;

@@ -178,6 +178,13 @@ export class Controller implements Role {
     return this.recoveryLog.isOpen;
   }
 
+  /** Whether any one unit or logger could die now, and no state with it. */
+  get hasEveryCopy(): boolean {
+    const isWhole = ({ state, loggers, egress }: UnitEntry): boolean =>
+      state !== 'dead' && !loggers.some(({ id }) => egress.latecomers.has(id));
+    return this.hasStarted && !this.isRecovering && this.table.all.every(isWhole);
+  }
+
   get recoveries(): Recovery[] {
     return this.recoveryLog.records;
   }

@@ -1,86 +1,129 @@
-import type { V1Lease, V1Pod } from '@kubernetes/client-node';
+import type {
+  V1ConfigMap,
+  V1Lease,
+  V1LeaseSpec,
+  V1ObjectMeta,
+  V1Pod,
+  V1PodDisruptionBudgetSpec,
+} from '@kubernetes/client-node';
 import { causeOf, UsageError } from '../errors.ts';
 import { variable } from './environment.ts';
+import { type ApiServer, backoffMs, Collection, Status, statusOf } from './http.ts';
+import { Label } from './labels.ts';
+import { PodMirror, type PodWatch } from './pod-watch.ts';
 
-const REWATCH_MS: number = 1000;
+/** An admission webhook may take 10 s. */
+const TIMEOUT_MS: number = 12_000;
+/** Short enough for another try before the Lease runs out. */
+const LEASE_TIMEOUT_MS: number = 3000;
+const FIRST_LIST_TRIES: number = 6;
 
 export interface LeaseApi {
-  readLease(): Promise<V1Lease>;
-  /** Fails if the Lease has changed since it was read. */
-  replaceLease(lease: V1Lease): Promise<V1Lease>;
+  /** Undefined when there is none. */
+  readLease(): Promise<V1Lease | undefined>;
+  /** Replaces the Lease that was read, or makes it. Fails if another has written it meanwhile. */
+  writeLease(read: V1Lease | undefined, spec: V1LeaseSpec): Promise<unknown>;
 }
 
-export interface PodWatch {
-  list(): readonly V1Pod[];
-  stop(): Promise<void>;
-}
-
-/** All that SNF asks of Kubernetes, within its own namespace. */
+/** All that SNF asks of Kubernetes, within its own namespace. What it makes goes when the release does. */
 export interface Api extends LeaseApi {
   createPod(pod: V1Pod): Promise<unknown>;
   deletePod(name: string): Promise<unknown>;
   labelPod(name: string, labels: Record<string, string>): Promise<unknown>;
   /** Resolves once the first list has come. */
   watchPods(labelSelector: string, onChange: () => void, onError: (error: unknown) => void): Promise<PodWatch>;
+  applyBudget(spec: V1PodDisruptionBudgetSpec): Promise<unknown>;
+  /** A digest of the config and files that the release has now. */
+  readDigest(): Promise<string | undefined>;
 }
 
-export function statusOf(error: unknown): unknown {
-  return (error as { code?: unknown } | undefined)?.code;
+function isPassing(error: unknown): boolean {
+  const status = statusOf(error) ?? Status.serverError;
+  return status === Status.tooManyRequests || status >= Status.serverError;
 }
 
-/** The API server's own words, without the client's dump of the response. */
-export function apiCauseOf(error: unknown): string {
-  try {
-    return JSON.parse((error as { body: string }).body).message ?? causeOf(error);
-  } catch {
-    return causeOf(error);
+export interface Names {
+  readonly namespace: string;
+  readonly release: string;
+  /** The Lease for which this pod bids. */
+  readonly lease: string;
+}
+
+export function createApi(server: ApiServer, { namespace, release, lease }: Names): Api {
+  const collection = (group: string, kind: string): Collection =>
+    new Collection(server, `/${group}/v1/namespaces/${namespace}/${kind}`);
+  const pods = collection('api', 'pods');
+  const configMaps = collection('api', 'configmaps');
+  const leases = collection('apis/coordination.k8s.io', 'leases');
+  const budgets = collection('apis/policy', 'poddisruptionbudgets');
+  const timeoutMs = TIMEOUT_MS;
+  const onLease = { path: `/${lease}`, timeoutMs: LEASE_TIMEOUT_MS };
+  const ownerName = `${release}-worker`;
+  let owner: V1ObjectMeta | undefined;
+
+  async function readOwner(): Promise<V1ObjectMeta> {
+    owner = (await configMaps.json<V1ConfigMap>({ path: `/${ownerName}`, timeoutMs: LEASE_TIMEOUT_MS })).metadata ?? {};
+    return owner;
   }
+
+  /** `kubectl drain` refuses a pod that has no controller. */
+  async function owned(metadata: V1ObjectMeta | undefined): Promise<V1ObjectMeta> {
+    const { uid = '' } = owner ?? (await readOwner());
+    const reference = { apiVersion: 'v1', kind: 'ConfigMap', name: ownerName, uid, controller: true };
+    return { ...metadata, ownerReferences: [reference] };
+  }
+
+  return {
+    readLease: () =>
+      leases.json<V1Lease>(onLease).catch((error) => {
+        if (statusOf(error) === Status.notFound) return undefined;
+        throw error;
+      }),
+    async writeLease(read, spec): Promise<unknown> {
+      if (read !== undefined) return leases.json({ ...onLease, method: 'PUT', body: { ...read, spec } });
+      const body = { metadata: await owned({ name: lease }), spec };
+      return leases.json({ method: 'POST', body, timeoutMs: LEASE_TIMEOUT_MS });
+    },
+    createPod: async (pod) =>
+      pods.json({ method: 'POST', body: { ...pod, metadata: await owned(pod.metadata) }, timeoutMs }),
+    deletePod: (name) => pods.json({ method: 'DELETE', path: `/${name}`, timeoutMs }),
+    labelPod(name, labels): Promise<unknown> {
+      const type = 'application/merge-patch+json';
+      return pods.json({ method: 'PATCH', path: `/${name}`, type, body: { metadata: { labels } }, timeoutMs });
+    },
+    async watchPods(labelSelector, onChange, onError): Promise<PodWatch> {
+      for (let tries = 1; ; tries++) {
+        try {
+          return await new PodMirror(pods, { labelSelector, timeoutMs, onChange, onError }).start();
+        } catch (error) {
+          if (tries === FIRST_LIST_TRIES || !isPassing(error)) throw error;
+          onError(error);
+          await new Promise((resolve) => setTimeout(resolve, backoffMs(tries, error)));
+        }
+      }
+    },
+    async applyBudget(spec): Promise<unknown> {
+      const metadata = await owned({ name: ownerName });
+      return budgets.json({
+        method: 'PATCH',
+        path: `/${ownerName}`,
+        query: { fieldManager: 'snf', force: 'true' },
+        type: 'application/apply-patch+yaml',
+        body: { apiVersion: 'policy/v1', kind: 'PodDisruptionBudget', metadata, spec },
+        timeoutMs,
+      });
+    },
+    readDigest: async () => (await readOwner()).labels?.[Label.digest],
+  };
 }
 
 export async function connectApi(): Promise<Api> {
-  const [namespace, name] = [variable('NAMESPACE'), variable('LEASE')];
+  const names: Names = { namespace: variable('NAMESPACE'), release: variable('RELEASE'), lease: variable('LEASE') };
   const client = await import('@kubernetes/client-node').catch((error) => {
     throw new UsageError(`Kubernetes needs the optional package @kubernetes/client-node: ${causeOf(error)}`);
   });
   const config = new client.KubeConfig();
   config.loadFromCluster();
-  const core = config.makeApiClient(client.CoreV1Api);
-  const coordination = config.makeApiClient(client.CoordinationV1Api);
-  const asMerge = client.setHeaderOptions('Content-Type', client.PatchStrategy.MergePatch);
-  return {
-    readLease: () => coordination.readNamespacedLease({ namespace, name }),
-    replaceLease: (body) => coordination.replaceNamespacedLease({ namespace, name, body }),
-    createPod: (body) => core.createNamespacedPod({ namespace, body }),
-    deletePod: (name) => core.deleteNamespacedPod({ namespace, name }),
-    labelPod: (name, labels) => core.patchNamespacedPod({ namespace, name, body: { metadata: { labels } } }, asMerge),
-    async watchPods(labelSelector, onChange, onError): Promise<PodWatch> {
-      const list = () => core.listNamespacedPod({ namespace, labelSelector });
-      const informer = client.makeInformer(config, `/api/v1/namespaces/${namespace}/pods`, list, labelSelector);
-      // The informer swallows a failed first list, which would look as if there were no pods.
-      let firstError: unknown;
-      const noteFirstError = (error: unknown): void => {
-        firstError = error;
-      };
-      informer.on('error', noteFirstError);
-      await informer.start();
-      if (firstError !== undefined) throw firstError;
-      informer.off('error', noteFirstError);
-      let isStopped = false;
-      const rewatch = (error: unknown): void => {
-        if (isStopped) return;
-        onError(error);
-        setTimeout(() => isStopped || informer.start().catch(rewatch), REWATCH_MS).unref();
-      };
-      informer.on('error', rewatch);
-      // An event comes before the list shows it.
-      for (const verb of ['add', 'update', 'delete'] as const) informer.on(verb, () => setImmediate(onChange));
-      return {
-        list: () => informer.list(),
-        stop(): Promise<void> {
-          isStopped = true;
-          return informer.stop();
-        },
-      };
-    },
-  };
+  const url = config.getCurrentCluster()?.server ?? '';
+  return createApi({ url, authorize: (options) => config.applyToHTTPSOptions(options) }, names);
 }

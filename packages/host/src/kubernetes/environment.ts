@@ -10,7 +10,8 @@ export const HEALTH_PORT: number = 9464;
 /** Units and loggers count up from 1, and stay below this. */
 const FIRST_DERIVED_ID: number = 2 ** 24;
 
-type Variable = 'POD_IP' | 'POD_NAME' | 'POD_UID' | 'NAMESPACE' | 'LEASE' | 'KEY_FILE' | 'POD_TEMPLATE';
+type Variable =
+  'POD_IP' | 'POD_NAME' | 'POD_UID' | 'NAMESPACE' | 'RELEASE' | 'LEASE' | 'KEY_FILE' | 'POD_TEMPLATE' | 'CONFIG_FOLDER';
 
 /** What the chart tells a pod. */
 export function variable(name: Variable): string {

@@ -3,7 +3,8 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { causeOf } from '../errors.ts';
 import { Host, type HostOptions } from '../host.ts';
 import type { Programs } from '../program.ts';
-import { apiCauseOf, connectApi } from './api.ts';
+import { connectApi } from './api.ts';
+import { Candidate } from './candidate.ts';
 import { Election } from './election.ts';
 import {
   HEALTH_PORT,
@@ -14,12 +15,6 @@ import {
   sparingly,
   variable,
 } from './environment.ts';
-
-/** What a controller that holds the Lease tells its owner. */
-export interface Elected {
-  readonly type: 'elected';
-  readonly term: number;
-}
 
 const HAND_OVER_LIMIT_MS: number = 3000;
 
@@ -44,34 +39,26 @@ async function startHost(id: number, programs: Programs, handleReady?: () => voi
   return host;
 }
 
-/** It bids for the Lease once it is set up, and tells each manager that calls whether it has won. */
 async function runController(programs: Programs): Promise<void> {
-  const election = new Election(await connectApi(), variable('POD_NAME'), (error) =>
-    warn(`cannot use the Lease: ${apiCauseOf(error)}`),
-  );
-  let term: number | undefined;
-  let hasBid = false;
+  const [api, podName] = [await connectApi(), variable('POD_NAME')];
+  const election = new Election(api, podName, (error) => warn(`cannot use the Lease: ${causeOf(error)}`));
   let isLeaving = false;
-  const announce = (): unknown => term !== undefined && host.tell({ type: 'elected', term } satisfies Elected);
-  async function lead(): Promise<void> {
-    term = await election.win();
-    if (term === undefined) return;
-    announce();
-    await election.hold();
+  function onEnd(cause: string): void {
     if (isLeaving) return;
-    console.error('This controller could not renew its Lease, so it stops leading.');
+    console.error(`This controller stops leading: ${cause}.`);
     process.exit(1);
   }
-  const host: Host = await startHost(idFromUid(variable('POD_UID')), programs, () => {
-    if (!hasBid) void lead();
-    hasBid = true;
-    announce();
-  });
+  const candidate = new Candidate({ api, election, podName, warn, onEnd });
+  const createController: Programs['createController'] = async (setup, facilities) =>
+    candidate.wrap(await programs.createController(setup, facilities), host);
+  const host: Host = await startHost(idFromUid(variable('POD_UID')), { ...programs, createController }, () =>
+    candidate.announce(host),
+  );
   process.removeAllListeners('SIGTERM').on('SIGTERM', async () => {
     if (isLeaving) return;
     isLeaving = true;
     for (const step of [() => host.handOver(), () => election.resign()]) {
-      await Promise.race([step(), delay(HAND_OVER_LIMIT_MS)]).catch((error) => warn(apiCauseOf(error)));
+      await Promise.race([step(), delay(HAND_OVER_LIMIT_MS)]).catch((error) => warn(causeOf(error)));
     }
     process.exit(0);
   });

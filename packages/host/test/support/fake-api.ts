@@ -1,25 +1,40 @@
-import { Label } from '../../src/kubernetes/pod-launcher.ts';
+import { ApiError } from '../../src/kubernetes/http.ts';
+import { Label } from '../../src/kubernetes/labels.ts';
 
 export const TEMPLATE = {
   metadata: { name: 'edge', labels: { [Label.instance]: 'edge', [Label.revision]: 'new' } },
   spec: { containers: [{ name: 'snf' }] },
 };
 
-export function podOf(name, labels, status = {}) {
+export function podOf(name, labels, status = {}, nodeName = 'node1') {
   const named = Object.entries({ instance: 'edge', revision: 'new', ...labels }).map(([key, value]) => [
     Label[key],
     `${value}`,
   ]);
-  return { metadata: { name, uid: name, labels: Object.fromEntries(named) }, status };
+  return { metadata: { name, uid: name, labels: Object.fromEntries(named) }, spec: { nodeName }, status };
 }
 
-/** As the client throws it. */
-export const apiError = (code, message) => ({ code, body: JSON.stringify({ message }) });
+export const apiError = (code, message) => new ApiError(code, message);
+
+/** One Lease, which is absent at first. */
+export function fakeLease() {
+  let version = 0;
+  const state = {
+    lease: undefined,
+    readLease: async () => state.lease,
+    async writeLease(read, spec) {
+      if (read !== state.lease) throw apiError(409, 'it has changed');
+      state.lease = { metadata: { resourceVersion: `${++version}` }, spec };
+    },
+  };
+  return state;
+}
 
 /** An API server that holds pods. The errors in `refusals` answer the next calls of their verb. */
 export function fakeApi(existing = [], { onCreate = () => {}, onDelete = () => {} } = {}) {
   const pods = new Map(existing.map((pod) => [pod.metadata.name, pod]));
-  const refusals = { create: [], delete: [], label: [], watch: [] };
+  const refusals = { create: [], delete: [], label: [], watch: [], budget: [] };
+  const state = { isCurrent: true, digest: 'first', budgets: [] };
   const watchers = new Set();
   const changed = () => {
     for (const onChange of watchers) setImmediate(onChange);
@@ -31,7 +46,10 @@ export function fakeApi(existing = [], { onCreate = () => {}, onDelete = () => {
     changed();
     return result;
   }
+  const { readLease, writeLease } = fakeLease();
   const api = {
+    readLease,
+    writeLease,
     createPod: (pod) =>
       call('create', async () => {
         if (pods.has(pod.metadata.name)) throw apiError(409, 'it exists');
@@ -42,12 +60,31 @@ export function fakeApi(existing = [], { onCreate = () => {}, onDelete = () => {
         if (!pods.delete(name)) throw apiError(404, 'no such pod');
         onDelete(name);
       }),
-    labelPod: (name, labels) => call('label', () => Object.assign(pods.get(name).metadata.labels, labels)),
+    labelPod: (name, labels) =>
+      call('label', () => {
+        if (!pods.has(name)) throw apiError(404, 'no such pod');
+        Object.assign(pods.get(name).metadata.labels, labels);
+      }),
     watchPods: (_selector, onChange) =>
       call('watch', () => {
         watchers.add(onChange);
-        return { list: () => [...pods.values()], stop: async () => void watchers.delete(onChange) };
+        return {
+          get isCurrent() {
+            return state.isCurrent;
+          },
+          list: () => [...pods.values()],
+          stop: () => void watchers.delete(onChange),
+        };
       }),
+    applyBudget: ({ minAvailable }) => call('budget', () => state.budgets.push(minAvailable)),
+    readDigest: async () => state.digest,
   };
-  return { api, pods, refusals, changed, names: () => [...pods.keys()] };
+  return {
+    api,
+    pods,
+    refusals,
+    state,
+    changed,
+    names: () => [...pods.keys()].filter((name) => !name.startsWith('manager')),
+  };
 }
