@@ -35,8 +35,12 @@ function leaderOf({ processes }: ServiceStatus): number | undefined {
   return processes.find(({ isLeader }) => isLeader)?.id;
 }
 
-function isWhole({ state, processes }: ServiceStatus): boolean {
-  return state === 'ready' && TARGETS.every((target) => processes.some((each) => targetOf(each) === target));
+function isWhole({ state, outage, processes }: ServiceStatus): boolean {
+  return (
+    state === 'ready' &&
+    outage === null &&
+    TARGETS.every((target) => processes.some((each) => targetOf(each) === target))
+  );
 }
 
 /** One service under traffic and one fault at a time: each waits until the service is whole and answers again. */
