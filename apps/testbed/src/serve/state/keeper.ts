@@ -60,9 +60,9 @@ export class Keeper {
   /** Finishes the packets in flight, and takes the last checkpoint. No flow ends from here on. */
   async save(): Promise<void> {
     const { pipeline, until } = this.options;
-    this.stopping.abort();
     await until(() => pipeline.isIdle);
     pipeline.admitter.isPaused = true;
+    this.stopping.abort();
     await this.running;
     await this.tryCheckpoint(true);
   }
