@@ -44,7 +44,8 @@ contexts: [{ name: test, context: { cluster: test, user: admin } }]
 current-context: test
 END
 
-start etcd --data-dir /var/lib/etcd
+# A busy disk would stall the API server until the Leases ran out.
+start etcd --data-dir /var/lib/etcd --unsafe-no-fsync
 start kube-apiserver --etcd-servers http://127.0.0.1:2379 --cert-dir "$work/pki" --secure-port 443 \
   --advertise-address "$lan_ip" --service-cluster-ip-range 10.96.0.0/24 --authorization-mode RBAC \
   --token-auth-file "$work/tokens.csv" --service-account-issuer https://kubernetes.default.svc \

@@ -36,7 +36,7 @@ app=$work/snf/root/opt/snf
 add_program snf node "$SNF_K8S_NODE"
 npx jiti scripts/bundle.ts "$app/dist"
 cp package.json "$app"
-npm query '#esbuild, #esbuild > *, #@kubernetes/client-node, #@kubernetes/client-node *' |
+npm query '#esbuild, #esbuild > *, #koffi, #koffi > *, #@kubernetes/client-node, #@kubernetes/client-node *' |
   node -p 'JSON.parse(fs.readFileSync(0)).map(({ location }) => location).join("\n")' |
   tar -cf - --exclude '*.map' --exclude '*.d.ts' --files-from - | tar -C "$app" -xf -
 pack_image snf '["node", "/opt/snf/dist/cli.js"]'

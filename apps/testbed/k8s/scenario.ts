@@ -32,6 +32,7 @@ async function step(name: string, act: () => Promise<string>): Promise<void> {
     );
     // The next steps still tell something.
     peer.faults.length = 0;
+    peer.maySkip = true;
     if (++failures === MAX_FAILURES) throw error;
   }
 }
@@ -44,6 +45,9 @@ function everyFlow(): Promise<boolean> {
 
 /** Runs `act` amid traffic. Every flow must go on with its public port and its count. */
 async function amidTraffic(pps: number, act: () => Promise<string>, mayLose: boolean = false): Promise<string> {
+  // A step that failed may have left another leader.
+  peer.target = (await readyPod(LEADER)).address;
+  manager = await readyPod(MANAGER);
   const before = { sent: peer.sent, returned: peer.returned };
   peer.packetsPerSecond = pps;
   await everyFlow();
