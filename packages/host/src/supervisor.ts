@@ -27,6 +27,7 @@ import {
   noteMessage,
   noteOf,
   type ProcessRole,
+  type Request,
   type Seen,
   type Setup,
   type StoreSpec,
@@ -213,14 +214,14 @@ export class Supervisor implements MeshListener, LauncherListener {
       controllers: () =>
         [...processes].flatMap(([id, each]) => (each.role === 'controller' && isSetUp(each) ? id : [])),
       prepare: (id) => {
-        const setup = processes.get(id)?.owner?.setup(chain) as ControllerSetup;
-        return this.request(id, { type: 'prepare', chain: setup.chain, generation });
+        const setup = processes.get(id)?.owner?.setup(chain) as Required<ControllerSetup>;
+        return this.request<Request>(id, { type: 'prepare', chain: setup.chain, generation });
       },
       commit: (controllers) => {
         this.chain = chain;
         fleet.promote(generation);
         this.idle();
-        return Promise.all(controllers.map((id) => this.request(id, { type: 'commit' })));
+        return Promise.all(controllers.map((id) => this.request<Request>(id, { type: 'commit' })));
       },
     });
     await this.reloading.run().finally(() => {
