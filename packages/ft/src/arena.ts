@@ -12,7 +12,8 @@ const SIZE_CLASSES: number = 256;
 const MAX_BYTES: number = 2 ** 31 * Grain.bytes;
 /** Below this, free blocks are not worth a pass over all flows. */
 const WASTE_MATTERS_BYTES: number = 2 ** 26;
-const COPIED_BYTES: number = 2 ** 30;
+/** A long copy reports after each so many bytes. */
+export const COPIED_BYTES: number = 2 ** 22;
 /** Block 0 is never handed out, so that zeroed arrays mean "none". */
 const NONE: number = 0;
 
@@ -42,11 +43,13 @@ function newView(leastBytes: number): DataView {
 export class Arena {
   /** Replaced when the arena grows. */
   view: DataView;
+  private readonly onLongCopy: () => void;
   private usedGrains: number = 1;
   private freeGrains: number = 0;
   private readonly freeLists: Uint32Array = new Uint32Array(SIZE_CLASSES);
 
-  constructor(leastBytes: number = 4096) {
+  constructor(onLongCopy: () => void, leastBytes: number = 4096) {
+    this.onLongCopy = onLongCopy;
     this.view = newView(leastBytes);
   }
 
@@ -66,7 +69,7 @@ export class Arena {
     const size = sizeClass(sizeBytes);
     const grains = usedGrains + grainsOf(size);
     if (this.freeLists[size] !== NONE || this.offsetOf(grains) <= view.byteLength) return undefined;
-    return new Arena(Math.max(view.byteLength, 1.25 * this.offsetOf(grains - freeGrains)));
+    return new Arena(this.onLongCopy, Math.max(view.byteLength, 1.25 * this.offsetOf(grains - freeGrains)));
   }
 
   allocate(sizeBytes: number): number {
@@ -90,11 +93,12 @@ export class Arena {
     this.freeGrains += grainsOf(size);
   }
 
-  /** In parts, since a typed array cannot be as long as a buffer. */
   private grow(keptBytes: number): void {
     const larger = newView(this.offsetOf(this.usedGrains));
-    for (let at = 0; at < keptBytes; at += COPIED_BYTES)
+    for (let at = 0; at < keptBytes; at += COPIED_BYTES) {
+      if (at > 0) this.onLongCopy();
       copyState(this.view, at, larger, at, Math.min(COPIED_BYTES, keptBytes - at));
+    }
     this.view = larger;
   }
 }

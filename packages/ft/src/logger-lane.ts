@@ -21,13 +21,14 @@ export class LoggerLane<Made extends Batch> {
   private recalling: { readonly controller: number; readonly epoch: number; nextFlow: number } | undefined = undefined;
 
   /** With other loggers beside it, egress may have to bring one up to date with what this one sent. */
-  constructor(link: LogLink<Made>, hasSiblings: boolean) {
+  constructor(link: LogLink<Made>, hasSiblings: boolean, onLongCopy: () => void = () => {}) {
     this.link = link;
     this.logger = new OutputLogger({
       apply: (batch: Made): void => this.apply(batch, batch.start + batch.mark),
       release: (batch: Made): void =>
         this.tell(batch.as(LogType.outputs, hasSiblings ? batch.end : batch.start + batch.mark)),
     });
+    this.logger.store.onLongCopy = onLongCopy;
   }
 
   /** Whether `proceed` has more to send. */

@@ -1,4 +1,4 @@
-import { Arena, copyState, Grain } from './arena.ts';
+import { Arena, COPIED_BYTES, copyState, Grain } from './arena.ts';
 import { OwnRows, type Rows } from './rows.ts';
 
 /** A flow's words, after the two of its clock. */
@@ -16,7 +16,9 @@ export interface StateBudget {
 
 /** Each flow's state as bytes, with the clock that it was left at. Flow ids are small whole numbers. */
 export class StateStore {
-  private arena: Arena = new Arena();
+  /** @internal Called again and again while a `set` moves all states, which for gigabytes takes seconds. */
+  onLongCopy: () => void = () => {};
+  private arena: Arena = new Arena(() => this.onLongCopy());
   private readonly budget: StateBudget;
   private readonly rows: Rows;
   private readonly column: number;
@@ -122,11 +124,14 @@ export class StateStore {
   /** States that grow leave blocks behind that no other may ever fit. */
   private moveTo(arena: Arena): void {
     const { limit } = this;
-    for (let flow = 0; flow < limit; flow++) {
+    for (let flow = 0, reportAt = COPIED_BYTES; flow < limit; flow++) {
       if (!this.has(flow)) continue;
       const block = arena.allocate(this.length(flow));
       copyState(this.view, this.offset(flow), arena.view, arena.offsetOf(block), this.length(flow));
       this.rows.words[this.at(flow) + Field.block] = block;
+      if (arena.offsetOf(block) < reportAt) continue;
+      reportAt = arena.offsetOf(block) + COPIED_BYTES;
+      this.onLongCopy();
     }
     this.arena = arena;
   }

@@ -49,6 +49,8 @@ it('a state store takes back the room that growing states leave behind', () => {
   const budget = { usedBytes: 0, maxBytes: 40e6 };
   const store = new StateStore(undefined, 0, budget);
   const state = new DataView(new ArrayBuffer(400_000));
+  let signsOfLife = 0;
+  store.onLongCopy = () => signsOfLife++;
   const flows = range(0, 100);
   for (let length = 40_000; length <= 400_000; length += 40_000) {
     for (const flow of flows) {
@@ -58,6 +60,7 @@ it('a state store takes back the room that growing states leave behind', () => {
     expect(flows.map((flow) => store.view.getUint8(store.offset(flow) + length - 1))).toEqual(flows);
   }
   expect(store.view.byteLength).toBe(2 ** 26);
+  expect(signsOfLife).toBeGreaterThan(15);
   expect([store.hasRoomFor(0, 400_000), store.hasRoomFor(0, 400_001)]).toEqual([true, false]);
   for (const flow of flows) store.delete(flow);
   expect(budget.usedBytes).toBe(0);

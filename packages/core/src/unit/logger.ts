@@ -1,7 +1,7 @@
 import { LoggerLane } from '@snf/ft/internal';
 import type { WorkerSettings } from '../settings.ts';
 import type { NodeId } from '../wire/control.ts';
-import { AT_ONCE, type Message, type Role, type Send } from '../wire/message.ts';
+import { AT_ONCE, controlMessage, FLEET, type Message, type Role, type Send } from '../wire/message.ts';
 import { Writer } from '../wire/writer.ts';
 
 export interface LoggerOptions {
@@ -27,7 +27,7 @@ export class Logger implements Role {
   handle(from: NodeId, message: Message): void {
     const { id, settings, send } = this.options;
     const { lane, control, epoch } = message;
-    this.lanes[lane] ??= new LoggerLane({ lane, send, writer: new Writer() }, settings.loggers > 1);
+    this.lanes[lane] ??= new LoggerLane({ lane, send, writer: new Writer() }, settings.loggers > 1, this.sayAlive);
     if (control === undefined) this.lanes[lane].handle(from, message);
     else if (control.kind === 'view') {
       const isDead = control.units.some(({ alive, loggers }) => !alive && loggers.some((logger) => logger.id === id));
@@ -42,4 +42,7 @@ export class Logger implements Role {
   flush(): void {
     for (const lane of this.lanes) lane?.proceed();
   }
+
+  /** A logger has no watchdog to speak for it. */
+  private readonly sayAlive = (): void => this.options.send(FLEET, controlMessage({ kind: 'alive' }));
 }

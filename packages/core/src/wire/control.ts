@@ -51,6 +51,11 @@ export interface Suspicion {
   readonly node: NodeId;
 }
 
+/** To the fleet: a sign of life from the middle of a long step. */
+export interface Alive {
+  readonly kind: 'alive';
+}
+
 export interface ViewUnit {
   /** A controller's small number for the unit, which work records use in place of its id. */
   readonly index: number;
@@ -139,4 +144,17 @@ export interface HostNote {
 
 /** The messages that are rare enough to travel as JSON. */
 export type Control =
-  Roster | Usage | Suspicion | View | Stalled | Attempt | Crowding | Ping | Ask | Grant | Attach | Progress | HostNote;
+  | Roster
+  | Usage
+  | Suspicion
+  | Alive
+  | View
+  | Stalled
+  | Attempt
+  | Crowding
+  | Ping
+  | Ask
+  | Grant
+  | Attach
+  | Progress
+  | HostNote;
