@@ -41,6 +41,16 @@ describe('the pod launcher', () => {
     await until(() => expect(addresses).toEqual([[7, '[fd00::7]:7400']]));
   });
 
+  it('gives a pod its time to be pulled, but little once it runs', async () => {
+    const { start, changed, launcher } = await open();
+    const pod = await start(7);
+    vi.advanceTimersByTime(60_000);
+    expect(launcher.isActive(7)).toBeUndefined();
+    pod.status = { phase: 'Running' };
+    changed();
+    await passTimeUntil(() => expect(launcher.isActive(7)).toBe(false));
+  });
+
   it('reports a pod that fails or vanishes, and clears the failed one away', async () => {
     const { start, pods, names, changed, exits } = await open();
     const [failing, vanishing] = [await start(1), await start(2)];

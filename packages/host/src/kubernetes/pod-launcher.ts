@@ -12,6 +12,8 @@ import { Label, labelOf, nameOf } from './labels.ts';
 import type { PodWatch } from './pod-watch.ts';
 import { workerPod } from './worker-pod.ts';
 
+/** From the start of its container until a worker answers, also under a CPU limit. */
+const BOOT_MS: number = 10_000;
 const RECONCILE_MS: number = 1000;
 /** A node that has not taken up a pod after this long may be lost. */
 const TAKE_UP_MS: number = 4000;
@@ -37,6 +39,7 @@ interface Tracked {
   hasAddress?: boolean;
   node?: string;
   boundMs?: number;
+  runningMs?: number;
 }
 
 /** Starts units and loggers as pods, and keeps comparing the pods that exist with those that should. */
@@ -113,6 +116,11 @@ export class PodLauncher implements Launcher {
 
   placeOf(id: NodeId): string {
     return this.tracked.get(id)?.name ?? this.self;
+  }
+
+  /** Scheduling and an image pull may take long, but a container that runs must answer soon. */
+  isActive(id: NodeId): false | undefined {
+    return performance.now() - (this.tracked.get(id)?.runningMs ?? Infinity) > BOOT_MS ? false : undefined;
   }
 
   /** A pod on a lost node never confirms its end, so it counts as ended at once; its id is fenced. */
@@ -194,6 +202,7 @@ export class PodLauncher implements Launcher {
       return;
     }
     tracked.wasListed = true;
+    if (pod.status?.phase === 'Running') tracked.runningMs ??= performance.now();
     tracked.manifest = undefined;
     tracked.node = pod.spec?.nodeName;
     this.rescue(pod, tracked);
