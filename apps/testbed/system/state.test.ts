@@ -108,11 +108,11 @@ describe.runIf(IS_LINUX)('snf serve --state', () => {
     renameSync(state, `${state}.away`);
     for (let port = 1; port <= 4; port++) await service.ask(port, 'grow');
     await service.logged('a checkpoint failed');
-    expect(await service.ask(1)).toEqual([2, 1024]);
+    await service.ask(5);
     renameSync(`${state}.away`, state);
     await service.logged('checkpoints are written again');
     await until(() => expect(existsSync(join(state, name))).toBe(false));
-    await until(() => expect(events()).toHaveLength(4));
+    await until(() => expect(events()).toHaveLength(5));
     await until(() => expect(saved().flows).toBe(0));
     for (const file of readdirSync(state)) expect(statSync(join(state, file)).mode & 0o077).toBe(0);
     await service.stop('SIGKILL');

@@ -1,4 +1,5 @@
 import type { PacketView } from '@snf/packet/internal';
+import { BindingAt, keyBytes, PORTS_BYTES, STAGE_BYTES } from './binding-layout.ts';
 import { hashKey } from './flow-table.ts';
 
 // A hint tells `Admission.prefetch` where a packet's flow may be. It need only be right for most packets.
@@ -19,4 +20,20 @@ export function plainHintOf(view: DataView, frameAt: number, tenant: number): nu
   const src = view.getInt32(frameAt + 26);
   const dst = view.getInt32(frameAt + 30);
   return hashKey(tenant | 0, 0, view.getUint8(frameAt + 23), src, dst, view.getInt32(frameAt + 34));
+}
+
+/** For a binding's original key, or its last. */
+export function bindingHintOf(view: DataView, at: number, isFinal: boolean): number {
+  if (at + BindingAt.key > view.byteLength) return 0;
+  const steps = isFinal ? view.getUint8(at + BindingAt.translations) : 0;
+  const keyAt = at + BindingAt.key + steps * (STAGE_BYTES + keyBytes(4));
+  if (keyAt + keyBytes(4) > view.byteLength) return 0;
+  return hashKey(
+    view.getInt32(at + BindingAt.tenant),
+    view.getInt32(at + BindingAt.vlanKey),
+    view.getUint8(at + BindingAt.protocol),
+    view.getInt32(keyAt + PORTS_BYTES),
+    view.getInt32(keyAt + PORTS_BYTES + 4),
+    view.getInt32(keyAt),
+  );
 }

@@ -1,7 +1,7 @@
 // For SNF's own packages. Not a stable API.
 export { Admission } from './admission.ts';
 export { BindingView } from './binding-view.ts';
-export { hintOf, looksPlain, plainHintOf } from './hints.ts';
+export { bindingHintOf, hintOf, looksPlain, plainHintOf } from './hints.ts';
 export { grown, Rows } from './rows.ts';
 export { type StageIds, stageIdsOf } from './stage-ids.ts';
 export type { AdmissionOptions, IdleTimes, Pool, Reservation, Stage } from './types.ts';

@@ -39,7 +39,8 @@ export class RecordIndex {
 
   /** Gives `key` to a record that is allocated already. Another may have the same key: `find` then gives either. */
   insert(id: number): void {
-    this.records.words.set(this.key, id * this.records.width);
+    const { words, width } = this.records;
+    for (let field = 0; field < this.key.length; field++) words[id * width + field] = this.key[field];
     this.index.add(this.hash(this.key, 0), id + 1);
   }
 

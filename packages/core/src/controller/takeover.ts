@@ -1,23 +1,17 @@
-import { Delta, LogType, NewestCopies } from '@snf/ft/internal';
+import { LogType, NewestCopies } from '@snf/ft/internal';
 import type { NodeId } from '../wire/control.ts';
 import { Message, type Send } from '../wire/message.ts';
+import { RESTORED_FLOWS, RestoreQueue, type Restorer } from './restorer.ts';
 import type { Sender } from './sender.ts';
 import type { UnitEntry } from './unit-entry.ts';
 import type { UnitTable } from './unit-table.ts';
 
-/** How many flows are restored between two turns of the process's other work. */
-export const RESTORED_FLOWS: number = 4096;
-
-/** Makes a flow known to admission again. False when its keys or ports are taken. */
-export type Restore = (flow: number, binding: DataView, at: number) => boolean;
-
 /** For a controller that succeeds another in its lane. */
-export interface Succession {
+export interface Succession extends Restorer {
   /** Above that of every earlier controller of the lane, whose word then counts for nothing. */
   readonly term: number;
   /** Above every clock that they can have given: the time of day in microseconds will do. */
   readonly firstClock: number;
-  readonly restore: Restore;
 }
 
 /** Rebuilds the flows of a dead controller from what the loggers hold. */
@@ -26,10 +20,8 @@ export class Takeover {
   private readonly table: UnitTable;
   private readonly sender: Sender;
   private readonly awaited: Set<NodeId> = new Set();
-  private readonly delta: Delta = new Delta();
   private copies: NewestCopies<UnitEntry> = new NewestCopies();
-  private winners: Int32Array | undefined = undefined;
-  private restored: number = 0;
+  private queue: RestoreQueue | undefined = undefined;
 
   constructor(succession: Succession, table: UnitTable, sender: Sender) {
     this.succession = succession;
@@ -43,7 +35,7 @@ export class Takeover {
 
   /** A barrier must then wait: what follows it needs to know where every flow is. */
   get isRestoring(): boolean {
-    return this.winners !== undefined;
+    return this.queue !== undefined;
   }
 
   /** Call it after a barrier, when nothing that the old controller sent can still change a flow. */
@@ -61,20 +53,20 @@ export class Takeover {
 
   /** Restores a slice of the flows. Returns whether that was the last. */
   restore(): boolean {
-    const { sender, succession, copies, delta } = this;
-    this.winners ??= copies.winners();
-    const end = Math.min(this.winners.length, this.restored + RESTORED_FLOWS);
-    for (; this.restored < end; this.restored++) {
-      const flow = this.winners[this.restored];
-      const view = copies.load(flow, delta);
+    const { sender, succession, copies } = this;
+    this.queue ??= new RestoreQueue(copies, 0, succession);
+    const { queue } = this;
+    for (let left = RESTORED_FLOWS; left > 0 && !queue.isEmpty; left--) {
+      const isRestored = queue.restore(queue.take());
+      const { flow, clock } = queue.delta;
       const unit = copies.holderOf(flow);
-      if (succession.restore(flow, view, delta.stateAt)) {
-        sender.clocks.resume(flow, delta.clock);
+      if (isRestored) {
+        sender.clocks.resume(flow, clock);
         sender.setLastUnit(flow, unit);
         sender.setHomeUnit(flow, unit);
-      } else copies.reject(flow, delta.clock, unit);
+      } else copies.reject(flow, clock, unit);
     }
-    if (end < this.winners.length) return false;
+    if (!queue.isEmpty) return false;
     sender.clocks.startAbove(Math.max(succession.firstClock, copies.highestClock));
     const { flows, clocks, holders } = copies.stale;
     for (let at = 0; at < flows.length; at++) sender.forget(holders[at], flows[at], clocks[at]);

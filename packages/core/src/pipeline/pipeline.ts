@@ -275,7 +275,8 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     if (live === undefined) return new Controller(upstream, { ...units, settings, lane: 0 });
     const restore = (flow: number, binding: DataView, at: number): boolean =>
       this.admission.restore(flow, binding, at, this.settler.nowUs);
-    const succession = live.term === 0 ? undefined : { ...live, restore };
+    const prefetch = this.admission.prefetch.bind(this.admission);
+    const succession = live.term === 0 ? undefined : { ...live, restore, prefetch };
     return new Controller(upstream, {
       ...units,
       settings,

@@ -92,6 +92,11 @@ export class Work {
     return this.kind === WorkKind.endIdle || this.kind === WorkKind.endInput;
   }
 
+  /** A pseudo-packet has no frame: what it carries is its flow's saved state, in place of a binding. */
+  get carriesState(): boolean {
+    return this.capturedLength === 0 && this.carriedLength > 0;
+  }
+
   get endReason(): EndReason {
     return this.kind === WorkKind.endIdle ? 'idle' : 'end';
   }
@@ -118,7 +123,8 @@ export class Work {
 
   /** Appends the record, and returns where it starts in `writer.view`. */
   write(writer: Writer, bindings: Bindings, replicas: ReplicaSets | undefined): number {
-    const bindingLength = (this.flags & WorkFlag.opens) === 0 ? 0 : bindings.bindingLength(this.flow);
+    const bindingLength =
+      (this.flags & WorkFlag.opens) === 0 || this.carriesState ? 0 : bindings.bindingLength(this.flow);
     const words = replicas === undefined ? 0 : replicas.words;
     const at = writer.reserve(At.binding + bindingLength + words * 4 + this.carriedLength);
     const to = writer.view;
@@ -168,8 +174,7 @@ export class Work {
     this.stateLength = 2 + from.getUint16(at + At.bindingLength, true);
     this.replicasAt = this.stateAt + this.stateLength;
     this.frameAt = this.replicasAt + this.replicaWords * 4;
-    // A pseudo-packet has no frame: what it carries is its flow's saved state.
-    if (this.capturedLength === 0 && this.carriedLength > 0) {
+    if (this.carriesState) {
       this.stateAt = this.frameAt;
       this.stateLength = this.carriedLength;
     }

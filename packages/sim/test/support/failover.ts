@@ -110,7 +110,9 @@ export class Failover {
       this.unread = 0;
       if (options.saved !== undefined) {
         const restore = (flow, binding, at) => pipeline.admission.restore(flow, binding, at, agenda.nowUs);
-        (pipeline.dispatcher as Controller).resumer?.start(term === 0 ? options.saved : new NewestCopies(), restore);
+        (pipeline.dispatcher as Controller).resumer?.start(term === 0 ? options.saved : new NewestCopies(), {
+          restore,
+        });
         this.checkpoints = new Checkpoints(this.leader, (...violation) => this.report(...violation));
       }
       return this.controllers[term];

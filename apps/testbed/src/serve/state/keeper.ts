@@ -80,11 +80,12 @@ export class Keeper {
         throw new Error(`--state ${folder}: ${causeOf(error)}`);
       });
     }
-    resumer.start(copies, (flow, binding, at) => {
+    const restore = (flow: number, binding: DataView, at: number): boolean => {
       if (!admission.restore(flow, binding, at, settler.nowUs)) return false;
       if (standings !== undefined) admission.restoreStanding(flow, standings);
       return true;
-    });
+    };
+    resumer.start(copies, { restore, prefetch: admission.prefetch.bind(admission) });
   }
 
   private async run(): Promise<void> {
