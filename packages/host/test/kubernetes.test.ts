@@ -78,6 +78,15 @@ describe('the election', () => {
     await vi.advanceTimersByTimeAsync(200);
     expect(holder()).toBe('near');
   });
+
+  it('is not drawn out by yielding after a crash', async () => {
+    useFakeClock();
+    const { bid, holder } = leaseServer();
+    await bid('crashed').win();
+    void Object.assign(bid('near'), { yields: true }).win();
+    await vi.advanceTimersByTimeAsync(TIMES.durationMs + TIMES.yieldMs / 2);
+    expect(holder()).toBe('near');
+  });
 });
 
 it('lets one worker be evicted, and the next only once the leader has vouched for the new ones', async () => {

@@ -103,7 +103,9 @@ export class Election {
     const holder = lease?.spec?.holderIdentity;
     // One that was deleted may have a leader still. Its own name there was left by an earlier container of this pod.
     const isFree = lease === undefined ? this.lastTerm < 0 : !holder || holder === this.identity;
-    return (isFree ? 0 : this.times.durationMs) + (this.yields ? this.times.yieldMs : 0);
+    // After a crash nobody yields: a newer standby began to time the Lease later, and traffic would wait for it.
+    if (!isFree) return this.times.durationMs;
+    return this.yields ? this.times.yieldMs : 0;
   }
 
   private async update(spec: V1LeaseSpec): Promise<void> {
