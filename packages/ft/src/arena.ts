@@ -44,7 +44,8 @@ export class Arena {
   /** Replaced when the arena grows. */
   view: DataView;
   private readonly onLongCopy: () => void;
-  private usedGrains: number = 1;
+  /** A large allocation starts 16 bytes into a page, so from here on a state of 64 bytes lies in one cache line. */
+  private usedGrains: number = 3;
   private freeGrains: number = 0;
   private readonly freeLists: Uint32Array = new Uint32Array(SIZE_CLASSES);
 

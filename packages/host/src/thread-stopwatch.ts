@@ -5,6 +5,7 @@ import { monotonicUs } from './clock.ts';
 
 /** Reading the scheduler's books would cost a good part of a shorter stretch of work. */
 const WORTH_READING_US: number = 400;
+const READING_INTERVAL_US: number = 15_000;
 /** The sums cover about this much work. */
 const MEMORY_US: number = 50_000;
 /** A unit's logger and controller need the cores too. */
@@ -47,6 +48,7 @@ export class ThreadStopwatch implements Stopwatch {
   private readonly sums: Times & { busyUs: number } = { runUs: 0, queuedUs: 0, busyUs: 0 };
   private start: Times | undefined = undefined;
   private startUs: number = 0;
+  private readAtUs: number = -Infinity;
   private lastStretchUs: number = 0;
 
   /** A pod shares no cores with other units: what slows it is part of its capacity. */
@@ -55,8 +57,10 @@ export class ThreadStopwatch implements Stopwatch {
   }
 
   resume(): void {
-    this.start = this.lastStretchUs < WORTH_READING_US ? undefined : this.readTimes?.();
+    const isDue = this.lastStretchUs >= WORTH_READING_US && monotonicUs() - this.readAtUs >= READING_INTERVAL_US;
+    this.start = isDue ? this.readTimes?.() : undefined;
     this.startUs = monotonicUs();
+    if (isDue) this.readAtUs = this.startUs;
   }
 
   pause(): void {

@@ -157,6 +157,8 @@ export class Settler<Batch extends Frames> implements Results {
       if (sealed.length === 0 || inFlight.settled < sealed[0].opened) return;
       const { batch } = sealed.shift() as Sealed<Batch>;
       if (batches.includes(batch)) batches[batches.indexOf(batch)] = undefined;
+      // Thousands can gather behind one slow packet, and every search would pay for that ever after.
+      while (batches.length > 1 && batches.at(-1) === undefined) batches.pop();
       this.options.destination.write(batch);
     }
   }
