@@ -18,6 +18,7 @@ const DRAFT_NAME: string = `${MANIFEST_NAME}.new`;
 /** What may lie in a folder that has never held a checkpoint. */
 const HARMLESS_NAMES: readonly string[] = [DRAFT_NAME, 'lost+found'];
 const COMPLAINT_QUIET_MS: number = 60_000;
+const RETRY_MS: number = 3000;
 
 export interface FolderOptions {
   readonly ingresses: readonly string[];
@@ -51,6 +52,7 @@ export class StateFolder {
   private wanted: readonly SavedIngress[];
   private stored: readonly SavedIngress[];
   private storing: Promise<void> = Promise.resolve();
+  private retry: NodeJS.Timeout | undefined = undefined;
   private readonly resumedLanes: Set<number> = new Set();
   private readonly savedLanes: Set<number> = new Set();
   private readonly failingLanes: Set<number> = new Set();
@@ -110,7 +112,7 @@ export class StateFolder {
       this.wanted = this.wanted.with(lane, { ingress, ...note.checkpoint });
       this.failingLanes.delete(lane);
       if (note.isLast) this.savedLanes.add(lane);
-      this.storing = this.storing.then(() => this.store(replaced.map(({ name }) => name)));
+      this.storeInTurn(replaced.map(({ name }) => name));
     } else {
       const { flows, refused, isAfterLoss } = note;
       this.resumedLanes.add(lane);
@@ -122,7 +124,9 @@ export class StateFolder {
 
   /** After the drain. Throws unless every flow is on disk as its last packet left it. */
   async close(): Promise<void> {
-    await this.storing.then(() => this.store([]));
+    this.storeInTurn([]);
+    await this.storing;
+    clearTimeout(this.retry);
     this.unlock();
     if (this.stored !== this.wanted || [...this.resumedLanes].some((lane) => !this.savedLanes.has(lane))) {
       throw new RunError(this.complaint?.cause ?? 'the drain did not finish');
@@ -130,12 +134,19 @@ export class StateFolder {
     this.options.log.info({ flows: this.stored.reduce((sum, { flows }) => sum + flows, 0) }, 'saved');
   }
 
+  private storeInTurn(replaced: readonly string[]): void {
+    this.storing = this.storing.then(() => this.store(replaced));
+  }
+
   private async store(replaced: readonly string[]): Promise<void> {
     const { wanted, stored } = this;
+    clearTimeout(this.retry);
     try {
       if (wanted !== stored) await writeManifest(this.path, wanted);
     } catch (error) {
       this.complain(causeOf(error));
+      // A service that has gone idle sends no further checkpoint.
+      this.retry = setTimeout(() => this.storeInTurn(replaced), RETRY_MS).unref();
       return;
     }
     this.stored = wanted;
