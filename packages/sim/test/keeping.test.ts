@@ -37,3 +37,24 @@ test.each([
     expect(release?.updates.slice(0, before?.updates.length)).toEqual(before?.updates);
   }
 });
+
+test.each([
+  ['its logger lives', false],
+  ['its logger was replaced too late to hear from it', true],
+])('a successor knows whether a dead unit left its state, when %s', (_, isLost) => {
+  let hasStruck = false;
+  function delivered() {
+    if (hasStruck || run.passages[0]?.release === undefined) return;
+    hasStruck = true;
+    const { machines, agenda, leader } = run;
+    if (isLost) machines.soon(() => machines.crash(machines.running('logger')[0]));
+    agenda.at(agenda.nowUs + 500, () => {
+      machines.crash(machines.running('unit')[0]);
+      machines.crash(leader);
+    });
+  }
+  const packets = [0, 10_000].map((atUs) => ({ flow: 0, atUs }));
+  const run = new Failover({ packets, settings: makeSettings(), startupUs: 1000, observers: [{ delivered }] });
+  run.judge();
+  expect([run.controllers.length, run.leader.role.dispatcher.hasInheritedLoss]).toEqual([2, isLost]);
+});

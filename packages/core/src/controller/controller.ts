@@ -384,7 +384,7 @@ export class Controller implements Role {
     else if (takeover.restore()) {
       this.takeover = undefined;
       table.isTakingOver = false;
-      this.hasInheritedLoss = table.all.some(({ isDead, loggers }) => isDead && loggers.length === 0);
+      this.hasInheritedLoss = takeover.hasMetLoss;
     }
   }
 

@@ -20,6 +20,8 @@ export class Takeover {
   private readonly table: UnitTable;
   private readonly sender: Sender;
   private readonly awaited: Set<NodeId> = new Set();
+  /** The units whose logger had heard from them. One that was started as its unit died holds nothing. */
+  private readonly logged: Set<UnitEntry> = new Set();
   private copies: NewestCopies<UnitEntry> = new NewestCopies();
   private queue: RestoreQueue | undefined = undefined;
 
@@ -38,9 +40,15 @@ export class Takeover {
     return this.queue !== undefined;
   }
 
+  /** Once it has all: whether a unit died and left no copy of its state. */
+  get hasMetLoss(): boolean {
+    return this.table.all.some((unit) => unit.isDead && (unit.loggers.length === 0 || !this.logged.has(unit)));
+  }
+
   /** Call it after a barrier, when nothing that the old controller sent can still change a flow. */
   recall(lane: number, send: Send): void {
     this.awaited.clear();
+    this.logged.clear();
     this.copies = new NewestCopies();
     for (const { loggers } of this.table.all) if (loggers.length > 0) this.awaited.add(loggers[0].id);
     for (const logger of this.awaited) send(logger, new Message(LogType.recall, lane, this.table.epoch));
@@ -48,6 +56,7 @@ export class Takeover {
 
   handleFlows(unit: UnitEntry, logger: NodeId, part: Message): void {
     this.copies.add(unit, part);
+    if (part.sequence > 0) this.logged.add(unit);
     if (part.type === LogType.flowsEnd) this.awaited.delete(logger);
   }
 
