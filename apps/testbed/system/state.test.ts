@@ -70,6 +70,8 @@ describe.runIf(IS_LINUX)('snf serve --state', () => {
       [2, 1025],
       [4, 1026],
     ]);
+    // As systemd stops a service.
+    for (const { place } of (await second.status()).processes) process.kill(Number(place), 'SIGTERM');
     expect((await second.stop('SIGTERM')).status).toBe(0);
     expect(events()).toEqual([]);
 

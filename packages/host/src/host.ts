@@ -59,6 +59,8 @@ export class Host implements MeshListener, Facilities {
     if (typeof contact === 'string') {
       // There it shares the console of snf, which drains it at Ctrl-C.
       if (process.platform === 'win32') process.on('SIGINT', () => {});
+      // A service manager may signal every process at once, and the drain needs this one.
+      process.on('SIGTERM', () => this.say({ type: 'terminated' }));
       this.mesh.learn(FLEET, contact);
       this.greet();
     } else this.address = await this.mesh.listen(contact);

@@ -67,6 +67,8 @@ export type HostNote =
   | { readonly type: 'ready'; readonly address: string; readonly seen: Seen }
   | { readonly type: 'failed'; readonly cause: string }
   | { readonly type: 'heartbeat' }
+  /** It was sent SIGTERM, and leaves it to the supervisor to end it. */
+  | { readonly type: 'terminated' }
   /** To a process that runs NFs: where its watchdog finds the supervisor, and how long one call may take. */
   | { readonly type: 'watch'; readonly address: string; readonly limitUs: number; readonly isUnit: boolean }
   /** From a watchdog: that process is silent only because it is at work. */

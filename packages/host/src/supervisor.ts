@@ -55,6 +55,8 @@ export interface SupervisorOptions {
   onFailure(error: RunError): void;
 }
 
+/** A signal for all processes reaches each within this time. */
+const SIGNAL_SKEW_MS: number = 200;
 const REDIAL_MS: number = 100;
 const SILENT: string = 'it fell silent';
 
@@ -76,6 +78,8 @@ interface Process {
 export class Supervisor implements MeshListener, LauncherListener {
   readonly secret: Uint8Array;
   readonly fleet: Fleet;
+  /** Set by whoever needs the processes until `close`, even if they are told to end. */
+  isDraining: boolean = false;
 
   private readonly options: SupervisorOptions;
   private readonly mesh: Mesh;
@@ -247,6 +251,7 @@ export class Supervisor implements MeshListener, LauncherListener {
     if (note === undefined) this.fleet.handle(from, message, nowUs);
     else if (process === undefined) return;
     else if (note.type === 'join') this.setUp(from, process);
+    else if (note.type === 'terminated') this.stopUnlessDraining(from);
     else if (note.type === 'response') this.requests.handleResponse(note);
     else if (note.type === 'failed') {
       if (this.reloading !== undefined && this.fleet.isStaged(from)) this.reloading.failure = note.cause;
@@ -310,6 +315,10 @@ export class Supervisor implements MeshListener, LauncherListener {
 
   private say(id: NodeId, note: HostNote): void {
     this.mesh.send(id, noteMessage(note));
+  }
+
+  private stopUnlessDraining(id: NodeId): void {
+    setTimeout(() => this.isDraining || this.stop(id, 'it was sent SIGTERM'), SIGNAL_SKEW_MS).unref();
   }
 
   private sayWatch(id: NodeId, { role }: Process): void {

@@ -62,6 +62,7 @@ export class LocalService extends Service {
   async drain(): Promise<void> {
     const wasReady = this.state === 'ready';
     this.state = 'draining';
+    this.supervisor.isDraining = true;
     const drained = Promise.all(
       wasReady ? this.leaders.map((id) => this.supervisor.request<LiveRequest>(id, { type: 'drain' })) : [],
     );

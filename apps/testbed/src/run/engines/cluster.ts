@@ -120,6 +120,9 @@ export async function runCluster(job: Job): Promise<Result> {
     onIncident: ({ kind, role, cause }) => kind === 'failedStart' && failedStarts.set(role, cause),
     onFailure: fail,
   });
+  job.signal.addEventListener('abort', () => {
+    supervisor.isDraining = true;
+  });
   try {
     await supervisor.start();
     if (earlyFailure !== undefined) throw earlyFailure;
