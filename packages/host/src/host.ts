@@ -59,8 +59,7 @@ export class Host implements MeshListener, Facilities {
     if (typeof contact === 'string') {
       // There it shares the console of snf, which drains it at Ctrl-C.
       if (process.platform === 'win32') process.on('SIGINT', () => {});
-      // A service manager may signal every process at once, and the drain needs this one.
-      process.on('SIGTERM', () => this.say({ type: 'terminated' }));
+      process.on('SIGTERM', this.handleSigterm);
       this.mesh.learn(FLEET, contact);
       this.greet();
     } else this.address = await this.mesh.listen(contact);
@@ -89,6 +88,7 @@ export class Host implements MeshListener, Facilities {
 
   close(): void {
     this.program = undefined;
+    process.off('SIGTERM', this.handleSigterm);
     this.alarm.cancel();
     this.watchdog?.close();
     this.mesh.close();
@@ -115,6 +115,9 @@ export class Host implements MeshListener, Facilities {
   tell(body: object): boolean {
     return this.say({ type: 'private', body });
   }
+
+  /** A service manager may signal every process at once, and the drain needs this one. */
+  private readonly handleSigterm = (): void => void this.say({ type: 'terminated' });
 
   private readonly flush = (): void => {
     this.pendingFlush = undefined;
