@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ServiceStatus } from '../apps/testbed/src/serve/service-api.ts';
+import type { ServiceStatus } from '@snf/service';
 import { Sender } from '../apps/testbed/system/support/lab-sender.ts';
 import { freeTcpPort, Service } from '../apps/testbed/system/support/lab-service.ts';
 import { snfCommand } from './peers/snf.ts';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { ProcessStatus } from '../../apps/testbed/src/serve/service-api.ts';
+import type { ProcessStatus } from '@snf/service';
 
 export type Target = 'unit' | 'logger' | 'manager' | 'standby' | 'leader';
 

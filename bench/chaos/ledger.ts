@@ -1,4 +1,4 @@
-import type { Counters } from '../../apps/testbed/src/serve/report.ts';
+import type { Counters } from '@snf/service';
 import { PAYLOAD_BYTES, type Trip } from '../scaling/sender.ts';
 
 const UDP_HEADER_BYTES: number = 8;

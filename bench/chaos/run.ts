@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ServiceStatus } from '../../apps/testbed/src/serve/service-api.ts';
+import type { ServiceStatus } from '@snf/service';
 import { Service } from '../../apps/testbed/system/support/lab-service.ts';
 import { heading, row } from '../paper/table.ts';
 import { snfCommand } from '../peers/snf.ts';

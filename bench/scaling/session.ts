@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { get, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ServiceStatus } from '../../apps/testbed/src/serve/service-api.ts';
+import type { ServiceStatus } from '@snf/service';
 import { freeTcpPort, Service } from '../../apps/testbed/system/support/lab-service.ts';
 import { snfCommand } from '../peers/snf.ts';
 import { WAITING_NF } from './calibrate.ts';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ProcessStatus } from '../../apps/testbed/src/serve/service-api.ts';
+import type { ProcessStatus } from '@snf/service';
 import { catchingSignals } from '../scaling/processes.ts';
 import { flowCount, Site, secondsOf } from './site.ts';
 

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import type { V1Pod } from '@kubernetes/client-node';
-import type { AdminStatus } from '../src/serve/admin-server.ts';
+import type { AdminStatus } from '@snf/service/admin';
 
 export interface Pod {
   readonly name: string;

@@ -59,7 +59,8 @@ describe('an NF that misbehaves', () => {
   });
 
   it.each(['inline', 'cluster'])('an endFlow that hangs costs its own events only, in %s', async (engine) => {
-    const nf = (name, harm) => `export default { name: '${name}', processPacket() {}, endFlow(ctx) { ctx.emit(1); ${harm} } };`;
+    const nf = (name, harm) =>
+      `export default { name: '${name}', processPacket() {}, endFlow(ctx) { ctx.emit(1); ${harm} } };`;
     const stuck = nf('stuck', 'if (!globalThis.once) for (globalThis.once = true; ; );');
     const cwd = scratch({ 'a.mjs': nf('a', ''), 'stuck.mjs': stuck, 'b.mjs': nf('b', ''), 'in.pcap': CAPTURE });
     const chain = ['--nf', './a.mjs,./stuck.mjs,./b.mjs', '--set', 'units.max=1', '--engine', engine];

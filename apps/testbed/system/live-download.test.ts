@@ -1,8 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { ServiceStatus } from '@snf/service';
 import { expect, it } from 'vitest';
-import type { ServiceStatus } from '../src/serve/service-api.ts';
 import { scratch } from '../test/support/snf.ts';
 import { BACKENDS, curl, NAT, startLab } from './support/lab.ts';
 import { waitFor } from './support/wait.ts';

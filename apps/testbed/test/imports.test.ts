@@ -7,7 +7,7 @@ import { scratch } from './support/snf.ts';
 
 const STANDALONE = ['flowlet', 'packing', 'replication', 'clocks', 'ft'];
 const WITHOUT_IO = [...STANDALONE, 'packet', 'capture', 'flows', 'runtime', 'ids', 'nfs', 'core', 'sim'];
-const ORDER = [...WITHOUT_IO, 'ports', 'host', 'report'];
+const ORDER = [...WITHOUT_IO, 'ports', 'host', 'report', 'service'];
 const NF_API = { ids: ['runtime'], nfs: ['runtime', 'ids'] };
 const FOLDERS = {
   config: [],
@@ -51,7 +51,7 @@ test('a package imports only earlier ones, by name', () => {
 
 test('only the packages after the simulator may do I/O', () => {
   const codes = ["import 'node:fs';", 'process.exit();', 'Date.now();'];
-  const cases = [...WITHOUT_IO, 'ports', 'host'].flatMap((name) =>
+  const cases = [...WITHOUT_IO, 'ports', 'host', 'service'].flatMap((name) =>
     codes.map((code) => [`packages/${name}/src`, code, WITHOUT_IO.includes(name)]),
   );
   expectRefusals(cases);

@@ -1,13 +1,11 @@
 import { readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
+import { countLines, EventLog, fileAppender, UsageRecord } from '@snf/service/records';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { parseEndpoint, parseTunnelEndpoint } from '../src/commands/flags.ts';
-import { countLines, fileAppender } from '../src/serve/append-lines.ts';
-import { EventLog } from '../src/serve/event-log.ts';
 import { checkIngressFlags } from '../src/serve/ingresses.ts';
 import { openRecords } from '../src/serve/open-records.ts';
 import { Reloader } from '../src/serve/reloader.ts';
-import { UsageRecord } from '../src/serve/usage-record.ts';
 import { jsonLines } from './support/service.ts';
 import { scratch } from './support/snf.ts';
 

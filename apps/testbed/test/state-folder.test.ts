@@ -9,8 +9,8 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { StateFolder } from '@snf/service/state';
 import { expect, test, vi } from 'vitest';
-import { StateFolder } from '../src/serve/state/folder.ts';
 import { scratch } from './support/snf.ts';
 import { STORED } from './support/state.ts';
 

@@ -2,10 +2,10 @@
 
 import { formatEndpoint } from '@snf/packet/internal';
 import { parseCount, parseRateBps, parseSizeBytes } from '@snf/runtime/internal/quantity';
+import { DEFAULT_ADMIN } from '@snf/service';
 import { Command, Option } from 'commander';
 import manifest from '../../../../package.json' with { type: 'json' };
 import { printError } from '../run/terminal/streams.ts';
-import { DEFAULT_ADMIN } from '../serve/service-api.ts';
 import {
   CAPTURES_HELP,
   examples,

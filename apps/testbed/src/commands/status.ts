@@ -4,11 +4,11 @@ import { causeOf, RunError } from '@snf/host';
 import { type Endpoint, formatEndpoint } from '@snf/packet/internal';
 import { bar, counted, formatCount, formatShare, table } from '@snf/report/format';
 import { formatBytes, formatDuration, formatRate } from '@snf/runtime/internal/quantity';
+import type { LargeFlow, NfWork, UnitLoad } from '@snf/service';
+import { DEFAULT_ADMIN } from '@snf/service';
+import type { AdminStatus } from '@snf/service/admin';
 import { print } from '../run/terminal/streams.ts';
 import { nonZero } from '../run/terminal/summary.ts';
-import type { AdminStatus } from '../serve/admin-server.ts';
-import type { LargeFlow, NfWork, UnitLoad } from '../serve/report.ts';
-import { DEFAULT_ADMIN } from '../serve/service-api.ts';
 
 const TIMEOUT_MS: number = 5000;
 const CAUSES: Readonly<Record<string, string>> = {

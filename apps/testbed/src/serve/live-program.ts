@@ -1,13 +1,13 @@
 import { FLEET, type Message, type NodeId, type Role } from '@snf/core';
 import { type ControllerSetup, causeOf, type Facilities, monotonicUs, type Program, UsageError } from '@snf/host';
 import type { Ingress } from '@snf/ports';
+import type { LiveNote } from '@snf/service';
+import { LiveController } from '@snf/service/controller';
+import type { Keeping } from '@snf/service/state';
 import { loadPlan, type PlanInput } from '../config/load.ts';
 import { loadChain } from '../config/plugins/load-chain.ts';
 import type { ChainSpec } from '../run/supervise.ts';
-import { LiveController } from './live-controller.ts';
 import { ControllerChains } from './reload/controller-chains.ts';
-import type { LiveNote } from './report.ts';
-import type { Keeping } from './state/folder.ts';
 
 export interface LiveSetup extends ControllerSetup {
   readonly kind: 'live';

@@ -1,5 +1,5 @@
+import type { Log } from '@snf/service';
 import { pino } from 'pino';
-import type { Log } from './service-api.ts';
 
 /** A reader of standard error that has stalled costs log lines, and no more memory than this. */
 const MAX_BACKLOG_BYTES: number = 1 << 20;

@@ -1,21 +1,14 @@
 import { closeSync, constants, openSync, type Stats, statSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { causeOf, UsageError } from '@snf/host';
+import type { Log } from '@snf/service';
+import { type Appender, EventLog, fileAppender, type Records, streamAppender, UsageRecord } from '@snf/service/records';
 import { isStdout } from '../run/open-outputs.ts';
 import { writeStdout } from '../run/terminal/streams.ts';
-import { type Appender, fileAppender, streamAppender } from './append-lines.ts';
-import { EventLog } from './event-log.ts';
-import type { Log } from './service-api.ts';
-import { UsageRecord } from './usage-record.ts';
 
 export interface RecordFlags {
   events?: string;
   usage?: string;
-}
-
-export interface Records {
-  readonly events: EventLog | undefined;
-  readonly usage: UsageRecord | undefined;
 }
 
 function statOf(path: string): Stats | undefined {

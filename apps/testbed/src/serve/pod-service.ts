@@ -3,9 +3,9 @@ import { FLEET, type NodeId } from '@snf/core';
 import { RunError } from '@snf/host';
 import { type Audit, type Elected, PodSite } from '@snf/host/pod-site';
 import { managerOwner } from '@snf/host/supervision';
+import type { LiveNote } from '@snf/service';
 import type { Plan } from '../config/plan.ts';
 import type { Reloader } from './reloader.ts';
-import type { LiveNote } from './report.ts';
 import { Service, type ServiceOptions } from './service.ts';
 
 /** kubelet names the folder of a ConfigMap's files after the time at which it wrote them. */

@@ -1,7 +1,7 @@
 import { causeOf, within } from '@snf/host';
+import type { Log } from '@snf/service';
 import type { Plan } from '../config/plan.ts';
 import type { Service } from './service.ts';
-import type { Log } from './service-api.ts';
 
 /** An NF's module may await what never comes. A `setup` that never returns has a shorter limit of its own. */
 const LOAD_TIMEOUT_MS: number = 60_000;

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ServiceStatus } from '../../src/serve/service-api.ts';
+import type { ServiceStatus } from '@snf/service';
 
 /** Starts a program, and gathers what it prints. */
 export function launch([program, ...args]: string[]) {

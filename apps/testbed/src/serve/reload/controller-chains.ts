@@ -1,7 +1,7 @@
 import type { ChainOutline } from '@snf/core';
+import type { LiveController } from '@snf/service/controller';
 import { loadChain } from '../../config/plugins/load-chain.ts';
 import type { ChainSpec } from '../../run/supervise.ts';
-import type { LiveController } from '../live-controller.ts';
 import { ChainThread } from './chain-thread.ts';
 
 /** Traffic waits no longer than this for a chain to load. */

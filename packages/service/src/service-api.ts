@@ -1,6 +1,5 @@
 import type { NodeId } from '@snf/core';
 import type { Endpoint } from '@snf/packet/internal';
-import type { Logger } from 'pino';
 import type { ControllerReport, TenantUsage } from './report.ts';
 
 export const DEFAULT_ADMIN: Endpoint = { address: '127.0.0.1', port: 9464 };
@@ -30,7 +29,10 @@ export interface ServiceStatus extends ControllerReport {
   readonly reloads: { readonly done: number; readonly failed: number };
 }
 
-export type Log = Pick<Logger, 'info' | 'warn' | 'error'>;
+type LogLine = (fields: object, message: string) => void;
+
+/** A pino logger is one. Its own types would need Node's. */
+export type Log = Readonly<Record<'info' | 'warn' | 'error', LogLine>>;
 
 /** Where a service puts what it produces. None of these may throw or block. */
 export interface ServiceOutputs {

@@ -5,14 +5,18 @@ import { causeOf, UsageError } from '@snf/host';
 import { type Endpoint, formatEndpoint } from '@snf/packet/internal';
 import type { EventCounts } from './event-log.ts';
 import { metricsOf } from './metrics.ts';
-import type { Records } from './open-records.ts';
-import type { Service } from './service.ts';
+import type { Records } from './records.ts';
 import { DEFAULT_ADMIN, type Log, type ServiceStatus } from './service-api.ts';
 
 const LARGEST_FLOWS: number = 10;
 const MAX_CONNECTIONS: number = 256;
 
-type Observable = Pick<Service, 'readiness' | 'status'>;
+interface Observable {
+  /** 'ready', or why not. */
+  readiness(): Promise<string>;
+  status(largestFlows: number): Promise<ServiceStatus>;
+}
+
 type Answer = readonly [status: number, body: string, type?: string];
 
 export interface AdminServer {

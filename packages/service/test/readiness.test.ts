@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { Readiness } from '../src/serve/readiness.ts';
-import { Reports } from '../src/serve/reports.ts';
+import { Readiness } from '../src/readiness.ts';
+import { Reports } from '../src/reports.ts';
 
 /** The verdicts of 10 s, in which a leader reports four times a second. */
 function verdicts(pulseAt) {

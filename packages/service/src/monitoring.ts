@@ -1,0 +1,3 @@
+export { HarmLog, hasLosses } from './harm-log.ts';
+export { Readiness } from './readiness.ts';
+export { Reports } from './reports.ts';
