@@ -50,5 +50,7 @@ export class Lines {
     all[this.size] = line;
     places[last.flow] = place;
     places[line.flow] = 0;
+    // Or it would keep units that are long gone, with their buffers.
+    line.unit = line.planned = line.captor = undefined;
   }
 }

@@ -119,8 +119,8 @@ export class WaitingRoom {
     const { lines } = this;
     while (lines.size > 0) {
       const [line] = lines.all;
-      lines.close(line);
       this.delist(line);
+      lines.close(line);
       for (let ticket = line.head; !plans.has(line.tail); ticket = this.next[ticket])
         plans.set(ticket, this.plans[ticket]);
     }
