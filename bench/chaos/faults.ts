@@ -4,6 +4,8 @@ import type { ProcessStatus } from '@snf/service';
 export type Target = 'unit' | 'logger' | 'manager' | 'standby' | 'leader';
 
 interface Act {
+  /** The share of the run that is over when it ends. */
+  readonly until: number;
   readonly targets: readonly Target[];
   readonly kinds: readonly Fault['kind'][];
 }
@@ -11,13 +13,14 @@ interface Act {
 export const TARGETS: readonly Target[] = ['unit', 'logger', 'manager', 'standby', 'leader'];
 const KINDS: readonly Fault['kind'][] = ['kill', 'kill', 'freeze', 'freeze', 'reload'];
 /**
- * The run's three equal parts. The first lets the leader grow old, and the second the manager and the units and loggers,
- * which a reload would replace. Else no process but `snf` would live long enough to show a leak.
+ * The run's three parts. The first lets the leader grow old, and the second the manager and the units and loggers, which
+ * a reload would replace. Else no process but `snf` would live long enough to show a leak. The leader needs longest,
+ * since its memory settles only after two or three minutes.
  */
 const ACTS: readonly Act[] = [
-  { targets: ['unit', 'logger', 'manager', 'standby'], kinds: KINDS },
-  { targets: ['standby', 'leader'], kinds: ['kill', 'freeze'] },
-  { targets: TARGETS, kinds: KINDS },
+  { until: 0.55, targets: ['unit', 'logger', 'manager', 'standby'], kinds: KINDS },
+  { until: 0.8, targets: ['standby', 'leader'], kinds: ['kill', 'freeze'] },
+  { until: Infinity, targets: TARGETS, kinds: KINDS },
 ];
 const PAUSE_MS = { least: 1000, most: 3000 } as const;
 /** On both sides of the silence after which a process is fenced. */
@@ -41,7 +44,7 @@ export function targetOf({ role, isLeader }: ProcessStatus): Target {
 export function faultOf(seed: number, number: number, progress: number): Fault {
   const digest = createHash('sha256').update(`${seed}:${number}`).digest();
   const draw = (index: number, choices: number): number => digest.readUInt32BE(index * 4) % choices;
-  const { targets, kinds } = ACTS[Math.min(ACTS.length - 1, Math.floor(progress * ACTS.length))];
+  const { targets, kinds } = ACTS.find(({ until }) => progress < until) as Act;
   const target = targets[draw(0, targets.length)];
   return {
     pauseMs: PAUSE_MS.least + draw(1, PAUSE_MS.most - PAUSE_MS.least),
