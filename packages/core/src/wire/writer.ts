@@ -3,6 +3,11 @@ import { Message } from './message.ts';
 
 const FIRST_SLAB_BYTES: number = 2048;
 const SLAB_BYTES: number = 256 * 1024;
+/**
+ * A slab is sized to last for about this many messages. One that is in use for longer outlives the young generation,
+ * and V8 lets 64 MB of those gather before it frees them.
+ */
+const SLAB_MESSAGES: number = 32;
 
 /** Takes each slab that a writer has filled, and gives one of at least this size. It need not be zeroed. */
 export type Slabs = (filled: Uint8Array, sizeBytes: number) => Uint8Array;
@@ -13,6 +18,8 @@ export class Writer {
   view: DataView = new DataView(this.bytes.buffer);
   private start: number = 0;
   private end: number = 0;
+  /** How many were cut from this slab. */
+  private messages: number = 0;
   private readonly slabs: Slabs;
 
   constructor(slabs: Slabs = (_filled: Uint8Array, sizeBytes: number) => new Uint8Array(sizeBytes)) {
@@ -39,6 +46,7 @@ export class Writer {
     message.start = this.start;
     message.end = this.end;
     this.start = this.end;
+    this.messages++;
     return message;
   }
 
@@ -55,10 +63,10 @@ export class Writer {
 
   private moveToNewSlab(sizeBytes: number): void {
     const length = this.length;
-    const slab = this.slabs(
-      this.bytes,
-      Math.max(Math.min(this.bytes.length * 2, SLAB_BYTES), (length + sizeBytes) * 2),
-    );
+    const growth = this.messages < SLAB_MESSAGES ? 2 : this.messages > 2 * SLAB_MESSAGES ? 0.5 : 1;
+    const fittingBytes = Math.max(FIRST_SLAB_BYTES, Math.min(Math.floor(this.bytes.length * growth), SLAB_BYTES));
+    const slab = this.slabs(this.bytes, Math.max(fittingBytes, (length + sizeBytes) * 2));
+    this.messages = 0;
     slab.set(this.bytes.subarray(this.start, this.end));
     this.bytes = slab;
     this.view = new DataView(slab.buffer);
