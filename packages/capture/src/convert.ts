@@ -1,7 +1,7 @@
 // Rewrites the header and the records of a pcap file for another format.
-import { BYTE_ORDER_MAGIC, type FileFormat, type PcapHeader, PcapMagic } from './file-format.ts';
+import { type FileFormat, type PcapHeader, PcapMagic } from './file-format.ts';
 import { recordHeaderBytesOf } from './pcap.ts';
-import { Block, BlockBytes, Option } from './pcapng-blocks.ts';
+import { Block, BlockBytes, frameBlock, Option, startSection } from './pcapng-blocks.ts';
 
 const HAS_FCS_LENGTH: number = 1 << 26;
 
@@ -36,12 +36,6 @@ export function recordsFit(records: Uint8Array, from: PcapHeader, to: PcapHeader
   return fits;
 }
 
-function frameBlock(view: DataView, at: number, type: number, length: number, littleEndian: boolean): void {
-  view.setUint32(at, type, littleEndian);
-  view.setUint32(at + 4, length, littleEndian);
-  view.setUint32(at + length - 4, length, littleEndian);
-}
-
 /** A pcapng section with one interface, in the pcap's own byte order and resolution. */
 export function sectionHeader({ magic, littleEndian, snapLength, linkWord }: PcapHeader): Uint8Array {
   const options: [code: number, value: number][] = [[Option.timeResolution, magic === PcapMagic.nano ? 9 : 6]];
@@ -49,10 +43,7 @@ export function sectionHeader({ magic, littleEndian, snapLength, linkWord }: Pca
   if (linkWord & HAS_FCS_LENGTH) options.push([Option.fcsLength, (linkWord >>> 28) * 16]);
   const interfaceBytes = 24 + 8 * options.length;
   const view = new DataView(new ArrayBuffer(BlockBytes.section + interfaceBytes));
-  frameBlock(view, 0, Block.section, BlockBytes.section, littleEndian);
-  view.setUint32(8, BYTE_ORDER_MAGIC, littleEndian);
-  view.setUint16(12, 1, littleEndian);
-  view.setBigInt64(16, -1n);
+  startSection(view, littleEndian);
   frameBlock(view, BlockBytes.section, Block.interface, interfaceBytes, littleEndian);
   view.setUint16(BlockBytes.section + 8, linkWord & 0xffff, littleEndian);
   view.setUint32(BlockBytes.section + 12, snapLength, littleEndian);

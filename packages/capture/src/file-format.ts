@@ -1,8 +1,7 @@
 import { LinkType } from '@snf/packet';
-import { Block } from './pcapng-blocks.ts';
+import { Block, BYTE_ORDER_MAGIC } from './pcapng-blocks.ts';
 
 export const PcapMagic = { micro: 0xa1b2c3d4, nano: 0xa1b23c4d, modified: 0xa1b2cd34 } as const;
-export const BYTE_ORDER_MAGIC: number = 0x1a2b3c4d;
 
 function isPcapMagic(word: number): boolean {
   return word === PcapMagic.micro || word === PcapMagic.nano || word === PcapMagic.modified;

@@ -1,6 +1,6 @@
-import { BYTE_ORDER_MAGIC, type FileFormat, PCAPNG, startsPcap } from './file-format.ts';
+import { type FileFormat, PCAPNG, startsPcap } from './file-format.ts';
 import { type Format, Limit, packetTooLarge, type Timeline } from './format.ts';
-import { Block, BlockBytes, findHash, PcapngInterface } from './pcapng-blocks.ts';
+import { Block, BlockBytes, BYTE_ORDER_MAGIC, findHash, interfaceIdAt, PcapngInterface } from './pcapng-blocks.ts';
 import type { Slab } from './slab.ts';
 
 function holdsPacket(type: number): boolean {
@@ -30,6 +30,7 @@ export class PcapngFormat implements Format {
 
   scan(slab: Slab, end: number): number {
     let at = 0;
+    this.noteScope(slab);
     while (this.has(BlockBytes.empty, at, end) && this.readBlock(slab, at, end)) at += this.neededBytes;
     return at;
   }
@@ -65,17 +66,23 @@ export class PcapngFormat implements Format {
     }
     if (holdsPacket(type)) return this.has(headerBytes, at, end) && this.readPacket(slab, type, at, length, end);
     if (!this.isWhole(view, at, length, end)) return false;
-    if (type === Block.section) return this.startSection(view, at);
-    return type !== Block.interface || this.addInterface(view, at, length);
+    if (type !== Block.section && type !== Block.interface) return true;
+    const isValid = type === Block.section ? this.startSection(view, at) : this.addInterface(view, at, length);
+    if (isValid) this.noteScope(slab);
+    return isValid;
+  }
+
+  private noteScope({ scopes, count }: Slab): void {
+    const { littleEndian, interfaces } = this;
+    if (scopes.at(-1)?.index === count) scopes.pop();
+    scopes.push({ index: count, littleEndian, interfaces, described: interfaces.length });
   }
 
   /** Judges the fixed fields before it asks for the rest, so a bad length never takes memory. */
   private readPacket(slab: Slab, type: number, at: number, length: number, end: number): boolean {
     const { view } = slab;
     const { littleEndian, timeline } = this;
-    let id = 0;
-    if (type === Block.enhanced) id = view.getUint32(at + 8, littleEndian);
-    else if (type === Block.obsolete) id = view.getUint16(at + 8, littleEndian);
+    const id = interfaceIdAt(view, at, littleEndian);
     if (id >= this.interfaces.length) return this.fail(`uses interface ${id}, which its section does not describe`);
     const source = this.interfaces[id];
 

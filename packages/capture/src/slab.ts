@@ -1,4 +1,4 @@
-import type { HashedPacket } from './pcapng-blocks.ts';
+import type { HashedPacket, Scope } from './pcapng-blocks.ts';
 
 /** How much of the input one batch covers, unless a single record is larger. */
 export const BATCH_BYTES: number = 256 * 1024;
@@ -25,6 +25,8 @@ export class Slab {
   timesUs: Float64Array;
   omitted: Uint8Array;
   readonly hashed: HashedPacket[] = [];
+  /** Of a pcapng, in order. Each use of the slab has a new array. */
+  scopes: Scope[] = [];
 
   constructor(sizeBytes: number) {
     const frames = Math.min(sizeBytes, BATCH_BYTES) / 256;
@@ -79,6 +81,7 @@ export class SlabPool {
     slab.omitted.fill(0);
     slab.count = 0;
     slab.hashed.length = 0;
+    slab.scopes = [];
     return slab;
   }
 

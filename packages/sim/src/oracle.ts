@@ -1,4 +1,5 @@
 import { type CaptureBatch, parseCapture } from '@snf/capture';
+import { CaptureOutlet } from '@snf/capture/internal';
 import { type Destination, Pipeline, type Settings, type Summary } from '@snf/core';
 import type { Chain } from '@snf/runtime/internal';
 
@@ -9,11 +10,17 @@ export interface Transcript {
 }
 
 export function recorder(): Transcript & { destination: Destination<CaptureBatch> } {
+  const outlet = new CaptureOutlet(write);
+  function write(batch: CaptureBatch): void {
+    outlet.follow(batch);
+    transcript.output.push(batch.output());
+  }
   const transcript = {
     output: [] as Uint8Array[],
     events: '',
     destination: {
-      write: (batch: CaptureBatch): void => void transcript.output.push(batch.output()),
+      write,
+      outlet,
       events: (lines: string): void => {
         transcript.events += lines;
       },

@@ -1,5 +1,5 @@
 import type { CaptureBatch } from '@snf/capture';
-import type { FileFormat } from '@snf/capture/internal';
+import { CaptureOutlet, type FileFormat } from '@snf/capture/internal';
 import { UsageError, withoutCredentials } from '@snf/host';
 import { CaptureOutput } from './capture-output.ts';
 import { captureFraming, LINE_FRAMING, WRITE_FRAMING } from './framing.ts';
@@ -57,6 +57,12 @@ export async function openSink(
     outputs[requests.findIndex((each) => each.flag === flag)];
   const packetOutput = output === undefined ? undefined : new CaptureOutput(output, outputs[0], formats);
   const eventOutput = outputOf('--events');
+  const outlet = new CaptureOutlet(write);
+  function write(batch: CaptureBatch): void {
+    outlet.follow(batch);
+    if (packetOutput) packetOutput.write(batch);
+    else batch.recycle();
+  }
   return {
     report: outputOf('--report'),
     csv: outputOf('--csv'),
@@ -64,10 +70,8 @@ export async function openSink(
     get blocked(): Promise<void> | undefined {
       return packetOutput?.blocked ?? eventOutput?.blocked;
     },
-    write(batch: CaptureBatch): void {
-      if (packetOutput) packetOutput.write(batch);
-      else batch.recycle();
-    },
+    outlet,
+    write,
     events(lines: string): void {
       if (lines !== '') eventOutput?.write(Buffer.from(lines));
     },

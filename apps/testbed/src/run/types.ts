@@ -1,4 +1,5 @@
 import type { CaptureBatch } from '@snf/capture';
+import type { Outlet } from '@snf/capture/internal';
 import type { CaptureSource } from '@snf/capture/node';
 import type { Kill, Pipeline, Summary } from '@snf/core';
 import type { Chain } from '@snf/runtime/internal';
@@ -34,6 +35,8 @@ export interface Sink {
   /** Writes `batch.output()`, then recycles the batch. */
   write(batch: CaptureBatch): void;
   events(lines: string): void;
+  /** Puts the frames that NFs made into the batches, before they are written. */
+  readonly outlet: Outlet<CaptureBatch>;
   /** Set while the engine should wait. It never rejects: the next write reports a failure. */
   readonly blocked: Promise<void> | undefined;
 }

@@ -9,7 +9,14 @@ const STEADY_START: number = 8;
 /** A device that has not yet been told the time counts from 1970. */
 const UNSET_CLOCK_US: number = 365 * 86_400e6;
 
-export type Timed = Pick<Frames, 'count' | 'timesUs' | 'epochUs'>;
+/** What turns the run's time back into the file's, from just before one of a batch's packets on. */
+export interface Shift {
+  readonly index: number;
+  readonly shiftUs: number;
+}
+
+/** `shifts` is filled here. It stays empty while the two times agree. */
+export type Timed = Pick<Frames, 'count' | 'timesUs' | 'epochUs'> & { readonly shifts?: Shift[] };
 
 /**
  * Turns a capture's timestamps into the time of a run, in place in `timesUs`; the records keep their own. An outlier
@@ -64,6 +71,7 @@ export class CaptureClock {
     if (this.opening === undefined) return;
     while (pending.length > 0) {
       const batch = pending[0];
+      this.noteShift(batch);
       if (this.timed >= this.opening.length) this.passSteady(batch);
       if (this.index === batch.count) {
         pending.shift();
@@ -77,6 +85,11 @@ export class CaptureClock {
       batch.timesUs[this.index++] = timeUs;
       this.timed++;
     }
+  }
+
+  private noteShift({ shifts }: Timed): void {
+    const shiftUs = this.baseUs - this.epochUs - this.offsetUs;
+    if (shiftUs !== (shifts?.at(-1)?.shiftUs ?? 0)) shifts?.push({ index: this.index, shiftUs });
   }
 
   /** The common case: each stamp a little after the one before. */
