@@ -19,7 +19,8 @@ enum Route {
 
 /** Epoch microseconds in a double have no room for the fraction of another. */
 function sumNs(...timesUs: number[]): bigint {
-  const toNs = (us: number): bigint => BigInt(Math.floor(us)) * 1000n + BigInt(Math.round((us - Math.floor(us)) * 1000));
+  const toNs = (us: number): bigint =>
+    BigInt(Math.floor(us)) * 1000n + BigInt(Math.round((us - Math.floor(us)) * 1000));
   return timesUs.reduce((ns: bigint, us: number): bigint => ns + toNs(us), 0n);
 }
 
@@ -121,7 +122,14 @@ export class CaptureOutlet implements Outlet<CaptureBatch> {
     const cut = snapped(frame, source.snapLength, batch.capturedLengths[index]);
     if (type !== Block.simple) {
       const options = place === Place.instead ? optionsWithoutHash(slab, index, littleEndian) : undefined;
-      const at = addEnhancedBlock(additions, littleEndian, id, stampAt(view, recordAt + 12, littleEndian), cut, options);
+      const at = addEnhancedBlock(
+        additions,
+        littleEndian,
+        id,
+        stampAt(view, recordAt + 12, littleEndian),
+        cut,
+        options,
+      );
       if (place !== Place.instead) return;
       // An obsolete block differs only in its type, and in a count of drops beside the interface.
       additions.view.setUint32(at, type, littleEndian);

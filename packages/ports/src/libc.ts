@@ -10,6 +10,7 @@ export interface Libc {
   ioctl(fd: number, request: number, argument: Uint8Array): number;
   read(fd: number, into: Uint8Array, sizeBytes: number): number;
   bind(fd: number, name: Uint8Array, nameBytes: number): number;
+  connect(fd: number, name: Int32Array, nameBytes: number): number;
   getsockname(fd: number, name: Uint8Array, nameBytes: Int32Array): number;
   setsockopt(fd: number, level: number, option: number, value: Int32Array, valueBytes: number): number;
   getsockopt(fd: number, level: number, option: number, value: Int32Array, valueBytes: Int32Array): number;
@@ -46,6 +47,7 @@ export async function loadLibc(): Promise<Libc | undefined> {
     ioctl: (fd, request, argument) => ioctl(fd, request, 'void *', argument),
     read: library.func('long read(int fd, void *into, size_t size)'),
     bind: library.func('int bind(int fd, void *name, uint32_t size)'),
+    connect: library.func('int connect(int fd, void *name, uint32_t size)'),
     getsockname: library.func('int getsockname(int fd, void *name, void *size)'),
     setsockopt: library.func('int setsockopt(int fd, int level, int option, void *value, uint32_t size)'),
     getsockopt: library.func('int getsockopt(int fd, int level, int option, void *value, void *size)'),

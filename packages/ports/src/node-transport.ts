@@ -2,7 +2,8 @@ import { createSocket, type RemoteInfo, type Socket, type SocketOptions } from '
 import { isIPv6 } from 'node:net';
 import { type Batch, Inbox } from './batch.ts';
 import { Ecn } from './ecn.ts';
-import { isWildcard, type Peer, type Peers } from './peers.ts';
+import { MAX_IP_BYTES } from './mtu.ts';
+import { addressFor, isLoopback, isWildcard, type Peer, type Peers } from './peers.ts';
 import {
   BUFFER_BYTES,
   checkBuffers,
@@ -53,6 +54,7 @@ export class NodeTransport implements Transport {
   private readonly sources: SourceSockets<Socket>;
   private readonly peers: Peers;
   private readonly listener: TransportListener;
+  private readonly isIpv6: boolean;
   private pendingSends: number = 0;
   private readsThisTurn: number = 0;
   private turnEnd: NodeJS.Immediate | undefined = undefined;
@@ -62,6 +64,7 @@ export class NodeTransport implements Transport {
     const bind = (port: number): Socket => bindUdp(address, port);
     this.peers = options.peers;
     this.listener = listener;
+    this.isIpv6 = isIPv6(address);
     this.inbox = new Inbox(listener);
     this.socket = listenWith(options, bind);
     this.port = this.socket.address().port;
@@ -93,6 +96,15 @@ export class NodeTransport implements Transport {
 
   flush(): void {
     // Node takes one datagram for each call, so `send` gathers nothing.
+  }
+
+  peerOf(label: string): Peer | undefined {
+    const address = addressFor(this.isIpv6, label.split(' ')[0]);
+    return address === undefined ? undefined : this.peers.find(address);
+  }
+
+  mtuTo({ address }: Peer): number | undefined {
+    return isLoopback(address) ? MAX_IP_BYTES : undefined;
   }
 
   close(): Promise<void> {

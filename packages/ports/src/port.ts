@@ -1,4 +1,5 @@
 import type { Frames } from '@snf/capture';
+import type { Outlet } from '@snf/capture/internal';
 
 /** Where live traffic arrives. It is plain data, so it can be sent to a controller. */
 export type Ingress =
@@ -24,14 +25,16 @@ export interface LiveBatch extends Frames {
   readonly tenants: Int32Array;
 }
 
-/** An open ingress. */
-export interface Port {
+/** An open ingress. Frames that NFs made leave it in one order with the released packets. */
+export interface Port extends Outlet<LiveBatch> {
   /** Sends a packet back the way it came. */
   release(batch: LiveBatch, index: number): void;
-  /** Sends what `release` has gathered. */
+  /** Sends what was gathered. */
   flush(): void;
   /** The batch is finished with; its memory may be reused once its packets have been sent. */
   recycle(batch: LiveBatch): void;
+  /** Whether `tenantName` can be more than the number. */
+  readonly namesTenants: boolean;
   /** As the usage record names it. */
   tenantName(tenant: number): string;
   /** What never became a packet of a batch, or failed to leave, by cause, since the port opened. */

@@ -13,6 +13,10 @@ export interface Transport {
   /** Returns a datagram to its peer by the next `flush`, in order, and holds its batch until it has left. */
   send(batch: Batch, index: number, fromPort: number): void;
   flush(): void;
+  /** Undefined if that peer is not allowed, or this socket cannot reach it. */
+  peerOf(label: string): Peer | undefined;
+  /** Of the path to the peer, if it can be known. */
+  mtuTo(peer: Peer): number | undefined;
   close(): Promise<void>;
 }
 

@@ -5,6 +5,7 @@ import { type Libc, loadLibcForTun } from './libc.ts';
 const TUNSETIFF: number = 0x400454ca;
 const SIOCGIFFLAGS: number = 0x8913;
 const SIOCSIFFLAGS: number = 0x8914;
+const SIOCGIFMTU: number = 0x8921;
 const SIOCGIFTXQLEN: number = 0x8942;
 const SIOCSIFTXQLEN: number = 0x8943;
 const IFF_UP: number = 0x1;
@@ -22,6 +23,7 @@ class DeviceRequest {
   readonly bytes: Uint8Array = new Uint8Array(40);
   readonly flags: Uint16Array = new Uint16Array(this.bytes.buffer, NAME_BYTES, 1);
   readonly queuePackets: Int32Array = new Int32Array(this.bytes.buffer, NAME_BYTES, 1);
+  readonly mtu: Int32Array = this.queuePackets;
   private readonly libc: Libc;
 
   constructor(libc: Libc, name: string) {
@@ -49,6 +51,16 @@ function bringUp(libc: Libc, request: DeviceRequest): void {
   } finally {
     if (control >= 0) closeSync(control);
   }
+}
+
+/** Undefined if the device is gone. */
+export function deviceMtu(libc: Libc, name: string): number | undefined {
+  const control = libc.socket(AF_INET, SOCK_DGRAM, 0);
+  if (control < 0) return undefined;
+  const request = new DeviceRequest(libc, name);
+  const result = libc.ioctl(control, SIOCGIFMTU, request.bytes);
+  closeSync(control);
+  return result < 0 ? undefined : request.mtu[0];
 }
 
 function causeOf({ code = '', message }: NodeJS.ErrnoException, name: string): string {

@@ -1,3 +1,4 @@
+import type { MadeFrame } from '@snf/capture/internal';
 import { LinkType, ParseResult } from '@snf/packet';
 import { finishOffloadedChecksum, PacketView, TunnelResult, TunnelView } from '@snf/packet/internal';
 import type { Batch, Inbox } from './batch.ts';
@@ -7,10 +8,13 @@ import { socketDrops } from './kernel-drops.ts';
 import type { Libc } from './libc.ts';
 import { ARCHITECTURES } from './linux/abi.ts';
 import { LinuxTransport } from './linux/transport.ts';
+import { RecentMtu } from './mtu.ts';
 import { NodeTransport } from './node-transport.ts';
+import { Outbox } from './outbox.ts';
 import { type Peer, Peers } from './peers.ts';
 import type { Ingress, LiveBatch, Port, PortListener } from './port.ts';
 import type { Transport, TransportListener } from './transport.ts';
+import { TunnelRoutes, type WayBack, wayBackOf } from './way-back.ts';
 
 type Tunnel = Exclude<Ingress, { kind: 'tun' }>;
 
@@ -25,9 +29,24 @@ const NO_DISCARDS = {
   draining: 0,
   socketOverflow: 0,
   ownAddress: 0,
+  staleRoute: 0,
   sendFailed: 0,
   sendQueueFull: 0,
 };
+
+/** With UDP's header. */
+enum OuterBytes {
+  ipv4 = 28,
+  ipv6 = 48,
+}
+
+/** The largest packet that Gateway Load Balancer carries. */
+const GWLB_MTU: number = 8500;
+
+/** GENEVE's header gives the version of a bare IP packet, as an EtherType. */
+function nameIpVersion(view: DataView, headerAt: number, frameAt: number): void {
+  view.setUint16(headerAt + 2, view.getUint8(frameAt) >>> 4 === 4 ? 0x0800 : 0x86dd);
+}
 
 /**
  * A Linux tunnel device with ARP off addresses its frames from and to itself. It takes one back only if the
@@ -45,10 +64,14 @@ function avoidOwnSourceMac(view: DataView, frameAt: number): void {
 }
 
 export class TunnelPort implements Port, TransportListener {
+  readonly namesTenants: boolean;
   private readonly ingress: Tunnel;
   private readonly listener: PortListener;
   private readonly transport: Transport;
   private readonly inbox: Inbox;
+  private readonly outbox: Outbox;
+  private readonly routes: TunnelRoutes;
+  private readonly mtus: WeakMap<Peer, RecentMtu> = new WeakMap();
   private readonly endpoints: Endpoints = new Endpoints();
   private readonly tunnel: TunnelView = new TunnelView();
   private readonly packet: PacketView = new PacketView();
@@ -67,6 +90,9 @@ export class TunnelPort implements Port, TransportListener {
         ? new LinuxTransport(options, libc, ingress.kind === 'vxlan')
         : new NodeTransport(options);
     this.inbox = this.transport.inbox;
+    this.outbox = new Outbox(this.inbox.pool);
+    this.routes = new TunnelRoutes(ingress.kind, (label) => this.transport.peerOf(label));
+    this.namesTenants = ingress.mode === 'gwlb';
   }
 
   release(live: LiveBatch, index: number): void {
@@ -75,7 +101,28 @@ export class TunnelPort implements Port, TransportListener {
     const peer = batch.peers[index] as Peer;
     if (peer.isSelf) this.refuseLoop(peer);
     else if (this.closing !== undefined) this.counts.sendFailed++;
-    else this.send(batch, index);
+    else this.transmit(batch, index);
+  }
+
+  replace(batch: LiveBatch, index: number, frame: MadeFrame): boolean {
+    return this.send(batch, index, frame);
+  }
+
+  send(batch: LiveBatch, index: number, { bytes }: MadeFrame): boolean {
+    if (this.ingress.mode === 'mirror') return true;
+    return this.releaseMade(wayBackOf(batch as Batch, index), bytes, batch.capturedLengths[index]);
+  }
+
+  routeOf(batch: LiveBatch, index: number): Uint8Array {
+    return this.routes.write(wayBackOf(batch as Batch, index));
+  }
+
+  sendOn(route: Uint8Array, { bytes }: MadeFrame): boolean {
+    if (this.ingress.mode === 'mirror') return true;
+    const way = this.routes.read(route);
+    if (way !== undefined) return this.releaseMade(way, bytes, 0);
+    this.counts.staleRoute++;
+    return true;
   }
 
   flush(): void {
@@ -194,7 +241,28 @@ export class TunnelPort implements Port, TransportListener {
     );
   }
 
-  private send(batch: Batch, index: number): void {
+  private releaseMade(way: WayBack, frame: Uint8Array, cameBytes: number): boolean {
+    if (frame.length > cameBytes && frame.length > this.roomOn(way)) return false;
+    const index = this.outbox.add(way.header, frame);
+    const { batch } = this.outbox;
+    batch.peers[index] = way.peer;
+    batch.sourcePorts[index] = way.sourcePort;
+    batch.outerEcns[index] = way.outerEcn;
+    batch.linkTypes[index] = way.linkType;
+    if (way.linkType === LinkType.raw) nameIpVersion(batch.view, batch.datagramOffsets[index], batch.offsets[index]);
+    this.release(batch, index);
+    return true;
+  }
+
+  /** The longest frame that reaches the peer without fragments. */
+  private roomOn({ peer, header }: WayBack): number {
+    const mtu = this.mtus.get(peer) ?? new RecentMtu(() => this.transport.mtuTo(peer));
+    this.mtus.set(peer, mtu);
+    const roomBytes = mtu.bytes - (peer.isIpv4 ? OuterBytes.ipv4 : OuterBytes.ipv6) - header.length;
+    return this.ingress.mode === 'gwlb' ? Math.min(roomBytes, GWLB_MTU) : roomBytes;
+  }
+
+  private transmit(batch: Batch, index: number): void {
     const frameAt = batch.offsets[index];
     const linkType = batch.linkTypes[index];
     if (linkType === LinkType.ethernet) avoidOwnSourceMac(batch.view, frameAt);

@@ -1,10 +1,9 @@
 import { formatAddress } from '@snf/packet';
 import type { Peer, Peers } from '../peers.ts';
-import { Family, Level, Option } from './abi.ts';
+import { Family, Level, Option, Room } from './abi.ts';
 
 /** A peer and the address of ours that it targeted, as a reply's message holds them. */
 export interface Route extends Peer {
-  readonly isIpv4: boolean;
   readonly name: Int32Array;
   /** A control message that sets the source address, or nothing if the socket is bound to one. */
   readonly source: Int32Array;
@@ -30,6 +29,15 @@ interface Entry {
 function isSame(one: Int32Array, other: Int32Array): boolean {
   for (let i = 0; i < Key.words; i++) if (one[i] !== other[i]) return false;
   return true;
+}
+
+function addressAt(key: Int32Array, word: number, isIpv4: boolean): string {
+  const view = new DataView(key.buffer, word * 4);
+  return formatAddress(isIpv4 ? view.getUint32(0) : (view.getBigUint64(0) << 64n) | view.getBigUint64(8));
+}
+
+function zoned(address: string, interfaceIndex: number): string {
+  return interfaceIndex === 0 ? address : `${address}%${interfaceIndex}`;
 }
 
 function ipv4Source([address]: Int32Array): Int32Array {
@@ -69,6 +77,18 @@ export class Routes {
     return this.last.route;
   }
 
+  /** As `find`, from the socket names of the sender and of any target. */
+  findNamed(name: Uint8Array, target: Uint8Array | undefined): Route | undefined {
+    const words = new Int32Array(2 * Room.name);
+    const bytes = new Uint8Array(words.buffer);
+    bytes.set(name);
+    if (target === undefined) return this.find(words, 0, 0, 0);
+    bytes.set(target, Room.name * 4);
+    // An IPv6 name ends in an address and an interface, which is an `in6_pktinfo`.
+    const isIpv4 = (words[Room.name] & 0xffff) === Family.ipv4;
+    return this.find(words, 0, Room.name + 1 + (isIpv4 ? Key.ipv4 : Key.ipv6), isIpv4 ? 1 : 5);
+  }
+
   private lookUp(family: Family, hasTarget: boolean): Entry {
     const { key, byHash } = this;
     let hash = 0;
@@ -87,15 +107,15 @@ export class Routes {
     const { key, replyPort } = this;
     const isMapped = key[Key.ipv6] === 0 && key[Key.ipv6 + 1] === 0 && key[Key.ipv6 + 2] === MAPPED;
     const isIpv4 = family === Family.ipv4 || isMapped;
-    const view = new DataView(key.buffer);
-    const address = isIpv4
-      ? view.getUint32((family === Family.ipv4 ? Key.ipv4 : Key.ipv6 + 3) * 4)
-      : (view.getBigUint64(Key.ipv6 * 4) << 64n) | view.getBigUint64(Key.ipv6 * 4 + 8);
-    const peer = this.peers.find(formatAddress(address));
+    const peer = this.peers.find(
+      addressAt(key, family === Family.ipv4 ? Key.ipv4 : Key.ipv6 + (isMapped ? 3 : 0), isIpv4),
+    );
     if (peer === undefined) return undefined;
     const name = Int32Array.of(family, ...key.subarray(0, Key.target));
     new DataView(name.buffer).setUint16(2, replyPort);
     const source = hasTarget ? (isIpv4 ? ipv4Source : ipv6Source)(key.subarray(Key.target)) : new Int32Array(0);
-    return { address: peer.address, isSelf: peer.isSelf, isIpv4, name, source };
+    const sender = zoned(peer.address, isIpv4 ? 0 : key[Key.ipv6 + 4]);
+    const target = zoned(addressAt(key, Key.target, isIpv4), isIpv4 ? 0 : key[Key.target + 4]);
+    return { ...peer, label: hasTarget ? `${sender} ${target}` : sender, name, source };
   }
 }

@@ -9,14 +9,14 @@ import { Family, Level, Option, Room, SocketOption } from './abi.ts';
 /** SOCK_DGRAM, SOCK_NONBLOCK and SOCK_CLOEXEC. */
 const SOCKET_TYPE: number = 0x2 | 0x800 | 0x80000;
 
-function nameOf(libc: Libc, address: string, port: number): Buffer {
+export function nameOf(libc: Libc, address: string, port: number): Buffer {
   const [host, zone] = address.split('%');
   const [family, addressAt, digits] = isIPv6(host) ? [Family.ipv6, 8, 32] : [Family.ipv4, 4, 8];
   const name = Buffer.alloc(Room.name * 4);
   name.writeUInt16LE(family, 0);
   name.writeUInt16BE(port, 2);
   name.write(parseAddress(host).toString(16).padStart(digits, '0'), addressAt, 'hex');
-  if (zone !== undefined) name.writeUInt32LE(libc.interfaceIndex(zone), 24);
+  if (zone !== undefined) name.writeUInt32LE(Number(zone) || libc.interfaceIndex(zone), 24);
   return name;
 }
 
@@ -61,6 +61,13 @@ export class UdpSocket {
     return this.set(Level.udp, Option.UDP_SEGMENT, 0);
   }
 
+  /** Connects the socket, which sends nothing. Undefined if there is no route. */
+  mtuTo(name: Int32Array): number | undefined {
+    if (this.libc.connect(this.fd, name, name.byteLength) < 0) return undefined;
+    const isIpv4 = (name[0] & 0xffff) === Family.ipv4;
+    return (isIpv4 ? this.get(Level.ip, Option.IP_MTU) : this.get(Level.ipv6, Option.IPV6_MTU)) || undefined;
+  }
+
   close(): void {
     closeSync(this.fd);
   }
@@ -79,7 +86,7 @@ export class UdpSocket {
     return this.libc.setsockopt(this.fd, level, option, Int32Array.of(value), 4) === 0;
   }
 
-  private get(level: Level, option: SocketOption): number {
+  private get(level: Level, option: Option | SocketOption): number {
     const value = new Int32Array(1);
     this.libc.getsockopt(this.fd, level, option, value, Int32Array.of(4));
     return value[0];
