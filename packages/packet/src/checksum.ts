@@ -22,7 +22,7 @@ export function wordDelta(before: number, after: number): number {
 }
 
 /** A checksum after its data's sum gained `delta`. */
-function adjusted(checksum: number, delta: number): number {
+export function adjusted(checksum: number, delta: number): number {
   return fold((checksum ^ 0xffff) + delta) ^ 0xffff;
 }
 
@@ -87,6 +87,7 @@ export function commit(packet: Layout, at: number, endAt: number, delta: number)
 }
 
 function commitQuoted(error: Layout, endAt: number, delta: number): void {
+  error.isQuoteEdited = true;
   repairTransportChecksum(error, delta);
   markChanged(error, error.transportAt, endAt);
 }

@@ -20,6 +20,20 @@ export enum OtherProtocol {
   hip = 139,
 }
 
+export enum IcmpType {
+  echoReply = 0,
+  unreachable = 3,
+  echoRequest = 8,
+}
+
+export enum Icmpv6Type {
+  unreachable = 1,
+  /** Every type below it is an error. */
+  echoRequest = 128,
+  echoReply = 129,
+  redirect = 137,
+}
+
 export enum EtherType {
   ipv4 = 0x0800,
   ipv6 = 0x86dd,

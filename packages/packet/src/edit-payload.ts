@@ -1,3 +1,4 @@
+import { isBytes } from './bytes.ts';
 import { commit, repairSctpChecksum, repairTransportChecksum, sumWords, wordDelta } from './checksum.ts';
 import { Protocol } from './constants.ts';
 import { crc32cStep } from './crc.ts';
@@ -5,14 +6,14 @@ import { ChecksumRule, type Layout, Offset } from './layout.ts';
 
 /** The end of the captured payload; never before its start. */
 export function payloadEndAt(packet: Layout): number {
-  const endAt = Math.min(packet.capturedEndAt, packet.ipAt + packet.ipLength - packet.surplusBytes);
+  const endAt = Math.min(packet.capturedEndAt, packet.ipAt + packet.ipBytes - packet.surplusBytes);
   return Math.max(packet.payloadAt, endAt);
 }
 
 /** The end of what the transport checksum covers: UDP-Lite and DCCP may leave payload out. */
 export function coverageEndAt(packet: Layout): number {
   const { view, transportAt } = packet;
-  const endAt = packet.ipAt + packet.ipLength - packet.surplusBytes;
+  const endAt = packet.ipAt + packet.ipBytes - packet.surplusBytes;
   if (packet.checksumAt === Offset.absent) return endAt;
   const protocol = transportProtocolOf(packet);
   if (protocol === Protocol.udplite) {
@@ -26,11 +27,21 @@ export function coverageEndAt(packet: Layout): number {
 }
 
 export function transportProtocolOf(packet: Layout): number {
-  return packet.authenticatedProtocol === Offset.absent ? packet.protocol : packet.authenticatedProtocol;
+  return packet.authenticatedProtocol === Offset.absent ? packet.ipProtocol : packet.authenticatedProtocol;
+}
+
+/** Why no checksum could follow a change to the payload, if none could. */
+export function payloadProblem(packet: Layout): string | undefined {
+  if (packet.fragmentOffset !== 0) {
+    return 'cannot change the payload of a later fragment: its checksum is in the first fragment';
+  }
+  return packet.checksumRules === ChecksumRule.crc32c && packet.isFragment
+    ? 'cannot change a fragmented SCTP packet: its checksum depends on the length of the whole'
+    : undefined;
 }
 
 export function writePayload(packet: Layout, offset: number, bytes: Uint8Array): void {
-  if (!ArrayBuffer.isView(bytes) || bytes.BYTES_PER_ELEMENT !== 1) {
+  if (!isBytes(bytes)) {
     throw new TypeError('writePayload takes its bytes as a Uint8Array');
   }
   const capturedBytes = payloadEndAt(packet) - packet.payloadAt;
@@ -45,13 +56,9 @@ export function writePayload(packet: Layout, offset: number, bytes: Uint8Array):
 
 /** Writes bytes after the IP headers, and repairs the checksums over them. */
 function overwrite(packet: Layout, at: number, bytes: Uint8Array): void {
-  if (packet.fragmentOffset !== 0) {
-    throw new Error('cannot change the payload of a later fragment: its checksum is in the first fragment');
-  }
+  const problem = payloadProblem(packet);
+  if (problem !== undefined) throw new Error(problem);
   const isSctp = packet.checksumRules === ChecksumRule.crc32c;
-  if (isSctp && packet.isFragment) {
-    throw new Error('cannot change a fragmented SCTP packet: its checksum depends on the length of the whole');
-  }
   const { view, checksumAt } = packet;
   const endAt = at + bytes.length;
   const wordAt = at - ((at - packet.transportAt) & 1);

@@ -17,7 +17,7 @@ export function setPlainAddress(packet: Layout, at: number, address: number): vo
   view.setUint16(ipChecksumAt, ~(sum + (sum >> 16)));
 
   const checksum = view.getUint16(checksumAt);
-  const isUdp = packet.protocol === 17;
+  const isUdp = packet.ipProtocol === 17;
   if (checksum !== 0 || !isUdp) {
     sum = (checksum ^ 0xffff) + delta;
     sum = (sum & 0xffff) + (sum >> 16);
@@ -36,7 +36,7 @@ export function setPlainPort(packet: Layout, at: number, port: number): void {
   view.setUint16(at, port);
 
   const checksum = view.getUint16(checksumAt);
-  const isUdp = packet.protocol === 17;
+  const isUdp = packet.ipProtocol === 17;
   if (checksum !== 0 || !isUdp) {
     let sum = (checksum ^ 0xffff) + (before ^ 0xffff) + port;
     sum = (sum & 0xffff) + (sum >> 16);

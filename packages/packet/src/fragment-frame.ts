@@ -1,6 +1,8 @@
+import { viewOf } from './bytes.ts';
+import { writeIpv4Checksum } from './compute-checksums.ts';
 import { OtherProtocol } from './constants.ts';
 import { crc32 } from './crc.ts';
-import { packetOf, viewOf, writeIpv4Checksum } from './full-checksums.ts';
+import { packetOf } from './full-checksums.ts';
 
 /**
  * Splits an Ethernet frame's IP payload into fragments of `fragmentBytes`, rounded down to a multiple of 8.
@@ -9,11 +11,11 @@ import { packetOf, viewOf, writeIpv4Checksum } from './full-checksums.ts';
 export function fragmentFrame(frame: Uint8Array, fragmentBytes: number): Uint8Array[] {
   if (!(fragmentBytes >= 8)) throw new RangeError(`a fragment carries at least 8 bytes, not ${fragmentBytes}`);
   const packet = packetOf(frame);
-  if (packet === undefined || packet.isFragment || packet.capturedEndAt < packet.ipAt + packet.ipLength) {
+  if (packet === undefined || packet.isFragment || packet.capturedEndAt < packet.ipAt + packet.ipBytes) {
     throw new Error('only a whole IP packet in an Ethernet frame can be fragmented');
   }
   const { ipAt, capturedEndAt } = packet;
-  const isIpv4 = packet.ipVersion === 4;
+  const isIpv4 = packet.version === 4;
   const dataAt = isIpv4 ? packet.ipPayloadAt : ipAt + 40;
   const data = frame.subarray(dataAt, capturedEndAt);
   if (data.length <= fragmentBytes) return [Uint8Array.from(frame)];

@@ -1,4 +1,5 @@
 import { formatAddress, parseAddress, readIpv6, writeIpv6 } from './address.ts';
+import { checkField, show } from './check-field.ts';
 import {
   commit,
   longDelta,
@@ -12,12 +13,42 @@ import { Protocol } from './constants.ts';
 import { crc32cStep } from './crc.ts';
 import { setPlainAddress, setPlainPort } from './edit-plain.ts';
 import { ChecksumRule, Layout, Offset } from './layout.ts';
+import { macOf } from './link-header.ts';
+import { readMss, writeMss } from './tcp-mss.ts';
 import type { Address } from './types.ts';
 
 /** The header fields of a `Packet`, read from the bytes and written to them on each use. */
 export class HeaderFields extends Layout {
+  get ipVersion(): 4 | 6 {
+    return this.version;
+  }
+
+  get protocol(): number {
+    return this.ipProtocol;
+  }
+
+  get wireLength(): number {
+    return this.wireBytes;
+  }
+
+  get ipLength(): number {
+    return this.ipBytes;
+  }
+
+  get vlanId(): number {
+    return this.outerVlanId;
+  }
+
+  get srcMac(): string | undefined {
+    return macOf(this, 'src');
+  }
+
+  get dstMac(): string | undefined {
+    return macOf(this, 'dst');
+  }
+
   get srcAddress(): Address {
-    return this.ipVersion === 4 ? this.view.getUint32(this.srcAddressAt) : readIpv6(this.view, this.srcAddressAt);
+    return this.version === 4 ? this.view.getUint32(this.srcAddressAt) : readIpv6(this.view, this.srcAddressAt);
   }
 
   set srcAddress(address: Address) {
@@ -27,7 +58,7 @@ export class HeaderFields extends Layout {
   }
 
   get dstAddress(): Address {
-    return this.ipVersion === 4 ? this.view.getUint32(this.dstAddressAt) : readIpv6(this.view, this.dstAddressAt);
+    return this.version === 4 ? this.view.getUint32(this.dstAddressAt) : readIpv6(this.view, this.dstAddressAt);
   }
 
   set dstAddress(address: Address) {
@@ -71,38 +102,38 @@ export class HeaderFields extends Layout {
   }
 
   get ttl(): number {
-    return this.view.getUint8(this.ipAt + (this.ipVersion === 4 ? 8 : 7));
+    return this.view.getUint8(this.ipAt + (this.version === 4 ? 8 : 7));
   }
 
   set ttl(ttl: number) {
     checkField('ttl', ttl, 255);
-    if (this.ipVersion === 4) setIpBits(this, this.ipAt + 8, 0xff00, ttl << 8);
+    if (this.version === 4) setIpBits(this, this.ipAt + 8, 0xff00, ttl << 8);
     else setIpBits(this, this.ipAt + 6, 0x00ff, ttl);
   }
 
   get tos(): number {
-    return (this.view.getUint16(this.ipAt) >> (this.ipVersion === 4 ? 0 : 4)) & 255;
+    return (this.view.getUint16(this.ipAt) >> (this.version === 4 ? 0 : 4)) & 255;
   }
 
   set tos(tos: number) {
     checkField('tos', tos, 255);
-    if (this.ipVersion === 4) setIpBits(this, this.ipAt, 0x00ff, tos);
+    if (this.version === 4) setIpBits(this, this.ipAt, 0x00ff, tos);
     else setIpBits(this, this.ipAt, 0x0ff0, tos << 4);
   }
 
   get ipId(): number {
-    if (this.ipVersion === 4) return this.view.getUint16(this.ipAt + 4);
+    if (this.version === 4) return this.view.getUint16(this.ipAt + 4);
     return this.fragmentHeaderAt === Offset.absent ? 0 : this.view.getUint32(this.fragmentHeaderAt + 4);
   }
 
   set ipId(id: number) {
-    checkField('ipId', id, this.ipVersion === 4 ? 0xffff : 0xffffffff);
-    if (this.ipVersion === 4) setIpBits(this, this.ipAt + 4, 0xffff, id);
+    checkField('ipId', id, this.version === 4 ? 0xffff : 0xffffffff);
+    if (this.version === 4) setIpBits(this, this.ipAt + 4, 0xffff, id);
     else if (this.fragmentHeaderAt !== Offset.absent) setFragmentId(this, this.fragmentHeaderAt + 4, id);
   }
 
   get payloadLength(): number {
-    return Math.max(0, this.ipAt + this.ipLength - this.surplusBytes - this.payloadAt);
+    return Math.max(0, this.ipAt + this.ipBytes - this.surplusBytes - this.payloadAt);
   }
 
   get tcpSeq(): number {
@@ -119,6 +150,15 @@ export class HeaderFields extends Layout {
 
   get tcpWindow(): number {
     return this.hasTcpBytes(16) ? this.view.getUint16(this.transportAt + 14) : 0;
+  }
+
+  get tcpMss(): number {
+    return readMss(this);
+  }
+
+  set tcpMss(mss: number) {
+    checkField('tcpMss', mss, 0xffff);
+    writeMss(this, mss);
   }
 
   get icmpType(): number {
@@ -138,18 +178,18 @@ export class HeaderFields extends Layout {
   }
 
   private hasTcpBytes(count: number): boolean {
-    return this.protocol === Protocol.tcp && this.transportAt + count <= this.headersEndAt;
+    return this.ipProtocol === Protocol.tcp && this.transportAt + count <= this.headersEndAt;
   }
 
   private hasIcmpBytes(count: number): boolean {
-    const isIcmp = this.protocol === Protocol.icmp || this.protocol === Protocol.icmpv6;
+    const isIcmp = this.ipProtocol === Protocol.icmp || this.ipProtocol === Protocol.icmpv6;
     return isIcmp && this.transportAt + count <= this.headersEndAt;
   }
 }
 
 /** `standInAt` is where an option holds the address that the pseudo-header has in place of this one. */
 function setAddress(packet: Layout, at: number, standInAt: number, address: Address): void {
-  if (packet.ipVersion !== 4 || typeof address !== 'number' || address >>> 0 !== address) {
+  if (packet.version !== 4 || typeof address !== 'number' || address >>> 0 !== address) {
     setIpv6Address(packet, at, standInAt, address);
     return;
   }
@@ -162,7 +202,7 @@ function setAddress(packet: Layout, at: number, standInAt: number, address: Addr
 }
 
 function setIpv6Address(packet: Layout, at: number, standInAt: number, address: Address): void {
-  if (packet.ipVersion !== 6 || !isIpv6(address)) throw addressError(packet.ipVersion, address);
+  if (packet.version !== 6 || !isIpv6(address)) throw addressError(packet.version, address);
   const { view } = packet;
   if (readIpv6(view, at) === address) return;
   const before = sumWords(view, at, at + 16);
@@ -218,15 +258,5 @@ function setIpBits(packet: Layout, at: number, mask: number, bits: number): void
   if (before === after) return;
   packet.view.setUint16(at, after);
   const delta = wordDelta(before, after);
-  commit(packet, at, packet.srcAddressAt, delta + (packet.ipVersion === 4 ? repairIpv4Checksum(packet, delta) : 0));
-}
-
-function checkField(name: string, value: number, max: number): void {
-  if (Number.isInteger(value) && value >= 0 && value <= max) return;
-  throw new RangeError(`${name} must be a whole number from 0 to ${max}, not ${show(value)}`);
-}
-
-function show(value: unknown): string {
-  if (typeof value === 'bigint') return `${value}n`;
-  return typeof value === 'string' ? `"${value}"` : String(value);
+  commit(packet, at, packet.srcAddressAt, delta + (packet.version === 4 ? repairIpv4Checksum(packet, delta) : 0));
 }

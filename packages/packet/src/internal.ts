@@ -1,9 +1,16 @@
 // For SNF's own packages. Not a stable API.
+
+export { checkedIpPacket } from './build-ip-packet.ts';
+export { buildRejection } from './build-rejection.ts';
+export { buildReply } from './build-reply.ts';
 export { copyBytes } from './copy-bytes.ts';
 export { setPlainAddress, setPlainPort } from './edit-plain.ts';
 export { type Endpoint, formatEndpoint, splitEndpoint } from './endpoint.ts';
 export { fragmentFrame } from './fragment-frame.ts';
+export { frameUnder } from './frame-under.ts';
 export { finishOffloadedChecksum, hasRightChecksums } from './full-checksums.ts';
+export { type LinkHeader, linkHeaderOf } from './link-header.ts';
 export { isSupportedLinkType, linkTypeName } from './link-types.ts';
 export { PacketView } from './packet-view.ts';
 export { TunnelResult, TunnelView } from './tunnel-view.ts';
+export type { MadeFrame, ReplyFields } from './types.ts';

@@ -1,3 +1,5 @@
+import { LinkType } from './link-types.ts';
+
 export enum Offset {
   /** Of something that the packet does not have. */
   absent = -1,
@@ -13,12 +15,17 @@ export enum ChecksumRule {
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 const NO_VIEW: DataView = new DataView(NO_BYTES.buffer);
 
-/** Where a packet's parts are. The parsers fill it in; every `…At` is an absolute offset in `bytes`. */
+/**
+ * Where a packet's parts are. The parsers fill it in; every `…At` is an absolute offset in `bytes`. No field bears the
+ * name of a `Packet` member, since those that are read-only must refuse a write.
+ */
 export class Layout {
   bytes: Uint8Array = NO_BYTES;
   view: DataView = NO_VIEW;
   frameAt: number = 0;
-  wireLength: number = 0;
+  wireBytes: number = 0;
+  /** The end of the bytes that are there, which may be just the headers. */
+  presentEndAt: number = 0;
   /** The bytes from the frame's start that must travel when payloads do not. */
   headerLength: number = 0;
   /** The range, from the frame's start, that may differ since `parse`; empty if start >= end. */
@@ -26,10 +33,10 @@ export class Layout {
   changedEnd: number = 0;
 
   ipAt: number = 0;
-  ipLength: number = 0;
+  ipBytes: number = 0;
   srcAddressAt: number = 0;
   dstAddressAt: number = 0;
-  protocol: number = 0;
+  ipProtocol: number = 0;
   ipPayloadAt: number = 0;
   transportAt: number = 0;
   payloadAt: number = 0;
@@ -48,8 +55,9 @@ export class Layout {
 
   /** True after the fast path: the fields below hold their defaults, and it need not store them again. */
   isPlain: boolean = false;
-  ipVersion: 4 | 6 = 4;
-  vlanId: number = 0;
+  linkType: number = LinkType.ethernet;
+  version: 4 | 6 = 4;
+  outerVlanId: number = 0;
   /** All VLAN ids of the frame as one int32, or 0. Exact for up to two tags, and a hash for more. */
   vlanKey: number = 0;
   fragmentHeaderAt: number = Offset.absent;
@@ -63,31 +71,34 @@ export class Layout {
   /** Where an Ethernet FCS is, if it was valid when parsed. */
   fcsAt: number = Offset.absent;
   isIcmpError: boolean = false;
-  quoted: Layout | undefined = undefined;
+  quote: Layout | undefined = undefined;
 
   /** The ICMP error that quotes this packet. */
   quotedBy: Layout | undefined = undefined;
+  /** Whether the quote was changed or lent as a packet, and not just as this one's payload. */
+  isQuoteEdited: boolean = false;
 
   get ipFlags(): number {
-    if (this.ipVersion === 4) return this.view.getUint8(this.ipAt + 6) >> 5;
+    if (this.version === 4) return this.view.getUint8(this.ipAt + 6) >> 5;
     return this.fragmentHeaderAt === Offset.absent ? 0 : this.view.getUint8(this.fragmentHeaderAt + 3) & 1;
   }
 
   get fragmentOffset(): number {
-    if (this.ipVersion === 4) return (this.view.getUint16(this.ipAt + 6) & 0x1fff) << 3;
+    if (this.version === 4) return (this.view.getUint16(this.ipAt + 6) & 0x1fff) << 3;
     return this.fragmentHeaderAt === Offset.absent ? 0 : this.view.getUint16(this.fragmentHeaderAt + 2) & 0xfff8;
   }
 
   /** An atomic fragment, with a fragment header but no other parts, is a whole this. */
   get isFragment(): boolean {
-    if (this.ipVersion === 4) return (this.view.getUint16(this.ipAt + 6) & 0x3fff) !== 0;
+    if (this.version === 4) return (this.view.getUint16(this.ipAt + 6) & 0x3fff) !== 0;
     return this.fragmentHeaderAt !== Offset.absent && (this.view.getUint16(this.fragmentHeaderAt + 2) & 0xfff9) !== 0;
   }
 
   makePlain(): void {
     this.isPlain = true;
-    this.ipVersion = 4;
-    this.vlanId = 0;
+    this.linkType = LinkType.ethernet;
+    this.version = 4;
+    this.outerVlanId = 0;
     this.vlanKey = 0;
     this.fragmentHeaderAt = Offset.absent;
     this.homeAddressAt = Offset.absent;
@@ -96,14 +107,14 @@ export class Layout {
     this.surplusBytes = 0;
     this.fcsAt = Offset.absent;
     this.isIcmpError = false;
-    this.quoted = undefined;
+    this.quote = undefined;
   }
 
   /** Forgets the last packet, before the general parsers run. */
   clear(): void {
     this.makePlain();
     this.isPlain = false;
-    this.protocol = 0;
+    this.ipProtocol = 0;
     this.clearPorts();
     this.checksumAt = Offset.absent;
     this.checksumRules = 0;

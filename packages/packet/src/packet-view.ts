@@ -1,17 +1,29 @@
+import { payloadBytes, viewOf } from './bytes.ts';
 import { markChanged } from './checksum.ts';
 import { crc32 } from './crc.ts';
 import { payloadEndAt, writePayload } from './edit-payload.ts';
+import { frameUnder } from './frame-under.ts';
 import { HeaderFields } from './header-fields.ts';
-import { parseFrame, parseQuote } from './parse-frame.ts';
+import { linkHeaderOf } from './link-header.ts';
+import { Loan } from './loan.ts';
+import { copyIpPacket, withPayload } from './made-packets.ts';
+import { isCapturedInPart, parseFrame, parseIpAgain, parseQuote } from './parse-frame.ts';
 import { parsePlain } from './parse-plain.ts';
-import type { Packet } from './types.ts';
+import { refuseWrites } from './read-only.ts';
+import type { MadeFrame, Packet } from './types.ts';
 
 /** A window on one frame in someone else's bytes. Make one, and `parse` each frame with it. */
 export class PacketView extends HeaderFields implements Packet {
-  declare quoted: PacketView | undefined;
+  declare quote: PacketView | undefined;
   declare quotedBy: PacketView | undefined;
-  /** When false, `payload`, `ipPayload` and `writePayload` throw. */
+  /** When false, `payload`, `ipPayload`, `ipPacket` and `writePayload` throw. */
   payloadReadable: boolean = true;
+  /** Whether an array of the packet's bytes was handed out since `parse` or `keepLent`. */
+  hasLent: boolean = false;
+  /** Whether `setPayload` or `replace` has moved the frame to bytes of the view's own. */
+  isRebuilt: boolean = false;
+  private loan: Loan | undefined = undefined;
+  private spareView: PacketView | undefined = undefined;
   private quoteView: PacketView | undefined = undefined;
   /** Reading an array's `buffer` is a call into the engine, and most frames share their predecessor's. */
   private backing: { bytes?: Uint8Array; buffer: ArrayBufferLike; byteOffset: number } = {
@@ -38,44 +50,134 @@ export class PacketView extends HeaderFields implements Packet {
     if (this.view !== view) this.view = view;
     if (this.bytes !== bytes) this.bytes = bytes;
     this.frameAt = offset;
-    this.wireLength = wireLength;
+    this.wireBytes = wireLength;
+    this.presentEndAt = offset + presentLength;
     this.changedStart = this.changedEnd = 0;
+    this.hasLent = this.isRebuilt = false;
     // Literals for LinkType.ethernet and ParseResult.ip, as in parsePlain.
     if (linkType === 1 && parsePlain(this, view, offset, capturedLength, presentLength)) return 0;
-    return this.parseAnyFrame(linkType, capturedLength, presentLength);
+    return this.parseAnyFrame(linkType, capturedLength);
   }
 
-  /** Call after the last change: repairs an Ethernet FCS that was valid before the first. */
+  /** Call after the last change: as `keepLent`, and repairs an Ethernet FCS that was valid before the first. */
   finish(): void {
+    if (this.hasLent) this.keepLent();
     if (this.fcsAt >= 0 && this.changedEnd !== 0) this.repairFcs();
+  }
+
+  /**
+   * Keeps what was changed in the arrays that were handed out, and makes the checksums follow. Later changes to those
+   * arrays go unseen. If no checksum can follow, it undoes the changes and throws.
+   */
+  keepLent(): void {
+    if (!this.hasLent) return;
+    this.hasLent = false;
+    const loan = this.loan as Loan;
+    const isTouched = !loan.isUntouched();
+    const problem = isTouched ? loan.repair(this.spare()) : undefined;
+    loan.end(isTouched);
+    if (problem !== undefined) throw new Error(problem);
+  }
+
+  /** As `keepLent`, but the arrays stay lent: for when the packet's bytes are about to be copied. */
+  repairLent(): void {
+    const loan = this.loan as Loan;
+    const problem = this.hasLent && !loan.isUntouched() ? loan.repair(this.spare()) : undefined;
+    if (problem !== undefined) throw new Error(problem);
+  }
+
+  /** Reads the IP packet anew, after its bytes have changed. False if it has lost its header or has another length. */
+  parseAgain(): boolean {
+    if (!parseIpAgain(this)) return false;
+    if (this.isIcmpError) this.findQuote();
+    return true;
+  }
+
+  /** A copy of the frame that `setPayload` or `replace` made. */
+  rebuiltFrame(): MadeFrame {
+    if (!this.isRebuilt) throw new Error('rebuiltFrame needs a frame that setPayload or replace has made');
+    return { bytes: this.bytes.slice(), wireLength: this.wireBytes };
+  }
+
+  get quoted(): PacketView | undefined {
+    return this.quote;
   }
 
   get payload(): Uint8Array {
     this.checkPayloadReadable();
-    return this.handOut(this.payloadAt, payloadEndAt(this));
+    return this.lend(this.payloadAt, payloadEndAt(this));
   }
 
   get ipPayload(): Uint8Array {
     this.checkPayloadReadable();
-    return this.handOut(this.ipPayloadAt, this.capturedEndAt);
+    return this.lend(this.ipPayloadAt, this.capturedEndAt);
+  }
+
+  get ipPacket(): Uint8Array {
+    this.checkPayloadReadable();
+    // It is mostly taken to be sent or wrapped, and its checksums go with it.
+    (this.quotedBy ?? this).repairLent();
+    return this.lend(this.ipAt, this.capturedEndAt);
   }
 
   get ipOptions(): Uint8Array {
-    return this.handOut(this.ipAt + (this.ipVersion === 4 ? 20 : 40), Math.min(this.ipPayloadAt, this.headersEndAt));
+    return this.lend(this.ipAt + (this.version === 4 ? 20 : 40), Math.min(this.ipPayloadAt, this.headersEndAt));
   }
 
   writePayload(offset: number, bytes: Uint8Array): void {
     this.checkPayloadReadable();
+    // An ICMP error's payload has a layout and checksums of its own, which follow as they do for lent bytes.
+    const borrows = this.isIcmpError && this.quotedBy === undefined && !this.hasLent;
+    if (borrows) this.beginLoan();
     writePayload(this, offset, bytes);
+    if (borrows) this.keepLent();
   }
 
-  private parseAnyFrame(linkType: number, capturedLength: number, presentLength: number): number {
-    const result = parseFrame(this, linkType, capturedLength, presentLength);
-    if (this.isIcmpError) {
-      this.quoteView ??= new PacketView();
-      parseQuote(this, this.quoteView, presentLength);
+  setPayload(bytes: Uint8Array | string): void {
+    this.prepareToRebuild('setPayload');
+    this.moveTo(withPayload(this, payloadBytes(bytes, "setPayload's argument"), this.spare()));
+  }
+
+  replace(ipPacket: Uint8Array): void {
+    this.prepareToRebuild('replace');
+    this.moveTo(copyIpPacket(ipPacket, 'replace', isCapturedInPart(this), this.spare()));
+  }
+
+  private prepareToRebuild(method: string): void {
+    if (this.quotedBy !== undefined) {
+      throw new Error(`${method} does not work on a quoted packet; call setPayload on the ICMP error`);
     }
+    this.repairLent();
+  }
+
+  /** The frame gets new bytes each time, so that arrays of the old ones stay as they are. */
+  private moveTo(ipPacket: Uint8Array): void {
+    const { bytes, wireLength } = frameUnder(linkHeaderOf(this), ipPacket, false);
+    this.bytes = bytes;
+    this.view = viewOf(bytes);
+    this.frameAt = this.changedStart = this.changedEnd = 0;
+    this.wireBytes = wireLength;
+    this.presentEndAt = bytes.length;
+    this.hasLent = false;
+    this.isRebuilt = true;
+    // Never as a plain packet: callers take one of those to be of its flow's IP version.
+    this.parseAnyFrame(this.linkType, bytes.length);
+  }
+
+  private parseAnyFrame(linkType: number, capturedLength: number): number {
+    const result = parseFrame(this, linkType, capturedLength);
+    if (this.isIcmpError) this.findQuote();
     return result;
+  }
+
+  private findQuote(): void {
+    this.quoteView ??= new PacketView();
+    parseQuote(this, this.quoteView);
+  }
+
+  private spare(): PacketView {
+    this.spareView ??= new PacketView();
+    return this.spareView;
   }
 
   private repairFcs(): void {
@@ -83,10 +185,22 @@ export class PacketView extends HeaderFields implements Packet {
     markChanged(this, this.fcsAt, this.fcsAt + 4);
   }
 
-  /** The caller may write to what it gets, so those bytes count as changed. */
-  private handOut(at: number, endAt: number): Uint8Array {
+  /** The caller may write to what it gets. */
+  private lend(at: number, endAt: number): Uint8Array {
     if (at >= endAt) return new Uint8Array(0);
-    markChanged(this, at, endAt);
+    const frame = this.quotedBy ?? this;
+    if (!frame.hasLent) frame.beginLoan();
+    if (frame !== this) frame.isQuoteEdited = true;
+    return this.arrayOf(at, endAt);
+  }
+
+  private beginLoan(): void {
+    this.loan ??= new Loan(this);
+    this.loan.begin(this.arrayOf(this.ipAt, Math.min(this.capturedEndAt, this.presentEndAt)));
+    this.hasLent = true;
+  }
+
+  private arrayOf(at: number, endAt: number): Uint8Array {
     // Not subarray: a subclass of Uint8Array would show through, and differ between callers.
     if (this.backing.bytes !== this.bytes) {
       this.backing = { bytes: this.bytes, buffer: this.bytes.buffer, byteOffset: this.bytes.byteOffset };
@@ -100,3 +214,5 @@ export class PacketView extends HeaderFields implements Packet {
     }
   }
 }
+
+refuseWrites(PacketView.prototype);

@@ -23,8 +23,8 @@ export function parseIpv4(packet: Layout, presentEndAt: number, wireEndAt: numbe
   const endAt = Math.min(presentEndAt, ipAt + ipLength);
   const at = ipAt + headerBytes;
   const fragmentField = view.getUint16(ipAt + 6);
-  packet.ipLength = ipLength;
-  packet.protocol = view.getUint8(ipAt + 9);
+  packet.ipBytes = ipLength;
+  packet.ipProtocol = view.getUint8(ipAt + 9);
   packet.srcAddressAt = ipAt + 12;
   packet.dstAddressAt = ipAt + 16;
   packet.ipPayloadAt = at;
@@ -34,8 +34,8 @@ export function parseIpv4(packet: Layout, presentEndAt: number, wireEndAt: numbe
   }
 
   findSourceRoute(packet, ipAt + 20, at);
-  if (packet.protocol === OtherProtocol.authentication) parseAuthenticated(packet, at, endAt);
-  else parseTransport(packet, packet.protocol, at, endAt);
+  if (packet.ipProtocol === OtherProtocol.authentication) parseAuthenticated(packet, at, endAt);
+  else parseTransport(packet, packet.ipProtocol, at, endAt);
   return true;
 }
 

@@ -15,15 +15,15 @@ export function parseIpv6(packet: Layout, presentEndAt: number, wireEndAt: numbe
   let protocol = view.getUint8(ipAt + 6);
   const statedBytes = view.getUint16(ipAt + 4);
   // Segmentation offload and jumbograms leave the length at 0.
-  packet.ipLength = statedBytes === 0 && protocol !== OtherProtocol.none ? wireEndAt - ipAt : 40 + statedBytes;
+  packet.ipBytes = statedBytes === 0 && protocol !== OtherProtocol.none ? wireEndAt - ipAt : 40 + statedBytes;
   packet.srcAddressAt = ipAt + 8;
   packet.dstAddressAt = ipAt + 24;
 
-  const endAt = Math.min(presentEndAt, ipAt + packet.ipLength);
+  const endAt = Math.min(presentEndAt, ipAt + packet.ipBytes);
   let at = ipAt + 40;
   let isFragment = false;
   packet.ipPayloadAt = at;
-  packet.protocol = protocol;
+  packet.ipProtocol = protocol;
   while (isExtension(protocol)) {
     const nextAt = at + (at + 2 > endAt ? 8 : extensionBytes(protocol, view.getUint8(at + 1)));
     if (nextAt > endAt) {
@@ -32,7 +32,7 @@ export function parseIpv6(packet: Layout, presentEndAt: number, wireEndAt: numbe
     }
     // Headers that follow a fragment header belong to the fragmented part.
     if (!isFragment) packet.ipPayloadAt = nextAt;
-    packet.protocol = view.getUint8(at);
+    packet.ipProtocol = view.getUint8(at);
     if (protocol === OtherProtocol.routing) findFinalDestination(packet, at, nextAt);
     else if (protocol === OtherProtocol.destinationOptions) findHomeAddress(packet, at + 2, nextAt);
     else if (protocol === OtherProtocol.fragment) {
@@ -44,14 +44,14 @@ export function parseIpv6(packet: Layout, presentEndAt: number, wireEndAt: numbe
       }
       isFragment ||= (field & 1) !== 0;
     }
-    protocol = packet.protocol;
+    protocol = packet.ipProtocol;
     at = nextAt;
   }
   parseTransport(packet, protocol, at, endAt);
   return true;
 }
 
-function isExtension(protocol: number): boolean {
+export function isExtension(protocol: number): boolean {
   return (
     protocol === OtherProtocol.hopByHop ||
     protocol === OtherProtocol.routing ||

@@ -2,7 +2,7 @@ import { EtherType, ParseResult } from './constants.ts';
 import type { Layout } from './layout.ts';
 import { LinkType } from './link-types.ts';
 
-enum Link {
+export enum Link {
   max8023Length = 1500,
   sllProtocolLlc = 4,
   pppAddressAndControl = 0xff03,
@@ -88,7 +88,7 @@ function parseNflog(packet: Layout, headerAt: number, endAt: number): number {
 }
 
 function foundIp(packet: Layout, version: 4 | 6, at: number): number {
-  packet.ipVersion = version;
+  packet.version = version;
   packet.ipAt = at;
   return ParseResult.ip;
 }
@@ -149,7 +149,7 @@ function addVlan(packet: Layout, id: number): void {
   // A tag with id 0 carries a priority and names no VLAN.
   if (id === 0) return;
   const key = packet.vlanKey;
-  if (key === 0) packet.vlanId = id;
+  if (key === 0) packet.outerVlanId = id;
   packet.vlanKey = key >>> 12 === 0 ? (key << 12) | id : (Math.imul(key, 0x9e3779b1) ^ id) | (1 << 31);
 }
 

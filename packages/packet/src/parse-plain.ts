@@ -28,8 +28,8 @@ export function parsePlain(packet: Layout, view: DataView, at: number, captured:
   if (!packet.isPlain) packet.makePlain();
   packet.headerLength = headerLength;
   packet.ipAt = at + 14;
-  packet.ipLength = ipLength;
-  packet.protocol = protocol;
+  packet.ipBytes = ipLength;
+  packet.ipProtocol = protocol;
   packet.srcAddressAt = at + 26;
   packet.dstAddressAt = at + 30;
   packet.ipPayloadAt = packet.transportAt = packet.srcPortAt = at + 34;

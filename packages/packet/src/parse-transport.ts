@@ -1,4 +1,4 @@
-import { OtherProtocol, Protocol } from './constants.ts';
+import { IcmpType, Icmpv6Type, OtherProtocol, Protocol } from './constants.ts';
 import { ChecksumRule, type Layout } from './layout.ts';
 
 /** Ends a parse where no transport header can be read: in a later fragment, or after IP headers that are cut. */
@@ -11,7 +11,7 @@ export function endWithoutTransport(packet: Layout, at: number, headersEndAt: nu
 /** Parses as much of the header at `at` as lies before `endAt`. A length that is too small counts as the least one. */
 export function parseTransport(packet: Layout, protocol: number, at: number, endAt: number): void {
   const { view } = packet;
-  const ipEndAt = packet.ipAt + packet.ipLength;
+  const ipEndAt = packet.ipAt + packet.ipBytes;
   let headerBytes = 0;
   packet.transportAt = at;
   packet.headersEndAt = at;
@@ -80,12 +80,12 @@ function findSctpChecksum(packet: Layout, at: number, endAt: number): void {
       chunkAt += Math.max(4, (packet.view.getUint16(chunkAt + 2) + 3) & ~3);
     }
   }
-  packet.sctpEndAt = Math.max(chunkAt, packet.ipAt + packet.ipLength);
+  packet.sctpEndAt = Math.max(chunkAt, packet.ipAt + packet.ipBytes);
 }
 
 /** Control protocols, whose whole message counts as payload, but whose checksum covers the addresses. */
 function findOtherChecksum(packet: Layout, protocol: number, at: number, endAt: number): void {
-  const isIpv6 = packet.ipVersion === 6;
+  const isIpv6 = packet.version === 6;
   if (protocol === OtherProtocol.hip || (protocol === OtherProtocol.mobility && isIpv6)) {
     findChecksum(packet, at + 4, endAt, ChecksumRule.pseudoHeader);
   } else if (protocol === OtherProtocol.ospf && isIpv6) {
@@ -114,6 +114,15 @@ const ICMP: IcmpTypes = {
   errors: typeSet(3, 4, 5, 11, 12),
 };
 const ICMPV6: IcmpTypes = { requests: typeSet(128, 160), replies: typeSet(129, 161), errors: typeSet(1, 2, 3, 4) };
+
+export function isErrorType(protocol: number, type: number): boolean {
+  return protocol === Protocol.icmp ? ICMP.errors[type] === 1 : type < Icmpv6Type.echoRequest;
+}
+
+export function isEchoRequest({ ipProtocol, view, transportAt, headersEndAt }: Layout): boolean {
+  if ((ipProtocol !== Protocol.icmp && ipProtocol !== Protocol.icmpv6) || transportAt + 8 > headersEndAt) return false;
+  return view.getUint8(transportAt) === (ipProtocol === Protocol.icmp ? IcmpType.echoRequest : Icmpv6Type.echoRequest);
+}
 
 function classifyIcmp(packet: Layout, protocol: number, at: number): void {
   const types = protocol === Protocol.icmp ? ICMP : ICMPV6;

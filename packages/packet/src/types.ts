@@ -10,7 +10,10 @@ export interface FlowKey {
   readonly dstPort: number;
 }
 
-/** One IP packet, valid only during the call that was given it. Every setter keeps the checksums right. */
+/**
+ * One IP packet, valid only during the call that was given it. Every setter keeps the checksums right, and setting a
+ * read-only member throws.
+ */
 export interface Packet {
   readonly ipVersion: 4 | 6;
   /** The IP protocol number, after any IPv6 extension headers. */
@@ -29,10 +32,15 @@ export interface Packet {
   readonly ipLength: number;
   /** The length of the payload on the wire. */
   readonly payloadLength: number;
-  /** The captured bytes after the transport header, without padding. Change them with `writePayload`. */
+  /**
+   * The captured bytes after the transport header, without padding. Bytes that are changed in it, or in the next
+   * three arrays, are kept, and the checksums follow.
+   */
   readonly payload: Uint8Array;
   /** The captured bytes after the IP headers: what a fragment contributes to its datagram. */
   readonly ipPayload: Uint8Array;
+  /** The captured bytes of the whole IP packet. */
+  readonly ipPacket: Uint8Array;
   /** The IPv4 options or IPv6 extension headers. */
   readonly ipOptions: Uint8Array;
   /** The IPv4 time to live or IPv6 hop limit. */
@@ -51,14 +59,58 @@ export interface Packet {
   readonly tcpSeq: number;
   readonly tcpAck: number;
   readonly tcpWindow: number;
+  /** TCP's maximum segment size option. Without one it is 0, and setting it does nothing. */
+  tcpMss: number;
   readonly icmpType: number;
   readonly icmpCode: number;
   readonly icmpId: number;
   readonly icmpSeq: number;
   /** The outermost VLAN id, or 0. */
   readonly vlanId: number;
+  /** As in `02:00:00:00:00:01`, or undefined where the link header has no such address. */
+  readonly srcMac: string | undefined;
+  readonly dstMac: string | undefined;
   /** The packet that an ICMP error quotes. Its setters keep the error's own checksum right too. */
   readonly quoted: Packet | undefined;
-  /** Overwrites captured payload bytes; a packet's length never changes. */
+  /** Overwrites captured payload bytes. */
   writePayload(offset: number, bytes: Uint8Array): void;
+  /**
+   * Gives the packet a payload of any length; text is written as UTF-8. Lengths and checksums follow, but not a TCP
+   * flow's later sequence numbers. It throws for a fragment. Arrays from before it still show the old packet.
+   */
+  setPayload(bytes: Uint8Array | string): void;
+  /**
+   * Puts another IP packet, of either version, under the same link header. Checksums of 0 are filled in, except UDP's
+   * over IPv4. Arrays from before it still show the old packet.
+   */
+  replace(ipPacket: Uint8Array): void;
+}
+
+/** What a reply has in place of its defaults. */
+export interface ReplyFields {
+  /** Text is written as UTF-8. Default: an echo request's data, the quoted packet in an ICMP error, else none. */
+  readonly payload?: Uint8Array | string | undefined;
+  /** Default: SYN and ACK to a SYN, else ACK, with PSH if there is a payload. */
+  readonly tcpFlags?: number | undefined;
+  /** Default: what the packet acknowledges, or 0, plus what earlier replies to it took. */
+  readonly tcpSeq?: number | undefined;
+  /** Default: all of the packet, its SYN and FIN included. */
+  readonly tcpAck?: number | undefined;
+  /** Default 65,535, and 0 in a RST. */
+  readonly tcpWindow?: number | undefined;
+  /** Makes the reply an ICMP or ICMPv6 message, whatever the packet is. Default: an echo reply to an echo request. */
+  readonly icmpType?: number | undefined;
+  readonly icmpCode?: number | undefined;
+  /** Default 64. */
+  readonly ttl?: number | undefined;
+  readonly tos?: number | undefined;
+  /** Default: the packet's destination. A reply to a broadcast or multicast needs it. */
+  readonly srcIp?: string | undefined;
+}
+
+/** A frame in bytes of its own. */
+export interface MadeFrame {
+  readonly bytes: Uint8Array;
+  /** More than the bytes only if it was made from a packet that was captured in part. */
+  readonly wireLength: number;
 }

@@ -4,7 +4,23 @@ import type { Regex } from '../regex/compiler.ts';
 import type { Header } from './header.ts';
 
 /** What rules read of a packet. A reassembled datagram has the same. */
-export type Datagram = Readonly<Omit<Packet, 'srcIp' | 'dstIp' | 'wireLength' | 'vlanId' | 'quoted' | 'writePayload'>>;
+export type Datagram = Readonly<
+  Omit<
+    Packet,
+    | 'srcIp'
+    | 'dstIp'
+    | 'wireLength'
+    | 'vlanId'
+    | 'quoted'
+    | 'srcMac'
+    | 'dstMac'
+    | 'tcpMss'
+    | 'ipPacket'
+    | 'writePayload'
+    | 'setPayload'
+    | 'replace'
+  >
+>;
 
 /** A number, or the name of one that `byte_extract` has read. */
 export type Operand = number | string;
