@@ -1,5 +1,6 @@
 // For SNF's own packages. Not a stable API.
 export { CLOCK_ONLY, Delta, LogType, NewestCopies, StateFullError, WireError, writeDelta } from '@snf/ft/internal';
+export type { ChangeFeed } from '@snf/runtime/internal';
 export type { Checkpointer, CheckpointSink } from './controller/checkpointer.ts';
 export { Controller } from './controller/controller.ts';
 export { Relay } from './controller/relay.ts';
@@ -8,9 +9,10 @@ export { Backoff } from './fleet/backoff.ts';
 export { type Death, Fleet, HEARTBEAT_US, SILENCE_LIMIT_US, type WorkerRole } from './fleet/fleet.ts';
 export { Manager, type ManagerSettings } from './fleet/manager.ts';
 export type { ChainOutline } from './pipeline/admitter.ts';
+export type { Destination } from './pipeline/destination.ts';
 export type { Kill } from './pipeline/kills.ts';
 export { Pipeline, type PipelineOptions } from './pipeline/pipeline.ts';
-export type { Destination, Spectator } from './pipeline/settler.ts';
+export type { Spectator } from './pipeline/settler.ts';
 export { Statistics } from './pipeline/statistics.ts';
 export type { Summary } from './pipeline/summary.ts';
 export { UsageCounter } from './pipeline/tally.ts';

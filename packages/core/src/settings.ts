@@ -2,6 +2,7 @@ import type { Detector, Estimator } from '@snf/flowlet';
 import { RECOVERY_MODES } from '@snf/ft/internal';
 import type { Assigner, LoadMeter } from '@snf/packing';
 import type { Replicator } from '@snf/replication';
+import type { SharedLimits } from '@snf/runtime/internal';
 import type { NodeId } from './wire/control.ts';
 
 /** With a detector that has no timeout, state is written after half of the paper's. */
@@ -45,6 +46,7 @@ export interface Settings {
   readonly loggers: number;
   readonly units: UnitLimits;
   readonly flows: FlowLimits;
+  readonly shared?: SharedLimits;
   readonly controllers: number;
   /** `whole`: no two controllers share a unit, as if each ran alone. */
   readonly leases: 'fractional' | 'whole';

@@ -202,3 +202,36 @@ it('live, a fragment without a head waits until its deadline, a drain, or too ma
   turn(301_000);
   expect([pipeline.isDone, pipeline.tally.packets.out, result.omitted.length]).toEqual([true, 259, 259]);
 });
+
+const whole = (port, timeUs) => ({ kind: 'whole', port, timeUs });
+const sharing = (members) =>
+  defineNf({ name: 'sharing', processPacket: (packet, ctx) => ctx.share(`${packet.srcPort % 2}`), ...members });
+
+it('a flow ticks on its own time up to its end, whether or not packets come', () => {
+  const ticking = defineNf({
+    name: 'ticking',
+    tickEvery: () => 400_000,
+    processPacket() {},
+    tickFlow: (ctx) => ctx.emit(`${ctx.flow.srcPort % 256} at ${ctx.nowUs - 1e15}`),
+    endFlow: (ctx, reason) => ctx.emit(`${ctx.flow.srcPort % 256} ${reason}`),
+  });
+  const result = run([whole(1, 0), whole(2, 100_000), whole(2, 500_000), whole(3, 9e6)], { nfs: [ticking] });
+  const ticks = ['1 at 400000', '2 at 500000', '1 at 800000', '2 at 900000', '1 idle', '2 at 1300000', '2 idle'];
+  expect(emitted(result)).toEqual([...ticks, '3 end']);
+});
+
+it('a shared key is forgotten once it has been unused for its timeout', () => {
+  const processShared = (_, ctx) => {
+    ctx.put('count', (ctx.get('count') ?? 0) + 1);
+    ctx.emit(`${ctx.key}: ${ctx.get('count')}`);
+  };
+  const packets = [whole(0, 0), whole(1, 0), whole(2, 99), whole(3, 100), whole(4, 198)];
+  const result = run(packets, { nfs: [sharing({ processShared, sharedTimeout: () => 100 })] });
+  expect(emitted(result)).toEqual(['0: 1', '1: 1', '0: 2', '1: 1', '0: 3']);
+});
+
+it('rejections stop at 1,000 a second of packet time, and are counted', () => {
+  const packets = Array.from({ length: 3000 }, (_, index) => whole(1, index * 500));
+  const { summary } = run(packets, { nfs: [defineNf({ name: 'no', processPacket: () => 'reject' })] });
+  expect(summary).toMatchObject({ packets: { sent: 2499, causes: { 'no.reject': 3000 } }, unsent: { rateLimit: 501 } });
+});

@@ -14,17 +14,21 @@ import { Reservations } from './reservations.ts';
 import { NONE, type Rows } from './rows.ts';
 import { restoreStanding, writeStandings } from './standings.ts';
 import { isOpening, Segment } from './tcp-phase.ts';
-import { type AdmissionOptions, PacketFlag, Refusal, type Stage } from './types.ts';
+import type { Ticks } from './ticks.ts';
+import { type AdmissionOptions, PacketFlag, Refusal, type Stage, type Ticker } from './types.ts';
 import { VlanJoin } from './vlan-join.ts';
 
 /** `restore` takes slots below this or below twice `maxFlows`, so that a damaged number cannot take all memory. */
 const MIN_RESTORABLE_SLOTS: number = 1 << 22;
 
-/** Gives each packet its flow, as a dense slot. For each packet: `advance`, drain `pollExpired`, `admit`. */
+/**
+ * Gives each packet its flow, as a dense slot. For each packet: `advance`, poll until neither `pollExpired` nor then
+ * `pollTick` gives a flow, `admit`.
+ */
 export class Admission {
   /** The PacketFlag bits of the packet just admitted. */
   flags: number = 0;
-  /** That packet's time, never decreasing within its flow. After a poll, the time at which the flow ended. */
+  /** That packet's time, never decreasing within its flow. After a poll, the time of the flow's end or tick. */
   flowTimeUs: number = 0;
   private latestUs: number = -Infinity;
   private readonly options: AdmissionOptions;
@@ -49,6 +53,7 @@ export class Admission {
     this.vlans = options.vlans === 'strict' ? undefined : new VlanJoin(this.flows);
     this.opener = new Opener(options, { flows: this.flows, addressIds, reservations, vlans: this.vlans, share });
     this.setStages(stages);
+    this.setTickers(options.tickers ?? []);
   }
 
   /** The flows' rows, by slot. The words from 16 on are free for the caller's columns, and `prefetch` loads them too. */
@@ -71,9 +76,14 @@ export class Admission {
     return this.latestUs === -Infinity ? 0 : this.latestUs;
   }
 
-  /** No flow expires before this time, though none may at it. Infinity without flows. */
+  /** No flow expires or ticks before this time, though none may at it. Infinity without flows. */
   get nextExpiryUs(): number {
-    return Math.max(this.latestUs, Math.floor(this.flows.quietUntilUs) + 1);
+    return Math.max(this.latestUs, Math.min(Math.floor(this.flows.quietUntilUs) + 1, this.flows.ticks.firstDueUs));
+  }
+
+  /** It tells of the tick that was polled last. */
+  get ticks(): Ticks {
+    return this.flows.ticks;
   }
 
   get flowsSeen(): number {
@@ -96,6 +106,19 @@ export class Admission {
   /** The slot of a flow that has now ended, or -1. */
   pollExpired(): number {
     return this.latestUs > this.flows.quietUntilUs ? this.polled(this.flows.pollExpired(this.latestUs)) : NONE;
+  }
+
+  /** The slot of a flow that is due to tick, or -1. One tick stands for all of that flow's up to `lateUs`. */
+  pollTick(lateUs: number = -Infinity): number {
+    const { ticks } = this.flows;
+    const dueUs = ticks.firstDueUs;
+    if (dueUs > this.latestUs) return NONE;
+    const slot = ticks.take(lateUs);
+    const times = this.rows.doubles;
+    const at = slot * FlowTime.doubles + FlowTime.latestPacketUs;
+    times[at] = Math.max(times[at], dueUs);
+    this.flowTimeUs = times[at];
+    return slot;
   }
 
   /** Ends the oldest flow and returns its slot, or -1 when there is none. */
@@ -193,6 +216,10 @@ export class Admission {
     const idleClasses = new IdleClasses(stages, this.options.idleTimeoutUs);
     this.opener.setStages(stages);
     this.flows.follow(this.opener.stageIds, idleClasses);
+  }
+
+  setTickers(tickers: readonly Ticker[]): void {
+    this.flows.ticks.follow(tickers, () => this.flows.slots(), this.nowUs);
   }
 
   /**

@@ -6,6 +6,8 @@
  *     translations  u16 stage, key                                                   (in the chain's order)
  *     reservations  u16 stage, u16 pool, u8 role, u8 has a port, u16 port, i32 the holder's VLAN key, address
  *
+ * A live pipeline may append the flow's origin, which starts with its tenant's name: u8 length, ASCII.
+ *
  * A stage is given by its id and not by its place, so a binding holds in a chain that has gained or lost other NFs.
  */
 export enum BindingAt {

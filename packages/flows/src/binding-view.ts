@@ -1,6 +1,6 @@
 import type { Address, FlowKey } from '@snf/packet';
 import { type PacketView, setPlainAddress, setPlainPort } from '@snf/packet/internal';
-import { BindingAt, keyBytes, PORTS_BYTES, STAGE_BYTES } from './binding-layout.ts';
+import { BindingAt, keyBytes, PORTS_BYTES, RESERVATION_HEADER_BYTES, STAGE_BYTES } from './binding-layout.ts';
 import type { StageIds } from './stage-ids.ts';
 import { PacketFlag } from './types.ts';
 
@@ -42,6 +42,20 @@ export class BindingView {
 
   get tenant(): number {
     return this.view.getInt32(this.at + BindingAt.tenant);
+  }
+
+  /** `length` is that of the binding with any origin. A tenant with no name there goes by its number. */
+  tenantName(length: number): string {
+    const { view, at } = this;
+    const addressBytes = view.getUint8(at + BindingAt.addressBytes);
+    const originAt =
+      BindingAt.key +
+      keyBytes(addressBytes) +
+      view.getUint8(at + BindingAt.translations) * (STAGE_BYTES + keyBytes(addressBytes)) +
+      view.getUint8(at + BindingAt.reservations) * (RESERVATION_HEADER_BYTES + addressBytes);
+    const nameLength = originAt < length ? view.getUint8(at + originAt) : 0;
+    if (nameLength === 0) return String(this.tenant);
+    return String.fromCharCode(...new Uint8Array(view.buffer, view.byteOffset + at + originAt + 1, nameLength));
   }
 
   /** The key as it reaches `stage`, with the sender of the flow's first packet as its source. */

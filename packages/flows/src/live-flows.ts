@@ -11,6 +11,7 @@ import type { Reservations } from './reservations.ts';
 import { NONE } from './rows.ts';
 import { canFollow, type StageIds } from './stage-ids.ts';
 import { isClosed, nextPhase, Seen, type Segment } from './tcp-phase.ts';
+import { Ticks } from './ticks.ts';
 import type { Translation } from './translator.ts';
 
 /**
@@ -20,6 +21,7 @@ import type { Translation } from './translator.ts';
 export class LiveFlows {
   readonly table: FlowTable = new FlowTable();
   readonly bindings: BindingStore;
+  readonly ticks: Ticks = new Ticks();
   opened: number = 0;
   evicted: number = 0;
   /** No poll has a flow to give at or before this time. */
@@ -46,6 +48,11 @@ export class LiveFlows {
 
   get canEvict(): boolean {
     return this.evictionOrder.first !== NONE;
+  }
+
+  /** Oldest first. */
+  slots(): number[] {
+    return this.heap.newestFirst().reverse();
   }
 
   isOlder(slot: number, other: number): boolean {
@@ -104,6 +111,7 @@ export class LiveFlows {
     times[slot * FlowTime.doubles + FlowTime.lastSeenUs] = nowUs;
     times[slot * FlowTime.doubles + FlowTime.latestPacketUs] = packetUs;
     this.heap.add(slot, this.deadlineUs(slot));
+    this.ticks.add(slot, nowUs);
     this.changed();
   }
 
@@ -157,7 +165,9 @@ export class LiveFlows {
     const { heap } = this;
     let slot = this.pollDisplaced();
     if (slot !== NONE) this.endedUs = nowUs;
-    while (slot === NONE && heap.firstDeadlineUs < nowUs) {
+    // A flow has its ticks up to its deadline, and none after.
+    const untilUs = Math.min(nowUs, this.ticks.firstDueUs);
+    while (slot === NONE && heap.firstDeadlineUs < untilUs) {
       const deadlineUs = this.deadlineUs(heap.firstSlot);
       if (deadlineUs > heap.firstDeadlineUs) {
         heap.move(heap.firstSlot, deadlineUs);
@@ -229,6 +239,7 @@ export class LiveFlows {
 
   private end(slot: number): void {
     this.heap.remove(slot);
+    this.ticks.remove(slot);
     this.table.unfile(slot);
     if (this.table.is(slot, FlowState.unanswered)) this.evictionOrder.remove(slot);
     this.table.records.increase(slot, FlowField.state, FlowState.ended);

@@ -44,6 +44,12 @@ export interface Stage {
   readonly idleTimes: IdleTimes;
 }
 
+/** An NF whose flows tick. */
+export interface Ticker {
+  readonly id: number;
+  readonly everyUs: number;
+}
+
 /** One of `count` contiguous, disjoint parts of every pool's port range. `index` starts at 0. */
 export interface Share {
   readonly index: number;
@@ -56,6 +62,7 @@ export interface AdmissionOptions {
   readonly idleTimeoutUs?: number;
   /** One per NF; undefined for an NF that translates nothing. */
   readonly stages: readonly (Stage | undefined)[];
+  readonly tickers?: readonly Ticker[];
   /** Uses only this part of each pool's ports, so that several ingress points never hand out the same one. */
   readonly share?: Share;
   /** `join`, the default, lets a flow's two directions bear different VLAN ids. */

@@ -3,7 +3,16 @@ export { StateFullError } from './arena.ts';
 export { Barrier } from './barrier.ts';
 export { CLOCK_ONLY, Delta, GONE, peekDeltaFlows, writeDelta, writeState } from './delta.ts';
 export { Egress } from './egress.ts';
-export { EPOCHS_PER_TERM, FULL_BATCH_BYTES, LogType, MAX_FLOW_ID, RECOVERY_MODES, termOf, WireError } from './log.ts';
+export {
+  type BatchWriter,
+  EPOCHS_PER_TERM,
+  FULL_BATCH_BYTES,
+  LogType,
+  MAX_FLOW_ID,
+  RECOVERY_MODES,
+  termOf,
+  WireError,
+} from './log.ts';
 export { LoggerLane } from './logger-lane.ts';
 export { type Deltas, NewestCopies } from './newest-copies.ts';
 export { Replay } from './replay.ts';

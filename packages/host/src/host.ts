@@ -43,8 +43,6 @@ export class Host implements MeshListener, Facilities {
   private isHalted: boolean = false;
   private readonly missed: (() => void)[] = [];
   private watchdog: Watchdog | undefined = undefined;
-  /** Set for a unit, whose flushes run NFs and can be interrupted. */
-  private guard: Watchdog | undefined = undefined;
 
   constructor(ticket: Ticket, options: HostOptions = {}) {
     this.id = ticket.id;
@@ -105,7 +103,7 @@ export class Host implements MeshListener, Facilities {
 
   /** One flush for all that a turn of the event loop has read. */
   idle(): void {
-    this.pendingFlush ??= setImmediate(this.guard === undefined ? this.flush : this.flushGuarded);
+    this.pendingFlush ??= setImmediate(this.flushGuarded);
   }
 
   wake(): void {
@@ -133,13 +131,14 @@ export class Host implements MeshListener, Facilities {
 
   private readonly flushGuarded = (): void => {
     if (this.isHalted) this.pendingFlush = undefined;
-    else this.guard?.run(this.flush, this.handleInterruption);
+    else if (this.watchdog === undefined || this.program?.callsNfs !== true) this.flush();
+    else this.watchdog.run(this.flush, this.handleInterruption);
   };
 
   private readonly handleInterruption = (outcome: Interruption | Error): void => {
     if (!(outcome instanceof Interruption)) throw outcome;
     // It may run the `endFlow` of later NFs.
-    this.guard?.run(() => {
+    this.watchdog?.run(() => {
       this.program?.giveUpCall?.(outcome.cause);
       this.isHalted = false;
       for (const action of this.missed.splice(0)) action();
@@ -147,12 +146,11 @@ export class Host implements MeshListener, Facilities {
     }, this.handleInterruption);
   };
 
-  private watch(supervisor: NodeId, { address, limitUs, isUnit }: HostNote & { type: 'watch' }): void {
+  private watch(supervisor: NodeId, { address, limitUs }: HostNote & { type: 'watch' }): void {
     const threadPath = this.options.programs?.watchdogPath;
     if (threadPath === undefined) return;
-    this.watchdog ??= new Watchdog({ threadPath, limitUs }, isUnit);
+    this.watchdog ??= new Watchdog({ threadPath, limitUs }, false);
     this.watchdog.setContact({ supervisor, address, id: this.id, secret: this.ticket.secret });
-    if (isUnit) this.guard = this.watchdog;
   }
 
   private deliver(from: NodeId, message: Message): void {

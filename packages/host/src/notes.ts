@@ -70,7 +70,7 @@ export type HostNote =
   /** It was sent SIGTERM, and leaves it to the supervisor to end it. */
   | { readonly type: 'terminated' }
   /** To a process that runs NFs: where its watchdog finds the supervisor, and how long one call may take. */
-  | { readonly type: 'watch'; readonly address: string; readonly limitUs: number; readonly isUnit: boolean }
+  | { readonly type: 'watch'; readonly address: string; readonly limitUs: number }
   /** From a watchdog: that process is silent only because it is at work. */
   | { readonly type: 'busy'; readonly id: NodeId }
   | { readonly type: 'request'; readonly serial: number; readonly request: { readonly type: string } }

@@ -17,7 +17,9 @@ export interface Facilities<Note extends object = object> {
 export interface Program {
   readonly role: Role;
   serve?(request: { readonly type: string }): Promise<void>;
-  /** For a unit whose flush was interrupted in a call of an NF. */
+  /** Whether its flushes call NFs, and so may be interrupted. */
+  readonly callsNfs?: boolean;
+  /** After a flush was interrupted in such a call. */
   giveUpCall?(cause: string): void;
   /** From its owner. A note does not wait for earlier requests. */
   handleNote?(note: object): void;
@@ -37,7 +39,7 @@ async function unitProgram(setup: Setup & { program: 'unit' }, host: Facilities,
   const role = setup.store
     ? await (await import('./redis/store-unit.ts')).storeUnit(setup.store, setup.settings, chain, host)
     : new Unit({ id, chain, settings: setup.settings, send, stopwatch });
-  return { role, giveUpCall: (cause: string): void => role.giveUpCall(cause) };
+  return { role, callsNfs: true, giveUpCall: (cause: string): void => role.giveUpCall(cause) };
 }
 
 export async function createProgram(setup: Setup, host: Facilities, programs?: Programs): Promise<Program> {

@@ -325,7 +325,7 @@ export class Supervisor implements MeshListener, LauncherListener {
     const { address } = this;
     const limitUs = this.options.limits.hangTimeoutUs;
     if (address === '' || limitUs === undefined || (role !== 'unit' && role !== 'controller')) return;
-    this.say(id, { type: 'watch', address, limitUs, isUnit: role === 'unit' });
+    this.say(id, { type: 'watch', address, limitUs });
   }
 
   private call(id: NodeId): void {

@@ -9,7 +9,7 @@ export interface WatchdogData {
   /** Counts the main thread's heartbeats. */
   readonly beats: Int32Array;
   readonly limitUs: number;
-  readonly interrupts: boolean;
+  readonly interruptsAdmission: boolean;
 }
 
 /** The supervisor, and the process that it is told about. */
@@ -48,7 +48,7 @@ async function interrupt({ callMarks }: WatchdogData, call: number): Promise<voi
 /** Time is counted in ticks, so that time for which the whole process stood still is held against nobody. */
 export function keepWatch(): void {
   const data: WatchdogData = workerData;
-  const { callMarks, beats, interrupts } = data;
+  const { callMarks, beats, interruptsAdmission } = data;
   const limitMs = data.limitUs / 1000;
   const tickMs = Math.min(LONGEST_TICK_MS, Math.ceil(limitMs / 8));
   const seen = { call: 0, beats: 0 };
@@ -66,7 +66,7 @@ export function keepWatch(): void {
     if (isRunning && callMs >= limitMs && struck !== now.call) {
       struck = now.call;
       // Without an inspector the process falls silent instead.
-      if (interrupts) interrupt(data, now.call).catch(() => {});
+      if (interruptsAdmission || (now.call & Mark.admitting) === 0) interrupt(data, now.call).catch(() => {});
       else writeSync(2, 'snf: a controller has been in one call of an NF for longer than units.hangTimeout\n');
     }
     const isBusy = silentMs + tickMs >= OVERDUE_MS && (now.beats === 0 || callMs <= limitMs + OVERDUE_MS + GRACE_MS);

@@ -31,9 +31,9 @@ export class Watchdog {
   private job: (() => void) | undefined = undefined;
   private onInterruption: (outcome: Interruption | RunError) => void = () => {};
 
-  /** Unless it `interrupts`, a call that takes too long leaves the process silent, to be fenced. */
-  constructor({ threadPath, limitUs }: WatchdogOptions, interrupts: boolean) {
-    const workerData: WatchdogData = { callMarks, beats: this.beats, limitUs, interrupts };
+  /** Unless it `interruptsAdmission`, a hook of that which takes too long leaves the process silent, to be fenced. */
+  constructor({ threadPath, limitUs }: WatchdogOptions, interruptsAdmission: boolean) {
+    const workerData: WatchdogData = { callMarks, beats: this.beats, limitUs, interruptsAdmission };
     this.cause = `it ran for over ${formatDuration(limitUs)} (units.hangTimeout)`;
     this.thread = new Worker(threadPath, { workerData, execArgv: [], env: {} });
     this.thread.on('message', () => this.handleInterruption()).unref();

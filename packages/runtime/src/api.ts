@@ -1,5 +1,5 @@
 import type { IdleTimes, Pool, Reservation } from '@snf/flows';
-import type { FlowKey, Packet } from '@snf/packet';
+import type { FlowKey, Packet, ReplyFields } from '@snf/packet';
 import type { OptionSchema, OptionValues } from './options.ts';
 
 /** What state and events are made of. */
@@ -13,7 +13,8 @@ export type Value =
   | readonly Value[]
   | { readonly [key: string]: Value | undefined };
 
-export type Verdict = 'forward' | 'drop';
+/** `reject` drops the packet and tells its sender. */
+export type Verdict = 'forward' | 'drop' | 'reject';
 
 /** `idle`: the flow timed out, or made way for another. `end`: the input ended. */
 export type EndReason = 'idle' | 'end';
@@ -21,8 +22,8 @@ export type EndReason = 'idle' | 'end';
 // biome-ignore lint/suspicious/noExplicitAny: an NF that declares no state type may keep any value under any key.
 export type AnyState = Record<string, any>;
 
-/** One flow as one NF sees it, valid only during the call that was given it. */
-export interface Context<Config = unknown, State = AnyState> {
+/** What every `ctx` has. It is valid only during the call that was given it. */
+export interface StateContext<Config = unknown, State = AnyState> {
   /** A value that is changed in place is saved as well. */
   get<Key extends keyof State & string>(key: Key): State[Key] | undefined;
   /** Saves a copy of `value`. */
@@ -30,10 +31,29 @@ export interface Context<Config = unknown, State = AnyState> {
   delete(key: keyof State & string): void;
   /** Writes a copy of `data` to the events. */
   emit(data: unknown): void;
-  /** A number in [0, 1) that depends only on the seed, the packet and the calls before it. */
-  random(): number;
   /** What `setup` returned, or the options when there is no `setup`. */
   readonly config: Config;
+}
+
+/** One key of one NF and tenant, as `processShared` sees it. */
+export interface SharedContext<Config = unknown, State = AnyState> extends StateContext<Config, State> {
+  readonly key: string;
+  /** The time of the packet that shared, in whole epoch microseconds. It never decreases. */
+  readonly nowUs: number;
+}
+
+/** One flow as one NF sees it. */
+export interface Context<Config = unknown, State = AnyState> extends StateContext<Config, State> {
+  /** A number in [0, 1) that depends only on the seed, the packet and the calls before it. */
+  random(): number;
+  /** Answers the packet's sender, back through the translations that the packet came through. */
+  reply(fields?: ReplyFields): void;
+  /** Sends a copy of an IP packet under the flow's link header and tenant. No other NF sees it. */
+  send(ipPacket: Uint8Array): void;
+  /** Hands a copy of `value` to this NF's `processShared`, after the whole chain has run. */
+  share(key: string, value?: Value): void;
+  /** Whose traffic it is, as the usage record names it. `'0'` in a capture. */
+  readonly tenant: string;
   /** Whether the packet travels the way that the flow's first packet did. */
   readonly direction: 'forward' | 'reverse';
   /** Whole epoch microseconds, never decreasing within a flow. */
@@ -50,6 +70,8 @@ export interface Context<Config = unknown, State = AnyState> {
 export interface SetupContext {
   /** Tells the user something about the options, once per run. */
   warn(message: string): void;
+  /** False where only `processShared` and the hooks of admission, such as `translate`, will run. */
+  readonly runsPackets: boolean;
 }
 
 export interface Nf<Schema extends OptionSchema = OptionSchema, Config = OptionValues<Schema>, State = AnyState> {
@@ -62,7 +84,18 @@ export interface Nf<Schema extends OptionSchema = OptionSchema, Config = OptionV
   readonly readsPayload?: boolean;
   /** Runs once in each process or thread that loads the NF. Throw an error to reject the options. */
   setup?(options: OptionValues<Schema>, platform: SetupContext): Config;
-  processPacket(packet: Packet, ctx: Context<Config, State>): Verdict;
+  /** No verdict forwards. */
+  // biome-ignore lint/suspicious/noConfusingVoidType: a function with only bare returns has this type.
+  processPacket(packet: Packet, ctx: Context<Config, State>): Verdict | void;
+  /** How often `tickFlow` runs for each flow, in microseconds: 1000 or more, or undefined for never. */
+  tickEvery?(config: Config): number | undefined;
+  /** Runs on the flow's state, whether or not packets come. */
+  tickFlow?(ctx: Context<Config, State>): void;
+  /** Runs once for each `ctx.share`, in input order, on that key's state. `'drop'` drops the packet that shared. */
+  // biome-ignore lint/suspicious/noExplicitAny lint/suspicious/noConfusingVoidType: it gets whatever was shared.
+  processShared?(value: any, ctx: SharedContext<Config>): 'forward' | 'drop' | void;
+  /** A key that is unused for this many microseconds is forgotten. 0: with these options it never shares. Default: an hour. */
+  sharedTimeout?(config: Config): number;
   endFlow?(ctx: Context<Config, State>, reason: EndReason): void;
   pools?(config: Config): readonly Pool[];
   /**

@@ -1,11 +1,13 @@
-import { PacketFlag, type Stage, stageIdsOf } from '@snf/flows';
+import { PacketFlag, type Stage, stageIdsOf, type Ticker } from '@snf/flows';
 import type { PacketView } from '@snf/packet/internal';
 import type { EndReason } from './api.ts';
 import { enterCall, leaveCall, Mark } from './call-marks.ts';
 import { Call, NfContext } from './context.ts';
+import type { Effects } from './effects.ts';
 import { framesOf, messageOf, promiseProblem } from './failure.ts';
 import { hashText } from './hash.ts';
-import { type AnyNf, type ChainLink, checkNames, setUp } from './setup.ts';
+import { untranslateRejected } from './sending.ts';
+import { type AnyNf, type ChainLink, checkNames, type Sharer, setUp } from './setup.ts';
 import { StateTooLargeError } from './state/writer.ts';
 import { describe } from './values.ts';
 
@@ -14,6 +16,9 @@ export enum Outcome {
   drop = 1,
   error = 2,
   stateTooLarge = 3,
+  reject = 7,
+  /** Not the chain's own: the shared keys have no room for another, or for more bytes. */
+  sharedFull = 8,
   /** Not the chain's own: the store has no room for the state that it left. */
   stateFull = 15,
 }
@@ -22,6 +27,13 @@ export enum Outcome {
 export interface Laps {
   /** `nf` is its place in the chain. */
   lap(nf: number): void;
+}
+
+export interface ChainSettings {
+  readonly seed: number;
+  readonly maxStateBytes: number;
+  /** Default: true. */
+  readonly runsPackets?: boolean;
 }
 
 interface Step {
@@ -43,6 +55,8 @@ export class Chain {
   readonly warnings: readonly string[];
   /** One per NF, for admission. */
   readonly stages: readonly (Stage | undefined)[];
+  readonly tickers: readonly Ticker[];
+  readonly sharers: readonly Sharer[];
   readonly readsPayload: boolean;
   readonly endsFlows: boolean;
 
@@ -59,6 +73,8 @@ export class Chain {
   nextState: DataView;
   /** The last call's whole JSON lines. */
   events: string = '';
+  /** What it sent and shared, and any frame in place of its packet. Valid until the next call. */
+  readonly effects: Effects;
   /** Why the last call failed, if it did. */
   error: string = '';
 
@@ -67,24 +83,28 @@ export class Chain {
   private readonly call: Call;
   /** Why the call that was under way is to fail when it is made again. */
   private givenUp: string | undefined = undefined;
-  /** The events of the NFs whose `endFlow` has returned. */
+  /** The events and effects of the NFs whose `endFlow` has returned. */
   private endedEvents: string = '';
+  private endedEffects: number = 0;
   private readonly maxStateBytes: number;
 
-  constructor(links: readonly ChainLink[], settings: { seed: number; maxStateBytes: number }) {
+  constructor(links: readonly ChainLink[], settings: ChainSettings) {
     checkNames(links);
     const warnings: string[] = [];
-    const ready = links.map((link) => setUp(link, warnings));
+    const ready = links.map((link) => setUp(link, warnings, settings.runsPackets !== false));
     this.maxStateBytes = settings.maxStateBytes;
     this.stages = ready.map((one) => one.stage);
+    this.tickers = ready.flatMap((one) => one.ticker ?? []);
+    this.sharers = ready.flatMap((one) => one.sharer ?? []);
     this.nfIds = links.map((link) => hashText(link.name));
     this.call = new Call(settings.maxStateBytes, stageIdsOf(this.stages));
     this.nextState = this.call.store.next.view;
+    this.effects = this.call.effects;
     this.steps = links.map(({ name, nf }, index) => ({
       index,
       name,
       nf,
-      context: new NfContext(this.call, index, name, ready[index].config, settings.seed),
+      context: new NfContext(this.call, index, name, ready[index], settings.seed),
       readsPayload: nf.readsPayload !== false,
     }));
     this.returningSteps = this.steps.toReversed();
@@ -94,7 +114,7 @@ export class Chain {
     this.endsFlows = links.some((link) => link.nf.endFlow !== undefined);
   }
 
-  /** Returns an `Outcome`, and never throws. A failure undoes the packet's state and events; a drop keeps them. */
+  /** Returns an `Outcome`, and never throws. A failure undoes the packet's state, events and effects; a drop keeps them. */
   process(
     packet: PacketView,
     flags: number,
@@ -107,7 +127,7 @@ export class Chain {
     const call = this.call;
     const store = call.store;
     const steps = flags & PacketFlag.returning ? this.returningSteps : this.steps;
-    call.begin(flags, nowUs, packetNumber, false);
+    call.begin(flags, nowUs, packetNumber, packet);
     store.begin(state, stateAt, stateLength);
     this.nextStateLength = -1;
     this.hasEditedInPlace = false;
@@ -126,10 +146,8 @@ export class Chain {
         enterCall(Mark.running);
         const verdict: unknown = step.nf.processPacket(packet, step.context);
         leaveCall();
-        if (verdict !== 'forward' && verdict !== undefined) {
-          if (verdict !== 'drop') throw verdictProblem(verdict);
-          outcome = Outcome.drop;
-        }
+        if (packet.hasLent) packet.keepLent();
+        if (verdict !== 'forward' && verdict !== undefined) outcome = this.outcomeOf(verdict, step);
         if (store.used > store.settled) store.settle();
         this.laps?.lap(step.index);
       }
@@ -137,19 +155,55 @@ export class Chain {
       this.events = call.log.lines;
       this.error = '';
     } catch (thrown) {
-      leaveCall();
-      outcome = thrown instanceof StateTooLargeError ? Outcome.stateTooLarge : Outcome.error;
-      this.events = '';
-      this.error = this.report(steps[ran - 1], thrown);
-      this.laps?.lap(steps[ran - 1].index);
+      outcome = this.fail(steps[ran - 1], thrown, '');
     }
     this.ran = ran;
     packet.payloadReadable = true;
     packet.finish();
+    if (packet.isRebuilt && (outcome === Outcome.forward || outcome === Outcome.reject))
+      call.effects.replace(packet.rebuiltFrame());
+    if (call.effects.length > 0) call.effects.finish(nowUs, packetNumber);
     return outcome;
   }
 
-  /** Calls every `endFlow`. One that fails loses its own events only, and `error` tells of the first. */
+  /** Calls the `tickFlow` of the NF with this id, if the chain has it. Otherwise as `process`. */
+  tick(
+    nfId: number,
+    nowUs: number,
+    packetNumber: number,
+    state: DataView,
+    stateAt: number,
+    stateLength: number,
+  ): number {
+    const { call } = this;
+    const step: Step | undefined = this.steps[this.nfIds.indexOf(nfId)];
+    call.begin(0, nowUs, packetNumber, undefined);
+    call.isTick = true;
+    call.randomCalls = 0;
+    call.store.begin(state, stateAt, stateLength);
+    this.nextStateLength = -1;
+    this.hasEditedInPlace = false;
+    this.ran = 0;
+    this.events = this.error = '';
+    if (step === undefined) return Outcome.forward;
+    try {
+      if (this.givenUp !== undefined) throw this.takeGivenUp();
+      enterCall(Mark.running);
+      const problem = promiseProblem('tickFlow', step.nf.tickFlow?.(step.context));
+      leaveCall();
+      if (problem !== undefined) throw problem;
+      call.store.settle();
+      this.commit();
+    } catch (thrown) {
+      return this.fail(step, thrown, 'in tickFlow: ');
+    }
+    this.laps?.lap(step.index);
+    this.events = call.log.lines;
+    if (call.effects.length > 0) call.effects.finish(nowUs, packetNumber);
+    return Outcome.forward;
+  }
+
+  /** Calls every `endFlow`. One that fails loses its own events and effects only, and `error` tells of the first. */
   end(
     reason: EndReason,
     nowUs: number,
@@ -159,13 +213,16 @@ export class Chain {
     stateLength: number,
   ): number {
     const call = this.call;
-    call.begin(0, nowUs, packetNumber, true);
     const first = this.givenUp === undefined ? 0 : this.ran;
-    if (this.givenUp === undefined) this.error = '';
-    else call.log.lines = this.endedEvents;
+    if (this.givenUp === undefined) {
+      call.begin(0, nowUs, packetNumber, undefined);
+      call.isTick = false;
+      this.error = '';
+    } else this.undoEnd();
     for (this.ran = first; this.ran < this.steps.length; this.ran++) {
       const step = this.steps[this.ran];
       this.endedEvents = call.log.lines;
+      this.endedEffects = call.effects.length;
       call.store.begin(state, stateAt, stateLength);
       call.randomCalls = 0;
       try {
@@ -176,7 +233,7 @@ export class Chain {
         if (problem !== undefined) throw problem;
       } catch (thrown) {
         leaveCall();
-        call.log.lines = this.endedEvents;
+        this.undoEnd();
         this.error ||= this.report(step, thrown, 'in endFlow: ');
       }
       this.laps?.lap(step.index);
@@ -184,12 +241,35 @@ export class Chain {
     this.nextStateLength = -1;
     this.hasEditedInPlace = false;
     this.events = call.log.lines;
+    if (call.effects.length > 0) call.effects.finish(nowUs, packetNumber);
     return this.error === '' ? Outcome.forward : Outcome.error;
   }
 
   /** For a call that was interrupted: when it is made again, the NF that was running fails as if it had thrown. */
   giveUpCall(cause: string): void {
     this.givenUp = cause;
+  }
+
+  private outcomeOf(verdict: unknown, step: Step): Outcome {
+    if (verdict === 'drop') return Outcome.drop;
+    if (verdict !== 'reject') throw verdictProblem(verdict);
+    untranslateRejected(this.call, step.index);
+    return Outcome.reject;
+  }
+
+  private fail(step: Step, thrown: unknown, prefix: string): Outcome {
+    leaveCall();
+    this.events = '';
+    this.effects.clear();
+    this.error = this.report(step, thrown, prefix);
+    this.laps?.lap(step.index);
+    return thrown instanceof StateTooLargeError ? Outcome.stateTooLarge : Outcome.error;
+  }
+
+  private undoEnd(): void {
+    this.call.log.lines = this.endedEvents;
+    if (this.endedEffects === 0) this.effects.clear();
+    else this.effects.length = this.endedEffects;
   }
 
   private takeGivenUp(): string | undefined {
@@ -206,7 +286,7 @@ export class Chain {
     this.nextState = store.next.view;
   }
 
-  private report(step: Step, thrown: unknown, prefix: string = ''): string {
+  private report(step: Step, thrown: unknown, prefix: string): string {
     const cause =
       thrown instanceof StateTooLargeError
         ? `the flow's state would pass flows.maxStateBytes (${this.maxStateBytes} bytes)`
@@ -218,6 +298,6 @@ export class Chain {
 function verdictProblem(verdict: unknown): string {
   return (
     promiseProblem('processPacket', verdict) ??
-    `processPacket must return 'forward' or 'drop', not ${describe(verdict)}`
+    `processPacket must return 'forward', 'drop' or 'reject', not ${describe(verdict)}`
   );
 }

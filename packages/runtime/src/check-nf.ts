@@ -7,10 +7,24 @@ const OPTIONAL_MEMBERS: Readonly<Record<string, string>> = {
   readsPayload: 'boolean',
   setup: 'function',
   endFlow: 'function',
+  tickEvery: 'function',
+  tickFlow: 'function',
+  processShared: 'function',
+  sharedTimeout: 'function',
   pools: 'function',
   translate: 'function',
   keepsTranslation: 'function',
   idleTimes: 'function',
+};
+
+/** Each member, and the one that it has no effect without. */
+const NEEDS: Readonly<Record<string, string>> = {
+  pools: 'translate',
+  keepsTranslation: 'translate',
+  idleTimes: 'translate',
+  tickEvery: 'tickFlow',
+  tickFlow: 'tickEvery',
+  sharedTimeout: 'processShared',
 };
 
 const OPTION_TYPES: readonly unknown[] = 'string number integer boolean duration size rate file map object any'.split(
@@ -39,8 +53,8 @@ function nfProblem(nf: unknown): string | undefined {
       return `${member} must be a ${type}, not ${describe(nf[member])}`;
     }
   }
-  for (const member of ['pools', 'keepsTranslation', 'idleTimes']) {
-    if (nf[member] !== undefined && nf.translate === undefined) return `${member} has no effect without translate`;
+  for (const [member, needed] of Object.entries(NEEDS)) {
+    if (nf[member] !== undefined && nf[needed] === undefined) return `${member} has no effect without ${needed}`;
   }
   return undefined;
 }

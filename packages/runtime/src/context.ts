@@ -1,20 +1,26 @@
 import { BindingView, PacketFlag, type StageIds } from '@snf/flows';
-import type { FlowKey } from '@snf/packet';
+import type { FlowKey, ReplyFields } from '@snf/packet';
 import type { PacketView } from '@snf/packet/internal';
 import type { Context } from './api.ts';
+import { Effects } from './effects.ts';
 import { EventLog } from './events.ts';
 import { draw, hashText } from './hash.ts';
+import { reply, send } from './sending.ts';
+import type { ReadyNf } from './setup.ts';
 import { Store } from './state/store.ts';
 
-/** What the NFs of a chain share during one packet, or the end of one flow. */
+/** What the NFs of a chain share during one packet, one tick, or the end of one flow. */
 export class Call {
   flags: number = 0;
   nowUs: number = 0;
   packetNumber: number = 0;
-  ending: boolean = false;
+  /** Undefined in a tick and at the end of a flow. */
+  packet: PacketView | undefined = undefined;
+  isTick: boolean = false;
   randomCalls: number = 0;
   readonly store: Store;
   readonly log: EventLog = new EventLog();
+  readonly effects: Effects = new Effects();
   private bound: boolean = false;
   private readonly view: BindingView = new BindingView();
 
@@ -23,13 +29,14 @@ export class Call {
     this.store = new Store(maxStateBytes);
   }
 
-  begin(flags: number, nowUs: number, packetNumber: number, ending: boolean): void {
+  begin(flags: number, nowUs: number, packetNumber: number, packet: PacketView | undefined): void {
     this.flags = flags;
     this.nowUs = nowUs;
     this.packetNumber = packetNumber;
-    this.ending = ending;
+    if (this.packet !== packet) this.packet = packet;
     this.bound = false;
     this.log.lines = '';
+    if (this.effects.length > 0) this.effects.clear();
   }
 
   binding(): BindingView {
@@ -49,11 +56,14 @@ export class NfContext implements Context {
   readonly delete: Context['delete'];
   readonly emit: Context['emit'];
   readonly random: Context['random'];
+  readonly reply: Context['reply'];
+  readonly send: Context['send'];
+  readonly share: Context['share'];
   private readonly call: Call;
   private readonly stage: number;
 
-  constructor(call: Call, stage: number, name: string, config: unknown, seed: number) {
-    const { store, log } = call;
+  constructor(call: Call, stage: number, name: string, { config, sharer }: ReadyNf, seed: number) {
+    const { store, log, effects } = call;
     const nfId = hashText(name);
     const stream = hashText(`${seed} ${name}`);
     this.call = call;
@@ -63,9 +73,13 @@ export class NfContext implements Context {
     this.put = (key: string, value: unknown): void => store.put(nfId, key, value);
     this.delete = (key: string): void => store.put(nfId, key, undefined);
     this.emit = (data: unknown): void => log.emit(name, call.packetNumber, data);
-    // Many flows can end at one packet number, so there the key tells them apart.
-    this.random = (): number =>
-      draw(stream, call.packetNumber, call.ending ? hashKey(this.flow) : 0, call.randomCalls++);
+    this.random = (): number => draw(stream, call.packetNumber, this.occasionHash(), call.randomCalls++);
+    this.reply = (fields: ReplyFields = {}): void => reply(call, stage, fields);
+    this.send = (ipPacket: Uint8Array): void => send(call, stage, ipPacket);
+    this.share = (key: string, value?: unknown): void => {
+      if (sharer === undefined) throw new Error('cannot share: this NF has no processShared, or a sharedTimeout of 0');
+      effects.share(nfId, call.binding().tenant, key, value);
+    };
   }
 
   get direction(): 'forward' | 'reverse' {
@@ -80,6 +94,11 @@ export class NfContext implements Context {
     return Math.floor(this.call.nowUs);
   }
 
+  get tenant(): string {
+    const { state, stateAt } = this.call.store;
+    return this.call.binding().tenantName(state.getUint16(stateAt, true));
+  }
+
   get flow(): FlowKey {
     return this.call.binding().keyBefore(this.stage);
   }
@@ -91,6 +110,12 @@ export class NfContext implements Context {
   /** `rewrite`, for a plain packet. */
   rewritePlain(packet: PacketView): void {
     this.call.binding().rewritePlain(packet, this.stage, this.call.flags);
+  }
+
+  /** Many flows can end or tick at one packet number, and one flow can tick there many times. */
+  private occasionHash(): number {
+    if (this.call.packet !== undefined) return 0;
+    return hashKey(this.flow) ^ (this.call.isTick ? hashText(`${this.nowUs}`) : 0);
   }
 }
 

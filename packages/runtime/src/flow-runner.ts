@@ -10,7 +10,7 @@ export interface Bindings {
   writeBinding(flow: number, to: DataView, at: number): void;
 }
 
-/** What a chain is told of a packet, or of the end of a flow. */
+/** What a chain is told of a packet, a tick or the end of a flow. */
 export interface Occasion {
   readonly flow: number;
   /** PacketFlag bits. */
@@ -42,10 +42,21 @@ export function runPacket(chain: Chain, store: StateStore, occasion: Occasion, p
   const { flow, flags, nowUs, number } = occasion;
   chain.editsInPlace = true;
   const outcome = chain.process(packet, flags, nowUs, number, store.view, store.offset(flow), store.length(flow));
-  if (chain.nextStateLength < 0) return outcome;
+  return chain.nextStateLength < 0 ? outcome : keepState(chain, store, flow, outcome);
+}
+
+/** As `runPacket`, for a tick of the NF with this id. */
+export function runTick(chain: Chain, store: StateStore, { flow, nowUs, number }: Occasion, nfId: number): number {
+  chain.editsInPlace = true;
+  const outcome = chain.tick(nfId, nowUs, number, store.view, store.offset(flow), store.length(flow));
+  return chain.nextStateLength < 0 ? outcome : keepState(chain, store, flow, outcome);
+}
+
+function keepState(chain: Chain, store: StateStore, flow: number, outcome: number): number {
   if (!store.hasRoomFor(flow, chain.nextStateLength)) {
     chain.nextStateLength = -1;
     chain.events = '';
+    chain.effects.clear();
     return Outcome.stateFull;
   }
   store.set(flow, store.clock(flow), chain.nextState, 0, chain.nextStateLength);

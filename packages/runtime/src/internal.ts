@@ -1,6 +1,10 @@
 // For SNF's own packages. Not a stable API.
-export { Chain, type Laps, Outcome } from './chain.ts';
+export { Chain, type ChainSettings, type Laps, Outcome } from './chain.ts';
 export { checkNf, checkSchema } from './check-nf.ts';
-export { type Bindings, type Occasion, openFlow, pruneFlow, runEnd, runPacket } from './flow-runner.ts';
-export { type ChainLink, NfSetupError } from './setup.ts';
+export { EffectKind, EffectReader } from './effects.ts';
+export { type Bindings, type Occasion, openFlow, pruneFlow, runEnd, runPacket, runTick } from './flow-runner.ts';
+export { type ChainLink, NfSetupError, type Sharer } from './setup.ts';
+export { ChangeFeed } from './shared/change-feed.ts';
+export { SharedStage } from './shared/stage.ts';
+export { DEFAULT_SHARED_LIMITS, type SharedLimits, SharedTable } from './shared/table.ts';
 export { readState } from './state/store.ts';

@@ -1,6 +1,6 @@
-import type { Pool, Reservation, Stage } from '@snf/flows';
+import type { Pool, Reservation, Stage, Ticker } from '@snf/flows';
 import type { FlowKey } from '@snf/packet';
-import type { AnyState, Nf } from './api.ts';
+import type { AnyState, Nf, SharedContext } from './api.ts';
 import { markedHook } from './call-marks.ts';
 import { messageOf, promiseProblem } from './failure.ts';
 import { hashText } from './hash.ts';
@@ -15,6 +15,26 @@ export interface ChainLink {
   /** Already validated. */
   readonly options: Record<string, unknown>;
 }
+
+/** An NF's part in the stage that follows the chain. */
+export interface Sharer {
+  readonly id: number;
+  readonly name: string;
+  readonly config: unknown;
+  readonly timeoutUs: number;
+  process(value: unknown, ctx: SharedContext): unknown;
+}
+
+/** An NF that has been set up. */
+export interface ReadyNf {
+  readonly config: unknown;
+  readonly stage: Stage | undefined;
+  readonly ticker: Ticker | undefined;
+  readonly sharer: Sharer | undefined;
+}
+
+const SHORTEST_TICK_US: number = 1000;
+const DEFAULT_SHARED_TIMEOUT_US: number = 3_600_000_000;
 
 /** An NF rejected its options, or cannot stand in this chain. */
 export class NfSetupError extends Error {
@@ -50,17 +70,41 @@ function checkDistinct(links: readonly ChainLink[], idOf: (name: string) => numb
   }
 }
 
-export function setUp(link: ChainLink, warnings: string[]): { config: unknown; stage: Stage | undefined } {
+export function setUp(link: ChainLink, warnings: string[], runsPackets: boolean): ReadyNf {
   const { name, nf, options } = link;
   const warn = (message: string): void => void warnings.push(`${name}: ${message}`);
   try {
-    const config: unknown = nf.setup === undefined ? options : nf.setup(options, { warn });
+    const config: unknown = nf.setup === undefined ? options : nf.setup(options, { warn, runsPackets });
     const problem = promiseProblem('setup', config);
     if (problem !== undefined) throw new TypeError(problem);
-    return { config, stage: stageOf(link, config) };
+    return { config, stage: stageOf(link, config), ticker: tickerOf(link, config), sharer: sharerOf(link, config) };
   } catch (error) {
     throw new NfSetupError(name, error);
   }
+}
+
+function tickerOf({ name, nf }: ChainLink, config: unknown): Ticker | undefined {
+  const everyUs: unknown = nf.tickEvery?.(config);
+  if (everyUs === undefined || everyUs === Infinity) return undefined;
+  if (typeof everyUs === 'number' && everyUs >= SHORTEST_TICK_US) return { id: hashText(name), everyUs };
+  throw new RangeError(
+    promiseProblem('tickEvery', everyUs) ??
+      `tickEvery must return ${SHORTEST_TICK_US} or more microseconds, the shortest tick, not ${describe(everyUs)}`,
+  );
+}
+
+function sharerOf({ name, nf }: ChainLink, config: unknown): Sharer | undefined {
+  if (nf.processShared === undefined) return undefined;
+  const timeoutUs: unknown = nf.sharedTimeout?.(config) ?? DEFAULT_SHARED_TIMEOUT_US;
+  if (typeof timeoutUs !== 'number' || !(timeoutUs >= 0)) {
+    throw new RangeError(
+      promiseProblem('sharedTimeout', timeoutUs) ??
+        `sharedTimeout must return a number of microseconds, not ${describe(timeoutUs)}`,
+    );
+  }
+  return timeoutUs === 0
+    ? undefined
+    : { id: hashText(name), name, config, timeoutUs, process: nf.processShared.bind(nf) };
 }
 
 function stageOf({ name, nf }: ChainLink, config: unknown): Stage | undefined {

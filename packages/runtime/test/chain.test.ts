@@ -35,7 +35,7 @@ describe('a chain', () => {
     [raise('text'), /: text$/],
     [raise(null), /it threw null$/],
     [raise(Object.create(null)), /it threw an object$/],
-    [() => 'pass', /must return 'forward' or 'drop', not "pass"$/],
+    [() => 'pass', /must return 'forward', 'drop' or 'reject', not "pass"$/],
     [async () => raise('late')(), /returned a promise; it must not be async$/],
   ])('undoes the packet when an NF fails (%#)', (bad, message) => {
     const chain = chainOf([nf((_, ctx) => ctx.put('n', 1) ?? ctx.emit(1)), nf(bad, { name: 'bad' })]);

@@ -10,9 +10,9 @@ import {
   type Settings,
 } from '@snf/core';
 import { type Facilities, monotonicUs, PIPELINE_US } from '@snf/host';
-import { type Ingress, type LiveBatch, openPort, type Port } from '@snf/ports';
-import { Billing } from './billing.ts';
+import { type Ingress, type LiveBatch, openPort } from '@snf/ports';
 import { FlowSizes } from './flow-sizes.ts';
+import { PortDestination } from './port-destination.ts';
 import { RecentWork } from './recent-work.ts';
 import { RecoveryNews } from './recovery-news.ts';
 import type { ControllerReport, LiveNote, NfWork, Pulse, UnitLoad } from './report.ts';
@@ -40,15 +40,13 @@ export class LiveController implements Role {
   private readonly host: Facilities<LiveNote>;
   private readonly pipeline: Pipeline<LiveBatch>;
   private readonly sizes: FlowSizes = new FlowSizes();
-  private readonly billing: Billing;
+  private readonly destination: PortDestination;
+  private readonly isSuccessor: boolean;
   private readonly recentWork: RecentWork = new RecentWork();
   private readonly recoveryNews: RecoveryNews = new RecoveryNews();
   private readonly isLogged: boolean;
   private readonly keeper: Keeper | undefined;
-  private releasedPackets: number = 0;
-  private port: Port | undefined = undefined;
   private waiters: { isMet(): boolean; resolve(): void }[] = [];
-  private lostEventBatches: number = 0;
   private reported: { atUs: number; activity: number; isSettled: boolean } = { atUs: 0, activity: 0, isSettled: true };
   private latencySinceUs: number = 0;
   private nfErrorUs: number = -Infinity;
@@ -56,28 +54,22 @@ export class LiveController implements Role {
   constructor({ host, settings, chain, lane, term, keeping }: LiveOptions) {
     this.host = host;
     this.isLogged = loggersPerUnit(settings) > 0;
-    this.billing = new Billing(chain.names);
+    this.isSuccessor = term > 0;
+    this.destination = new PortDestination(chain.names, (lines) => host.tell({ type: 'events', lines }));
     this.pipeline = new Pipeline<LiveBatch>({
       chain,
       settings,
       window: WINDOW_PACKETS,
       latency: 'measured',
-      live: { lane, term, firstClock: Date.now() * 1000, keepsFlows: keeping !== undefined },
-      units: { send: host.send, completions: { pipelineUs: PIPELINE_US } },
-      destination: {
-        release: (batch, index) => {
-          this.releasedPackets++;
-          this.port?.release(batch, index);
-        },
-        write: (batch) => this.port?.recycle(batch),
-        follow: (names) => this.billing.follow(names),
-        bill: (batch, index, ran, returning) =>
-          this.billing.count(batch.tenants[index], ran, returning, batch.wireLengths[index]),
-        billTime: (batch, index, nf, busyUs) => this.billing.addTime(batch.tenants[index], nf, busyUs),
-        events: (lines) => {
-          if (!host.tell({ type: 'events', lines })) this.lostEventBatches++;
-        },
+      live: {
+        lane,
+        term,
+        firstClock: Date.now() * 1000,
+        epochUs: Math.round(performance.timeOrigin * 1000),
+        keepsFlows: keeping !== undefined,
       },
+      units: { send: host.send, completions: { pipelineUs: PIPELINE_US } },
+      destination: this.destination,
     });
     this.pipeline.settler.spectator = this.sizes;
     this.keeper =
@@ -93,22 +85,30 @@ export class LiveController implements Role {
     return (this.pipeline.dispatcher as Controller).hasEveryCopy;
   }
 
+  get callsNfs(): boolean {
+    return this.pipeline.shared.isUsed;
+  }
+
   /** It changes whenever a report would. */
   private get activity(): number {
     const { tally, input, inFlight, dispatcher } = this.pipeline;
-    const packets = input.pushed + tally.packets.in + this.releasedPackets + inFlight.settled;
+    const packets = input.pushed + tally.packets.in + this.destination.releasedPackets + inFlight.settled;
     const counts = packets + dispatcher.recoveries.length + dispatcher.flowsReset;
     return counts * 4 + Number(dispatcher.isRecovering) * 2 + Number(dispatcher.unitCount === 0);
   }
 
   /** Resolves once packets are served. */
   async open(ingress: Ingress): Promise<void> {
-    this.port = await openPort(ingress, {
+    this.destination.port = await openPort(ingress, {
       receive: (batch) => this.receive(batch),
       warn: (message) => this.host.tell({ type: 'warning', message }),
     });
     await this.keeper?.start();
     await this.until(() => this.pipeline.dispatcher.isReady);
+    if (this.isSuccessor && this.callsNfs && !this.pipeline.sharedLog.hasRecalled) {
+      const outcome = this.keeper === undefined ? 'starts afresh' : 'goes back to the last checkpoint';
+      this.host.tell({ type: 'warning', message: `no logger had a copy of the shared state, so it ${outcome}` });
+    }
   }
 
   /** Resolves once the units could switch to `chain` without meeting a packet whose payload stayed behind. */
@@ -132,26 +132,30 @@ export class LiveController implements Role {
   }
 
   async drain(): Promise<void> {
-    this.port?.stopReading();
+    this.destination.port?.stopReading();
     if (this.keeper === undefined) {
       this.pipeline.input.end();
       await this.until(() => this.pipeline.isDone);
     } else await this.keeper.save();
-    await this.port?.close();
+    await this.destination.port?.close();
     this.report(0, false);
   }
 
   /** Finishes the packets in flight, and leaves the flows with the loggers. */
   async handOver(): Promise<void> {
-    this.port?.stopReading();
+    this.destination.port?.stopReading();
     await this.until(() => this.pipeline.isIdle);
-    await this.port?.close();
+    await this.destination.port?.close();
     this.report(0, false);
+  }
+
+  giveUpCall(cause: string): void {
+    this.pipeline.giveUpCall(cause);
   }
 
   /** Ends a drain that cannot finish. */
   giveUp(): void {
-    this.port?.stopReading();
+    this.destination.port?.stopReading();
     this.pipeline.giveUp();
   }
 
@@ -166,7 +170,7 @@ export class LiveController implements Role {
   flush(nowUs: number): void {
     const { pipeline } = this;
     pipeline.flush(nowUs);
-    this.port?.flush();
+    this.destination.port?.flush();
     if (pipeline.tally.firstNfError !== undefined) this.warnOfNfError(pipeline.tally.firstNfError, nowUs);
     // Were it to die now, the packets that its last report left open would count as lost.
     const isDue = nowUs >= this.reported.atUs + REPORT_US || (!this.reported.isSettled && pipeline.isIdle);
@@ -175,23 +179,24 @@ export class LiveController implements Role {
   }
 
   report(largestFlows: number, isPolled: boolean): void {
-    const { pipeline, billing } = this;
+    const { pipeline } = this;
+    const { billing } = this.destination;
     const controller = pipeline.dispatcher as Controller;
     const nowUs = monotonicUs();
-    const tenantName = (tenant: number): string => this.port?.tenantName(tenant) ?? `${tenant}`;
+    const tenantName = (tenant: number): string => this.destination.port?.tenantName(tenant) ?? `${tenant}`;
     const { packets, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, latencyUs } =
       pipeline.summary('serve');
     const work = pipeline.tally
       .totals()
       .map(({ nf, packets, busyUs }) => ({ nf, packets, busyUs: Math.round(busyUs) }));
     const recovered = this.recoveryNews.poll(controller);
-    const lostEvents = this.lostEventBatches > 0 && { eventBatchesLost: this.lostEventBatches };
+    const lostEvents = this.destination.lostEventBatches > 0 && { eventBatchesLost: this.destination.lostEventBatches };
     controller.advance(nowUs);
     const report: ControllerReport = {
       counters: {
         ...{ packets, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, flowsReset: controller.flowsReset },
         work,
-        discards: { ...this.port?.discards(), ...lostEvents },
+        discards: { ...this.destination.port?.discards(), ...lostEvents },
         recoveries: { ...this.recoveryNews.counts, controller: 0 },
       },
       liveFlows: pipeline.admission.liveFlows,
@@ -213,7 +218,7 @@ export class LiveController implements Role {
     const lacksLogger = this.isLogged && units.some(({ loggers }) => loggers.length === 0);
     return {
       // Settling waits for the oldest packet, and release does not.
-      passed: this.releasedPackets - bypassed.nonIp - bypassed.malformed + packets.dropped,
+      passed: this.destination.releasedPackets - bypassed.nonIp - bypassed.malformed + packets.dropped,
       failed,
       waiting: input.length + packets.in - packets.out - packets.dropped - packets.refused - failed,
       lacks: units.length === 0 ? 'unit' : lacksLogger ? 'logger' : undefined,

@@ -24,7 +24,7 @@ function noWork(nfs: readonly string[]): readonly NfWork[] {
 
 function noCounts(nfs: readonly string[]): Counters {
   return {
-    packets: { in: 0, out: 0, dropped: 0, refused: 0, nfErrors: 0, lost: 0, causes: {} },
+    packets: { in: 0, out: 0, sent: 0, dropped: 0, refused: 0, nfErrors: 0, lost: 0, causes: {} },
     bytes: { in: 0, out: 0 },
     bypassed: { nonIp: 0, malformed: 0 },
     state: { moves: 0, ready: 0, pulled: 0 },

@@ -120,6 +120,10 @@ export class Simulation<Batch extends Frames> {
 
   /** After a call of an NF was interrupted, and `run` with it: that call fails. Then call `run` again. */
   giveUpCall(cause: string): void {
+    if (this.pipeline.shared.isInCall) {
+      this.pipeline.giveUpCall(cause);
+      return;
+    }
     const node = this.network.nodes.find((each) => each?.role instanceof Unit && each.role.isInCall) as Node;
     (node.role as Unit).giveUpCall(cause);
     node.flush();

@@ -38,10 +38,10 @@ export interface Verdict extends Transcript {
   readonly violations: Violation[];
 }
 
-function sameBytes(one: Uint8Array[], other: Uint8Array[]): boolean {
-  const same = (bytes: Uint8Array, index: number): boolean =>
-    bytes.length === other[index].length && bytes.every((byte, at) => byte === other[index][at]);
-  return one.length === other.length && one.every(same);
+/** What flows send at the end of the input comes in pieces of no set size. */
+function sameBytes(pieces: Uint8Array[], otherPieces: Uint8Array[]): boolean {
+  const [one, other] = [pieces, otherPieces].map((each) => each.flatMap((piece) => Array.from(piece)));
+  return one.length === other.length && one.every((byte, at) => byte === other[at]);
 }
 
 /** A simulation under the checkers, held against the inline engine. Plan faults on `simulation`, then `judge`. */
@@ -68,16 +68,23 @@ export class Trial {
       ...(options.observers ?? []),
     ];
     const batches = parseCapture(capture);
+    const numberOf = (batch: CaptureBatch, index: number): number =>
+      batches.slice(0, batches.indexOf(batch)).reduce((sum, { count }) => sum + count, index + 1);
     const release = (batch: CaptureBatch, index: number): void => {
-      const before = batches.slice(0, batches.indexOf(batch)).reduce((sum, { count }) => sum + count, 0);
-      for (const observer of observers) observer.released?.(before + index + 1);
+      for (const observer of observers) observer.released?.(numberOf(batch, index));
+    };
+    const write = (batch: CaptureBatch): void => {
+      for (let index = 0; chain.sharers.length > 0 && index < batch.count; index++) {
+        if (batch.omitted[index] !== 0) this.onceInOrder.withdraw(numberOf(batch, index));
+      }
+      this.transcript.destination.write(batch);
     };
     const chainFor = (unit: NodeId): Chain =>
       witnessed(chain, (packet, state) => {
         witness.check(packet, state);
         options.beforePacket?.(unit, packet);
       });
-    const destination = { ...this.transcript.destination, release };
+    const destination = { ...this.transcript.destination, release, write };
     const common = { settings, chain, hopUs, startupUs, window, observers, packetCostUs: options.packetCostUs };
     this.simulation = new Simulation({ ...common, destination, sendsEvents: true, chainFor });
     for (const batch of batches) this.simulation.intake.push(batch);
@@ -92,8 +99,8 @@ export class Trial {
       this.report('I7', `the run is stuck after ${summary.packets.out} of ${expected.summary.packets.out} packets`);
     else {
       this.onceInOrder.finish(summary, expected.summary.packets.in);
-      const counts = ({ packets, bytes, flows, usage }: Summary): string =>
-        JSON.stringify([packets, bytes, flows, usage]);
+      const counts = ({ packets, unsent, ticks, bytes, flows, usage }: Summary): string =>
+        JSON.stringify([packets, unsent, ticks, bytes, flows, usage]);
       if (!sameBytes(transcript.output, expected.output)) this.report('output', "the packets differ from inline's");
       else if (transcript.events !== expected.events) this.report('output', "the events differ from inline's");
       else if (counts(summary) !== counts(expected.summary)) this.report('output', "the counts differ from inline's");

@@ -28,6 +28,17 @@ describe('fault schedules', { timeout: 60_000 }, () => {
     expect(replayed).toBeGreaterThan(0);
   });
 
+  it("give the inline engine's output also for NFs that answer, resize, tick and share", () => {
+    const seen = new Set<string>();
+    checkSchedules('drawn', SEED, RUNS, '', ({ summary: { packets, unsent, ticks } }) => {
+      const counts = { sent: packets.sent, ...packets.causes, ...unsent, ...ticks };
+      for (const [name, count] of Object.entries(counts)) if (count > 0) seen.add(name.replace(/^drawn\d\./, ''));
+    });
+    expect([...seen]).toEqual(
+      expect.arrayContaining(['sent', 'reject', 'drop', 'error', 'sharedFull', 'tooMany', 'fired', 'failed']),
+    );
+  });
+
   it('of any kind end every packet once and in order, and report each loss', () => {
     let lost = 0;
     let reset = 0;
@@ -39,14 +50,17 @@ describe('fault schedules', { timeout: 60_000 }, () => {
     expect(reset).toBeGreaterThan(0);
   });
 
-  it('that take the controller too leave each flow its port and its state', () => {
+  it('that take the controller too leave each flow its port and its state, and each shared key its own', () => {
     let takenOver = 0;
+    let keys = 0;
     let fromZombies = 0;
-    checkSchedules('failover', SEED, RUNS, '', ({ flowsTakenOver = 0, zombieMessages }) => {
+    checkSchedules('failover', SEED, RUNS, '', ({ flowsTakenOver = 0, keysTakenOver = 0, zombieMessages }) => {
       takenOver += flowsTakenOver;
+      keys += keysTakenOver;
       fromZombies += zombieMessages;
     });
     expect(takenOver).toBeGreaterThan(0);
+    expect(keys).toBeGreaterThan(0);
     expect(fromZombies).toBeGreaterThan(0);
   });
 

@@ -28,9 +28,12 @@ function soak() {
   for (let seed = firstSeed; done < wanted && process.uptime() < seconds; seed++) {
     const runs = Math.min(ROUND, wanted - done);
     for (const name of names) {
-      checkSchedules(name, seed, runs, '', ({ struck, summary, zombieMessages, flowsTakenOver }) => {
+      checkSchedules(name, seed, runs, '', ({ struck, summary, zombieMessages, flowsTakenOver, keysTakenOver }) => {
         for (const fault of struck) count(fault);
         count('flows taken over', flowsTakenOver ?? 0);
+        count('shared keys taken over', keysTakenOver ?? 0);
+        count('packets sent', summary.packets.sent);
+        count('ticks', summary.ticks.fired);
         count('flows evicted', summary.flowsEvicted);
         count('moves', summary.state.moves);
         count('messages from the dead', zombieMessages);

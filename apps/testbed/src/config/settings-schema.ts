@@ -88,6 +88,14 @@ export const SETTINGS = {
       },
     },
   },
+  shared: {
+    type: 'object',
+    default: {},
+    fields: {
+      maxKeys: { type: 'integer', default: 1_000_000, min: 1, max: 2 ** 25, description: 'The most shared keys.' },
+      maxBytes: { type: 'size', default: '256MB', min: 1, max: 2e9, description: 'The most state of all shared keys.' },
+    },
+  },
   controllers: { type: 'integer', default: 1, min: 1, max: 64, description: 'Controllers that share the traffic.' },
   leases: {
     type: 'string',

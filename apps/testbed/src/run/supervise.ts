@@ -12,6 +12,7 @@ export interface ChainSpec {
   readonly outline?: readonly NfSpec[];
   readonly seed: number;
   readonly maxStateBytes: number;
+  readonly runsPackets?: boolean;
 }
 
 interface Options extends Omit<SupervisorOptions, 'limits' | 'chain' | 'createLauncher'> {

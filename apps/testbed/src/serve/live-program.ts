@@ -53,13 +53,18 @@ export async function liveProgram(setup: LiveSetup, host: Facilities<LiveNote>):
     get role(): Role {
       return live ?? standby;
     },
+    get callsNfs(): boolean {
+      return live?.callsNfs === true;
+    },
+    giveUpCall: (cause: string): void => live?.giveUpCall(cause),
     handleNote({ largestFlows = 0, givesUp }: Poll): void {
       if (givesUp) live?.giveUp();
       live?.report(largestFlows, true);
       if (givesUp) live = undefined;
     },
     async serve(request: LiveRequest): Promise<void> {
-      if (request.type === 'prepare') await chains.prepare(request.chain, request.generation);
+      if (request.type === 'prepare')
+        await chains.prepare({ ...request.chain, runsPackets: false }, request.generation);
       else if (request.type === 'commit') chains.commit();
       else if (request.type === 'drain') await live?.drain();
       else if (request.type === 'handOver') await live?.handOver();

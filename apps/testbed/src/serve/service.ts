@@ -149,7 +149,7 @@ export abstract class Service implements Owner {
   }
 
   setup({ outline, ...whole }: ChainSpec): LiveSetup {
-    const chain = { ...whole, nfs: outline ?? whole.nfs };
+    const chain = { ...whole, nfs: outline ?? whole.nfs, runsPackets: false };
     const config = { base: { ...this.plan.written, nf: [] }, bundles: this.plan.bundles };
     return { program: 'controller', kind: 'live', config, chain };
   }

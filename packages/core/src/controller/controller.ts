@@ -1,9 +1,10 @@
 import { previousClock } from '@snf/clocks/internal';
 import { PacketFlag } from '@snf/flows';
 import { Barrier, LogType } from '@snf/ft/internal';
+import type { SharedStage } from '@snf/runtime/internal';
 import { loggersPerUnit, type Settings } from '../settings.ts';
 import type { NodeId, Recovery, Roster } from '../wire/control.ts';
-import { AT_ONCE, controlMessage, FLEET, type Message, type Role, type Send } from '../wire/message.ts';
+import { AT_ONCE, controlMessage, FLEET, type Message, MessageType, type Role, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
 import { type Work, WorkKind } from '../wire/work.ts';
 import { Checkpointer } from './checkpointer.ts';
@@ -19,6 +20,7 @@ import { Resender } from './resender.ts';
 import { Resumer } from './resumer.ts';
 import { DEEP_CREDIT_US, Scheduler } from './scheduler.ts';
 import { Sender } from './sender.ts';
+import { SharedLog } from './shared-log.ts';
 import { StallWatch } from './stall-watch.ts';
 import { OwnUnits, SizedUnits, type Supply } from './supply.ts';
 import { type Succession, Takeover } from './takeover.ts';
@@ -48,6 +50,8 @@ export interface ControllerOptions {
   /** Whether it leases its units from a manager. */
   readonly isManaged?: boolean;
   readonly succession?: Succession;
+  /** It keeps these keys at its loggers. */
+  readonly shared?: SharedStage;
   /** Whether it has a checkpointer, and a resumer that it waits for before it starts. */
   readonly keepsFlows?: boolean;
 }
@@ -56,6 +60,7 @@ export interface ControllerOptions {
 export class Controller implements Role {
   readonly checkpointer: Checkpointer | undefined;
   readonly resumer: Resumer | undefined;
+  readonly sharedLog: SharedLog | undefined;
   /** Whether its takeover met a unit that had died with all its loggers. */
   hasInheritedLoss: boolean = false;
   private readonly options: ControllerOptions;
@@ -129,6 +134,9 @@ export class Controller implements Role {
     this.checkpointer = options.keepsFlows ? new Checkpointer({ lane, table, sender, send }) : undefined;
     const releaser = new Releaser(upstream, table, sender, costs, this.checkpointer);
     this.resumer = options.keepsFlows ? new Resumer({ inFlight, table, sender, releaser }) : undefined;
+    const isLogged = loggersPerUnit(settings) > 0;
+    this.sharedLog = options.shared && new SharedLog({ lane, shared: options.shared, table, isLogged, send });
+    table.isNeeded = (unit: UnitEntry): boolean => this.sharedLog?.needs(unit) === true;
     this.isModelled = isUnpaced && !isMeasured;
     this.stalls = isLive ? new StallWatch(lane, table, send) : undefined;
     this.defers = defers;
@@ -182,7 +190,8 @@ export class Controller implements Role {
   get hasEveryCopy(): boolean {
     const isWhole = ({ state, loggers, egress }: UnitEntry): boolean =>
       state !== 'dead' && !loggers.some(({ id }) => egress.latecomers.has(id));
-    return this.hasStarted && !this.isRecovering && this.table.all.every(isWhole);
+    const hasShared = this.options.shared?.isUsed !== true || this.sharedLog?.logged !== 0;
+    return this.hasStarted && !this.isRecovering && hasShared && this.table.all.every(isWhole);
   }
 
   get recoveries(): Recovery[] {
@@ -277,6 +286,7 @@ export class Controller implements Role {
     if (from === FLEET) {
       if (control?.kind === 'roster') this.handleRoster(control, nowUs);
     } else if (control?.kind === 'grant') this.leases?.handleGrant(from, control);
+    else if (message.type >= MessageType.sharedLogged) this.sharedLog?.handle(from, message);
     else {
       const unit = this.table.entryOf(from);
       if (unit === undefined) return;
@@ -316,6 +326,7 @@ export class Controller implements Role {
     this.pump();
     table.publishView();
     this.sender.flush();
+    if (this.hasStarted) this.sharedLog?.flush();
     table.publishUsage();
   }
 
@@ -360,7 +371,12 @@ export class Controller implements Role {
   private proceed(nowUs: number): void {
     const { barrier, resender, table, recoveryLog } = this;
     const { replay } = resender;
-    if (barrier.isUp && !this.takeover?.isRestoring && barrier.poll(table.all, table.epoch, table.isTakingOver)) {
+    if (this.sharedLog?.isRecalling && this.hasRoster) {
+      table.publishView();
+      this.sharedLog.recall();
+    }
+    const mustWait = this.takeover?.isRestoring || this.sharedLog?.isRecalling;
+    if (barrier.isUp && !mustWait && barrier.poll(table.all, table.epoch, table.isTakingOver)) {
       recoveryLog.countReplayed(resender.plan(this.isSwamped));
       this.isSwamped = false;
       this.grouped = undefined;

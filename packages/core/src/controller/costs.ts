@@ -17,6 +17,7 @@ export class Costs {
   servedUs: number = 0;
   private readonly inFlight: InFlight;
   private readonly packets: FlowCosts = new FlowCosts();
+  /** Ticks too. */
   private readonly ends: CostEstimate = new CostEstimate();
   private recentUs: number = 1;
   private recentBytes: number = NOMINAL_BYTES_PER_US;
@@ -48,7 +49,7 @@ export class Costs {
     const { inFlight } = this;
     this.servedUs += costUs;
     unit.stretch.actualUs += costUs;
-    if (inFlight.has(ticket, Note.endsFlow)) {
+    if (inFlight.has(ticket, Note.isNoPacket)) {
       this.ends.add(costUs, timedCalls);
       return;
     }

@@ -1,6 +1,6 @@
 import { PacketFlag, Rows } from '@snf/flows';
 import type { Bindings } from '@snf/runtime/internal';
-import { Note, type Output } from '../wire/output.ts';
+import { type Fate, Note, type Output } from '../wire/output.ts';
 import { type Work, WorkKind } from '../wire/work.ts';
 
 /** The second half of a flow's row, after admission's. */
@@ -101,7 +101,7 @@ export class InFlight {
     words[at + TicketField.wireLength] = work.wireLength;
     words[at + TicketField.outcome] = Ending.undecided;
     words[at + TicketField.notes] =
-      (work.kind === WorkKind.packet ? 0 : Note.endsFlow) |
+      (work.kind === WorkKind.packet ? 0 : work.kind === WorkKind.tick ? Note.ticks : Note.endsFlow) |
       (flags & PacketFlag.first ? Note.first : 0) |
       (flags & PacketFlag.returning ? Note.returning : 0);
   }
@@ -122,6 +122,10 @@ export class InFlight {
     this.words[ticket * TicketField.words + TicketField.notes] |= notes;
   }
 
+  unnote(ticket: number, notes: number): void {
+    this.words[ticket * TicketField.words + TicketField.notes] &= ~notes;
+  }
+
   /** Records what a unit made of the work. A fate that was decided before stays. */
   decide(ticket: number, fate: number, ran: number, notes: number): void {
     const { words } = this;
@@ -130,6 +134,15 @@ export class InFlight {
     words[at + TicketField.outcome] =
       (decided === Ending.undecided ? fate : decided & Ending.fate) | (ran << Ending.ranShift);
     words[at + TicketField.notes] |= notes;
+  }
+
+  fateOf(ticket: number): Fate {
+    return this.get(ticket, TicketField.outcome) & Ending.fate;
+  }
+
+  /** For what is decided after the chain. */
+  overrule(ticket: number, fate: number): void {
+    this.set(ticket, TicketField.outcome, (this.get(ticket, TicketField.outcome) & ~Ending.fate) | fate);
   }
 
   finish(ticket: number, unit: number): void {

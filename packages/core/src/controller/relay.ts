@@ -51,8 +51,7 @@ export class Relay implements Role, Bindings, Results {
   }
 
   apply(ticket: number, output: Output): void {
-    const isBlank = output.patchLength === 0 && output.timedCalls === 0 && output.events === '' && output.error === '';
-    if (!isBlank) this.report(ticket, -1, output);
+    if (!output.isBlank) this.report(ticket, -1, output);
   }
 
   release(ticket: number): void {

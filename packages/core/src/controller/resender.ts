@@ -1,7 +1,7 @@
 import { RECOVERY_MODES, Replay } from '@snf/ft/internal';
 import type { Settings } from '../settings.ts';
 import { Fate, Note, Output } from '../wire/output.ts';
-import { Work, WorkFlag } from '../wire/work.ts';
+import { Work, WorkFlag, WorkKind } from '../wire/work.ts';
 import { Ending, type InFlight, TicketField, type Upstream } from './in-flight.ts';
 import type { Placement } from './placement.ts';
 import type { Releaser } from './releaser.ts';
@@ -9,6 +9,11 @@ import type { Scheduler } from './scheduler.ts';
 import type { Sender } from './sender.ts';
 import type { UnitEntry } from './unit-entry.ts';
 import type { UnitTable } from './unit-table.ts';
+
+const CULPRITS: Readonly<Record<number, string>> = {
+  [WorkKind.packet]: 'packet',
+  [WorkKind.tick]: 'a tick after packet',
+};
 
 export interface ResenderOptions extends Upstream {
   readonly recovery: Settings['recovery'];
@@ -97,12 +102,12 @@ export class Resender {
     sender.discharge(ticket, unit);
     inFlight.set(ticket, TicketField.unit, -1);
     if (!unit.isDead || inFlight.has(ticket, Note.evacuates) || !this.willRun(ticket)) return;
-    const verdict = this.replay.blame(ticket, inFlight.has(ticket, Note.endsFlow));
+    const verdict = this.replay.blame(ticket, inFlight.has(ticket, Note.isNoPacket));
     if (verdict === 'again') return;
     inFlight.set(ticket, TicketField.outcome, verdict === 'lost' ? Fate.lost : Fate.killedUnit);
     if (verdict === 'lost') return;
     sender.recall(ticket, this.work);
-    const culprit = this.work.endsFlow ? 'the end of a flow after packet' : 'packet';
+    const culprit = CULPRITS[this.work.kind] ?? 'the end of a flow after packet';
     const error = `${culprit} ${this.work.number} killed or hung its unit twice, and was given up`;
     results.apply(ticket, Object.assign(new Output(), { error }));
   }

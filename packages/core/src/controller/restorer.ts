@@ -8,7 +8,7 @@ const GROUP: number = 64;
 /** Admission, as it takes flows back. */
 export interface Restorer {
   /** Makes a flow known again. False when its keys or ports are taken. */
-  restore(flow: number, binding: DataView, at: number): boolean;
+  restore(flow: number, binding: DataView, at: number, length: number): boolean;
   prefetch?(hints: Int32Array, slots: Int32Array, count: number): void;
 }
 
@@ -24,7 +24,7 @@ export class RestoreQueue {
   private readonly slots: Int32Array = new Int32Array(2 * GROUP);
   private next: number = 0;
 
-  /** Each copy has its binding after `bindingAt` bytes. */
+  /** Each copy is a binding, or has one after `bindingAt` bytes of length. */
   constructor(copies: NewestCopies<unknown>, bindingAt: number, restorer: Restorer) {
     this.copies = copies;
     this.flows = copies.winners();
@@ -44,7 +44,9 @@ export class RestoreQueue {
 
   /** Restores the flow that was taken last. */
   restore(view: DataView): boolean {
-    return this.restorer.restore(this.delta.flow, view, this.delta.stateAt + this.bindingAt);
+    const { flow, stateAt, length } = this.delta;
+    const bindingLength = this.bindingAt === 0 ? length : view.getUint16(stateAt, true);
+    return this.restorer.restore(flow, view, stateAt + this.bindingAt, bindingLength);
   }
 
   private prefetch(): void {

@@ -85,7 +85,7 @@ export class Sender {
     const { inFlight } = this;
     const { ticket } = work;
     work.unchangedFor = 0;
-    if (last !== unit || work.kind !== WorkKind.packet) this.move(work, last, unit);
+    if (last !== unit || work.endsFlow) this.move(work, last, unit);
     inFlight.set(ticket, TicketField.recordAt, work.write(unit.writer, this.bindings, replicas));
     inFlight.set(ticket, TicketField.unit, unit.index);
     inFlight.doubles[ticket * TicketTime.doubles + TicketTime.clock] = work.clock;

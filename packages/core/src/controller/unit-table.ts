@@ -34,6 +34,8 @@ export class UnitTable {
   isTakingOver: boolean;
   /** How many more units the controller waits for. */
   wanted: number = 0;
+  /** Whether a unit without flows is still needed. */
+  isNeeded: (unit: UnitEntry) => boolean = () => false;
 
   private readonly options: UnitTableOptions;
   private readonly isLogged: boolean;
@@ -65,6 +67,11 @@ export class UnitTable {
   /** The entry of a unit or logger that has not been fenced. */
   entryOf(node: NodeId): UnitEntry | undefined {
     return this.byNode.get(node);
+  }
+
+  /** Whether the fleet has it running, which holds also for one that a barrier has left out. */
+  listsLogger(node: NodeId): boolean {
+    return this.roster.units.some(({ loggers }) => loggers.some(({ id }) => id === node));
   }
 
   meterSent(unit: UnitEntry, wireLength: number, chargeUs: number): void {
@@ -137,7 +144,7 @@ export class UnitTable {
   releaseEmpty(): void {
     if (this.all.length === this.active.length || this.isTakingOver) return;
     for (const unit of this.all) {
-      if (!unit.isEmpty) continue;
+      if (!unit.isEmpty || this.isNeeded(unit)) continue;
       if (unit.state === 'draining') this.setState(unit, 'idle');
       else if (unit.state === 'dead') this.remove(unit);
     }

@@ -149,7 +149,7 @@ export class WaitingRoom {
   }
 
   private isPacket(ticket: number): boolean {
-    return !this.inFlight.has(ticket, Note.endsFlow | Note.evacuates);
+    return !this.inFlight.has(ticket, Note.isNoPacket | Note.evacuates);
   }
 
   private enlist(line: Line): void {

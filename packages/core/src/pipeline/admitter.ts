@@ -1,20 +1,22 @@
-import { type Admission, hintOf, looksPlain, plainHintOf, Refusal } from '@snf/flows';
+import { type Admission, hintOf, looksPlain, PacketFlag, plainHintOf, Refusal } from '@snf/flows';
 import { LinkType, ParseResult } from '@snf/packet';
 import { PacketView } from '@snf/packet/internal';
 import type { Chain } from '@snf/runtime/internal';
 import type { InFlight } from '../controller/in-flight.ts';
 import { Prefetch, Work, WorkKind } from '../wire/work.ts';
+import type { Destination } from './destination.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { EarlyFragments } from './early-fragments.ts';
 import type { InputQueue, TenantFrames } from './input-queue.ts';
-import type { Destination, Settler } from './settler.ts';
+import type { Origins } from './origins.ts';
+import type { Settler } from './settler.ts';
 import type { Tally } from './tally.ts';
 
 /** How far admission looks for the first fragment of a datagram whose fragments came out of order. */
 const LOOKAHEAD_PACKETS: number = 128;
 
 /** All that a pipeline needs of a chain that units run. */
-export type ChainOutline = Pick<Chain, 'names' | 'stages' | 'readsPayload' | 'endsFlows'>;
+export type ChainOutline = Pick<Chain, 'names' | 'stages' | 'tickers' | 'sharers' | 'readsPayload' | 'endsFlows'>;
 
 export interface AdmitterParts<Batch extends TenantFrames> {
   readonly input: InputQueue<Batch>;
@@ -22,6 +24,7 @@ export interface AdmitterParts<Batch extends TenantFrames> {
   readonly inFlight: InFlight;
   readonly dispatcher: Dispatcher;
   readonly settler: Settler<Batch>;
+  readonly origins: Origins<Batch>;
   readonly tally: Tally;
   readonly destination: Destination<Batch>;
   /** Traffic time is the input's time divided by this. */
@@ -35,6 +38,8 @@ export class Admitter<Batch extends TenantFrames> {
   carriesPayload: boolean;
   /** The running maximum of traffic time. */
   timeUs: number = 0;
+  /** What traffic time counts from, in epoch microseconds. */
+  epochUs: number = 0;
   hasEndedFlows: boolean = false;
   isPaused: boolean = false;
 
@@ -47,7 +52,7 @@ export class Admitter<Batch extends TenantFrames> {
   private readonly guesses: Int32Array = new Int32Array(Prefetch.group);
   private readonly guessedFlows: Int32Array = new Int32Array(Prefetch.group);
   private prefetchedUpTo: number = 0;
-  private epochUs: number = 0;
+  private notesOrigins: boolean = false;
 
   constructor(chain: ChainOutline, parts: AdmitterParts<Batch>) {
     this.chain = chain;
@@ -82,15 +87,15 @@ export class Admitter<Batch extends TenantFrames> {
     }
     if (!input.hasEnded || this.hasEndedFlows) return;
     this.early?.expire(Infinity);
-    if (this.admitEarly()) this.hasEndedFlows = !this.chain.endsFlows || this.endFlows(WorkKind.endInput);
+    if (this.admitEarly()) this.hasEndedFlows = !this.chain.endsFlows || this.endAll();
   }
 
-  /** Ends the waits and the flows that ran out while no packet came. Only for live traffic, whose time is the host's. */
+  /** Ends the waits and the flows that ran out, and fires the ticks that fell due, while no packet came. Only for live traffic, whose time is the host's. */
   expire(nowUs: number): void {
     this.early?.expire(nowUs);
     if (!this.admitEarly() || this.parts.input.batches.length > 0) return;
     this.parts.admission.advance(nowUs);
-    this.endFlows(WorkKind.endIdle);
+    while (this.hasRoom && this.submitDue(undefined));
   }
 
   /** For work that ran in this process, and whose call was interrupted along with `admit`: that call fails. */
@@ -103,7 +108,8 @@ export class Admitter<Batch extends TenantFrames> {
 
   /** Returns whether the batch is used up. */
   private admitFrom(batch: Batch, untilUs: number, limit: number): boolean {
-    const { input, admission, tally, speed } = this.parts;
+    const { input, admission, tally, destination, speed } = this.parts;
+    this.notesOrigins = this.chain.endsFlows || this.chain.tickers.length > 0 || destination.tenantName !== undefined;
     if (batch.count > 0) this.epochUs = (input.clock ?? batch).epochUs;
     const end = Math.min(batch.count, input.index + Math.min(input.ready, limit - tally.packets.in));
     while (input.index < end) {
@@ -114,9 +120,8 @@ export class Admitter<Batch extends TenantFrames> {
       if (input.index >= this.prefetchedUpTo) this.prefetch(batch, input.index);
       this.timeUs = timeUs;
       admission.advance(inputUs);
-      const expired = admission.pollExpired();
-      if (expired >= 0) this.endFlow(WorkKind.endIdle, expired);
-      else if (this.admitFrame(batch, input.index)) input.index++;
+      if (this.submitDue(batch)) continue;
+      if (this.admitFrame(batch, input.index)) input.index++;
       else if (input.isStarved) return false;
     }
     return input.index === batch.count;
@@ -227,6 +232,7 @@ export class Admitter<Batch extends TenantFrames> {
     work.linkType = batch.linkTypes[index];
     work.setView(batch.view);
     work.frameAt = batch.offsets[index];
+    if (this.notesOrigins) this.noteOrigin(batch, index, flow);
     settler.open(work, batch, index, this.timeUs);
     dispatcher.submit(work, admission.flowTimeUs / speed, packet);
   }
@@ -270,25 +276,51 @@ export class Admitter<Batch extends TenantFrames> {
     destination.release?.(batch, index);
   }
 
-  /** Ends the idle flows, or all. Returns false when there is no room for all of them. */
-  private endFlows(kind: WorkKind): boolean {
+  /** A live flow may have opened under a chain that had no use for it, or with a packet that was refused. */
+  private noteOrigin(batch: Batch, index: number, flow: number): void {
+    const { origins, admission } = this.parts;
+    const isNew = this.early === undefined ? admission.flags & PacketFlag.first : !origins.has(flow);
+    if (isNew) origins.note(flow, this.epochUs + admission.nowUs, batch, index, this.packet);
+  }
+
+  /** Submits the next end or tick that is due before the batch's next packet. Returns whether there was one. */
+  private submitDue(batch: Batch | undefined): boolean {
     const { admission } = this.parts;
+    const expired = admission.pollExpired();
+    if (expired >= 0) this.submitPseudo(WorkKind.endIdle, expired, batch);
+    else if (admission.ticks.firstDueUs <= admission.nowUs) this.tick(batch);
+    else return false;
+    return true;
+  }
+
+  /** A service that has fallen behind does not make up for the ticks that it missed. */
+  private tick(batch: Batch | undefined): void {
+    const { admission, dispatcher, settler, tally } = this.parts;
+    const flow = admission.pollTick(this.early === undefined ? -Infinity : settler.nowUs);
+    tally.ticks.skipped += admission.ticks.missed;
+    if (dispatcher.refuses?.(flow)) tally.ticks.skipped++;
+    else this.submitPseudo(WorkKind.tick, flow, batch);
+  }
+
+  /** Returns false when there is no room to end all flows. */
+  private endAll(): boolean {
     while (this.hasRoom) {
-      const flow = kind === WorkKind.endIdle ? admission.pollExpired() : admission.pollAny();
+      const flow = this.parts.admission.pollAny();
       if (flow < 0) return true;
-      this.endFlow(kind, flow);
+      this.submitPseudo(WorkKind.endInput, flow, undefined);
     }
     return false;
   }
 
   /** Its events bear the number of the last packet before it. */
-  private endFlow(kind: WorkKind, flow: number): void {
+  private submitPseudo(kind: WorkKind, flow: number, next: Batch | undefined): void {
     const { work } = this;
-    const { admission, tally, settler, dispatcher } = this.parts;
+    const { admission, input, tally, settler, dispatcher } = this.parts;
     work.setPseudo(kind, flow, 0);
+    if (kind === WorkKind.tick) work.nfId = admission.ticks.nfId;
     work.nowUs = this.epochUs + Math.floor(admission.flowTimeUs);
     work.number = tally.packets.in;
-    settler.open(work, undefined, 0, this.timeUs);
+    settler.open(work, this.early === undefined ? next : undefined, input.index, this.timeUs);
     dispatcher.submit(work, this.timeUs, this.packet);
   }
 }

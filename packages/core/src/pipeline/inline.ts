@@ -2,7 +2,7 @@ import { FlowletTracker } from '@snf/flowlet';
 import { PacketFlag } from '@snf/flows';
 import { StateStore } from '@snf/ft';
 import type { PacketView } from '@snf/packet/internal';
-import { type Chain, openFlow, runEnd, runPacket } from '@snf/runtime/internal';
+import { type Chain, openFlow, runEnd, runPacket, runTick } from '@snf/runtime/internal';
 import { FlowColumn, type Upstream } from '../controller/in-flight.ts';
 import type { Settings } from '../settings.ts';
 import { NfTimer } from '../unit/nf-timer.ts';
@@ -64,13 +64,15 @@ export class Inline implements Dispatcher {
       if (isFirst) openFlow(store, flow, bindings);
       fate = runPacket(chain, store, work, packet);
       if (this.tracker.observe(flow, isFirst, timeUs, work.wireLength)) notes = Note.startedFlowlet;
-    } else {
+    } else if (work.kind === WorkKind.tick) fate = runTick(chain, store, work, work.nfId);
+    else {
       fate = runEnd(chain, store, work, work.endReason);
       store.delete(flow);
     }
-    if (isTimed || chain.events !== '' || fate === Fate.error) {
+    if (isTimed || chain.effects.length > 0 || chain.events !== '' || fate === Fate.error) {
       output.timedCalls = 0;
       if (isTimed) this.finishTiming(timer as NfTimer);
+      output.setEffects(chain.effects.view, 0, chain.effects.length);
       output.events = chain.events;
       output.error = fate === Fate.error ? chain.error : '';
       results.apply(ticket, output);

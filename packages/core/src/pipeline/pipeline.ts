@@ -1,7 +1,8 @@
 import { Admission } from '@snf/flows';
-import type { Chain } from '@snf/runtime/internal';
+import { type Chain, DEFAULT_SHARED_LIMITS, SharedStage } from '@snf/runtime/internal';
 import { Controller, type ControllerOptions } from '../controller/controller.ts';
 import { InFlight, TicketField, type Upstream } from '../controller/in-flight.ts';
+import type { SharedLog } from '../controller/shared-log.ts';
 import type { Settings } from '../settings.ts';
 import type { Stopwatch } from '../unit/stopwatch.ts';
 import type { NodeId } from '../wire/control.ts';
@@ -9,11 +10,13 @@ import { AT_ONCE, FLEET, type Message, type Role } from '../wire/message.ts';
 import { Fate, Note } from '../wire/output.ts';
 import { Admitter, type ChainOutline } from './admitter.ts';
 import { ChainSwitch } from './chain-switch.ts';
+import type { Destination } from './destination.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { Inline } from './inline.ts';
 import { InputQueue, type TenantFrames } from './input-queue.ts';
 import { type Kill, Kills } from './kills.ts';
-import { type Destination, Settler } from './settler.ts';
+import { type Origin, Origins } from './origins.ts';
+import { Settler } from './settler.ts';
 import { Splitter, type SplitterOptions } from './splitter.ts';
 import type { Summary } from './summary.ts';
 import { Tally } from './tally.ts';
@@ -29,6 +32,8 @@ export interface LiveLane {
   readonly term: number;
   /** Above every clock that an earlier controller can have given: the time of day in microseconds will do. */
   readonly firstClock: number;
+  /** The host's time counts from this, in epoch microseconds. */
+  readonly epochUs?: number;
   /** Whether its flows are saved and resumed. */
   readonly keepsFlows?: boolean;
 }
@@ -55,6 +60,10 @@ export interface PipelineOptions<Batch extends TenantFrames> {
   readonly kills?: readonly Kill[];
 }
 
+function byKey([one]: [string, number], [other]: [string, number]): number {
+  return one < other ? -1 : 1;
+}
+
 /** Admits packets, has them run, and settles them in input order. A capture, a port and the simulator only feed it. */
 export class Pipeline<Batch extends TenantFrames> implements Role {
   readonly input: InputQueue<Batch>;
@@ -63,9 +72,11 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
   readonly inFlight: InFlight;
   readonly dispatcher: Dispatcher;
   readonly settler: Settler<Batch>;
+  readonly shared: SharedStage;
   readonly tally: Tally;
   readonly timeline: Timeline;
   private readonly options: PipelineOptions<Batch>;
+  private readonly origins: Origins<Batch>;
   private readonly kills: Kills;
   private chainSwitch: ChainSwitch | undefined = undefined;
 
@@ -76,17 +87,25 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     const share = live && { index: live.lane, count: settings.controllers };
     this.options = options;
     this.input = new InputQueue(isLive);
-    this.admission = new Admission({ maxFlows, idleTimeoutUs, vlans, stages: chain.stages, share, isLive });
+    const { stages, tickers, sharers } = chain;
+    this.admission = new Admission({ maxFlows, idleTimeoutUs, vlans, stages, tickers, share, isLive });
+    this.origins = new Origins(this.admission, destination);
+    this.shared = new SharedStage(sharers, settings.shared ?? DEFAULT_SHARED_LIMITS, settings.flows.maxStateBytes);
     this.inFlight = new InFlight(options.window);
     this.tally = new Tally(chain.names);
     this.timeline = new Timeline(settings.units.capacityBps);
-    const { input, admission, inFlight, tally, timeline } = this;
-    const recycle = (flow: number): void => admission.recycle(flow);
-    const books = { inFlight, destination, tally };
+    const { input, admission, inFlight, tally, timeline, origins, shared } = this;
+    const recycle = (flow: number): void => {
+      admission.recycle(flow);
+      origins.forget(flow);
+    };
+    const books = { inFlight, destination, tally, origins };
     const timing = { timeline, readNowUs, timesLatency: latency !== undefined };
-    const settler = new Settler({ ...books, ...timing, recycle, isLive });
-    const dispatcher = this.dispatcherFor({ inFlight, flows: admission.rows, bindings: admission, results: settler });
+    const settler = new Settler({ ...books, ...timing, shared, recycle, isLive });
+    const bindings = isLive ? origins : admission;
+    const dispatcher = this.dispatcherFor({ inFlight, flows: admission.rows, bindings, results: settler });
     this.admitter = new Admitter(chain, { ...books, input, admission, dispatcher, settler, speed });
+    this.admitter.epochUs = live?.epochUs ?? 0;
     this.settler = settler;
     this.dispatcher = dispatcher;
     this.kills = new Kills(options.kills ?? []);
@@ -101,6 +120,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     const expires = this.options.live !== undefined && this.admitter.hasRoom;
     // A takeover ends in a flush, and packets have waited for it.
     if (expires && this.input.length > 0) return AT_ONCE;
+    if (!this.settler.gate.isEmpty && this.settler.gate.isDue(this.sharedLog)) return AT_ONCE;
     return Math.min(this.dispatcher.deadlineUs, expires ? this.admitter.nextExpiryUs : Infinity);
   }
 
@@ -127,6 +147,11 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
 
   get isDone(): boolean {
     return this.admitter.hasEndedFlows && this.settler.isEmpty && this.kills.isSettled(this.dispatcher);
+  }
+
+  /** Only for live traffic. */
+  get sharedLog(): SharedLog {
+    return (this.dispatcher as Controller).sharedLog as SharedLog;
   }
 
   /** For live traffic: a batch for which the queue has no room is refused, and goes straight to the destination. */
@@ -157,7 +182,8 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     const { inFlight, input, tally } = this;
     for (let count = inFlight.settled; count < inFlight.opened; count++) {
       const ticket = count % inFlight.window;
-      if (inFlight.has(ticket, Note.finished)) continue;
+      if (inFlight.has(ticket, Note.finished) && !inFlight.has(ticket, Note.gated)) continue;
+      inFlight.unnote(ticket, Note.gated);
       inFlight.set(ticket, TicketField.outcome, Fate.givenUp);
       inFlight.finish(ticket, 0);
     }
@@ -173,11 +199,28 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     }
   }
 
+  /** Makes a flow of an earlier controller known again, from its binding. False when its keys or ports are taken. */
+  readonly restore = (flow: number, binding: DataView, at: number, length: number): boolean => {
+    const { admission, origins, settler } = this;
+    if (!admission.restore(flow, binding, at, settler.nowUs)) return false;
+    if (origins.restore(flow, binding, at, length) && admission.ticks.firstDueUs !== Infinity) {
+      admission.ticks.align(flow, (origins.of(flow) as Origin).startUs - this.admitter.epochUs, admission.nowUs);
+    }
+    return true;
+  };
+
+  /** After a call of an NF was interrupted, and the stack with it: that call fails. Then do again what was cut short. */
+  giveUpCall(cause: string): void {
+    if (this.shared.isInCall) this.shared.giveUpCall(cause);
+    else this.admitter.giveUpCall(cause);
+  }
+
   /** It goes over to `chain` once a roster bears this generation. Not while it is switching. Throws for bad stages. */
   expectChain(chain: ChainOutline, generation: number): void {
     this.admission.checkStages(chain.stages);
     this.chainSwitch = new ChainSwitch(this.admitter.chain.names, chain, generation);
     this.admitter.carriesPayload ||= chain.readsPayload;
+    this.shared.setSharers([...this.admitter.chain.sharers, ...chain.sharers]);
   }
 
   /** Admits the packets up to traffic time `untilUs`, as far as there is room. Nothing is sent early for them. */
@@ -217,10 +260,14 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     this.dispatcher.handleLinkDown(peer, nowUs);
   }
 
-  /** Live traffic is admitted as it comes. A capture's feeder says when, with `admit`. */
+  /** Live traffic is admitted as it comes. A capture's feeder says when, with `admit`, and no NF runs here. */
   flush(nowUs: number): void {
-    if (this.options.live === undefined) this.settler.settle();
-    else this.admit(nowUs);
+    const { settler } = this;
+    if (this.options.live !== undefined) {
+      settler.nowUs = nowUs;
+      if (!settler.gate.isEmpty) settler.gate.proceed(this.sharedLog);
+      this.admit(nowUs);
+    } else if (!this.shared.isUsed) settler.settle();
     this.dispatcher.flush(nowUs);
     if (this.chainSwitch?.isDue) this.switchChain(this.chainSwitch);
   }
@@ -231,11 +278,13 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     const kind = this.options.latency;
     this.timeline.close();
     const [p50, p75, p99] = [0.5, 0.75, 0.99].map((share) => this.settler.latency.quantile(share));
-    const causes = Object.fromEntries(Object.entries(tally.packets.causes).sort(([a], [b]) => (a < b ? -1 : 1)));
+    const causes = Object.fromEntries(Object.entries(tally.packets.causes).sort(byKey));
     return {
       schema: 1,
       engine,
       packets: { ...tally.packets, causes },
+      unsent: Object.fromEntries(Object.entries(tally.unsent).sort(byKey)),
+      ticks: { ...tally.ticks },
       bytes: { ...tally.bytes },
       bypassed: { ...tally.bypassed },
       flows: admission.flowsSeen,
@@ -259,12 +308,15 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     if (chainSwitch.earlierTickets === undefined) {
       if (!(this.dispatcher as Controller).units.every(({ id }) => chainSwitch.isNew(id))) return;
       this.admission.setStages(next.stages);
+      this.admission.setTickers(next.tickers);
+      this.shared.setSharers([...next.sharers, ...admitter.chain.sharers]);
       admitter.chain = next;
       admitter.carriesPayload = next.readsPayload;
       chainSwitch.earlierTickets = inFlight.opened;
     }
     if (inFlight.settled < chainSwitch.earlierTickets) return;
     this.settler.finishSwitch();
+    this.shared.setSharers(next.sharers);
     this.chainSwitch = undefined;
   }
 
@@ -273,10 +325,8 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     if (units === undefined) return new Inline(upstream, chain as Chain, settings, this.options.stopwatch);
     if ('controllers' in units) return new Splitter(upstream, units);
     if (live === undefined) return new Controller(upstream, { ...units, settings, lane: 0 });
-    const restore = (flow: number, binding: DataView, at: number): boolean =>
-      this.admission.restore(flow, binding, at, this.settler.nowUs);
     const prefetch = this.admission.prefetch.bind(this.admission);
-    const succession = live.term === 0 ? undefined : { ...live, restore, prefetch };
+    const succession = live.term === 0 ? undefined : { ...live, restore: this.restore, prefetch };
     return new Controller(upstream, {
       ...units,
       settings,
@@ -284,6 +334,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
       isManaged: true,
       isLive: true,
       succession,
+      shared: this.shared,
       keepsFlows: live.keepsFlows,
     });
   }

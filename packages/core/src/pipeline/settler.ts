@@ -1,41 +1,34 @@
-import type { Frames } from '@snf/capture';
 import { StateFullError, WireError } from '@snf/ft/internal';
 import { copyBytes } from '@snf/packet/internal';
+import type { SharedStage } from '@snf/runtime/internal';
 import { Ending, type InFlight, type Results, TicketField, TicketTime } from '../controller/in-flight.ts';
 import { Fate, Note, type Output } from '../wire/output.ts';
 import type { Work } from '../wire/work.ts';
+import { Aftermath } from './aftermath.ts';
 import type { ChainSwitch } from './chain-switch.ts';
+import type { Destination } from './destination.ts';
 import { Histogram } from './histogram.ts';
+import type { TenantFrames } from './input-queue.ts';
+import { KeptParts } from './kept-parts.ts';
+import type { Origins } from './origins.ts';
+import { ReleaseGate } from './release-gate.ts';
 import type { Tally } from './tally.ts';
+import { TicketCosts } from './ticket-costs.ts';
 import type { Timeline } from './timeline.ts';
 
-/** Where finished work goes. */
-export interface Destination<Batch extends Frames> {
-  /** A batch whose packets have all ended; batches come in input order. */
-  write(batch: Batch): void;
-  /** Whole JSON lines, in input order. */
-  events(lines: string): void;
-  /** One packet, as soon as its own flow's order allows. */
-  release?(batch: Batch, index: number): void;
-  /** The bills that come next are for a chain of these NFs. */
-  follow?(names: readonly string[]): void;
-  /** Once for each packet that went to the chain, however often it was replayed. */
-  bill?(batch: Batch, index: number, ran: number, returning: boolean): void;
-  /** Just after `bill`: what each NF took, for this packet and any before it that were not timed. */
-  billTime?(batch: Batch, index: number, nf: number, busyUs: number): void;
-}
-
-/** Sees each packet that went to the chain, and each end of a flow, once and in input order. */
+/** Sees each packet that went to the chain, each tick and each end of a flow, once and in input order. */
 export interface Spectator {
   /** `notes` are Note bits. */
   record(flow: number, notes: number, timeUs: number, sizeBytes: number): void;
 }
 
-export interface SettlerOptions<Batch extends Frames> {
+export interface SettlerOptions<Batch extends TenantFrames> {
   readonly inFlight: InFlight;
   readonly destination: Destination<Batch>;
   readonly tally: Tally;
   readonly timeline: Timeline;
+  readonly shared: SharedStage;
+  readonly origins: Origins<Batch>;
   readonly timesLatency: boolean;
   readonly isLive: boolean;
   /** Stands in for `nowUs` where time passes between the packets of one call. */
@@ -51,8 +44,9 @@ interface Sealed<Batch> {
 }
 
 /** Puts results back in input order, counts each packet once, and hands on batches when they are whole. */
-export class Settler<Batch extends Frames> implements Results {
+export class Settler<Batch extends TenantFrames> implements Results {
   readonly latency: Histogram = new Histogram();
+  readonly gate: ReleaseGate;
   spectator: Spectator | undefined = undefined;
   /** The host's time. Latency runs to it from a packet's own time, so it includes any wait for admission. */
   nowUs: number = 0;
@@ -64,10 +58,11 @@ export class Settler<Batch extends Frames> implements Results {
   /** Batches by id, from 1: storing a reference for every packet would cost far more. */
   private readonly batches: (Batch | undefined)[] = [undefined];
   private openId: number = 0;
-  private readonly parts: Map<number, Pick<Output, 'events' | 'error'>> = new Map();
-  /** By ticket and NF, with room for the longest chain so far. */
-  private costsUs: Float32Array;
-  private mostNfs: number;
+  private readonly parts: KeptParts;
+  private readonly aftermath: Aftermath<Batch>;
+  private readonly costs: TicketCosts;
+  /** Settled, and not yet written. */
+  private events: string = '';
   /** Set while packets may have run either of two chains. */
   private chainSwitch: ChainSwitch | undefined = undefined;
   private followed: readonly string[] | undefined = undefined;
@@ -76,8 +71,13 @@ export class Settler<Batch extends Frames> implements Results {
   constructor(options: SettlerOptions<Batch>) {
     this.options = options;
     this.inFlight = options.inFlight;
-    this.mostNfs = options.tally.busyUs.length;
-    this.costsUs = new Float32Array(options.inFlight.window * this.mostNfs);
+    this.parts = new KeptParts(options.inFlight);
+    this.aftermath = new Aftermath({ ...options, parts: this.parts });
+    this.costs = new TicketCosts(options.inFlight.window, options.tally.busyUs.length);
+    this.gate = new ReleaseGate(options.inFlight, {
+      share: (ticket) => this.aftermath.share(ticket),
+      leave: (ticket) => this.leave(ticket),
+    });
   }
 
   get isEmpty(): boolean {
@@ -91,14 +91,8 @@ export class Settler<Batch extends Frames> implements Results {
 
   /** Until `finishSwitch`, each packet counts under the chain of the unit that ran it. */
   beginSwitch(chainSwitch: ChainSwitch): void {
-    const { costsUs, mostNfs, inFlight } = this;
     this.chainSwitch = chainSwitch;
-    if (chainSwitch.next.names.length <= mostNfs) return;
-    this.mostNfs = chainSwitch.next.names.length;
-    this.costsUs = new Float32Array(inFlight.window * this.mostNfs);
-    for (let ticket = 0; ticket < inFlight.window; ticket++) {
-      for (let nf = 0; nf < mostNfs; nf++) this.costsUs[ticket * this.mostNfs + nf] = costsUs[ticket * mostNfs + nf];
-    }
+    this.costs.makeRoomFor(chainSwitch.next.names.length);
   }
 
   finishSwitch(): void {
@@ -106,7 +100,7 @@ export class Settler<Batch extends Frames> implements Results {
     this.chainSwitch = undefined;
   }
 
-  /** Gives the work its ticket. The end of a flow has no batch. */
+  /** Gives the work its ticket. A tick or an end has the place of the next packet, if that is a capture's. */
   open(work: Work, batch: Batch | undefined, index: number, timeUs: number): void {
     const { inFlight } = this;
     if (batch !== undefined && batch !== this.batches[this.openId]) this.enlist(batch);
@@ -122,11 +116,12 @@ export class Settler<Batch extends Frames> implements Results {
 
   apply(ticket: number, output: Output): void {
     const { inFlight } = this;
-    if (output.events !== '' || output.error !== '') {
-      this.parts.set(ticket, { events: output.events, error: output.error });
-      inFlight.note(ticket, Note.hasParts);
+    if (output.events !== '' || output.error !== '') this.parts.addTexts(ticket, output.events, output.error);
+    if (output.effectsLength > 0) this.parts.keepEffects(ticket, output);
+    if (output.timedCalls > 0) {
+      this.costs.keep(ticket, output);
+      inFlight.note(ticket, Note.timed);
     }
-    if (output.timedCalls > 0) this.keepCosts(ticket, output);
     if (output.patchLength === 0) return;
     const batch = this.batches[inFlight.get(ticket, TicketField.batch)];
     const index = inFlight.get(ticket, TicketField.index);
@@ -137,16 +132,12 @@ export class Settler<Batch extends Frames> implements Results {
   }
 
   release(ticket: number): void {
-    const { timesLatency, destination } = this.options;
-    if (!timesLatency && destination.release === undefined) return;
-    const { inFlight } = this;
-    const batch = this.batches[inFlight.get(ticket, TicketField.batch)];
-    if (batch === undefined || (inFlight.get(ticket, TicketField.outcome) & Ending.fate) !== Fate.forward) return;
-    if (timesLatency) {
-      const nowUs = this.options.readNowUs?.() ?? this.nowUs;
-      this.latency.record(nowUs - inFlight.doubles[ticket * TicketTime.doubles + TicketTime.trafficUs]);
-    }
-    destination.release?.(batch, inFlight.get(ticket, TicketField.index));
+    const { timesLatency, destination, isLive, shared } = this.options;
+    if (!isLive) {
+      if (timesLatency || destination.release !== undefined) this.forward(ticket, false);
+    } else if (!this.gate.isEmpty || (shared.isUsed && this.inFlight.has(ticket, Note.hasEffects)))
+      this.gate.add(ticket);
+    else this.leave(ticket);
   }
 
   /** Counts and hands on everything up to the first unfinished packet. */
@@ -154,6 +145,7 @@ export class Settler<Batch extends Frames> implements Results {
     const { sealed, inFlight, batches } = this;
     for (;;) {
       this.settleUpTo(sealed.length > 0 ? sealed[0].opened : inFlight.opened);
+      if (sealed.length === 0 && !this.options.isLive) this.options.destination.outlet?.flush?.();
       if (sealed.length === 0 || inFlight.settled < sealed[0].opened) return;
       const { batch } = sealed.shift() as Sealed<Batch>;
       if (batches.includes(batch)) batches[batches.indexOf(batch)] = undefined;
@@ -177,57 +169,99 @@ export class Settler<Batch extends Frames> implements Results {
     batches[this.openId] = batch;
   }
 
+  /** For live traffic. */
+  private leave(ticket: number): void {
+    const { inFlight, aftermath } = this;
+    if (!inFlight.has(ticket, Note.hasEffects) && inFlight.fateOf(ticket) !== Fate.reject) {
+      this.forward(ticket, false);
+      return;
+    }
+    const batch = this.batches[inFlight.get(ticket, TicketField.batch)];
+    this.forward(ticket, this.isForwarded(ticket) && aftermath.replace(ticket, batch as Batch));
+    aftermath.send(ticket, batch, this.timeOf(ticket));
+  }
+
+  private forward(ticket: number, wasReplaced: boolean): void {
+    const { inFlight } = this;
+    const { timesLatency, readNowUs, destination } = this.options;
+    if (!this.isForwarded(ticket)) return;
+    if (timesLatency) this.latency.record((readNowUs?.() ?? this.nowUs) - this.timeOf(ticket));
+    if (wasReplaced) return;
+    const batch = this.batches[inFlight.get(ticket, TicketField.batch)] as Batch;
+    destination.release?.(batch, inFlight.get(ticket, TicketField.index));
+  }
+
+  private isForwarded(ticket: number): boolean {
+    return this.inFlight.fateOf(ticket) === Fate.forward && !this.inFlight.has(ticket, Note.isNoPacket);
+  }
+
+  private timeOf(ticket: number): number {
+    return this.inFlight.doubles[ticket * TicketTime.doubles + TicketTime.trafficUs];
+  }
+
+  /** For a capture. */
+  private conclude(ticket: number): void {
+    const { aftermath } = this;
+    const batch = this.batches[this.inFlight.get(ticket, TicketField.batch)];
+    aftermath.share(ticket);
+    if (this.isForwarded(ticket)) aftermath.replace(ticket, batch as Batch);
+    aftermath.send(ticket, batch, this.timeOf(ticket));
+  }
+
+  /** If an NF hangs in it, the next call goes on at that ticket. */
   private settleUpTo(limit: number): void {
     const { inFlight, spectator, chainSwitch } = this;
-    const { words, doubles } = inFlight;
-    const { tally, timeline, destination } = this.options;
-    let events = '';
-    while (inFlight.settled < limit) {
-      const ticket = inFlight.pollSettled();
-      if (ticket < 0) break;
+    const { words, doubles, window } = inFlight;
+    const { tally, timeline, destination, isLive } = this.options;
+    for (; inFlight.settled < limit; inFlight.settled++) {
+      const ticket = inFlight.settled & (window - 1);
       const at = ticket * TicketField.words;
-      const notes = words[at + TicketField.notes];
+      let notes = words[at + TicketField.notes];
+      if ((notes & (Note.finished | Note.gated)) !== Note.finished) break;
       if (notes & Note.evacuates) continue;
       if (chainSwitch !== undefined) this.follow(chainSwitch.namesAt(words[at + TicketField.unit]));
-      if (notes & Note.hasParts) events += this.takeParts(ticket);
+      if (!isLive && (notes & Note.hasEffects || (words[at + TicketField.outcome] & Ending.fate) === Fate.reject)) {
+        this.conclude(ticket);
+        notes = words[at + TicketField.notes];
+      }
+      if (notes & Note.hasTexts) this.takeTexts(ticket);
       const wireLength = words[at + TicketField.wireLength];
       const timeUs = doubles[ticket * TicketTime.doubles + TicketTime.trafficUs];
-      spectator?.record(words[at + TicketField.flow], notes, timeUs, wireLength);
-      if (notes & Note.endsFlow) {
-        if (notes & Note.timed) this.takeCosts(ticket, undefined);
-        this.options.recycle(words[at + TicketField.flow]);
-        continue;
-      }
       const batch = this.batches[words[at + TicketField.batch]] as Batch;
       const fate = words[at + TicketField.outcome] & Ending.fate;
+      if (fate === Fate.stateFull && !isLive) this.cutShort(batch, words[at + TicketField.index]);
+      spectator?.record(words[at + TicketField.flow], notes, timeUs, wireLength);
+      if (notes & Note.isNoPacket) {
+        if (notes & Note.timed) this.takeCosts(ticket, undefined);
+        if (notes & Note.ticks) tally.countTick(fate);
+        else this.options.recycle(words[at + TicketField.flow]);
+        continue;
+      }
       const ran = words[at + TicketField.outcome] >> Ending.ranShift;
       const returning = (notes & Note.returning) !== 0;
       if (fate !== Fate.forward) batch.omitted[words[at + TicketField.index]] = 1;
-      if (fate === Fate.stateFull && !this.options.isLive) this.cutShort(batch, words[at + TicketField.index], events);
-      tally.countFate(fate, ran, returning, notes, wireLength);
+      const decider = fate === Fate.forward ? undefined : this.aftermath.takeDecider(ticket);
+      tally.countFate(fate, ran, returning, notes, wireLength, decider);
       destination.bill?.(batch, words[at + TicketField.index], ran, returning);
       timeline.record(timeUs, words[at + TicketField.unit], wireLength);
       if (notes & Note.timed) timeline.addWork(words[at + TicketField.unit], this.takeCosts(ticket, batch));
     }
-    if (events !== '') destination.events(events);
+    this.writeEvents();
+  }
+
+  private writeEvents(): void {
+    if (this.events !== '') this.options.destination.events(this.events);
+    this.events = '';
   }
 
   /** Which packets a full unit refuses depends on placement, so a capture's output ends before the first. */
-  private cutShort(batch: Batch, index: number, events: string): never {
-    const { destination } = this.options;
+  private cutShort(batch: Batch, index: number): never {
     batch.omitted.fill(1, index, batch.count);
-    if (events !== '') destination.events(events);
-    destination.write(batch);
+    this.writeEvents();
+    this.options.destination.write(batch);
     throw new StateFullError(
       "the flows' state would pass flows.maxTotalStateBytes, so the output ends here; raise it, or lower flows.idleTimeout",
     );
-  }
-
-  private keepCosts(ticket: number, output: Output): void {
-    const { mostNfs } = this;
-    if (output.nfs > mostNfs) throw new WireError('an output has the times of another chain');
-    for (let nf = 0; nf < output.nfs; nf++) this.costsUs[ticket * mostNfs + nf] = output.costsUs[nf];
-    this.inFlight.note(ticket, Note.timed);
   }
 
   /** Returns their sum. */
@@ -236,7 +270,7 @@ export class Settler<Batch extends Frames> implements Results {
     const { busyUs } = tally;
     let sumUs = 0;
     for (let nf = 0; nf < busyUs.length; nf++) {
-      const costUs = this.costsUs[ticket * this.mostNfs + nf];
+      const costUs = this.costs.costUs(ticket, nf);
       sumUs += costUs;
       busyUs[nf] += costUs;
       if (batch !== undefined) destination.billTime?.(batch, this.inFlight.get(ticket, TicketField.index), nf, costUs);
@@ -244,10 +278,9 @@ export class Settler<Batch extends Frames> implements Results {
     return sumUs;
   }
 
-  private takeParts(ticket: number): string {
-    const { events, error } = this.parts.get(ticket) as Output;
-    this.parts.delete(ticket);
+  private takeTexts(ticket: number): void {
+    const { events, error } = this.parts.takeTexts(ticket);
     if (error !== '') this.options.tally.firstNfError ??= error;
-    return events;
+    this.events += events;
   }
 }

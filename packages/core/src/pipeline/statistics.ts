@@ -22,7 +22,7 @@ export class Statistics implements Spectator {
   }
 
   record(flow: number, notes: number, timeUs: number, sizeBytes: number): void {
-    if (notes & Note.endsFlow) return;
+    if (notes & Note.isNoPacket) return;
     const isFirst = (notes & Note.first) !== 0;
     if (flow >= this.openBytes.length) {
       this.openBytes = grown(this.openBytes, flow);

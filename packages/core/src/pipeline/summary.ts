@@ -3,6 +3,8 @@ import type { Recovery } from '../wire/control.ts';
 export interface PacketCounts {
   in: number;
   out: number;
+  /** Made by NFs. They are not in `out`. */
+  sent: number;
   /** By an NF. */
   dropped: number;
   /** By a limit, or as an IP packet that cannot be read. */
@@ -39,6 +41,10 @@ export interface Summary {
   schema: 1;
   engine: string;
   packets: PacketCounts;
+  /** The packets that NFs made or rejections called for, and that a bound kept from being sent, by cause. */
+  unsent: Record<string, number>;
+  /** Calls of `tickFlow`. Only a service that falls behind skips any. */
+  ticks: { fired: number; failed: number; skipped: number };
   bytes: { in: number; out: number };
   /** Frames that no NF saw. They pass unchanged, and count in `packets.out`; malformed ones only an empty chain. */
   bypassed: { nonIp: number; malformed: number };

@@ -36,7 +36,6 @@ export class UsageCounter {
 /** What was counted under one order of NFs. */
 interface Book {
   readonly names: readonly string[];
-  readonly dropCauses: readonly string[];
   readonly counter: UsageCounter;
   /** By place in the chain. */
   readonly busyUs: Float64Array;
@@ -48,7 +47,9 @@ export type Loss = 'dropped' | 'refused' | 'nfErrors' | 'lost';
 
 /** Counts how each packet ended, and what each NF saw. */
 export class Tally {
-  readonly packets: PacketCounts = { in: 0, out: 0, dropped: 0, refused: 0, nfErrors: 0, lost: 0, causes: {} };
+  readonly packets: PacketCounts = { in: 0, out: 0, sent: 0, dropped: 0, refused: 0, nfErrors: 0, lost: 0, causes: {} };
+  readonly unsent: Summary['unsent'] = {};
+  readonly ticks: Summary['ticks'] = { fired: 0, failed: 0, skipped: 0 };
   readonly bytes: Summary['bytes'] = { in: 0, out: 0 };
   readonly bypassed: Summary['bypassed'] = { nonIp: 0, malformed: 0 };
   readonly state: Summary['state'] = { moves: 0, ready: 0, pulled: 0 };
@@ -56,6 +57,8 @@ export class Tally {
   firstNfError: string | undefined = undefined;
 
   private readonly books: Map<string, Book> = new Map();
+  /** By NF. A cause that is put together for each packet would be hashed for each. */
+  private readonly dropCauses: Map<string, string> = new Map();
   private book: Book;
 
   constructor(names: readonly string[]) {
@@ -88,8 +91,18 @@ export class Tally {
     this.bytes.out += wireLength;
   }
 
-  /** For a packet that went to the chain. */
-  countFate(fate: number, ran: number, returning: boolean, notes: number, wireLength: number): void {
+  countUnsent(cause: string, packets: number = 1): void {
+    this.unsent[cause] = (this.unsent[cause] ?? 0) + packets;
+  }
+
+  countTick(fate: number): void {
+    if (fate === Fate.forward || fate === Fate.drop) this.ticks.fired++;
+    else if (fate === Fate.overload || fate === Fate.lost || fate === Fate.givenUp) this.ticks.skipped++;
+    else this.ticks.failed++;
+  }
+
+  /** For a packet that went to the chain. Its fate is due to `nf`, if not to the last NF that ran. */
+  countFate(fate: number, ran: number, returning: boolean, notes: number, wireLength: number, nf?: string): void {
     this.book.counter.count(ran, returning, wireLength);
     this.flowlets += notes & Note.startedFlowlet;
     if ((notes & Note.moved) !== 0) {
@@ -98,7 +111,7 @@ export class Tally {
       else this.state.pulled++;
     }
     if (fate === Fate.forward) this.countOut(wireLength);
-    else this.countEnding(fate, returning ? this.book.names.length - ran : ran - 1);
+    else this.countEnding(fate, nf ?? this.book.names[returning ? this.book.names.length - ran : ran - 1]);
   }
 
   /** By name: the chain's NFs in their order, and then those that have left it. */
@@ -134,7 +147,6 @@ export class Tally {
     const key = JSON.stringify(names);
     const book = this.books.get(key) ?? {
       names,
-      dropCauses: names.map((name) => `${name}.drop`),
       counter: new UsageCounter(names),
       busyUs: new Float64Array(names.length),
     };
@@ -142,11 +154,15 @@ export class Tally {
     return book;
   }
 
-  private countEnding(fate: number, lastNf: number): void {
-    const { names, dropCauses } = this.book;
-    if (fate === Fate.drop) this.countLoss('dropped', dropCauses[lastNf]);
-    else if (fate === Fate.error) this.countLoss('nfErrors', `${names[lastNf]}.error`);
-    else if (fate === Fate.stateTooLarge) this.countLoss('refused', `${names[lastNf]}.stateTooLarge`);
+  private countEnding(fate: number, nf: string): void {
+    if (fate === Fate.drop) {
+      if (!this.dropCauses.has(nf)) this.dropCauses.set(nf, `${nf}.drop`);
+      this.countLoss('dropped', this.dropCauses.get(nf) as string);
+    } else if (fate === Fate.reject) this.countLoss('dropped', `${nf}.reject`);
+    else if (fate === Fate.error) this.countLoss('nfErrors', `${nf}.error`);
+    else if (fate === Fate.stateTooLarge) this.countLoss('refused', `${nf}.stateTooLarge`);
+    else if (fate === Fate.sharedFull) this.countLoss('refused', `${nf}.sharedFull`);
+    else if (fate === Fate.overMtu) this.countLoss('refused', 'overMtu');
     else if (fate === Fate.stateFull) this.countLoss('refused', 'stateFull');
     else if (fate === Fate.overload) this.countLoss('refused', 'overload');
     else if (fate === Fate.killedUnit) this.countLoss('nfErrors', 'killedUnit');

@@ -1,7 +1,7 @@
 import { CLOCK_MODES } from '@snf/clocks/internal';
 import type { StateBudget, StateStore } from '@snf/ft';
 import { PacketView } from '@snf/packet/internal';
-import { type Chain, pruneFlow, runEnd, runPacket } from '@snf/runtime/internal';
+import { type Chain, pruneFlow, runEnd, runPacket, runTick } from '@snf/runtime/internal';
 import type { WorkerSettings } from '../settings.ts';
 import { Fate, Output } from '../wire/output.ts';
 import { type Work, WorkFlag, WorkKind } from '../wire/work.ts';
@@ -71,6 +71,7 @@ export class Executor {
     output.ticket = work.ticket;
     output.patchLength = 0;
     output.timedCalls = 0;
+    output.effectsLength = 0;
     // A reload moves every flow to a new unit, so this is where a removed NF's state goes.
     const arrives = (work.flags & (WorkFlag.opens | WorkFlag.moved)) !== 0;
     let changed = arrives && store.has(work.flow) && pruneFlow(chain, store, work.flow);
@@ -88,16 +89,19 @@ export class Executor {
         const { view, frameAt, capturedLength, wireLength, linkType, carriedLength } = work;
         packet.parse(bytes, view, frameAt, capturedLength, wireLength, linkType, carriedLength);
       }
-      output.fate = isPacket ? runPacket(chain, store, work, packet) : runEnd(chain, store, work, work.endReason);
+      if (isPacket) output.fate = runPacket(chain, store, work, packet);
+      else if (work.kind === WorkKind.tick) output.fate = runTick(chain, store, work, work.nfId);
+      else output.fate = runEnd(chain, store, work, work.endReason);
       if (isTimed) this.finishTiming(timer as NfTimer);
       output.ran = chain.ran;
       output.events = this.settings.sendsEvents ? chain.events : '';
       output.error = output.fate === Fate.error ? chain.error : '';
+      output.setEffects(chain.effects.view, 0, chain.effects.length);
       changed ||= chain.hasEditedInPlace || chain.nextStateLength >= 0;
-      if (isPacket && output.fate === Fate.forward) this.notePatch(work);
+      if (isPacket && (output.fate === Fate.forward || output.fate === Fate.reject)) this.notePatch(work);
     }
     store.setClock(work.flow, work.clock);
-    if (work.kind === WorkKind.packet) return changed;
+    if (!work.endsFlow) return changed;
     if (CLOCK_MODES[this.settings.clock].endsLast) store.delete(work.flow);
     return true;
   }
@@ -119,7 +123,7 @@ export class Executor {
 
   private notePatch(work: Work): void {
     const { output, packet } = this;
-    if (packet.changedStart >= packet.changedEnd) return;
+    if (packet.changedStart >= packet.changedEnd || packet.isRebuilt) return;
     if (output.view !== work.view) output.view = work.view;
     output.patchAt = work.frameAt + packet.changedStart;
     output.patchOffset = packet.changedStart;

@@ -1,8 +1,9 @@
 import { LoggerLane } from '@snf/ft/internal';
 import type { WorkerSettings } from '../settings.ts';
 import type { NodeId } from '../wire/control.ts';
-import { AT_ONCE, controlMessage, FLEET, type Message, type Role, type Send } from '../wire/message.ts';
+import { AT_ONCE, controlMessage, FLEET, type Message, MessageType, type Role, type Send } from '../wire/message.ts';
 import { Writer } from '../wire/writer.ts';
+import { SharedCopy } from './shared-copy.ts';
 
 export interface LoggerOptions {
   readonly id: NodeId;
@@ -14,6 +15,7 @@ export interface LoggerOptions {
 export class Logger implements Role {
   private readonly options: LoggerOptions;
   private readonly lanes: (LoggerLane<Message> | undefined)[] = [];
+  private readonly sharedCopies: (SharedCopy | undefined)[] = [];
 
   constructor(options: LoggerOptions) {
     this.options = options;
@@ -28,10 +30,14 @@ export class Logger implements Role {
     const { id, settings, send } = this.options;
     const { lane, control, epoch } = message;
     this.lanes[lane] ??= new LoggerLane({ lane, send, writer: new Writer() }, settings.loggers > 1, this.sayAlive);
-    if (control === undefined) this.lanes[lane].handle(from, message);
+    this.sharedCopies[lane] ??= new SharedCopy(send, this.sayAlive);
+    if (message.type === MessageType.sharedChanges || message.type === MessageType.sharedRecall) {
+      this.sharedCopies[lane].handle(from, message);
+    } else if (control === undefined) this.lanes[lane].handle(from, message);
     else if (control.kind === 'view') {
       const isDead = control.units.some(({ alive, loggers }) => !alive && loggers.some((logger) => logger.id === id));
       this.lanes[lane].follow(from, epoch, isDead);
+      this.sharedCopies[lane].follow(epoch);
     }
   }
 

@@ -9,6 +9,21 @@ export enum MessageType {
   admitted = 17,
   /** Controller to splitter: output records, each after the id of the unit that finished it, or -1. */
   results = 18,
+  /** Controller to logger: deltas of shared keys. `mark`: a CopyMark. `sequence`, unless 0: the copy is now whole as of that. */
+  sharedChanges = 19,
+  /** The answer, with the same `sequence` and `mark`. */
+  sharedLogged = 20,
+  /** A new controller asks a logger for its copy of the shared keys. */
+  sharedRecall = 21,
+  /** The answer, in parts. The last has the copy's `sequence`, or 0 if there is none, and its term as `mark`. */
+  sharedKeys = 22,
+  sharedKeysEnd = 23,
+}
+
+export enum CopyMark {
+  goesOn = 0,
+  begins = 1,
+  isDropped = 2,
 }
 
 const NO_BYTES: Uint8Array = new Uint8Array(0);

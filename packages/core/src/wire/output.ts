@@ -12,6 +12,9 @@ export enum Fate {
   lost = 4,
   killedUnit = 5,
   overload = 6,
+  reject = 7,
+  sharedFull = 8,
+  overMtu = 9,
   stateFull = 15,
   givenUp = 16,
 }
@@ -31,8 +34,8 @@ export enum Note {
   replayed = 0x1000,
   /** Its release changes which unit keeps the flow's state. */
   rehomes = 0x2000,
-  /** Parts of its output wait for it to be settled. */
-  hasParts = 0x4000,
+  /** Its events or its error wait for it to be settled. */
+  hasTexts = 0x4000,
   finished = 0x8000,
   /** Its output told what the NFs took. */
   timed = 0x1_0000,
@@ -40,6 +43,13 @@ export enum Note {
   held = 0x2_0000,
   /** It has a clock. */
   stamped = 0x4_0000,
+  /** It is no packet, but a tick of a flow. */
+  ticks = 0x8_0000,
+  isNoPacket = endsFlow | ticks,
+  /** It sent or shared something, or has a new frame. */
+  hasEffects = 0x10_0000,
+  /** It is finished, but may not leave until the shared keys are logged. */
+  gated = 0x20_0000,
 }
 
 enum At {
@@ -57,8 +67,9 @@ enum At {
 enum Part {
   /** Its length is the number of NFs, then that of the calls, in a byte each. Each NF has a float. */
   costs = 1,
-  events = 2,
-  error = 4,
+  effects = 2,
+  events = 4,
+  error = 8,
 }
 
 const encoder: InstanceType<typeof TextEncoder> = new TextEncoder();
@@ -76,6 +87,10 @@ export class Output {
   patchAt: number = 0;
   patchOffset: number = 0;
   patchLength: number = 0;
+  /** The chain's effects: `effectsLength` bytes at `effectsAt` of `effectsView`. */
+  effectsView: DataView = this.view;
+  effectsAt: number = 0;
+  effectsLength: number = 0;
   events: string = '';
   error: string = '';
   /** If above 0, the first `nfs` of `costsUs` are what each NF took for this many calls, of which this was the last. */
@@ -89,6 +104,18 @@ export class Output {
     return sumUs;
   }
 
+  /** Whether it has nothing but a fate. */
+  get isBlank(): boolean {
+    return this.patchLength + this.timedCalls + this.effectsLength === 0 && this.events === '' && this.error === '';
+  }
+
+  setEffects(view: DataView, at: number, length: number): void {
+    this.effectsLength = length;
+    if (length === 0) return;
+    if (this.effectsView !== view) this.effectsView = view;
+    this.effectsAt = at;
+  }
+
   setTimed(calls: number, nfs: number): void {
     this.timedCalls = calls;
     this.nfs = nfs;
@@ -97,7 +124,7 @@ export class Output {
 
   write(writer: Writer): void {
     const texts = (this.events === '' ? 0 : Part.events) | (this.error === '' ? 0 : Part.error);
-    const parts = this.timedCalls === 0 ? texts : texts | Part.costs;
+    const parts = texts | (this.timedCalls === 0 ? 0 : Part.costs) | (this.effectsLength === 0 ? 0 : Part.effects);
     const at = writer.reserve(At.patch + this.patchLength);
     const to = writer.view;
     to.setUint32(at + At.ticket, this.ticket, true);
@@ -109,6 +136,7 @@ export class Output {
     to.setUint32(at + At.patchLength, this.patchLength, true);
     copyBytes(this.view, this.patchAt, to, at + At.patch, this.patchLength);
     if (parts & Part.costs) this.writeCosts(writer);
+    if (parts & Part.effects) this.writeEffects(writer);
     if (parts & Part.events) writeText(writer, this.events);
     if (parts & Part.error) writeText(writer, this.error);
   }
@@ -131,8 +159,23 @@ export class Output {
     this.events = '';
     this.error = '';
     this.timedCalls = 0;
-    const textsAt = parts & Part.costs ? this.readCosts(from, next, end) : next;
-    return parts <= Part.costs ? textsAt : this.readTexts(message, parts, textsAt, end);
+    this.effectsLength = 0;
+    const effectsAt = parts & Part.costs ? this.readCosts(from, next, end) : next;
+    const textsAt = parts & Part.effects ? this.readEffects(from, effectsAt, end) : effectsAt;
+    return parts < Part.events ? textsAt : this.readTexts(message, parts, textsAt, end);
+  }
+
+  private writeEffects(writer: Writer): void {
+    const at = writer.reserve(4 + this.effectsLength);
+    writer.view.setUint32(at, this.effectsLength, true);
+    copyBytes(this.effectsView, this.effectsAt, writer.view, at + 4, this.effectsLength);
+  }
+
+  private readEffects(from: DataView, at: number, end: number): number {
+    const next = at + 4 > end ? Infinity : at + 4 + from.getUint32(at, true);
+    if (next > end) throw new WireError("an output record's part is cut short");
+    this.setEffects(from, at + 4, next - at - 4);
+    return next;
   }
 
   private writeCosts(writer: Writer): void {

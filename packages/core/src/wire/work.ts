@@ -15,6 +15,8 @@ export enum WorkKind {
   forget = 3,
   /** Not clocked: send the state at this clock to the unit in `peer`. */
   handOver = 4,
+  /** Clocked, logged and replayed like a packet. */
+  tick = 5,
 }
 
 /** These share a byte with the PacketFlag bits. */
@@ -95,6 +97,15 @@ export class Work {
   /** A pseudo-packet has no frame: what it carries is its flow's saved state, in place of a binding. */
   get carriesState(): boolean {
     return this.capturedLength === 0 && this.carriedLength > 0;
+  }
+
+  /** Whose tick it is. It stands where a packet has its captured length. */
+  get nfId(): number {
+    return this.capturedLength | 0;
+  }
+
+  set nfId(id: number) {
+    this.capturedLength = id;
   }
 
   get endReason(): EndReason {

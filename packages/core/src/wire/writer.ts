@@ -39,6 +39,11 @@ export class Writer {
     return at;
   }
 
+  /** What was gathered stays where it is, and is part of no message. */
+  leave(): void {
+    this.start = this.end;
+  }
+
   take(type: number, lane: number, epoch: number): Message {
     const message = new Message(type, lane, epoch);
     message.bytes = this.bytes;

@@ -245,7 +245,7 @@ function append(to: StateWriter, from: DataView, fromAt: number, length: number)
   copyBytes(from, fromAt, to.view, at, length);
 }
 
-function sameBytes(a: DataView, aAt: number, b: DataView, bAt: number, length: number): boolean {
+export function sameBytes(a: DataView, aAt: number, b: DataView, bAt: number, length: number): boolean {
   let i = 0;
   for (; i + 4 <= length; i += 4) if (a.getInt32(aAt + i, true) !== b.getInt32(bAt + i, true)) return false;
   for (; i < length; i++) if (a.getUint8(aAt + i) !== b.getUint8(bAt + i)) return false;

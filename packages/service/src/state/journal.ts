@@ -15,6 +15,8 @@ export enum BlockKind {
   deltas = 1,
   /** What admission knew of each flow when the service stopped. */
   standings = 2,
+  /** Deltas of the shared keys. A slot's last one counts. */
+  shared = 3,
 }
 
 /** A file that only grows, so that a crash cannot harm the part that a checkpoint holds. */

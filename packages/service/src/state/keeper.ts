@@ -1,5 +1,14 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { type Checkpointer, type Controller, NewestCopies, type Pipeline, type Resumer } from '@snf/core';
+import {
+  type ChangeFeed,
+  type Checkpointer,
+  type Controller,
+  Delta,
+  NewestCopies,
+  type Pipeline,
+  type Resumer,
+  Writer,
+} from '@snf/core';
 import { causeOf, type Facilities } from '@snf/host';
 import type { LiveBatch } from '@snf/ports';
 import type { Keeping, StateNote } from './folder.ts';
@@ -14,6 +23,7 @@ const RETRY_MS: number = 3000;
 const SLACK_BYTES: number = 2 ** 20;
 /** One checkpoint copies about this much of the flows that have not changed. */
 const SWEEP_BYTES: number = 4 * 2 ** 20;
+const SHARED_PART_BYTES: number = 2 ** 20;
 
 export interface KeeperOptions extends Keeping {
   readonly lane: number;
@@ -23,7 +33,13 @@ export interface KeeperOptions extends Keeping {
   until(isMet: () => boolean): Promise<void>;
 }
 
-/** A controller's side of `--state`: it resumes its lane's flows, and keeps a journal of their changes. */
+interface Saved {
+  readonly flows: NewestCopies<undefined>;
+  readonly shared: NewestCopies<undefined>;
+  standings?: DataView;
+}
+
+/** A controller's side of `--state`: it resumes its lane's flows and shared keys, and keeps a journal of their changes. */
 export class Keeper {
   private readonly options: KeeperOptions;
   private readonly controller: Controller;
@@ -33,6 +49,7 @@ export class Keeper {
   private journal: Journal | undefined = undefined;
   /** It is needed until the sweep into its successor is over. */
   private replaced: Journal | undefined = undefined;
+  private sharedChanges: ChangeFeed | undefined = undefined;
   private sweptBytes: number = 0;
   private told: string = '';
 
@@ -49,7 +66,11 @@ export class Keeper {
     const resumer = controller.resumer as Resumer;
     await until(() => controller.hasTakenOver);
     const resumes = !isResumed || controller.hasInheritedLoss;
-    if (resumes) await this.load(resumer);
+    const { shared, sharedLog } = this.options.pipeline;
+    const resumesShared = shared.isUsed && !sharedLog.hasRecalled;
+    const saved = resumes || resumesShared ? await this.read() : undefined;
+    if (saved !== undefined && resumesShared) this.resumeShared(saved.shared);
+    if (saved !== undefined && resumes) this.resumeFlows(resumer, saved);
     else resumer.skip();
     await until(() => resumer.isDone);
     const { resumed: flows, refused } = resumer;
@@ -67,25 +88,38 @@ export class Keeper {
     await this.tryCheckpoint(true);
   }
 
-  private async load(resumer: Resumer): Promise<void> {
-    const { folder, saved, pipeline } = this.options;
-    const { admission, settler } = pipeline;
-    const copies = new NewestCopies<undefined>();
-    let standings: DataView | undefined;
-    for (const journal of saved.journals) {
+  private async read(): Promise<Saved> {
+    const { folder, saved: checkpoint } = this.options;
+    const saved: Saved = { flows: new NewestCopies(), shared: new NewestCopies() };
+    for (const journal of checkpoint.journals) {
       await readJournal(folder, journal, (kind, view) => {
-        if (kind === BlockKind.standings) standings = view;
+        const copies = kind === BlockKind.shared ? saved.shared : saved.flows;
+        if (kind === BlockKind.standings) saved.standings = view;
         else copies.overwrite(undefined, { view, start: 0, end: view.byteLength });
       }).catch((error) => {
         throw new Error(`--state ${folder}: ${causeOf(error)}`);
       });
     }
-    const restore = (flow: number, binding: DataView, at: number): boolean => {
-      if (!admission.restore(flow, binding, at, settler.nowUs)) return false;
+    return saved;
+  }
+
+  private resumeFlows(resumer: Resumer, { flows, standings }: Saved): void {
+    const { pipeline } = this.options;
+    const { admission } = pipeline;
+    const restore = (flow: number, binding: DataView, at: number, length: number): boolean => {
+      if (!pipeline.restore(flow, binding, at, length)) return false;
       if (standings !== undefined) admission.restoreStanding(flow, standings);
       return true;
     };
-    resumer.start(copies, { restore, prefetch: admission.prefetch.bind(admission) });
+    resumer.start(flows, { restore, prefetch: admission.prefetch.bind(admission) });
+  }
+
+  private resumeShared(copies: NewestCopies<undefined>): void {
+    const delta = new Delta();
+    for (const slot of copies.winners()) {
+      const view = copies.load(slot, delta);
+      this.options.pipeline.shared.table.restore(view, delta.stateAt, delta.length, delta.clock);
+    }
   }
 
   private async run(): Promise<void> {
@@ -120,10 +154,11 @@ export class Keeper {
     const { host, lane, pipeline, until } = this.options;
     const journal = await this.currentJournal();
     const { flows, isSweeping: wasSweeping } = checkpointer;
-    if (wasSweeping || checkpointer.hasChanges || isLast) {
+    if (wasSweeping || checkpointer.hasChanges || this.sharedChanges?.isEmpty === false || isLast) {
       checkpointer.begin(journal, this.replaced === undefined ? Infinity : SWEEP_BYTES);
       await until(() => checkpointer.isDone || journal.hasFailed);
       checkpointer.cancel();
+      await this.writeShared(journal);
       if (isLast) journal.write(pipeline.admission.standings(), BlockKind.standings);
       await journal.sync();
     }
@@ -138,6 +173,18 @@ export class Keeper {
     if (host.tell({ type: 'state', lane, event: 'checkpoint', checkpoint, isLast })) this.told = text;
   }
 
+  /** In parts, so that traffic goes on beside it. */
+  private async writeShared(journal: Journal): Promise<void> {
+    const changes = this.sharedChanges as ChangeFeed;
+    const writer = new Writer();
+    while (!changes.isEmpty) {
+      await this.options.until(() => journal.hasRoom);
+      changes.write(writer, SHARED_PART_BYTES);
+      const { bytes, start, end } = writer.take(0, 0, 0);
+      journal.write(bytes.subarray(start, end), BlockKind.shared);
+    }
+  }
+
   private async currentJournal(): Promise<Journal> {
     const { journal, checkpointer } = this;
     const { folder, lane, host } = this.options;
@@ -146,6 +193,8 @@ export class Keeper {
     this.journal = await Journal.create(folder, lane, () => host.wake());
     this.replaced = journal;
     checkpointer.startSweep();
+    this.sharedChanges ??= this.options.pipeline.shared.table.follow();
+    this.sharedChanges.sweep();
     await journal?.close();
     return this.journal;
   }

@@ -29,6 +29,11 @@ export class OnceInOrder implements Observer {
     this.lastOfFlow.set(flow, packet);
   }
 
+  /** The chain had forwarded it, and `processShared` has not. */
+  withdraw(packet: number): void {
+    this.gone.delete(packet);
+  }
+
   finish({ packets }: Summary, inputPackets: number): void {
     const ended = packets.dropped + packets.refused + packets.nfErrors + packets.lost;
     const named = Object.values(packets.causes).reduce((sum, count) => sum + count, 0);

@@ -30,6 +30,8 @@ interface FailoverOptions {
   startupUs?: number;
   packetCostUs?: number;
   observers?: Observer[];
+  /** Whether most packets also share. */
+  shares?: boolean;
   /** With it, the first controller resumes these flows, and every one takes checkpoints. */
   saved?: NewestCopies<undefined>;
 }
@@ -68,6 +70,11 @@ export class Failover {
   /** By packet, the flow's updates after each time that it ran. Its TTL says which run was released. */
   private readonly runs: number[][][] = [];
   private readonly received = new Map<Node, Passage[]>();
+  /** By packet, its key's updates after its share. */
+  private readonly sharedRuns: number[][] = [];
+  /** By key, those of the packet that was released last. */
+  private readonly releasedShares = new Map<number, { term: number; updates: number[] }>();
+  private keysTakenOver = 0;
   private unread = 0;
   private isFeeding = false;
 
@@ -75,7 +82,7 @@ export class Failover {
     const { settings, window = 1024, startupUs = 0, packetCostUs = 0 } = options;
     const { capacityBps = 1e9 } = settings.units;
     const { agenda } = this;
-    const chain = makeChain(options.ports, this.historian());
+    const chain = makeChain(options.ports, this.historian(options.shares === true));
     const capacity = new WithinCapacity((...violation) => this.report(...violation));
     const observers = [this.deposed, capacity, ...(options.observers ?? [])];
     this.options = options;
@@ -95,6 +102,7 @@ export class Failover {
       const release = ({ passage, view: frame }: Arrival) => {
         if (passage.release !== undefined) this.report('I3', `packet ${passage.packet} was released twice`);
         const updates = this.runs[passage.packet][frame.getUint8(TTL_AT) - 1];
+        this.checkShared(passage.packet, term);
         passage.release = { term, port: frame.getUint16(SOURCE_PORT_AT), updates };
       };
       const pipeline = new Pipeline<Arrival>({
@@ -109,7 +117,7 @@ export class Failover {
       this.controllers.push(machines.add(id, 'controller', id, pipeline));
       this.unread = 0;
       if (options.saved !== undefined) {
-        const restore = (flow, binding, at) => pipeline.admission.restore(flow, binding, at, agenda.nowUs);
+        const { restore } = pipeline;
         (pipeline.dispatcher as Controller).resumer?.start(term === 0 ? options.saved : new NewestCopies(), {
           restore,
         });
@@ -137,7 +145,34 @@ export class Failover {
     if (lost + nfErrors + summary.flowsReset > 0) this.report('I3', 'the last controller lost packets or flows');
     const idleTimeoutUs = options.settings.flows.idleTimeoutUs ?? Infinity;
     const flowsTakenOver = checkContinuity(this.passages, idleTimeoutUs, (...violation) => this.report(...violation));
-    return { summary, violations: this.violations, flowsTakenOver, zombieMessages: this.deposed.attempts };
+    const { violations, keysTakenOver } = this;
+    return { summary, violations, flowsTakenOver, keysTakenOver, zombieMessages: this.deposed.attempts };
+  }
+
+  /** A key goes on from its last released update or a later one, unless a successor knows that no copy was left. */
+  private checkShared(packet: number, term: number) {
+    const updates = this.sharedRuns[packet];
+    if (updates === undefined) return;
+    const before = this.releasedShares.get(packet % 2) ?? { term, updates: [] };
+    if (term < before.term) {
+      // A deposed leader may still release what had been logged in time.
+      const isLogged = updates.every((update, at) => before.updates[at] === update);
+      if (!isLogged && !this.hasLostKeys(term, before.term)) this.report('I5', `packet ${packet} shared too late`);
+      return;
+    }
+    this.releasedShares.set(packet % 2, { term, updates });
+    if (new Set(updates).size < updates.length) this.report('I3', `packet ${packet} saw a share applied twice`);
+    if (this.hasLostKeys(before.term, term)) return;
+    if (term > before.term) this.keysTakenOver++;
+    if (before.updates.some((update, at) => updates[at] !== update))
+      this.report('I1', `packet ${packet} shared on state that lacks a released update`);
+  }
+
+  private hasLostKeys(fromTerm: number, toTerm: number) {
+    return this.controllers.slice(fromTerm + 1, toTerm + 1).some(({ role }) => {
+      const { sharedLog, dispatcher } = role as Pipeline<Arrival>;
+      return dispatcher.isReady && !sharedLog.hasRecalled;
+    });
   }
 
   private noteAdmissions() {
@@ -185,8 +220,8 @@ export class Failover {
   }
 
   /** An NF whose state is the list of the packets that changed it. */
-  private historian() {
-    const { runs } = this;
+  private historian(shares: boolean) {
+    const { runs, sharedRuns } = this;
     return defineNf({
       name: 'historian',
       processPacket(packet, ctx) {
@@ -197,7 +232,13 @@ export class Failover {
         }
         runs[packet.ipId] ??= [];
         packet.ttl = runs[packet.ipId].push(updates);
+        if (shares && packet.ipId % 5 !== 0) ctx.share(`${packet.ipId % 2}`, packet.ipId);
         return 'forward';
+      },
+      sharedTimeout: () => (shares ? 3600e6 : 0),
+      processShared(packet, ctx) {
+        sharedRuns[packet] = [...(ctx.get('updates') ?? []), packet];
+        ctx.put('updates', sharedRuns[packet]);
       },
     });
   }

@@ -27,12 +27,13 @@ const digest = defineNf({
   },
 });
 
-export function makeChain(ports = '1024-65535', first: typeof digest = digest) {
+export function makeChain(ports = '1024-65535', first: typeof digest = digest, last?: typeof digest) {
   const timeouts = { tcpEstablishedTimeout: 7440e6, tcpTransitoryTimeout: 240e6, udpTimeout: 300e6, icmpTimeout: 60e6 };
   const options = { inside: ['10.0.0.0/8'], public: ['203.0.113.1'], ports, ...timeouts };
   const links = [
     { name: first.name, nf: first, options: {} },
     { name: 'nat', nf: nat, options },
+    ...(last === undefined ? [] : [{ name: last.name, nf: last, options: {} }]),
   ];
   return new Chain(links, { seed: 1, maxStateBytes: 1e6 });
 }

@@ -6,6 +6,7 @@ import * as replication from '@snf/replication';
 import fc from 'fast-check';
 import type { Network } from '../../src/network.ts';
 import { Trial } from '../../src/trial.ts';
+import { drawnNf, nfPlans } from './drawn-nfs.ts';
 import { Failover } from './failover.ts';
 import { Saboteur } from './faults.ts';
 import { makeCapture, makeChain, makeSettings } from './fixtures.ts';
@@ -115,6 +116,9 @@ export const schedules = fc.record({
   startupUs: fc.constantFrom(0, 300, 100_000),
   jitterUs: fc.constantFrom(0, 100, 1500),
   jitterSeed: fc.noBias(fc.nat()),
+  /** Before and after a NAT. */
+  nfs: fc.tuple(nfPlans, nfPlans),
+  shared: fc.record({ maxKeys: fc.constantFrom(1000, 1000, 4), maxBytes: fc.constantFrom(1e6, 1e6, 300) }),
 });
 
 export type Schedule = typeof schedules extends fc.Arbitrary<infer Value> ? Value : never;
@@ -173,7 +177,12 @@ function addJitter(network: Network, { jitterSeed, jitterUs }: Schedule) {
 }
 
 /** `spares`: keep within the faults that the promise covers. */
-export function runSchedule(schedule: Schedule, overrides: Overrides = {}, spares = true) {
+export function runSchedule(
+  schedule: Schedule,
+  overrides: Overrides = {},
+  spares = true,
+  chain = makeChain(schedule.ports),
+) {
   const { window, startupUs, packetCostUs, controllers: lanes } = schedule;
   const observers = [schedule.faults, schedule.managerFaults].map(
     (faults) => new Saboteur(faults, { spares, lanes, startupUs }),
@@ -182,7 +191,7 @@ export function runSchedule(schedule: Schedule, overrides: Overrides = {}, spare
   const settings = settingsOf(schedule, overrides);
   const trial = new Trial({
     capture,
-    chain: makeChain(schedule.ports),
+    chain,
     settings,
     window,
     startupUs,
@@ -211,6 +220,7 @@ function runFailover(schedule: Schedule) {
     startupUs,
     packetCostUs,
     observers,
+    shares: schedule.nfs[0].readsPayload,
     saved: schedule.jitterSeed % 4 < 2 ? new NewestCopies() : undefined,
   });
   for (const saboteur of observers) saboteur.simulation = failover;
@@ -222,12 +232,22 @@ function runFailover(schedule: Schedule) {
 type Outcome = Pick<ReturnType<typeof runSchedule>, 'summary' | 'violations' | 'struck' | 'zombieMessages'> & {
   /** Flows that had packets released by more than one controller. */
   flowsTakenOver?: number;
+  /** The takeovers across which shared keys were seen to go on. */
+  keysTakenOver?: number;
 };
 
 /** What must hold of a schedule. Each returns the run and its violations. */
 export const properties: Record<string, (schedule: Schedule) => Outcome> = {
   /** Faults that leave a copy of all state change nothing. */
   survivable: (schedule) => runSchedule(schedule),
+
+  /** Nor do they for NFs that answer, resize, tick and share. */
+  drawn(schedule) {
+    const [first, last] = schedule.nfs.map((plan, place) => drawnNf(`drawn${place}`, plan));
+    // Flows tick for as long as they live, also through a year in the capture.
+    const brief = { ...schedule, flowIdleUs: Math.min(schedule.flowIdleUs, 6000) };
+    return runSchedule(brief, { shared: schedule.shared }, true, makeChain(schedule.ports, first, last));
+  },
 
   /** Any faults, in any recovery mode: every packet still ends once, in order, and no loss goes unreported. */
   lossy(schedule) {
@@ -238,7 +258,7 @@ export const properties: Record<string, (schedule: Schedule) => Outcome> = {
     return { ...outcome, violations: outcome.violations.filter(({ invariant }) => !excused.includes(invariant)) };
   },
 
-  /** A service's controller dies too. Its successor goes on with every flow's port and state. */
+  /** A service's controller dies too. Its successor goes on with every flow's port and state, and the shared keys. */
   failover: runFailover,
 };
 

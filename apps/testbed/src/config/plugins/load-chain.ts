@@ -1,7 +1,7 @@
 // Units run this too: keep yaml and commander out of its imports.
 
 import { causeOf, UsageError } from '@snf/host';
-import { Chain, type ChainLink, checkNf, NfSetupError } from '@snf/runtime/internal';
+import { Chain, type ChainLink, type ChainSettings, checkNf, NfSetupError } from '@snf/runtime/internal';
 import type { NfSpec, Plan } from '../plan.ts';
 
 export type AnyNf = ChainLink['nf'];
@@ -28,7 +28,7 @@ export async function loadNf(source: NfSpec['source']): Promise<AnyNf> {
 
 export async function loadChain(
   nfs: readonly NfSpec[],
-  settings: { seed: number; maxStateBytes: number },
+  settings: ChainSettings,
   places?: Plan['places'],
 ): Promise<Chain> {
   const links: ChainLink[] = [];

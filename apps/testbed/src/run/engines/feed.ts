@@ -91,10 +91,11 @@ export class Feed {
     const { pipeline, job } = this;
     job.watcher?.watch(pipeline);
     job.signal.addEventListener('abort', this.wake);
-    // With units elsewhere, only the hooks of admission run here.
-    const translates = job.chain.stages.some(Boolean) && job.plan.nfs.some(({ source }) => 'path' in source);
-    const isGuarded = this.cluster === undefined ? job.plan.nfs.length > 0 : translates;
-    const guard = new Guard(job.plan, isGuarded, (cause) => pipeline.admitter.giveUpCall(cause));
+    // With units elsewhere, only the hooks of admission and processShared run here.
+    const hasHooks = job.chain.stages.some(Boolean) || pipeline.shared.isUsed;
+    const mayHang = hasHooks && job.plan.nfs.some(({ source }) => 'path' in source);
+    const isGuarded = this.cluster === undefined ? job.plan.nfs.length > 0 : mayHang;
+    const guard = new Guard(job.plan, isGuarded, (cause) => pipeline.giveUpCall(cause));
     try {
       while (!(await guard.run(() => this.step()))) await this.wait();
     } finally {

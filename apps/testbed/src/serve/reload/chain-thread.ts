@@ -29,12 +29,13 @@ export class ChainThread {
     worker.unref();
   }
 
-  /** If the chain cannot be loaded, the thread is closed. */
-  async loaded(): Promise<ChainOutline & Pick<ChainFacts, 'warnings' | 'loadMs'>> {
+  /** If the chain cannot be loaded, the thread is closed. Its sharers stay there. */
+  async loaded(): Promise<ChainOutline & Pick<ChainFacts, 'warnings' | 'sharing' | 'loadMs'>> {
     try {
       const answer = await within(LOAD_LIMIT_MS, this.firstWord);
       if ('message' in answer) throw new UsageError(answer.message);
-      return { ...answer.value, stages: answer.value.stages.map((data, place) => data && this.stageOf(data, place)) };
+      const stages = answer.value.stages.map((data, place) => data && this.stageOf(data, place));
+      return { ...answer.value, stages, sharers: [] };
     } catch (error) {
       this.close();
       throw error;

@@ -15,13 +15,21 @@ interface Loaded {
 
 /**
  * For a controller that carries packets. A call to another thread makes each new flow dearer, so a chain stays there
- * only if its trial shows that loading it here would hold traffic up.
+ * only if its trial shows that loading it here would hold traffic up. The NFs that share are called too often
+ * for that, and are loaded here in any case.
  */
 async function loadBesideTraffic(spec: ChainSpec): Promise<Loaded> {
   if (spec.nfs.some(({ source }) => !('standIn' in source))) {
     const thread = new ChainThread(spec);
     const chain = await thread.loaded();
-    if (chain.loadMs > MAX_STALL_MS) return { chain, thread };
+    if (chain.loadMs > MAX_STALL_MS) {
+      const sharing = spec.nfs.filter(({ name }) => chain.sharing.includes(name));
+      const { sharers } = await loadChain(sharing, spec).catch((error) => {
+        thread.close();
+        throw error;
+      });
+      return { chain: { ...chain, sharers }, thread };
+    }
     thread.close();
   }
   return { chain: await loadChain(spec.nfs, spec) };

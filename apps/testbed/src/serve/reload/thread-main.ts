@@ -6,7 +6,10 @@ import type { Chain } from '@snf/runtime/internal';
 import { loadChain } from '../../config/plugins/load-chain.ts';
 import type { Answer, ChainFacts, Question, ThreadData } from './thread-protocol.ts';
 
-function factsOf({ names, warnings, stages, readsPayload, endsFlows }: Chain, loadMs: number): ChainFacts {
+function factsOf(
+  { names, warnings, stages, tickers, sharers, readsPayload, endsFlows }: Chain,
+  loadMs: number,
+): ChainFacts {
   const data = stages.map(
     (stage) =>
       stage && {
@@ -20,7 +23,8 @@ function factsOf({ names, warnings, stages, readsPayload, endsFlows }: Chain, lo
         idleTimes: stage.idleTimes,
       },
   );
-  return { names, warnings, stages: data, readsPayload, endsFlows, loadMs };
+  const sharing = sharers.map(({ name }) => name);
+  return { names, warnings, stages: data, tickers, sharing, readsPayload, endsFlows, loadMs };
 }
 
 function answer({ stages }: Chain, question: Question): unknown {

@@ -1,4 +1,5 @@
 import type { MessagePort } from 'node:worker_threads';
+import type { ChainOutline } from '@snf/core';
 import type { FlowKey, IdleTimes, Pool, Reservation } from '@snf/runtime';
 import type { Plan } from '../../config/plan.ts';
 import type { ChainSpec } from '../../run/supervise.ts';
@@ -24,6 +25,9 @@ export interface ChainFacts {
   readonly names: readonly string[];
   readonly warnings: readonly string[];
   readonly stages: readonly (StageData | undefined)[];
+  readonly tickers: ChainOutline['tickers'];
+  /** The NFs that share. */
+  readonly sharing: readonly string[];
   readonly readsPayload: boolean;
   readonly endsFlows: boolean;
   readonly loadMs: number;

@@ -1,0 +1,197 @@
+import type { SharedContext } from '../api.ts';
+import { enterCall, leaveCall, Mark } from '../call-marks.ts';
+import { Outcome } from '../chain.ts';
+import { EffectKind, type EffectReader, KeyAt } from '../effects.ts';
+import { EventLog } from '../events.ts';
+import { framesOf, messageOf, promiseProblem } from '../failure.ts';
+import type { Sharer } from '../setup.ts';
+import { decode } from '../state/codec.ts';
+import { StateReader } from '../state/reader.ts';
+import { Store } from '../state/store.ts';
+import { StateTooLargeError } from '../state/writer.ts';
+import { describe } from '../values.ts';
+import { keyLength, type SharedLimits, SharedTable } from './table.ts';
+
+/** What the sharers' contexts have in common during one share. */
+class SharedCall {
+  nowUs: number = 0;
+  number: number = 0;
+  readonly store: Store;
+  readonly log: EventLog = new EventLog();
+  readonly reader: StateReader = new StateReader();
+
+  constructor(maxStateBytes: number) {
+    this.store = new Store(maxStateBytes);
+  }
+}
+
+/** One NF's `ctx` in `processShared`, made once. */
+class KeyContext implements SharedContext {
+  readonly config: unknown;
+  readonly get: SharedContext['get'];
+  readonly put: SharedContext['put'];
+  readonly delete: SharedContext['delete'];
+  readonly emit: SharedContext['emit'];
+  private readonly call: SharedCall;
+
+  constructor(call: SharedCall, { id, name, config }: Sharer) {
+    const { store, log } = call;
+    this.call = call;
+    this.config = config;
+    this.get = ((key: string): unknown => store.get(id, key)) as SharedContext['get'];
+    this.put = (key: string, value: unknown): void => store.put(id, key, value);
+    this.delete = (key: string): void => store.put(id, key, undefined);
+    this.emit = (data: unknown): void => log.emit(name, call.number, data);
+  }
+
+  get key(): string {
+    const { reader, store } = this.call;
+    reader.view = store.state;
+    reader.at = store.stateAt + KeyAt.text;
+    return reader.text();
+  }
+
+  get nowUs(): number {
+    return this.call.nowUs;
+  }
+}
+
+interface Step {
+  readonly sharer: Sharer;
+  readonly context: KeyContext;
+}
+
+/** Runs `processShared` on what each call of the chain has shared, one call after the other. */
+export class SharedStage {
+  readonly table: SharedTable;
+  /** Of the last `run`: its whole JSON lines, why it failed if it did, and the NF that its outcome is due to. */
+  events: string = '';
+  error: string = '';
+  nf: string = '';
+  /** Stays set after a call that was interrupted. */
+  isInCall: boolean = false;
+  private readonly call: SharedCall;
+  private steps: readonly Step[] = [];
+  /** The keys as they were before this run's earlier shares. */
+  private readonly undoLog: { readonly state: DataView; readonly usedUs: number }[] = [];
+  private givenUp: string | undefined = undefined;
+
+  /** `maxStateBytes` bounds each key. */
+  constructor(sharers: readonly Sharer[], limits: SharedLimits, maxStateBytes: number) {
+    this.table = new SharedTable(limits);
+    this.call = new SharedCall(maxStateBytes);
+    this.setSharers(sharers);
+  }
+
+  get isUsed(): boolean {
+    return this.steps.length > 0;
+  }
+
+  /** Of two with one id, the first counts. The keys of any other NF go. */
+  setSharers(sharers: readonly Sharer[]): void {
+    this.steps = sharers.map((sharer) => ({ sharer, context: new KeyContext(this.call, sharer) }));
+    this.table.setTimeouts(new Map(sharers.toReversed().map(({ id, timeoutUs }) => [id, timeoutUs])));
+  }
+
+  /** Returns an `Outcome`, and never throws. A failure undoes all that these shares did; a drop keeps it. */
+  run(effects: EffectReader): Outcome {
+    const { call } = this;
+    if (this.givenUp !== undefined) return this.fail(this.givenUp);
+    call.nowUs = Math.max(call.nowUs, Math.floor(effects.nowUs));
+    call.number = effects.number;
+    call.log.lines = '';
+    this.table.expire(call.nowUs);
+    let dropper: string | undefined;
+    while (effects.next()) {
+      if (effects.kind !== EffectKind.share) continue;
+      try {
+        const outcome = this.runShare(effects);
+        if (outcome === Outcome.sharedFull) return this.undo(outcome);
+        if (outcome === Outcome.drop) dropper ??= this.nf;
+      } catch (thrown) {
+        return this.fail(thrown);
+      }
+    }
+    if (this.undoLog.length > 0) this.undoLog.length = 0;
+    this.events = call.log.lines;
+    this.error = '';
+    if (dropper === undefined) return Outcome.forward;
+    this.nf = dropper;
+    return Outcome.drop;
+  }
+
+  /** For a call that was interrupted: the next `run` fails as if it had thrown. */
+  giveUpCall(cause: string): void {
+    this.givenUp = cause;
+  }
+
+  private runShare(effects: EffectReader): Outcome {
+    const { table, call } = this;
+    const { store, reader } = call;
+    const { view, at } = effects;
+    const step = this.stepOf(view.getInt32(at + KeyAt.nfId, true));
+    if (step === undefined) return Outcome.forward;
+    if (this.nf !== step.sharer.name) this.nf = step.sharer.name;
+    const slot = table.find(view, at);
+    const emptyLength = keyLength(view, at);
+    if (reader.view !== view) reader.view = view;
+    reader.at = at + emptyLength;
+    const value = decode(reader);
+    if (slot < 0) store.begin(view, at, emptyLength);
+    else store.begin(table.store.view, table.store.offset(slot), table.store.length(slot));
+    this.isInCall = true;
+    enterCall(Mark.running);
+    const verdict = step.sharer.process(value, step.context);
+    leaveCall();
+    this.isInCall = false;
+    if (verdict !== 'forward' && verdict !== undefined && verdict !== 'drop') throw verdictProblem(verdict);
+    store.settle();
+    if (!effects.isLast) this.remember(slot, emptyLength);
+    const length = slot >= 0 && store.commitInPlace() ? -1 : store.commit();
+    if (length > emptyLength && !table.hasRoomFor(slot, length)) return Outcome.sharedFull;
+    if (length >= 0) table.set(slot, store.next.view, 0, length, call.nowUs);
+    else if (slot >= 0) table.touch(slot, call.nowUs);
+    return verdict === 'drop' ? Outcome.drop : Outcome.forward;
+  }
+
+  private stepOf(nfId: number): Step | undefined {
+    const { steps } = this;
+    for (let index = 0; index < steps.length; index++) if (steps[index].sharer.id === nfId) return steps[index];
+    return undefined;
+  }
+
+  private remember(slot: number, emptyLength: number): void {
+    const { state, stateAt } = this.call.store;
+    const { store } = this.table;
+    const copy = new Uint8Array(
+      state.buffer,
+      state.byteOffset + stateAt,
+      slot < 0 ? emptyLength : store.length(slot),
+    ).slice();
+    this.undoLog.push({ state: new DataView(copy.buffer), usedUs: slot < 0 ? 0 : store.clock(slot) });
+  }
+
+  private fail(thrown: unknown): Outcome {
+    leaveCall();
+    this.isInCall = false;
+    this.givenUp = undefined;
+    const isTooLarge = thrown instanceof StateTooLargeError;
+    const cause = messageOf(thrown) + framesOf(thrown);
+    const outcome = this.undo(isTooLarge ? Outcome.stateTooLarge : Outcome.error);
+    if (!isTooLarge) this.error = `${this.nf} failed on packet ${this.call.number}: in processShared: ${cause}`;
+    return outcome;
+  }
+
+  private undo(outcome: Outcome): Outcome {
+    const { table } = this;
+    for (const { state, usedUs } of this.undoLog.splice(0).reverse()) {
+      table.set(table.find(state, 0), state, 0, state.byteLength, usedUs);
+    }
+    this.events = this.error = '';
+    return outcome;
+  }
+}
+
+function verdictProblem(verdict: unknown): string {
+  return promiseProblem('processShared', verdict) ?? `it must return 'forward' or 'drop', not ${describe(verdict)}`;
+}
