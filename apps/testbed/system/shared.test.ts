@@ -28,11 +28,11 @@ export default {
   },
 };`;
 const SOON = ['--set', 'units.hangTimeout=500ms'];
+let port = 1000;
 
 async function serve(cwd: string, ...flags: string[]) {
   const service = await startService(cwd, ['--nf', './nf.mjs', '--events', 'events.jsonl', ...flags]);
   const events = () => jsonLines(readFileSync(join(cwd, 'events.jsonl'), 'utf8'));
-  let port = 1000;
   return {
     ...service,
     /** Sends a packet of a new flow, and gives its event. */
@@ -71,7 +71,7 @@ it('shared state outlasts a takeover, a reload, SIGTERM and SIGKILL, and a flow 
   service = await serve(cwd, '--state', 'state');
   const manifest = () => readFileSync(join(cwd, 'state', 'snf-state.json'), 'utf8');
   expect(await service.pass()).toMatchObject({ count: 5 });
-  await until(() => expect(JSON.parse(manifest()).ingresses[0].flows).toBe(5));
+  await until(() => expect(JSON.parse(manifest()).ingresses[0].flows).toBe(6));
   service.child.kill('SIGKILL');
   await service.done;
   service = await serve(cwd, '--state', 'state');

@@ -98,6 +98,7 @@ it('a tally counts each packet once, and charges the NFs that saw it', () => {
       expect(tally.packets).toEqual({
         in: 0,
         out: ended('forward').length,
+        sent: 0,
         dropped: ended('drop').length,
         refused: ended('stateTooLarge', 'overload', 'stateFull').length,
         nfErrors: ended('error', 'killedUnit').length,

@@ -51,7 +51,7 @@ export class SharedLog {
   }
 
   get isRecalling(): boolean {
-    return this.mustRecall || this.answers.size > 0;
+    return this.mustRecall || this.answers.size > 0 || this.newest.length > 0;
   }
 
   /** Every copy that counts has the changes up to this `commit`. */
