@@ -69,7 +69,8 @@ function followSum(before: PacketView, now: PacketView, sameAt: number): void {
   const { view, checksumAt: at } = now;
   const shift = now.ipAt - before.ipAt;
   const hasSameCoverage = coverageEndAt(before) + shift === coverageEndAt(now);
-  const limitAt = hasSameCoverage ? sameAt : Math.min(now.capturedEndAt, now.presentEndAt);
+  const frame = now.quotedBy ?? now;
+  const limitAt = hasSameCoverage ? sameAt : Math.min(frame.capturedEndAt, frame.presentEndAt);
   const sumOf = (packet: PacketView, endAt: number): number =>
     transportSum(packet, Math.max(packet.checksumAt + 2, Math.min(endAt, coverageEndAt(packet))));
   const gain = wordDelta(sumOf(before, limitAt - shift), sumOf(now, limitAt));

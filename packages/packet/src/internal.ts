@@ -12,5 +12,6 @@ export { finishOffloadedChecksum, hasRightChecksums } from './full-checksums.ts'
 export { type LinkHeader, linkHeaderOf } from './link-header.ts';
 export { isSupportedLinkType, linkTypeName } from './link-types.ts';
 export { PacketView } from './packet-view.ts';
+export { isCapturedInPart } from './parse-frame.ts';
 export { TunnelResult, TunnelView } from './tunnel-view.ts';
 export type { MadeFrame, ReplyFields } from './types.ts';

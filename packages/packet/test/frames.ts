@@ -57,6 +57,25 @@ export function withFcs(frame) {
   return join(frame, [~crc, ~crc >> 8, ~crc >> 16, ~crc >> 24]);
 }
 
+/** A TCP SYN with these options. */
+export function withTcpOptions(spec, options) {
+  const frame = buildFrame({ ...spec, protocol: 'tcp', tcpFlags: 2, payload: join(options, hex('616263')) });
+  const at = frame[14] >> 4 === 4 ? 34 : 54;
+  frame[at + 12] += (options.length / 4) << 4;
+  frame.fill(0, at + 16, at + 18);
+  const pseudoHeader = join(frame.subarray(at === 34 ? 26 : 22, at), [0, 6, 0, frame.length - at]);
+  viewOf(frame).setUint16(at + 16, internetChecksum(pseudoHeader, frame.subarray(at)));
+  return frame;
+}
+
+/** The frame as a chain that reads no payloads gets it. */
+export function parseHeaders(frame, linkType = LinkType.ethernet) {
+  const headers = frame.slice(0, parse(frame, linkType).headerLength);
+  const packet = Object.assign(new PacketView(), { payloadReadable: false });
+  packet.parse(headers, viewOf(headers), 0, frame.length, frame.length, linkType, headers.length);
+  return packet;
+}
+
 /** An SCTP DATA chunk, padded. */
 export function dataChunk(dataBytes) {
   const chunk = new Uint8Array((16 + dataBytes + 3) & ~3).fill(0x61, 16, 16 + dataBytes);

@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { ParseResult } from '../src/index.ts';
-import { PacketView } from '../src/internal.ts';
-import { parse, SHAPES, viewOf } from './frames.ts';
+import { checksumsAreValid, ParseResult } from '../src/index.ts';
+import { buildRejection, buildReply, PacketView } from '../src/internal.ts';
+import { parse, parseHeaders, SHAPES, viewOf } from './frames.ts';
 
 const FIELDS = `ipVersion protocol srcIp dstIp srcPort dstPort wireLength ipLength payloadLength ttl tos ipId ipFlags
-  fragmentOffset isFragment tcpFlags tcpSeq tcpAck tcpWindow icmpType icmpCode icmpId icmpSeq vlanId vlanKey hasPorts
+  fragmentOffset isFragment tcpFlags tcpSeq tcpAck tcpWindow icmpType icmpCode icmpId icmpSeq tcpMss srcMac dstMac vlanId vlanKey hasPorts
   headerLength`.split(/\s+/);
 
 const read = (packet) => packet && [FIELDS.map((field) => packet[field]), packet.ipOptions.join(), read(packet.quoted)];
@@ -13,7 +13,7 @@ const read = (packet) => packet && [FIELDS.map((field) => packet[field]), packet
 function rewrite(packet) {
   const address = packet.ipVersion === 4 ? 0xcb007101 : 1n << 100n;
   Object.assign(packet, { srcAddress: address, dstAddress: address, ttl: 3, tos: 4 });
-  Object.assign(packet, { srcPort: 1, dstPort: 2, ipId: 0x1234 });
+  Object.assign(packet, { srcPort: 1, dstPort: 2, ipId: 0x1234, tcpMss: 536 });
   if (packet.quoted) rewrite(packet.quoted);
 }
 
@@ -85,6 +85,46 @@ it('keeps payload access inside the frame', () => {
       return outer.changedEnd <= frame.length && bytes.fill(0, 32, -32).every((byte) => byte === 0);
     }),
     RUNS,
+  );
+});
+
+/** What a use gives, or the message of its refusal. An error from a read out of bounds is no refusal. */
+function outcomeOf(use) {
+  try {
+    return `${use()}`;
+  } catch (error) {
+    expect(error.message).toMatch(/^(cannot|setPayload|replace|an NF) /);
+    return error.message;
+  }
+}
+
+it('answers and resizes any packet alike from its headers alone, or says why not', () => {
+  const uses = [
+    (packet) => buildReply(packet, {}, 0),
+    (packet) => buildReply(packet, { icmpType: 3 }, 0),
+    (packet) => {
+      packet.setPayload('abc');
+      packet.finish();
+      return packet.rebuiltFrame().bytes;
+    },
+    (packet) => {
+      packet.ipOptions.reverse();
+      packet.finish();
+      return packet.bytes.subarray(packet.changedStart, packet.changedEnd);
+    },
+  ];
+  fc.assert(
+    fc.property(damagedFrame, fc.constantFrom(...uses), ({ linkType, frame }, use) => {
+      const whole = parse(frame.slice(), linkType);
+      if (whole.result !== ParseResult.ip) return;
+      const rejection = buildRejection(whole);
+      if (rejection !== undefined && parse(rejection, 101).quoted === undefined) {
+        expect(checksumsAreValid(rejection, 101)).toBe(true);
+      }
+      whole.payloadReadable = false;
+      expect(outcomeOf(() => use(parseHeaders(frame, linkType)))).toBe(outcomeOf(() => use(whole)));
+    }),
+    { numRuns: 2000 },
   );
 });
 
