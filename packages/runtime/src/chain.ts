@@ -155,6 +155,8 @@ export class Chain {
       this.events = call.log.lines;
       this.error = '';
     } catch (thrown) {
+      // Keeping what the NF had changed so far could throw again, and the packet is lost anyway.
+      packet.hasLent = false;
       outcome = this.fail(steps[ran - 1], thrown, '');
     }
     this.ran = ran;

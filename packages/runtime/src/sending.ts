@@ -1,5 +1,5 @@
 import { type Address, LinkType, type ReplyFields, TcpFlag } from '@snf/packet';
-import { buildReply, checkedIpPacket, PacketView } from '@snf/packet/internal';
+import { buildReply, checkedIpPacket, isCapturedInPart, PacketView } from '@snf/packet/internal';
 import type { Call } from './context.ts';
 import { Untranslator } from './untranslate.ts';
 
@@ -17,7 +17,7 @@ export function reply(call: Call, stage: number, fields: ReplyFields): void {
   const { packet } = call;
   if (packet === undefined)
     throw new Error('cannot reply: tickFlow and endFlow have no packet to answer; use ctx.send');
-  if (packet.hasLent) packet.keepLent();
+  packet.repairLent();
   const ipPacket = buildReply(packet, fields, call.effects.repliedBytes);
   const answer = parsed(ipPacket);
   const untranslator = new Untranslator(call.binding(), call.flags, stage);
@@ -29,7 +29,9 @@ export function reply(call: Call, stage: number, fields: ReplyFields): void {
 /** `ctx.send` of the NF at the place `stage`. */
 export function send(call: Call, stage: number, given: unknown): void {
   const { packet } = call;
-  const isCut = packet !== undefined && packet.capturedEndAt < packet.ipAt + packet.ipLength;
+  // What is given may be the packet's own bytes, changed in place.
+  packet?.repairLent();
+  const isCut = packet !== undefined && isCapturedInPart(packet);
   const ipPacket = checkedIpPacket(given, 'ctx.send', isCut);
   call.effects.send(ipPacket, parsed(ipPacket).dstAddress === senderOf(call, stage));
 }

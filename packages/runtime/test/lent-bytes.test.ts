@@ -1,0 +1,28 @@
+import { checksumsAreValid } from '@snf/packet';
+import { expect, it } from 'vitest';
+import { Outcome } from '../src/internal.ts';
+import { chainOf, nf, openFlow } from './flow.ts';
+
+it.each([
+  ['reply', (ctx) => ctx.reply()],
+  ['send', (ctx, ip) => ctx.send(ip)],
+])('%s sees right checksums over changed bytes, and later changes are still kept', (_, use) => {
+  const valid = [];
+  const edit = nf((packet, ctx) => {
+    const ip = packet.ipPacket;
+    ip[28] = 1;
+    use(ctx, ip);
+    valid.push(checksumsAreValid(ip, 101));
+    ip[29] = 2;
+  });
+  const read = nf((packet) => void valid.push(checksumsAreValid(packet.ipPacket, 101)), { name: 'read' });
+  expect([openFlow().send(chainOf([edit, read])), valid]).toEqual([Outcome.forward, [true, true]]);
+});
+
+it('survives an NF that throws after a change which cannot be kept', () => {
+  const broken = nf((packet) => {
+    packet.ipPacket[0] = 0;
+    throw new Error('midway');
+  });
+  expect(openFlow().send(chainOf([broken]))).toBe(Outcome.error);
+});
