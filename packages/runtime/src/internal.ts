@@ -5,6 +5,7 @@ export { EffectKind, EffectReader } from './effects.ts';
 export { type Bindings, type Occasion, openFlow, pruneFlow, runEnd, runPacket, runTick } from './flow-runner.ts';
 export { type ChainLink, NfSetupError, type Sharer } from './setup.ts';
 export { ChangeFeed } from './shared/change-feed.ts';
+export { readShare } from './shared/read-share.ts';
 export { SharedStage } from './shared/stage.ts';
-export { DEFAULT_SHARED_LIMITS, type SharedLimits, SharedTable } from './shared/table.ts';
+export { DEFAULT_SHARED_LIMITS, keyLength, type SharedLimits, SharedTable } from './shared/table.ts';
 export { readState } from './state/store.ts';

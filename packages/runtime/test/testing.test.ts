@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import redirect from '../../../examples/redirect.ts';
-import { defineNf, Protocol, TcpFlag } from '../src/index.ts';
+import { buildIpPacket, defineNf, Protocol, TcpFlag } from '../src/index.ts';
 import { icmp, tcp, testChain, testNf, udp } from '../src/testing/index.ts';
 
 const query = udp('10.0.0.1:4000', '198.51.100.1:53');
@@ -68,4 +68,74 @@ test('an error in the NF fails the test, and too much state is a refusal', () =>
   expect(() => testNf({ name: 'bad', processPacket: () => 'pass' }).send(query)).toThrow('bad failed on packet 1');
   const hoarder = { name: 'hoarder', processPacket: (_packet, ctx) => ctx.put('all', new Uint8Array(2e6)) };
   expect(testNf(hoarder).send(query).verdict).toBe('refused');
+});
+
+test('shows replies, rejections and resized packets, with translations undone', () => {
+  const nf = defineNf({
+    name: 'answer',
+    processPacket(packet, ctx) {
+      if (packet.protocol === Protocol.tcp) return 'reject';
+      ctx.reply({ payload: 'no' });
+      packet.setPayload(new Uint8Array(100));
+    },
+  });
+  const run = testChain([{ use: redirect }, { use: nf }]);
+  const { verdict, packet, frame, sent } = run.send(query);
+  expect([verdict, packet.payloadLength, frame.length]).toEqual(['forward', 100, 142]);
+  expect(sent.map((each) => [each.packet.srcIp, each.packet.dstMac, each.frame.length])).toEqual([
+    ['198.51.100.1', packet.srcMac, expect.any(Number)],
+  ]);
+  const rejected = run.send(tcp('10.0.0.1:4000', '198.51.100.1:53', { tcpFlags: TcpFlag.syn }));
+  const [{ packet: reset }] = rejected.sent;
+  expect([rejected.verdict, reset.srcIp, reset.tcpFlags]).toEqual([
+    'reject',
+    '198.51.100.1',
+    TcpFlag.rst | TcpFlag.ack,
+  ]);
+  expect(run.send(tcp('10.0.0.1:4001', '198.51.100.1:80', { tcpFlags: TcpFlag.rst })).sent).toEqual([]);
+  expect(run.sent).toEqual([...sent, ...rejected.sent]);
+});
+
+test('ticks and ends come in time order, and may send', () => {
+  const run = testNf({
+    name: 'ticker',
+    tickEvery: () => 120e6,
+    processPacket() {},
+    tickFlow(ctx) {
+      ctx.emit(ctx.nowUs / 1e6);
+      ctx.send(buildIpPacket({ src: '192.0.2.9', dst: ctx.flow.srcAddress, srcPort: 1, dstPort: ctx.flow.srcPort }));
+    },
+    endFlow: (ctx) => ctx.emit(`end ${ctx.nowUs / 1e6}`),
+  });
+  run.send(query);
+  run.advance('100s');
+  run.send(udp('10.0.0.2:5000', '198.51.100.1:53', { vlanIds: [7] }));
+  expect(run.advance('1h').map(({ data }) => data)).toEqual([120, 220, 240, 'end 300', 340, 'end 400']);
+  expect(run.sent.map(({ packet }) => `${packet.dstPort} ${packet.vlanId}`)).toEqual([
+    '4000 0',
+    '5000 7',
+    '4000 0',
+    '5000 7',
+  ]);
+});
+
+test('shared state crosses flows, drops packets and is forgotten', () => {
+  const run = testNf({
+    name: 'hosts',
+    sharedTimeout: () => 1e6,
+    processPacket: (packet, ctx) => ctx.share(packet.srcIp, packet.srcPort),
+    processShared(port, ctx) {
+      if (port === 13) throw new Error('unlucky');
+      ctx.put('ports', [...(ctx.get('ports') ?? []), port]);
+      ctx.emit(ctx.key);
+      return ctx.get('ports').length > 1 ? 'drop' : 'forward';
+    },
+  });
+  const first = run.send(query);
+  const second = run.send(udp('10.0.0.1:4001', '198.51.100.1:53'));
+  expect([first.verdict, first.shared]).toEqual(['forward', { hosts: { '10.0.0.1': { ports: [4000] } } }]);
+  expect([second.verdict, second.events[0].data]).toEqual(['drop', '10.0.0.1']);
+  run.advance('2s');
+  expect(run.send(udp('10.0.0.2:1', '198.51.100.1:53')).shared).toEqual({ hosts: { '10.0.0.2': { ports: [1] } } });
+  expect(() => run.send(udp('10.0.0.2:13', '198.51.100.1:53'))).toThrow('in processShared: unlucky');
 });

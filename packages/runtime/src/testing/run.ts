@@ -1,32 +1,26 @@
 import { Admission, Refusal } from '@snf/flows';
 import { StateStore } from '@snf/ft';
-import { LinkType, type Packet, ParseResult } from '@snf/packet';
-import { PacketView } from '@snf/packet/internal';
+import { buildRejection, frameUnder, type LinkHeader, linkHeaderOf } from '@snf/packet/internal';
 import type { EndReason, Verdict } from '../api.ts';
 import { Chain, Outcome } from '../chain.ts';
-import { checkNf } from '../check-nf.ts';
-import { convertOptions, spellOut } from '../config/convert.ts';
-import { plainValue, type Setting, settingOf } from '../config/setting.ts';
+import { EffectReader } from '../effects.ts';
 import { messageOf } from '../failure.ts';
-import { openFlow, runEnd, runPacket } from '../flow-runner.ts';
-import type { OptionFile } from '../options.ts';
+import { type Occasion, openFlow, runEnd, runPacket, runTick } from '../flow-runner.ts';
 import { parseDurationUs } from '../quantity.ts';
-import type { AnyNf, ChainLink } from '../setup.ts';
+import type { AnyNf } from '../setup.ts';
+import { SharedStage } from '../shared/stage.ts';
+import { DEFAULT_SHARED_LIMITS } from '../shared/table.ts';
 import { readState } from '../state/store.ts';
-import { isMapping } from '../values.ts';
+import { madeFrames, type Outgoing, type ParsedFrame, parseFrame } from './frames.ts';
+import { type ChainEntry, linkOf } from './link.ts';
 
 const MAX_FLOWS: number = 1_000_000;
 const MAX_STATE_BYTES: number = 1_000_000;
-/** Tells a default path from a file's text. */
-const DEFAULTS_FOLDER: string = 'defaults';
-
-/** One NF of a chain and its options, as in a config file. */
-export interface ChainEntry {
-  readonly use: AnyNf;
-  /** Default: the NF's own name. */
-  readonly as?: string;
-  readonly [option: string]: unknown;
-}
+const VERDICTS: ReadonlyMap<number, Verdict> = new Map([
+  [Outcome.forward, 'forward'],
+  [Outcome.drop, 'drop'],
+  [Outcome.reject, 'reject'],
+]);
 
 /** One line of an events file. */
 export interface NfEvent {
@@ -36,133 +30,168 @@ export interface NfEvent {
   readonly data: any;
 }
 
-/** What became of one packet. */
-export interface Sent {
-  /** `refused`: by a full pool, a translated key that is taken, or the limit on state. */
+/** What became of one packet. `packet` and `frame` are as the chain left it. */
+export interface Sent extends Outgoing {
+  /** `refused`: by a full pool, a translated key that is taken, or a limit on state. */
   readonly verdict: Verdict | 'refused';
-  /** The packet as the chain left it. It stays valid. */
-  readonly packet: Packet;
-  /** The same as bytes, which can be sent again. */
-  readonly frame: Uint8Array;
   readonly events: NfEvent[];
+  /** What the NFs sent for it, and then any rejection. */
+  readonly sent: Outgoing[];
   /** The flow's state after this packet, by NF name and key. */
   readonly state: Record<string, Record<string, unknown>>;
+  /** All shared state after this packet, by NF name, shared key and name. */
+  readonly shared: Record<string, Record<string, Record<string, unknown>>>;
 }
 
 /** A chain under test. Time starts at 0 and moves only in `advance`. What an NF throws, these throw. */
 export interface TestRun {
   /** What `setup` passed to `warn`. */
   readonly warnings: readonly string[];
+  /** All that the NFs have sent so far, from ticks and the ends of flows too. */
+  readonly sent: readonly Outgoing[];
   /** Runs a copy of an Ethernet frame through the chain. */
   send(frame: Uint8Array): Sent;
-  /** Lets time pass, such as `'2s'`, and returns the events of the flows that time out. */
+  /** Lets time pass, such as `'2s'`, and returns the events of the ticks and of the flows that time out. */
   advance(duration: string): NfEvent[];
   /** Ends every flow, as the end of the input does, and returns their events. */
   end(): NfEvent[];
+}
+
+/** One call of the chain, once its shares have run. */
+interface Settled {
+  readonly outcome: number;
+  readonly events: NfEvent[];
+  readonly replacement?: ParsedFrame;
 }
 
 function parseEvents(lines: string): NfEvent[] {
   return lines.split('\n').flatMap((line) => (line === '' ? [] : [JSON.parse(line) as NfEvent]));
 }
 
-/** Nothing is read here, so a file is given as its text. */
-function givenFile(file: Setting, key: string): OptionFile {
-  if (file.origin.folder === DEFAULTS_FOLDER) throw new Error('a test reads no files, so give the text of this one');
-  const value = plainValue(file);
-  const { path = key, text } = isMapping(value) ? value : { text: value };
-  if (typeof text !== 'string') throw new Error("expected the file's text, or { path, text }");
-  return { path: String(path), text };
-}
-
-function linkOf({ use, as, ...given }: ChainEntry): ChainLink {
-  const nf = checkNf(use, 'the NF under test');
-  const name = as ?? nf.name;
-  let values = given;
-  if (nf.options) {
-    const paths = { defaultsFolder: DEFAULTS_FOLDER, resolve: (_folder: string, text: string): string => text };
-    const spelt = spellOut(nf.options, settingOf(given, { place: '', folder: '' }), `nf.${name}`, paths);
-    values = convertOptions(nf.options, spelt, `nf.${name}`, givenFile);
-  }
-  // Units get their options as JSON.
-  return { name, nf, options: JSON.parse(JSON.stringify(values)) };
-}
-
 class Run implements TestRun {
   readonly warnings: readonly string[];
+  readonly sent: Outgoing[] = [];
   private readonly chain: Chain;
   private readonly admission: Admission;
+  private readonly stage: SharedStage;
   private readonly store: StateStore = new StateStore();
+  /** That of each flow's first packet. */
+  private readonly links: LinkHeader[] = [];
   private nowUs: number = 0;
   private packets: number = 0;
 
   constructor(chain: Chain) {
     this.chain = chain;
     this.warnings = chain.warnings;
-    this.admission = new Admission({ maxFlows: MAX_FLOWS, stages: chain.stages });
+    this.admission = new Admission({ maxFlows: MAX_FLOWS, stages: chain.stages, tickers: chain.tickers });
+    this.stage = new SharedStage(chain.sharers, DEFAULT_SHARED_LIMITS, MAX_STATE_BYTES);
   }
 
   send(input: Uint8Array): Sent {
     const { chain, admission, store } = this;
-    const frame = new Uint8Array(input);
-    const packet = new PacketView();
-    const { length } = frame;
-    if (packet.parse(frame, new DataView(frame.buffer), 0, length, length, LinkType.ethernet) !== ParseResult.ip) {
-      throw new Error('the frame holds no well-formed IP packet, so it would reach no NF');
-    }
-    const events = this.endFlows('idle');
+    const given = parseFrame(new Uint8Array(input));
+    const earlier = this.catchUp();
     const number = ++this.packets;
-    const flow = admission.admit(packet, this.nowUs, 0, true);
+    const flow = admission.admit(given.packet, this.nowUs, 0, true);
     if (flow === Refusal.translateFailed) {
       const what = `${chain.names[admission.failedStage]} failed to translate the flow of packet ${number}`;
       throw new Error(`${what}: ${messageOf(admission.error)}`, { cause: admission.error });
     }
-    if (flow < 0) return { verdict: 'refused', packet, frame, events, state: {} };
+    if (flow < 0) return this.withShared({ ...given, verdict: 'refused', events: earlier, sent: [], state: {} });
 
-    if (!store.has(flow)) openFlow(store, flow, admission);
-    const outcome = runPacket(
-      chain,
-      store,
-      { flow, flags: admission.flags, nowUs: admission.flowTimeUs, number },
-      packet,
-    );
-    if (outcome === Outcome.error) throw new Error(chain.error);
+    const link = linkHeaderOf(parseFrame(new Uint8Array(input)).packet);
+    if (!store.has(flow)) {
+      openFlow(store, flow, admission);
+      this.links[flow] = link;
+    }
+    const sentBefore = this.sent.length;
+    const ran = runPacket(chain, store, this.occasion(flow, admission.flags), given.packet);
+    const { outcome, events, replacement } = this.settle(ran, link);
+    // Parsed anew, since a packet that was resized no longer lies in `given.frame`.
+    const left = replacement ?? parseFrame(given.packet.isRebuilt ? given.packet.rebuiltFrame().bytes : given.frame);
+    const rejection = outcome === Outcome.reject ? buildRejection(left.packet) : undefined;
+    if (rejection !== undefined) this.sent.push(parseFrame(frameUnder(link, rejection, true).bytes));
     const after = new DataView(store.view.buffer, store.view.byteOffset + store.offset(flow), store.length(flow));
-    return {
-      verdict: outcome === Outcome.forward ? 'forward' : outcome === Outcome.drop ? 'drop' : 'refused',
-      packet,
-      frame,
-      events: [...events, ...parseEvents(chain.events)],
+    return this.withShared({
+      ...left,
+      verdict: VERDICTS.get(outcome) ?? 'refused',
+      events: [...earlier, ...events],
+      sent: this.sent.slice(sentBefore),
       state: Object.fromEntries(chain.names.map((name) => [name, readState(after, name)])),
-    };
+    });
   }
 
   advance(duration: string): NfEvent[] {
     this.nowUs += parseDurationUs(String(duration));
-    return this.endFlows('idle');
+    return this.catchUp();
   }
 
   end(): NfEvent[] {
-    return [...this.endFlows('idle'), ...this.endFlows('end')];
+    const events = this.catchUp();
+    for (let flow = this.admission.pollAny(); flow >= 0; flow = this.admission.pollAny()) {
+      events.push(...this.endFlow(flow, 'end'));
+    }
+    return events;
   }
 
-  private endFlows(reason: EndReason): NfEvent[] {
+  /** Ends the idle flows and fires the ticks that are due, as they come. */
+  private catchUp(): NfEvent[] {
     const { chain, admission, store } = this;
-    const poll = (): number => (reason === 'idle' ? admission.pollExpired() : admission.pollAny());
-    let lines = '';
+    const events: NfEvent[] = [];
     admission.advance(this.nowUs);
-    for (let flow = poll(); flow >= 0; flow = poll()) {
-      const outcome = runEnd(
-        chain,
-        store,
-        { flow, flags: 0, nowUs: admission.flowTimeUs, number: this.packets },
-        reason,
-      );
-      store.delete(flow);
-      admission.recycle(flow);
-      if (outcome === Outcome.error) throw new Error(chain.error);
-      lines += chain.events;
+    for (;;) {
+      const expired = admission.pollExpired();
+      const flow = expired >= 0 ? expired : admission.pollTick();
+      if (flow < 0) return events;
+      if (expired >= 0) events.push(...this.endFlow(flow, 'idle'));
+      else {
+        const ran = runTick(chain, store, this.occasion(flow), admission.ticks.nfId);
+        events.push(...this.settle(ran, this.links[flow]).events);
+      }
     }
-    return parseEvents(lines);
+  }
+
+  private endFlow(flow: number, reason: EndReason): NfEvent[] {
+    const ran = runEnd(this.chain, this.store, this.occasion(flow), reason);
+    this.store.delete(flow);
+    this.admission.recycle(flow);
+    return this.settle(ran, this.links[flow]).events;
+  }
+
+  private occasion(flow: number, flags: number = 0): Occasion {
+    return { flow, flags, nowUs: this.admission.flowTimeUs, number: this.packets };
+  }
+
+  /** Runs the shares of the call that has just had the outcome `ran`, and notes what it sent. */
+  private settle(ran: number, link: LinkHeader): Settled {
+    const { chain, stage } = this;
+    if (ran === Outcome.error) throw new Error(chain.error);
+    if (chain.effects.length === 0) return { outcome: ran, events: parseEvents(chain.events) };
+    const effects = new EffectReader();
+    effects.open(chain.effects.view, 0, chain.effects.length);
+    const shared = stage.run(effects);
+    if (shared === Outcome.error) throw new Error(stage.error);
+    if (!VERDICTS.has(shared)) return { outcome: shared, events: [] };
+    const { sent, replacement } = madeFrames(effects, link);
+    this.sent.push(...sent);
+    const outcome = ran === Outcome.forward ? shared : ran;
+    return { outcome, events: parseEvents(chain.events + stage.events), replacement };
+  }
+
+  private withShared(result: Omit<Sent, 'shared'>): Sent {
+    const { table } = this.stage;
+    table.expire(this.nowUs);
+    const entries = table.entries();
+    const keysOf = (name: string, index: number): Sent['state'] =>
+      Object.fromEntries(
+        entries
+          .filter(({ nfId }) => nfId === this.chain.nfIds[index])
+          .map(({ key, state }) => [key, readState(state, name)]),
+      );
+    return {
+      ...result,
+      shared: Object.fromEntries(this.chain.names.map((name, index) => [name, keysOf(name, index)])),
+    };
   }
 }
 
