@@ -1,12 +1,46 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
+import { MANUAL_NFS } from '../test/support/manual-nfs.ts';
 import { ROOT } from '../test/support/readme.ts';
 import { scratch } from '../test/support/snf.ts';
 import { command } from './support/command.ts';
 
 const INSTALL = ['npm', 'install', '--prefer-offline', '--no-audit'];
+
+/** Each must pass the starter's type check. */
+const TYPED = {
+  ...MANUAL_NFS,
+  'bare.ts': `import { defineNf } from '@snf/runtime';
+    defineNf({ name: 'bare', processPacket(packet) { if (packet.ttl < 2) return; packet.ttl--; return; } });
+    defineNf({ name: 'none', processPacket() {} });
+    defineNf({ name: 'some', processPacket(packet) { if (packet.ttl < 2) return 'reject'; } });
+    // @ts-expect-error
+    defineNf({ name: 'typo', processPacket: () => 'pass' });
+    defineNf({
+      name: 'guard',
+      tickEvery: () => 30_000_000,
+      processPacket(packet, ctx) {
+        if (packet.dstPort === 23) return 'reject';
+        if (packet.dstPort === 7) {
+          ctx.reply({ payload: packet.payload });
+          return 'drop';
+        }
+        if (packet.tcpMss > 1200) packet.tcpMss = 1200;
+        ctx.share(packet.srcIp, packet.wireLength);
+        return 'forward';
+      },
+      processShared(bytes, ctx) {
+        const used = (ctx.get('used') ?? 0) + bytes;
+        ctx.put('used', used);
+        return used > 1e9 ? 'drop' : 'forward';
+      },
+      tickFlow(ctx) {
+        ctx.emit({ stillOpen: ctx.flow });
+      },
+    });`,
+};
 
 async function expectWorkingInstallation(source: string) {
   const cwd = scratch({ 'package.json': '{}', 'mine.ts': readFileSync(join(ROOT, 'examples/first-ten.ts')) });
@@ -21,6 +55,7 @@ async function expectWorkingInstallation(source: string) {
   await snf('init');
   await command(cwd, INSTALL);
   expect(await command(cwd, ['npm', 'test'])).toContain('pass 2');
+  for (const [name, code] of Object.entries(TYPED)) writeFileSync(join(cwd, name), code);
   await command(cwd, ['npm', 'run', 'typecheck']);
   const [, schemaPath] = /\$schema=(.*)/.exec(readFileSync(join(cwd, 'snf.yaml'), 'utf8'));
   expect(existsSync(join(cwd, schemaPath))).toBe(true);

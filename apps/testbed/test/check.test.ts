@@ -1,5 +1,6 @@
 import { buildFrame } from '@snf/packet';
 import { expect, test } from 'vitest';
+import { MANUAL_NFS } from './support/manual-nfs.ts';
 import { scratch, snf } from './support/snf.ts';
 
 /** One flow of six packets, as a pcap file. */
@@ -49,6 +50,42 @@ test.each([
     { members: 'setup: () => ({ n: 0 }), endFlow: (ctx) => ctx.emit(ctx.config),' },
     { in: 'endFlow', what: 'events' },
   ],
+  [
+    'a reply',
+    'ctx.reply({ ttl: ++n });',
+    { top: 'let n = 0;' },
+    { what: 'sent', expected: 'sent packet 1: ttl 2', actual: 'sent packet 1: ttl 1' },
+  ],
+  [
+    'a resized packet',
+    'packet.setPayload(new Uint8Array(++n));',
+    { top: 'let n = 0;' },
+    { what: 'bytes', expected: 'payloadLength 2' },
+  ],
+  [
+    'a share',
+    "ctx.share('k', ++n);",
+    { top: 'let n = 0;', members: 'processShared() {},' },
+    { what: 'shares', expected: "x: share('k', 2)" },
+  ],
+  [
+    'a module variable in processShared',
+    "ctx.share('k', 1);",
+    { top: 'let n = 0;', members: "processShared: (_, ctx) => ctx.put('n', ++n)," },
+    { packet: 2, in: 'processShared', what: 'shared', expected: "x, key 'k': n = 2", cause: 'hidden-state' },
+  ],
+  [
+    'one that processShared has from processPacket',
+    "ttl = packet.ttl; ctx.share('k', 1);",
+    { top: 'let ttl = 0;', members: "processShared: () => (ttl > 0 ? 'drop' : 'forward')," },
+    { packet: 1, in: 'processShared', what: 'verdict', expected: 'drop' },
+  ],
+  [
+    'a module variable in tickFlow',
+    '',
+    { top: 'let n = 0;', members: "tickEvery: () => 4e5, tickFlow: (ctx) => ctx.put('n', ++n)," },
+    { packet: 1, in: 'tickFlow', what: 'state', expected: 'x: n = 2' },
+  ],
   ['Math.random', 'ctx.emit(Math.random());', {}, { packet: 1, what: 'events', cause: 'random' }],
   ['a coarse clock', 'ctx.emit(new Date().getFullYear());', {}, { packet: 1, cause: 'clock' }],
   ['a draw on loading', 'ctx.emit(salt);', { top: 'const salt = Math.random();' }, { packet: 1, cause: 'chance' }],
@@ -60,7 +97,35 @@ test.each([
 
 test('tells people the packet, the flow and the cause', async () => {
   const { stdout } = await check("ctx.put('n', ++n);", { top: 'let n = 0;', flags: [] });
-  expect(stdout).toMatch(/^Different state at packet 2\n.*udp 10.0.0.1:1 > 192.0.2.1:2\n.*state outside ctx/s);
+  expect(stdout).toMatch(
+    /^Different state at packet 2\n.*udp 10.0.0.1:1 > 192.0.2.1:2\n.*state outside ctx.*ctx.share/s,
+  );
+});
+
+test('an NF that sends, resizes, ticks and shares through ctx is the same on generated traffic', async () => {
+  const cwd = scratch({
+    'nf.mjs': `const count = (ctx) => (ctx.put('n', (ctx.get('n') ?? 0) + 1), ctx.get('n'));
+      export default {
+        name: 'x',
+        tickEvery: () => 30e6,
+        sharedTimeout: () => 1e6,
+        processPacket(packet, ctx) {
+          ctx.reply({ payload: String(count(ctx)) });
+          packet.setPayload(new Uint8Array(ctx.get('n') % 50));
+          for (const key of [packet.srcIp, 'all', packet.srcIp]) ctx.share(key, 1);
+          if (ctx.random() < 0.1) return 'reject';
+        },
+        tickFlow: (ctx) => ctx.share('all', count(ctx)),
+        processShared: (_, ctx) => (count(ctx) % 3 ? 'forward' : 'drop'),
+      };`,
+  });
+  const found = (await snf(['check', '--nf', './nf.mjs', '--json', '--set', 'shared.maxKeys=5'], { cwd })).json();
+  expect([found.same, found.ticks > 100]).toEqual([true, true]);
+});
+
+test('finds a packet that leaves with a wrong checksum', async () => {
+  const run = await check('const ip = packet.ipPacket.slice(); ip[8]--; packet.replace(ip);');
+  expect([run.status, run.json().badChecksum]).toEqual([1, { packet: 1, flow: 'udp 10.0.0.1:1 > 192.0.2.1:2' }]);
 });
 
 test.each([
@@ -70,6 +135,15 @@ test.each([
   const run = await check(body, { members });
   expect([run.status, run.json().same]).toEqual([1, false]);
   expect(run.stderr).toContain(message);
+});
+
+test("the manual's NFs are the same", async () => {
+  const names = Object.keys(MANUAL_NFS);
+  expect(names).toContain('host-quota.ts');
+  // It passes nothing on.
+  const chain = [...names.filter((name) => name !== 'echo.ts'), 'echo.ts'].map((name) => `./${name}`);
+  const run = await snf(['check', '--nf', chain.join()], { cwd: scratch(MANUAL_NFS) });
+  expect([run.stdout, run.stderr]).toEqual([expect.stringMatching(/^Same result/), '']);
 });
 
 test('no chain is bad usage', async () => {

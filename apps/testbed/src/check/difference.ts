@@ -1,15 +1,27 @@
-import { inspect } from 'node:util';
+import { type InspectOptions, inspect } from 'node:util';
 import { BindingView } from '@snf/flows';
-import { type Address, formatAddress, Protocol } from '@snf/packet';
-import { formatEndpoint } from '@snf/packet/internal';
-import { readState } from '@snf/runtime/internal';
+import { type Address, formatAddress, LinkType, Protocol } from '@snf/packet';
+import { formatEndpoint, type MadeFrame, type PacketView } from '@snf/packet/internal';
+import { counted } from '@snf/report/format';
+import { type Chain, Outcome, readShare, readState } from '@snf/runtime/internal';
+import { readEffects, viewOf } from './effects.ts';
 import type { Mismatch } from './instance.ts';
-import { type Answer, type Aspect, expectedOf, parseFrame, type Recording, type Step, viewOf } from './step.ts';
+import { splitStates } from './shared-keys.ts';
+import {
+  type Answer,
+  type Aspect,
+  bytesAt,
+  type Call,
+  expectedOf,
+  leavingFrame,
+  parseFrame,
+  type Recording,
+} from './step.ts';
 
 export interface Difference {
-  /** From 1. For the end of a flow, the last packet before it. */
+  /** From 1. For a tick or the end of a flow, the last packet before it. */
   packet: number;
-  in: 'processPacket' | 'endFlow';
+  in: Call['member'];
   flow: string;
   what: Aspect;
   /** The run that disagrees with the inline one. */
@@ -22,11 +34,33 @@ export interface Difference {
 
 type Pair = [expected: string, actual: string];
 
-const VERDICTS: readonly string[] = ['forward', 'drop', 'error', 'refused'];
-const FIELDS = ['srcIp', 'dstIp', 'srcPort', 'dstPort', 'ttl', 'tos'] as const;
+const FIELDS = [
+  'ipVersion',
+  'protocol',
+  'srcIp',
+  'dstIp',
+  'srcPort',
+  'dstPort',
+  'ttl',
+  'tos',
+  'payloadLength',
+  'tcpFlags',
+  'tcpSeq',
+  'tcpAck',
+  'tcpMss',
+] as const;
+const WHOLE: InspectOptions = {
+  depth: null,
+  maxArrayLength: null,
+  maxStringLength: null,
+  breakLength: Infinity,
+  compact: true,
+};
+/** A sent packet may be a copy of one that was captured in part. */
+const LONGEST_IP_PACKET: number = 2 ** 17;
 const SHOWN_CHARACTERS: number = 200;
 
-function describeFlow(state: Uint8Array): string {
+export function describeFlow(state: Uint8Array): string {
   const binding = new BindingView();
   binding.bind(viewOf(state), 2);
   const { protocol, srcAddress, srcPort, dstAddress, dstPort } = binding.keyBefore(0);
@@ -53,38 +87,99 @@ function firstUnlike([ones, others]: string[][], missing: string): Pair | undefi
   return undefined;
 }
 
-function unlikeBytes(step: Step, one: Uint8Array, other: Uint8Array): Pair {
-  const fields = [one, other].map((frame) => FIELDS.map((field) => `${field} ${parseFrame(step.call, frame)[field]}`));
-  const named = firstUnlike(fields, '');
+function unlikeBytes(frames: MadeFrame[], linkType: number): Pair {
+  const parsed = ({ bytes, wireLength }: MadeFrame): PacketView => parseFrame({ wireLength, linkType }, bytes);
+  const named = firstUnlike(
+    frames.map((frame) => FIELDS.map((field) => `${field} ${parsed(frame)[field]}`)),
+    '',
+  );
   if (named) return named;
+  const [one, other] = frames.map(({ bytes }) => bytes);
   // A checksum changes along with the payload, and tells less.
-  const payloadAt = parseFrame(step.call, one).headerLength;
+  const payloadAt = parsed(frames[0]).headerLength;
   const differsFrom = (from: number): number => one.findIndex((byte, at) => at >= from && byte !== other[at]);
   const at = Math.max(differsFrom(payloadAt), differsFrom(0));
   const show = (frame: Uint8Array): string =>
-    `${Buffer.from(frame.subarray(at, at + 8)).toString('hex')} at byte ${at} of the frame`;
+    `${Buffer.from(frame.subarray(at, at + 8)).toString('hex')} at byte ${at} of the ${linkType === LinkType.raw ? 'IP packet' : 'frame'}`;
   return [show(one), show(other)];
 }
 
-function unlikeState(names: readonly string[], states: Uint8Array[]): Pair {
-  const whole = { depth: null, maxArrayLength: null, maxStringLength: null, breakLength: Infinity, compact: true };
-  for (const name of names) {
-    const values = states.map((state) => new Map(Object.entries(readState(viewOf(state), name))));
-    const keys = [...new Set(values.flatMap((each) => [...each.keys()]))];
-    const lines = values.map((each) => keys.map((key) => `${name}: ${key} = ${inspect(each.get(key), whole)}`));
-    const pair = firstUnlike(lines, '');
-    if (pair) return pair;
-  }
-  return ['some values', 'the same values, put in another order'];
+function unlikeSent([ones, others]: Uint8Array[][]): Pair {
+  if (ones.length !== others.length)
+    return [`${counted(ones.length, 'packet')} sent`, `${counted(others.length, 'packet')} sent`];
+  const index = ones.findIndex((one, at) => Buffer.compare(one, others[at]) !== 0);
+  const frames = [ones[index], others[index]].map((bytes) => ({ bytes, wireLength: LONGEST_IP_PACKET }));
+  const [one, other] = unlikeBytes(frames, LinkType.raw);
+  return [`sent packet ${index + 1}: ${one}`, `sent packet ${index + 1}: ${other}`];
 }
 
-function unlike(aspect: Aspect, step: Step, one: Answer, other: Answer, names: readonly string[]): Pair {
-  if (aspect === 'bytes') return unlikeBytes(step, one.frame, other.frame);
-  if (aspect === 'state') return unlikeState(names, [one.state, other.state]);
-  if (aspect === 'events')
-    return firstUnlike([one.events.split('\n'), other.events.split('\n')], 'no event') ?? ['', ''];
-  const verdict = ({ outcome, error }: Answer): string => VERDICTS[outcome] + (error && `: ${error}`);
-  return [verdict(one), verdict(other)];
+/** `label` names whose values they are. */
+function unlikeValues(name: string, label: string, states: Uint8Array[]): Pair | undefined {
+  const values = states.map((state) => new Map(Object.entries(readState(viewOf(state), name))));
+  const keys = [...new Set(values.flatMap((each) => [...each.keys()]))];
+  return firstUnlike(
+    values.map((each) => keys.map((key) => `${label}: ${key} = ${inspect(each.get(key), WHOLE)}`)),
+    '',
+  );
+}
+
+function unlikeState(aspect: 'state' | 'shared', states: Uint8Array[], { names, nfIds }: Chain): Pair {
+  let pairs: (Pair | undefined)[];
+  if (aspect === 'state') pairs = names.map((name) => unlikeValues(name, name, states));
+  else {
+    const [ones, others] = states.map(splitStates);
+    pairs = ones.map((one, index) => {
+      const { nfId, key } = readShare(viewOf(one));
+      const name = names[nfIds.indexOf(nfId)];
+      return unlikeValues(name, `${name}, key ${inspect(key)}`, [one, others[index]]);
+    });
+  }
+  return pairs.find((pair) => pair !== undefined) ?? ['some values', 'the same values, put in another order'];
+}
+
+function describeShare(share: Uint8Array, { names, nfIds }: Chain): string {
+  const { nfId, key, readValue } = readShare(viewOf(share));
+  return `${names[nfIds.indexOf(nfId)]}: share(${inspect(key)}, ${inspect(readValue(), WHOLE)})`;
+}
+
+function describeVerdict({ outcome, error }: Answer): string {
+  const isRefused = outcome === Outcome.stateTooLarge || outcome === Outcome.sharedFull;
+  return (isRefused ? 'refused' : Outcome[outcome]) + (error && `: ${error}`);
+}
+
+function unlike(aspect: Aspect, call: Call, answers: Answer[], chain: Chain): Pair {
+  const done = answers.map(({ effects }) => readEffects(effects));
+  switch (aspect) {
+    case 'verdict':
+      return [describeVerdict(answers[0]), describeVerdict(answers[1])];
+    case 'bytes':
+      return unlikeBytes(
+        answers.map((answer) => leavingFrame(call, answer)),
+        call.linkType,
+      );
+    case 'sent':
+      return unlikeSent(done.map(({ sent }) => sent));
+    case 'events':
+      return (
+        firstUnlike(
+          answers.map(({ events }) => events.split('\n')),
+          'no event',
+        ) ?? ['', '']
+      );
+    case 'shares':
+      return (
+        firstUnlike(
+          done.map(({ shares }) => shares.map((share) => describeShare(share, chain))),
+          'no share',
+        ) ?? ['', '']
+      );
+    default:
+      return unlikeState(
+        aspect,
+        answers.map(({ state }) => state),
+        chain,
+      );
+  }
 }
 
 function causeOf(first: Mismatch, repeated: Mismatch | undefined): Difference['cause'] {
@@ -98,17 +193,17 @@ function causeOf(first: Mismatch, repeated: Mismatch | undefined): Difference['c
 export function firstDifference(
   recording: Recording,
   [repeated, ...moved]: (Mismatch | undefined)[],
-  names: readonly string[],
+  chain: Chain,
 ): Difference | undefined {
   const [first] = [repeated, ...moved].filter((each) => each !== undefined).sort((a, b) => a.index - b.index);
   if (first === undefined) return undefined;
   const step = recording.steps[first.index];
   const inline = expectedOf(recording, step);
-  const [expected, actual] = unlike(first.aspect, step, inline, first.answer, names);
+  const [expected, actual] = unlike(first.aspect, step.call, [inline, first.answer], chain);
   return {
     packet: step.call.number,
-    in: step.call.ending ? 'endFlow' : 'processPacket',
-    flow: describeFlow(inline.state),
+    in: step.call.member,
+    flow: describeFlow(bytesAt(recording, step.flow)),
     what: first.aspect,
     run: first === repeated ? 'repeated' : 'moved',
     expected,

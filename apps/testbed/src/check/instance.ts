@@ -9,6 +9,8 @@ export interface InstanceSettings {
   readonly seed: number;
   readonly maxStateBytes: number;
   readonly clockShiftMs: number;
+  /** False for one that runs only `processShared`, as a controller does. */
+  readonly runsPackets: boolean;
   /** Which of the steps it takes. Undefined: all of them, as a second inline run. */
   readonly sharer: number | undefined;
 }

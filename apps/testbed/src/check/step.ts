@@ -1,13 +1,18 @@
-// One call of the chain, recorded so that another instance can repeat it.
+// One call of the chain, or the run of its shares, recorded so that another instance can repeat it.
+import { isDeepStrictEqual } from 'node:util';
 import { StateStore } from '@snf/ft';
-import { PacketView } from '@snf/packet/internal';
+import { type MadeFrame, PacketView } from '@snf/packet/internal';
 import type { EndReason } from '@snf/runtime';
-import { type Chain, Outcome, runEnd, runPacket } from '@snf/runtime/internal';
+import { type Chain, Outcome, runEnd, runPacket, runTick } from '@snf/runtime/internal';
+import { bytesOf, readEffects, viewOf } from './effects.ts';
 
 /** Where some bytes lie in a recording. */
 export type Span = readonly [at: number, length: number];
 
 export interface Call {
+  readonly member: 'processPacket' | 'tickFlow' | 'endFlow' | 'processShared';
+  /** Set for a tick. */
+  readonly nfId?: number;
   /** Set for the end of a flow. */
   readonly ending?: EndReason;
   readonly flags: number;
@@ -21,15 +26,21 @@ export interface Answer<Bytes = Uint8Array> {
   readonly outcome: number;
   readonly events: string;
   readonly error: string;
+  /** Where the packet lay. A resized one is among the effects. */
   readonly frame: Bytes;
+  readonly effects: Bytes;
+  /** The flow's, or that of the shared keys. */
   readonly state: Bytes;
 }
 
 export interface Step {
   readonly call: Call;
-  readonly frame: Span;
+  /** The frame, or for `processShared` the effects of the call that shared. */
+  readonly input: Span;
   readonly state: Span;
-  /** Which of the instances that share the flows takes it. */
+  /** The state of the flow that the call was for. */
+  readonly flow: Span;
+  /** Which of the instances that share the flows, or the keys, takes it. */
   readonly sharer: number;
   readonly expected: Answer<Span>;
 }
@@ -42,41 +53,60 @@ export interface Recording {
 const packet: PacketView = new PacketView();
 const store: StateStore = new StateStore();
 
-export function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-}
-
 export function bytesAt({ bytes }: Recording, [at, length]: Span): Uint8Array {
   return bytes.subarray(at, at + length);
 }
 
 export function expectedOf(recording: Recording, { expected }: Step): Answer {
-  return { ...expected, frame: bytesAt(recording, expected.frame), state: bytesAt(recording, expected.state) };
+  const [frame, effects, state] = [expected.frame, expected.effects, expected.state].map((span) =>
+    bytesAt(recording, span),
+  );
+  return { ...expected, frame, effects, state };
 }
 
-export function parseFrame({ wireLength, linkType }: Call, frame: Uint8Array): PacketView {
+export function parseFrame(
+  { wireLength, linkType }: Pick<Call, 'wireLength' | 'linkType'>,
+  frame: Uint8Array,
+): PacketView {
   packet.parse(frame, viewOf(frame), 0, frame.length, wireLength, linkType);
   return packet;
 }
 
-/** Changes `frame` in place. The answer's state is valid until the next call. */
-export function perform(chain: Chain, call: Call, frame: Uint8Array, state: Uint8Array): Answer {
-  const { ending, flags, nowUs, number } = call;
-  const occasion = { flow: 0, flags, nowUs, number };
-  store.set(0, 0, viewOf(state));
-  const outcome = ending
-    ? runEnd(chain, store, occasion, ending)
-    : runPacket(chain, store, occasion, parseFrame(call, frame));
-  const next = new Uint8Array(store.view.buffer, store.view.byteOffset + store.offset(0), store.length(0));
-  return { outcome, events: chain.events, error: chain.error, frame, state: next };
+export function leavingFrame({ wireLength }: Call, { frame, effects }: Answer): MadeFrame {
+  return (effects.length > 0 && readEffects(effects).replacement) || { bytes: frame, wireLength };
 }
 
-export type Aspect = 'verdict' | 'bytes' | 'events' | 'state';
+/** Changes `frame` in place. The answer's state and effects are valid until the next call. */
+export function perform(chain: Chain, call: Call, frame: Uint8Array, state: Uint8Array): Answer {
+  const { ending, nfId, flags, nowUs, number } = call;
+  const occasion = { flow: 0, flags, nowUs, number };
+  store.set(0, 0, viewOf(state));
+  let outcome: number;
+  if (ending !== undefined) outcome = runEnd(chain, store, occasion, ending);
+  else if (nfId !== undefined) outcome = runTick(chain, store, occasion, nfId);
+  else outcome = runPacket(chain, store, occasion, parseFrame(call, frame));
+  const effects = bytesOf(chain.effects.view, 0, chain.effects.length);
+  const next = bytesOf(store.view, store.offset(0), store.length(0));
+  return { outcome, events: chain.events, error: chain.error, frame, effects, state: next };
+}
 
-/** The most visible way in which two answers differ. The bytes of a packet that does not leave do not count. */
-export function differingAspect(one: Answer, other: Answer): Aspect | undefined {
+/** `shares` are the values handed to `processShared`, and `shared` is the state that it keeps. */
+export type Aspect = 'verdict' | 'bytes' | 'sent' | 'events' | 'state' | 'shares' | 'shared';
+
+function differ(one: Uint8Array, other: Uint8Array): boolean {
+  return Buffer.compare(one, other) !== 0;
+}
+
+/** The most visible way in which two answers differ. The bytes of a packet that is dropped do not count. */
+export function differingAspect(call: Call, one: Answer, other: Answer): Aspect | undefined {
   if (one.outcome !== other.outcome) return 'verdict';
-  if (one.outcome === Outcome.forward && Buffer.compare(one.frame, other.frame) !== 0) return 'bytes';
+  const showsBytes = one.outcome === Outcome.forward || one.outcome === Outcome.reject;
+  if (showsBytes && differ(leavingFrame(call, one).bytes, leavingFrame(call, other).bytes)) return 'bytes';
+  const done = differ(one.effects, other.effects) ? [readEffects(one.effects), readEffects(other.effects)] : undefined;
+  const differsIn = (kind: 'sent' | 'shares'): boolean =>
+    done !== undefined && !isDeepStrictEqual(done[0][kind], done[1][kind]);
+  if (differsIn('sent')) return 'sent';
   if (one.events !== other.events) return 'events';
-  return Buffer.compare(one.state, other.state) === 0 ? undefined : 'state';
+  if (differ(one.state, other.state)) return call.member === 'processShared' ? 'shared' : 'state';
+  return differsIn('shares') ? 'shares' : undefined;
 }

@@ -1,12 +1,13 @@
 import { existsSync } from 'node:fs';
-import { generateWorkload } from '@snf/capture';
 import { sourceOf } from '@snf/capture/internal';
 import type { CaptureSource } from '@snf/capture/node';
 import { UsageError } from '@snf/host';
 import { counted, table } from '@snf/report/format';
+import type { Chain } from '@snf/runtime/internal';
 import { watchChance } from '../check/chance.ts';
 import { compareRuns, type Finding } from '../check/compare-runs.ts';
 import type { Difference } from '../check/difference.ts';
+import { sampleTraffic } from '../check/sample-traffic.ts';
 import type { ConfigFlags } from '../config/plan.ts';
 import { fractionRead, openInput } from '../run/open-input.ts';
 import { claimStdout } from '../run/sink.ts';
@@ -18,32 +19,47 @@ const STARTER_CONFIG: string = 'snf.yaml';
 
 const CAUSES: Readonly<Record<Difference['cause'], string>> = {
   'hidden-state':
-    'state outside ctx (a module variable, a global or a change to ctx.config), since two inline runs agree. Keep it with ctx.put.',
+    "state outside ctx (a module variable, a global or a change to ctx.config), since two inline runs agree. Keep a flow's state with ctx.put, and hand what crosses flows to processShared with ctx.share.",
   random: 'Math.random. Use ctx.random().',
   clock: 'the wall clock. Use ctx.nowUs.',
   chance:
     'Math.random, the wall clock or another outside input, perhaps read in setup or on loading, since two inline runs differ. Use ctx.random() and ctx.nowUs.',
 };
 
+const PLACES: Readonly<Record<Difference['in'], string>> = {
+  processPacket: 'at packet',
+  tickFlow: 'in tickFlow, after packet',
+  endFlow: 'at the end of a flow, after packet',
+  processShared: 'in processShared, at packet',
+};
+
+const ASPECTS: Readonly<Partial<Record<Difference['what'], string>>> = { sent: 'sent packets', shared: 'shared state' };
+
 function formatDifference({ packet, flow, what, run, expected, actual, cause, in: member }: Difference): string {
-  const where = member === 'endFlow' ? `the end of a flow, after packet ${packet}` : `packet ${packet}`;
   const rows = [
     ['flow', flow],
     ['inline', expected],
     [run === 'moved' ? 'state moved' : 'inline again', actual],
   ];
-  return `Different ${what} at ${where}\n${table(rows, '  ')}Likely cause: ${CAUSES[cause]}\n`;
+  return `Different ${ASPECTS[what] ?? what} ${PLACES[member]} ${packet}\n${table(rows, '  ')}Likely cause: ${CAUSES[cause]}\n`;
 }
 
-function formatFinding({ same, packets, flows, moves, difference }: Finding): string {
-  if (difference) return formatDifference(difference);
+function formatBadChecksum({ packet, flow }: NonNullable<Finding['badChecksum']>): string {
+  const cause =
+    'a checksum that the NF wrote itself, or left stale in what it gave to packet.replace. Set it to 0 there, and it is filled in.';
+  return `Packet ${packet} came with right checksums and leaves with wrong ones\n${table([['flow', flow]], '  ')}Likely cause: ${cause}\n`;
+}
+
+function formatFinding({ same, packets, flows, moves, difference, badChecksum }: Finding): string {
+  if (difference) return formatDifference(difference) + (badChecksum ? formatBadChecksum(badChecksum) : '');
+  if (badChecksum) return formatBadChecksum(badChecksum);
   const counts = `${counted(packets.in, 'packet')}, ${counted(flows, 'flow')}, ${counted(moves, 'move')}`;
   return same ? `Same result when state moves after every packet (${counts}).\n` : '';
 }
 
-async function openSource(captures: readonly string[], seed: number): Promise<CaptureSource> {
+async function openSource(captures: readonly string[], chain: Chain, seed: number): Promise<CaptureSource> {
   if (captures.length > 0) return openInput(captures);
-  return sourceOf('the workload', generateWorkload({ packets: 5000, flows: 100, seed }));
+  return sourceOf('the workload', sampleTraffic(chain, seed));
 }
 
 export async function check(captures: readonly string[], flags: ConfigFlags & { json?: boolean }): Promise<number> {
@@ -53,7 +69,7 @@ export async function check(captures: readonly string[], flags: ConfigFlags & { 
   const usesStarter = flags.nf === undefined && flags.config === undefined && existsSync(STARTER_CONFIG);
   const { plan, chain } = await prepare(usesStarter ? { ...flags, config: STARTER_CONFIG } : flags);
   if (plan.nfs.length === 0) throw new UsageError('there is no NF to check; name one with --nf or -c');
-  const source = await openSource(captures, plan.seed);
+  const source = await openSource(captures, chain, plan.seed);
   const bar = new ProgressBar();
   const { found, inputError, timeWarning } = await compareRuns({ plan, chain, source, watch }, (packets) =>
     bar.update(fractionRead(source), packets),
@@ -66,5 +82,7 @@ export async function check(captures: readonly string[], flags: ConfigFlags & { 
   if (timeWarning) printWarning(timeWarning);
   if (inputError) throw new UsageError(inputError.message);
   if (found.same && found.moves === 0) printWarning('no flow has a second packet, so no state moved');
+  if (found.same && found.ticks === 0 && chain.tickers.length > 0)
+    printWarning('no flow lives until its first tick, so tickFlow was not checked');
   return found.same ? 0 : 1;
 }
