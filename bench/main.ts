@@ -23,6 +23,7 @@ import { raceNat } from './peers/nat.ts';
 import { benchRecovery } from './recovery.ts';
 import { benchReload } from './reload.ts';
 import { benchScaling } from './scaling/main.ts';
+import { benchShared } from './shared/main.ts';
 import { benchSim } from './sim.ts';
 import { benchState } from './state/state.ts';
 import { benchTakeover } from './state/takeover.ts';
@@ -53,6 +54,7 @@ const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
   recovery: benchRecovery,
   reload: benchReload,
   scaling: benchScaling,
+  shared: benchShared,
   sim: benchSim,
   state: benchState,
   takeover: benchTakeover,

@@ -8,7 +8,7 @@ import { snfCommand } from './snf.ts';
 
 const INSIDE: string = '10.0.0.0/8';
 const PUBLIC: string = '203.0.113.1';
-const SETUPS = {
+export const SETUPS = {
   cluster: ['--set', 'units.min=2', '--set', 'units.max=2'],
   inline: ['--engine', 'inline'],
   defaults: [],
