@@ -136,6 +136,19 @@ function tables({ summary }: Recording): Html[] {
   return [bill, figure('half', 'Failures', kindOf(summary), 'In the order of their marks above.', failures)];
 }
 
+/** Nothing for a chain that neither sends nor ticks. */
+function madeFigure({ summary: { packets, unsent, ticks } }: Recording): Html[] {
+  const counts: [string, number][] = [
+    ['Packets sent', packets.sent],
+    ...Object.entries(unsent).map(([cause, count]): [string, number] => [`Packets not sent: ${cause}`, count]),
+    ...Object.entries(ticks).map(([result, count]): [string, number] => [`Ticks ${result}`, count]),
+  ];
+  const rows = counts.filter(([, count]) => count > 0).map(([name, count]) => [name, formatCount(count)]);
+  if (rows.length === 0) return [];
+  const caption = 'The packets that NFs made, and the calls of tickFlow.';
+  return [figure('wide', 'Sent packets and ticks', 'measured', caption, tableOf([['', 'count'], ...rows]))];
+}
+
 export function runFigures(recording: Recording, command?: string): Html {
   const { summary, latencyUs, config } = recording;
   const spread = (title: string, name: string, quantiles: Quantiles, format: (value: number) => string): Html =>
@@ -165,6 +178,7 @@ export function runFigures(recording: Recording, command?: string): Html {
     spread('Flowlet sizes', 'size', recording.flowletBytes, formatBytes),
     spread('Gaps between flowlets', 'gap', recording.gapsUs, formatTime),
     tables(recording),
+    madeFigure(recording),
     figure('wide', 'Config', '', 'With every default. Save the YAML and pass it with -c to repeat the run.', settings),
   ]}</div>`;
 }

@@ -15,6 +15,8 @@ function countersOf({ counters, crashes, failedStarts, reloads, events }: AdminS
   return [
     ['packets_in', 'Packets that arrived.', packets.in],
     ['packets_out', 'Packets that were released.', packets.out],
+    ['packets_sent', 'Packets that NFs made.', packets.sent],
+    ['packets_unsent', 'Packets that a bound kept NFs from sending, by cause.', by('cause', counters.unsent)],
     ['packets_dropped', 'Packets that an NF dropped.', packets.dropped],
     ['packets_refused', 'Packets that met a limit or could not be read.', packets.refused],
     ['packets_nf_errors', 'Packets on which an NF failed.', packets.nfErrors],
@@ -27,6 +29,7 @@ function countersOf({ counters, crashes, failedStarts, reloads, events }: AdminS
     ['flows', 'Flows that were opened.', counters.flows],
     ['flows_reset', 'Flows that started afresh because their state was lost.', counters.flowsReset],
     ['flows_evicted', 'Unanswered flows that gave way in a full table.', counters.flowsEvicted],
+    ['ticks', 'Ticks of flows, by result.', by('result', counters.ticks)],
     ['flowlets', 'Flowlets that were placed.', counters.flowlets],
     ['state_moves', 'Flowlets that changed unit.', state.moves],
     ['state_ready', 'Moves whose state was there first.', state.ready],

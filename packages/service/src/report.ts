@@ -38,7 +38,8 @@ export interface LargeFlow {
 }
 
 /** Counts that only grow. */
-export interface Counters extends Pick<Summary, 'packets' | 'bytes' | 'bypassed' | 'state' | 'usage'> {
+export interface Counters
+  extends Pick<Summary, 'packets' | 'unsent' | 'ticks' | 'bytes' | 'bypassed' | 'state' | 'usage'> {
   readonly work: readonly NfWork[];
   readonly flows: number;
   readonly flowsReset: number;

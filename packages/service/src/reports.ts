@@ -25,6 +25,8 @@ function noWork(nfs: readonly string[]): readonly NfWork[] {
 function noCounts(nfs: readonly string[]): Counters {
   return {
     packets: { in: 0, out: 0, sent: 0, dropped: 0, refused: 0, nfErrors: 0, lost: 0, causes: {} },
+    unsent: {},
+    ticks: { fired: 0, failed: 0, skipped: 0 },
     bytes: { in: 0, out: 0 },
     bypassed: { nonIp: 0, malformed: 0 },
     state: { moves: 0, ready: 0, pulled: 0 },

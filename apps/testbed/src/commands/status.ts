@@ -8,7 +8,7 @@ import type { LargeFlow, NfWork, UnitLoad } from '@snf/service';
 import { DEFAULT_ADMIN } from '@snf/service';
 import type { AdminStatus } from '@snf/service/admin';
 import { print } from '../run/terminal/streams.ts';
-import { nonZero } from '../run/terminal/summary.ts';
+import { nonZero, packetRows } from '../run/terminal/summary.ts';
 
 const TIMEOUT_MS: number = 5000;
 const CAUSES: Readonly<Record<string, string>> = {
@@ -19,16 +19,13 @@ const PROTOCOLS: Readonly<Record<number, string>> = { 1: 'icmp', 6: 'tcp', 17: '
 
 function overview(status: AdminStatus): string {
   const { counters, latencyUs, reloads } = status;
-  const { packets, bytes } = counters;
-  const { dropped, refused, nfErrors, lost } = packets;
-  const missing = nonZero({ dropped, refused, 'failed in an NF': nfErrors, lost });
+  const { bytes } = counters;
   const latency = Object.entries(latencyUs).map(([name, us]) => `${name} ${formatDuration(us)}`);
   const rows: string[][] = [
     ['Service', `${status.outage ?? status.state}, up ${formatDuration(status.uptimeSeconds * 1e6)}`],
     ['Ingress', status.ingresses.join(', ')],
     ['Chain', status.nfs.join(', ') || 'no NF'],
-    ['Packets', [`${formatCount(packets.in)} in`, `${formatCount(packets.out)} out`, ...missing].join(', ')],
-    ['Causes', nonZero(packets.causes).join(', ')],
+    ...packetRows(counters),
     ['Discards', nonZero(counters.discards).join(', ')],
     ['Bytes', `${formatBytes(bytes.in)} in, ${formatBytes(bytes.out)} out`],
     ['Flows', `${formatCount(status.liveFlows)} live, ${formatCount(counters.flows)} in all`],
@@ -91,7 +88,7 @@ export async function status({ admin = DEFAULT_ADMIN, json }: { admin?: Endpoint
     const cause = CAUSES[error.code] ?? causeOf(error);
     throw new RunError(`no service at ${formatEndpoint(admin)}: ${cause}; --admin must match that of snf serve`);
   });
-  if (!json && answer.recentWork === undefined)
+  if (!json && answer.counters.ticks === undefined)
     throw new RunError(`the service at ${formatEndpoint(admin)} is an older snf; use its own snf status, or --json`);
   await print(json ? `${JSON.stringify(answer)}\n` : formatStatus(answer));
   return 0;

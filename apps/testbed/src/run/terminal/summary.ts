@@ -7,6 +7,18 @@ export function nonZero(counts: Readonly<Record<string, number>>): string[] {
   return Object.entries(counts).flatMap(([name, count]) => (count > 0 ? [`${formatCount(count)} ${name}`] : []));
 }
 
+/** What became of the packets and the ticks. A row without text is not to be shown. */
+export function packetRows({ packets, unsent, ticks }: Pick<Summary, 'packets' | 'unsent' | 'ticks'>): string[][] {
+  const { sent, dropped, refused, nfErrors, lost } = packets;
+  const others = nonZero({ sent, dropped, refused, 'failed in an NF': nfErrors, lost });
+  return [
+    ['Packets', [`${formatCount(packets.in)} in`, `${formatCount(packets.out)} out`, ...others].join(', ')],
+    ['Causes', nonZero(packets.causes).join(', ')],
+    ['Unsent', nonZero(unsent).join(', ')],
+    ['Ticks', nonZero(ticks).join(', ')],
+  ];
+}
+
 function twoDecimals(value: number): number {
   return Number(value.toFixed(2));
 }
@@ -29,12 +41,9 @@ function timeLine({ seconds, packets, engine }: Summary): string {
 }
 
 export function formatSummary(summary: Summary): string {
-  const { packets, bytes, units, state, bypassed } = summary;
-  const { dropped, refused, nfErrors, lost } = packets;
-  const missing = nonZero({ dropped, refused, 'failed in an NF': nfErrors, lost });
+  const { bytes, units, state, bypassed } = summary;
   const rows: string[][] = [
-    ['Packets', [`${formatCount(packets.in)} in`, `${formatCount(packets.out)} out`, ...missing].join(', ')],
-    ['Causes', nonZero(packets.causes).join(', ')],
+    ...packetRows(summary),
     ['Bypassed', nonZero({ 'not IP': bypassed.nonIp, malformed: bypassed.malformed }).join(', ')],
     ['Bytes', `${formatBytes(bytes.in)} in, ${formatBytes(bytes.out)} out`],
     ['Flows', `${formatCount(summary.flows)}, in ${counted(summary.flowlets, 'flowlet')}`],
