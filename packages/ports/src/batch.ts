@@ -26,6 +26,8 @@ export class Batch implements LiveBatch {
   readonly sourcePorts: Uint16Array;
   /** The ECN field of each outer IP header: as it came, and once it is released, as it is to leave. */
   readonly outerEcns: Uint8Array;
+  /** Set where the release has changed a source MAC that was the same as the destination's. */
+  readonly disguised: Uint8Array;
   readonly peers: (Peer | undefined)[];
   /** The listener's, and one for each send that may still read `bytes`. */
   holds: number = 0;
@@ -48,6 +50,7 @@ export class Batch implements LiveBatch {
     this.datagramOffsets = new Int32Array(slots);
     this.sourcePorts = new Uint16Array(slots);
     this.outerEcns = new Uint8Array(slots);
+    this.disguised = new Uint8Array(slots);
     this.peers = new Array<Peer | undefined>(slots).fill(undefined);
   }
 
@@ -63,7 +66,7 @@ export class Batch implements LiveBatch {
       this.capturedLengths[i] = this.wireLengths[i] = source.capturedLengths[i];
       this.linkTypes[i] = source.linkTypes[i];
       this.timesUs[i] = nowUs;
-      this.omitted[i] = 0;
+      this.omitted[i] = this.disguised[i] = 0;
       this.tenants[i] = source.tenants[i];
       this.datagramOffsets[i] = source.datagramOffsets[i];
       this.sourcePorts[i] = source.sourcePorts[i];

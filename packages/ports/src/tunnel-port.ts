@@ -40,6 +40,8 @@ enum OuterBytes {
   ipv6 = 48,
 }
 
+const MAC_BYTES: number = 6;
+
 /** The largest packet that Gateway Load Balancer carries. */
 const GWLB_MTU: number = 8500;
 
@@ -50,17 +52,18 @@ function nameIpVersion(view: DataView, headerAt: number, frameAt: number): void 
 
 /**
  * A Linux tunnel device with ARP off addresses its frames from and to itself. It takes one back only if the
- * destination is still its own and the source is not. All other frames are left alone.
+ * destination is still its own and the source is not. All other frames are left alone. Returns whether it was changed.
  */
-function avoidOwnSourceMac(view: DataView, frameAt: number): void {
+function avoidOwnSourceMac(view: DataView, frameAt: number): boolean {
   const high = view.getInt32(frameAt);
   const low = view.getUint16(frameAt + 4);
-  if (high !== view.getInt32(frameAt + 6) || low !== view.getUint16(frameAt + 10)) return;
+  if (high !== view.getInt32(frameAt + 6) || low !== view.getUint16(frameAt + 10)) return false;
   const isDeviceAddress = (high & 0x01000000) === 0 && (high | low) !== 0;
-  if (!isDeviceAddress) return;
+  if (!isDeviceAddress) return false;
   const locallyAdministered = 0x02000000;
   view.setInt32(frameAt + 6, high | locallyAdministered);
   view.setUint16(frameAt + 10, low ^ 1);
+  return true;
 }
 
 export class TunnelPort implements Port, TransportListener {
@@ -108,9 +111,15 @@ export class TunnelPort implements Port, TransportListener {
     return this.send(batch, index, frame);
   }
 
-  send(batch: LiveBatch, index: number, { bytes }: MadeFrame): boolean {
+  send(live: LiveBatch, index: number, { bytes }: MadeFrame): boolean {
     if (this.ingress.mode === 'mirror') return true;
-    return this.releaseMade(wayBackOf(batch as Batch, index), bytes, batch.capturedLengths[index]);
+    const batch = live as Batch;
+    if (batch.disguised[index] !== 0) {
+      // Its MACs were taken from the released packet, and the device would not know the changed one as its own.
+      const deviceMac = batch.bytes.subarray(batch.offsets[index], batch.offsets[index] + MAC_BYTES);
+      for (const at of [0, MAC_BYTES]) bytes.set(deviceMac, at);
+    }
+    return this.releaseMade(wayBackOf(batch, index), bytes, batch.capturedLengths[index]);
   }
 
   routeOf(batch: LiveBatch, index: number): Uint8Array {
@@ -265,7 +274,7 @@ export class TunnelPort implements Port, TransportListener {
   private transmit(batch: Batch, index: number): void {
     const frameAt = batch.offsets[index];
     const linkType = batch.linkTypes[index];
-    if (linkType === LinkType.ethernet) avoidOwnSourceMac(batch.view, frameAt);
+    if (linkType === LinkType.ethernet && avoidOwnSourceMac(batch.view, frameAt)) batch.disguised[index] = 1;
     // RFC 6040's normal mode if the peer used it. Any other peer might lose a mark, and gets compatibility mode.
     if (batch.outerEcns[index] !== Ecn.notCapable) {
       batch.outerEcns[index] = ecnOf(this.parse(batch, frameAt, batch.capturedLengths[index], linkType));

@@ -73,6 +73,18 @@ describe.for(process.platform === 'linux' ? ['with', 'without'] : [])('made fram
     expect([port.namesTenants, ...peer.heard.map((each) => each.port)]).toEqual([true, sender.port, sender.port]);
   });
 
+  it('are addressed to a device that addressed itself, also after its packet was released', async () => {
+    const came = frame('came').copyWithin(6, 0, 6);
+    const { port, batch, replies } = await holding(await libcFor(), vxlan(7, came));
+    port.release(batch, 0);
+    const released = batch.bytes.subarray(batch.offsets[0], batch.offsets[0] + came.length);
+    const answer = Buffer.concat([released.subarray(6, 12), released.subarray(0, 6), released.subarray(12)]);
+    port.send(batch, 0, made(answer));
+    const [first, second] = await replies(2);
+    expect(first).not.toBe(hex([vxlan(7, came)])[0]);
+    expect(second).toBe(first);
+  });
+
   it('may always be as long as the packet that came', async () => {
     const came = frame('x'.repeat(9000));
     const tunnel = { kind: 'geneve', mode: 'gwlb' };
