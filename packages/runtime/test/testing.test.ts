@@ -125,7 +125,7 @@ test('shared state crosses flows, drops packets and is forgotten', () => {
     sharedTimeout: () => 1e6,
     processPacket: (packet, ctx) => ctx.share(packet.srcIp, packet.srcPort),
     processShared(port, ctx) {
-      if (port === 13) throw new Error('unlucky');
+      if (port === 13) ctx.reply();
       ctx.put('ports', [...(ctx.get('ports') ?? []), port]);
       ctx.emit(ctx.key);
       return ctx.get('ports').length > 1 ? 'drop' : 'forward';
@@ -137,5 +137,7 @@ test('shared state crosses flows, drops packets and is forgotten', () => {
   expect([second.verdict, second.events[0].data]).toEqual(['drop', '10.0.0.1']);
   run.advance('2s');
   expect(run.send(udp('10.0.0.2:1', '198.51.100.1:53')).shared).toEqual({ hosts: { '10.0.0.2': { ports: [1] } } });
-  expect(() => run.send(udp('10.0.0.2:13', '198.51.100.1:53'))).toThrow('in processShared: unlucky');
+  expect(() => run.send(udp('10.0.0.2:13', '198.51.100.1:53'))).toThrow(
+    'in processShared: a shared key has no ctx.reply',
+  );
 });

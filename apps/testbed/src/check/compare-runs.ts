@@ -4,7 +4,7 @@ import { type CaptureBatch, CaptureError } from '@snf/capture';
 import type { CaptureSource } from '@snf/capture/node';
 import { Pipeline } from '@snf/core';
 import { flowDetector, lastEstimator } from '@snf/flowlet';
-import type { Chain } from '@snf/runtime/internal';
+import { type Chain, DEFAULT_SHARED_LIMITS } from '@snf/runtime/internal';
 import type { Plan } from '../config/plan.ts';
 import { type ChanceWatch, CLOCK_SHIFT_MS } from './chance.ts';
 import { type Difference, describeFlow, firstDifference } from './difference.ts';
@@ -42,7 +42,7 @@ export async function compareRuns(
   onProgress: (packets: number) => void,
 ): Promise<{ found: Finding; inputError: Error | undefined; timeWarning: string | undefined }> {
   const setPaused = (isPaused: boolean): void => void Object.assign(pipeline.admitter, { isPaused });
-  const keys = new SharedKeys(chain, plan.shared, plan.flows.maxStateBytes);
+  const keys = new SharedKeys(chain, plan.shared ?? DEFAULT_SHARED_LIMITS, plan.flows.maxStateBytes);
   const recorder = new Recorder(chain, keys, watch, () => setPaused(true));
   const destination = { write: (batch: CaptureBatch): void => recorder.leave(batch), events: (): void => {} };
   // Flowlets play no part here, and what a user's strategy draws must not be laid to an NF.

@@ -56,6 +56,15 @@ class KeyContext implements SharedContext {
   }
 }
 
+// Plug-ins run without a type check, so what only a flow's `ctx` has must not read as undefined here.
+for (const member of ['reply', 'send', 'share', 'random', 'flow', 'translated', 'direction', 'returning', 'tenant']) {
+  Object.defineProperty(KeyContext.prototype, member, {
+    get(): never {
+      throw new TypeError(`a shared key has no ctx.${member}; use it in processPacket, and share what is needed here`);
+    },
+  });
+}
+
 interface Step {
   readonly sharer: Sharer;
   readonly context: KeyContext;
