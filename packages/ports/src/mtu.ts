@@ -1,5 +1,5 @@
 /** Where the system does not tell, as on plain Ethernet. */
-export const ASSUMED_MTU: number = 1500;
+const ASSUMED_MTU: number = 1500;
 export const MAX_IP_BYTES: number = 65_535;
 const FRESH_MS: number = 1000;
 
