@@ -1,3 +1,4 @@
+export { default as firewall } from './firewall/index.ts';
 export { default as ids } from './ids.ts';
 export { default as lb } from './lb/index.ts';
 export { default as nat } from './nat/index.ts';

@@ -1,8 +1,9 @@
 import { TcpFlag } from '@snf/packet';
 import { fragmentFrame } from '@snf/packet/internal';
+import { testNf } from '@snf/runtime/testing';
 import { describe, expect, it } from 'vitest';
 import lb from '../src/lb/index.ts';
-import { destinationOf, errorAbout, frame, icmp, sourceOf } from './frames.ts';
+import { destinationOf, errorAbout, frame, icmp, ip, sourceOf } from './frames.ts';
 import { pipeline } from './pipeline.ts';
 
 const link = (vip, backends) => ({ name: 'lb', nf: lb, options: { vip, backends, log: false } });
@@ -18,6 +19,44 @@ describe.each([
     const [send, more] = [lbWith(vip, backend), { protocol, payload: 'hello' }];
     expect(send(frame(client, vip, more))).toEqual(frame(client, backend, more));
     expect(send(frame(backend, client, more))).toEqual(frame(vip, client, more));
+  });
+
+  const drained = [{ address: backend, weight: 0 }];
+
+  it.each([
+    ['with a port', vip, [backend]],
+    ['without a port or a backend', ip(vip), drained],
+  ])('answers a ping to a vip %s', (_, written, backends) => {
+    const echo = { icmpId: 7, icmpSeq: 3, payload: 'hello' };
+    const { verdict, sent } = testNf(lb, { vip: written, backends }).send(icmp(client, vip, echo));
+    expect([verdict, sent.length]).toEqual(['drop', 1]);
+    const { dstIp, icmpType, icmpId, icmpSeq, payload } = sent[0].packet;
+    const answer = [dstIp, icmpType, icmpId, icmpSeq, Buffer.from(payload).toString()];
+    expect(answer).toEqual([ip(client), version === 'IPv4' ? 0 : 129, 7, 3, 'hello']);
+  });
+
+  it('rejects new connections from the vip while no backend has weight', () => {
+    const run = testNf(lb, { vip, backends: drained, log: true });
+    const { verdict, sent } = run.send(frame(client, vip, { protocol: 'tcp', tcpFlags: TcpFlag.syn }));
+    expect([verdict, sourceOf(sent[0].frame), sent[0].packet.tcpFlags]).toEqual([
+      'reject',
+      vip,
+      TcpFlag.rst | TcpFlag.ack,
+    ]);
+    expect([run.warnings.length, run.end()]).toEqual([1, []]);
+  });
+
+  it('keeps open flows when all weights go, and takes rejected ones when one is back', () => {
+    const [send, other] = [lbWith(vip, backend), client.replace('40000', '40001')];
+    const late = [frame(other, vip), frame(other, vip, { protocol: 'tcp', tcpFlags: TcpFlag.syn })];
+    send(frame(client, vip));
+    send.reconfigure(link(vip, drained));
+    expect(send.all([frame(client, vip), ...late, ...late])).toEqual([
+      frame(client, backend),
+      ...Array(4).fill('reject'),
+    ]);
+    send.reconfigure(link(vip, [backend]));
+    expect(send.all(late).map(destinationOf)).toEqual([backend, backend]);
   });
 
   it('takes fragments along, last first', () => {
@@ -59,7 +98,7 @@ describe('lb', () => {
   });
 
   it("leaves alone what is not for the vip's port", () => {
-    const pings = [icmp(CLIENT, VIP, { icmpType: 8, icmpId: 80 }), icmp(CLIENT, VIP, { icmpType: 0, icmpId: 80 })];
+    const pings = [icmp(CLIENT, BACKEND, { icmpType: 8, icmpId: 80 }), icmp(CLIENT, VIP, { icmpType: 0, icmpId: 80 })];
     const others = [...pings, frame(CLIENT, '198.51.100.1:81'), frame(CLIENT, BACKEND), frame(BACKEND, CLIENT)];
     expect(lbWith(VIP, BACKEND).all(others)).toEqual(others);
   });
@@ -108,7 +147,7 @@ describe('lb', () => {
     ['web:80', [BACKEND], 'vip: "web" is not an IP address'],
     ['198.51.100.1:0', [BACKEND], 'vip: "198.51.100.1:0" needs a port'],
     [VIP, [], 'backends: at least one'],
-    [VIP, [{ address: BACKEND, weight: 0 }], 'backends: at least one'],
+    [VIP, ['0.0.0.0'], "backends: 0.0.0.0:80 is no host's address"],
     [VIP, [{ address: BACKEND, weight: -1 }], 'backends: the weight of 192.0.2.1:8080 must be'],
     [VIP, [{ address: BACKEND, wieght: 2 }], 'is not ADDR, ADDR:PORT or { address, weight }'],
     [VIP, [null], 'backends: null is not ADDR'],
@@ -124,7 +163,7 @@ describe("lb's hashing", () => {
   const CONNECTIONS = 20_000;
   /** The last byte of the backend's address, for each of many connections from neighbouring hosts and ports. */
   function picks(backends) {
-    const config = lb.setup(link(VIP, backends).options);
+    const config = lb.setup(link(VIP, backends).options, {});
     return Array.from({ length: CONNECTIONS }, (_, at) => {
       const client = { srcAddress: 0x0a00_0000 + (at % 100), srcPort: 1024 + Math.floor(at / 100) };
       const key = { protocol: 6, ...client, dstAddress: config.vip.address, dstPort: 80 };

@@ -13,7 +13,7 @@ export function parsed(frame) {
 
 const SETTINGS = { seed: 1, maxStateBytes: 1_000_000 };
 
-/** Admission and a chain in one process. The function returned gives the frame that leaves, 'drop' or a Refusal. */
+/** Admission and a chain in one process. The function returned gives the frame that leaves, a verdict or a Refusal. */
 export function pipeline(...links) {
   let chain = new Chain(links, SETTINGS);
   const admission = new Admission({ maxFlows: 1000, stages: chain.stages });
@@ -36,6 +36,7 @@ export function pipeline(...links) {
     if (!store.has(slot)) openFlow(store, slot, admission);
     const occasion = { flow: slot, flags: admission.flags, nowUs: admission.flowTimeUs, number: ++packets };
     const outcome = runPacket(chain, store, occasion, packet);
+    if (outcome === Outcome.reject) return 'reject';
     if (outcome > Outcome.drop) throw new Error(chain.error);
     return outcome === Outcome.drop ? 'drop' : frame;
   };

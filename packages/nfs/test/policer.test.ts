@@ -1,3 +1,4 @@
+import { testNf } from '@snf/runtime/testing';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import policer from '../src/policer/index.ts';
@@ -7,7 +8,7 @@ import { pipeline } from './pipeline.ts';
 const EPOCH_US = 1.8e15;
 const [HOST, SERVER] = ['10.0.0.1:40000', '198.51.100.7:53'];
 const start = (rate, burst, classes = []) =>
-  pipeline({ name: 'policer', nf: policer, options: { rate, burst, classes } });
+  pipeline({ name: 'policer', nf: policer, options: { per: 'flow', inside: [], rate, burst, classes } });
 const sized = (bytes, src = HOST, dst = SERVER) => frame(src, dst, { payload: new Uint8Array(bytes - 42) });
 const passes = (send, input, timeUs = 0) => send(input, EPOCH_US + timeUs) !== 'drop';
 
@@ -148,5 +149,45 @@ describe('policer', () => {
     [{ protocol: 'icmp', port: ['1'] }, 'the protocol icmp has no ports'],
   ])('rejects the class %j', (entry, message) => {
     expect(() => start(8, 100, [{}, entry])).toThrow(`policer: classes: entry 2: ${message}`);
+  });
+});
+
+describe('policer per host', () => {
+  const perHost = (options = {}) => {
+    const run = testNf(policer, { per: 'host', rate: 800, burst: 200, ...options });
+    return {
+      run,
+      passing: (...inputs) => inputs.map((input) => Number(run.send(input).verdict === 'forward')).join(''),
+    };
+  };
+
+  it('gives all flows of a host one bucket, whoever began them', () => {
+    const { run, passing } = perHost();
+    const others = [sized(100, '198.51.100.8:1', '10.0.0.1:2'), sized(100, '10.0.0.1:3'), sized(200, '10.0.0.2:1')];
+    expect(passing(sized(100), ...others)).toBe('1101');
+    run.advance('1s');
+    expect(passing(sized(100, '10.0.0.1:4'), sized(100))).toBe('10');
+  });
+
+  it("charges a flow's first sender when neither end is inside", () => {
+    const [a, b, server] = ['[2001:db8::a]', '[2001:db8::b]', '[2001:db8::1]:53'];
+    const inputs = [sized(100, `${a}:1`, server), sized(100, server, `${a}:1`), sized(100, `${b}:1`, server)];
+    expect(perHost().passing(inputs[0], inputs[1], sized(100, `${a}:2`, server), inputs[2])).toBe('1001');
+  });
+
+  it('gives a host a bucket for each class', () => {
+    const { passing } = perHost({ classes: [{ port: 53, burst: 100 }] });
+    expect(passing(sized(100), sized(100, '10.0.0.1:2'), sized(200, HOST, '198.51.100.7:80'))).toBe('101');
+  });
+
+  it('remembers a debt for as long as it lasts', () => {
+    const { run, passing } = perHost({ rate: 8 });
+    expect(passing(sized(9000))).toBe('1');
+    run.advance('2h');
+    expect(passing(sized(9000, '10.0.0.1:2'))).toBe('0');
+  });
+
+  it('shares nothing per flow', () => {
+    expect(policer.sharedTimeout(policer.setup({ per: 'flow', inside: [], rate: 8, classes: [] }))).toBe(0);
   });
 });

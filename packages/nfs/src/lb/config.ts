@@ -1,6 +1,6 @@
-import type { OptionSchema, OptionValues } from '@snf/runtime';
+import type { OptionSchema, OptionValues, SetupContext } from '@snf/runtime';
 import { naming } from '../options.ts';
-import { type Endpoint, formatEndpoint, parseEndpoint } from './endpoint.ts';
+import { type Endpoint, formatEndpoint, isUnspecified, parseEndpoint } from './endpoint.ts';
 import { type Backend, Maglev } from './maglev.ts';
 
 /** Leaves each backend 65 slots of the table, so that equal shares differ by under 2%. */
@@ -24,13 +24,18 @@ export interface LbConfig {
   readonly log: boolean;
 }
 
-export function lbConfig(options: OptionValues<typeof lbOptions>): LbConfig {
+export function lbConfig(options: OptionValues<typeof lbOptions>, { warn }: SetupContext): LbConfig {
   const vip = naming('vip', () => parseEndpoint(options.vip));
   const backends = naming('backends', () => parseBackends(options.backends, vip));
-  return { vip, maglev: new Maglev(backends), backends, log: options.log };
+  const hasWeight = backends.some(({ weight }) => weight > 0);
+  if (!hasWeight) warn('no backend has a weight above 0, so new connections are rejected');
+  // A rejected flow is translated too, to no host: only then does a reload that brings a backend open it afresh.
+  const nobody: Backend = { address: typeof vip.address === 'number' ? 0 : 0n, port: vip.port, weight: 1 };
+  return { vip, maglev: new Maglev(hasWeight ? backends : [nobody]), backends, log: options.log };
 }
 
 function parseBackends(entries: readonly unknown[], vip: Endpoint): Backend[] {
+  if (entries.length === 0) throw new Error('at least one is needed');
   if (entries.length > MAX_BACKENDS) throw new Error(`${entries.length} are given, and the limit is ${MAX_BACKENDS}`);
   const backends = entries.map((entry) => parseBackend(entry, vip));
   const seen = new Set<string>();
@@ -38,10 +43,10 @@ function parseBackends(entries: readonly unknown[], vip: Endpoint): Backend[] {
     const name = formatEndpoint(backend);
     if (typeof backend.address !== typeof vip.address) throw new Error(`${name} is not of the vip's IP version`);
     if (name === formatEndpoint(vip)) throw new Error(`${name} is the vip itself`);
+    if (isUnspecified(backend.address)) throw new Error(`${name} is no host's address`);
     if (seen.has(name)) throw new Error(`${name} is listed twice; give it a weight instead`);
     seen.add(name);
   }
-  if (!backends.some(({ weight }) => weight > 0)) throw new Error('at least one with a weight above 0 is needed');
   return backends;
 }
 

@@ -2,6 +2,11 @@ import { type Address, formatAddress, parseAddress } from '@snf/runtime';
 
 export const ANY_PORT: number = 0;
 
+/** 0.0.0.0 or ::, which no host has. */
+export function isUnspecified(address: Address): boolean {
+  return address === 0 || address === 0n;
+}
+
 export interface Endpoint {
   readonly address: Address;
   readonly port: number;

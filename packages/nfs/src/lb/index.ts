@@ -12,7 +12,7 @@ import {
   type Verdict,
 } from '@snf/runtime';
 import { type LbConfig, lbConfig, lbOptions } from './config.ts';
-import { ANY_PORT, type Endpoint, formatEndpoint } from './endpoint.ts';
+import { ANY_PORT, type Endpoint, formatEndpoint, isUnspecified } from './endpoint.ts';
 
 interface LbState {
   backend: string;
@@ -58,6 +58,25 @@ function towardsBackend({ protocol, srcAddress, srcPort, dstPort }: FlowKey, { v
   };
 }
 
+/** A fragment holds only a part of the data to echo. */
+function isPingOf(vip: Endpoint, packet: Packet): boolean {
+  const { protocol } = packet;
+  if (protocol !== Protocol.icmp && protocol !== Protocol.icmpv6) return false;
+  const echoRequest = protocol === Protocol.icmp ? 8 : 128;
+  return packet.icmpType === echoRequest && packet.dstAddress === vip.address && !packet.isFragment;
+}
+
+function answerPing(ctx: Context<LbConfig, LbState>): Verdict {
+  ctx.reply();
+  return 'drop';
+}
+
+function withoutBackend(packet: Packet, ctx: Context<LbConfig, LbState>): Verdict {
+  const { vip } = ctx.config;
+  if (isPingOf(vip, packet)) return answerPing(ctx);
+  return packet.dstAddress === vip.address ? 'reject' : 'drop';
+}
+
 const lb: Nf<OptionSchema, unknown> = defineNf({
   name: 'lb',
   description: 'Spreads the connections to a virtual address over weighted backends.',
@@ -82,9 +101,13 @@ const lb: Nf<OptionSchema, unknown> = defineNf({
 
   processPacket(packet: Packet, ctx: Context<LbConfig, LbState>): Verdict {
     const translated = ctx.translated;
-    if (translated === undefined) return 'forward';
+    if (translated === undefined) return isPingOf(ctx.config.vip, packet) ? answerPing(ctx) : 'forward';
     const packets = ctx.get('packets') ?? 0;
-    if (packets === 0) ctx.put('backend', formatEndpoint(endsOf(ctx.flow, translated, ctx.config.vip).backend));
+    if (packets === 0) {
+      const { backend } = endsOf(ctx.flow, translated, ctx.config.vip);
+      if (isUnspecified(backend.address)) return withoutBackend(packet, ctx);
+      ctx.put('backend', formatEndpoint(backend));
+    }
     ctx.put('packets', packets + 1);
 
     // `rewrite` would hide a router on the client's side behind the backend's address.

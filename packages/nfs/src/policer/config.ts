@@ -1,5 +1,6 @@
-import { type Address, AddressSet, type FlowKey, type OptionSchema, type OptionValues, Protocol } from '@snf/runtime';
-import { naming, parsePorts } from '../options.ts';
+import { type Address, AddressSet, type FlowKey, type OptionSchema, type OptionValues } from '@snf/runtime';
+import { naming, PRIVATE_NETWORKS, parsePorts, parseProtocol } from '../options.ts';
+import { hasPorts, isInRanges, type PortRanges } from '../ports.ts';
 
 /** A token is a millionth of a bit, so a rate in bits per second earns that many whole tokens per microsecond. */
 export const TOKENS_PER_BYTE: number = 8e6;
@@ -11,14 +12,25 @@ const MAX_BURST_BYTES: number = 2 ** 30;
 const DEFAULT_BURSTS_PER_SECOND: number = 10;
 const MIN_DEFAULT_BURST_BYTES: number = 15_000;
 
+/** The most that a bucket can owe: one frame of Linux's largest offload. */
+const MAX_FRAME_BYTES: number = 2 ** 19;
+
 export const policerOptions = {
-  rate: { type: 'rate', default: '1Mbps', min: 1, description: "A flow's sustained rate, both directions together." },
+  per: { type: 'string', choices: ['flow', 'host'], default: 'flow', description: 'What has a bucket of its own.' },
+  inside: {
+    type: 'string',
+    list: true,
+    default: PRIVATE_NETWORKS,
+    description:
+      "With per: host, the CIDRs of the hosts. A flow with both ends or neither there is its first sender's.",
+  },
+  rate: { type: 'rate', default: '1Mbps', min: 1, description: "A bucket's sustained rate, both directions together." },
   burst: {
     type: 'size',
     optional: true,
     min: 1,
     max: MAX_BURST_BYTES,
-    description: "The size of a flow's bucket. By default 100 ms at the rate, and at least 15KB.",
+    description: 'The size of a bucket. By default 100 ms at the rate, and at least 15KB.',
   },
   classes: {
     type: 'object',
@@ -41,7 +53,9 @@ export const policerOptions = {
 
 type Options = OptionValues<typeof policerOptions>;
 
-interface Limit {
+export interface Limit {
+  /** 0 for the policer's own, and from 1 for the classes'. */
+  readonly number: number;
   readonly tokensPerUs: number;
   readonly burstTokens: number;
 }
@@ -49,22 +63,26 @@ interface Limit {
 /** A condition that is undefined always holds. */
 interface FlowClass {
   readonly addresses: AddressSet | undefined;
-  readonly portRanges: readonly (readonly [number, number])[] | undefined;
+  readonly portRanges: PortRanges | undefined;
   readonly protocol: number | undefined;
   readonly limit: Limit;
 }
 
 export interface PolicerConfig {
+  /** Undefined when each flow has its own bucket. */
+  readonly hosts: AddressSet | undefined;
   readonly classes: readonly FlowClass[];
   readonly limit: Limit;
 }
 
 export function policerConfig(options: Options): PolicerConfig {
+  const inside = naming('inside', () => new AddressSet(options.inside));
   return {
+    hosts: options.per === 'host' ? inside : undefined,
     classes: options.classes.map((entry, index) =>
-      naming(`classes: entry ${index + 1}`, () => parseClass(entry, options)),
+      naming(`classes: entry ${index + 1}`, () => parseClass(entry, index + 1, options)),
     ),
-    limit: limitFrom(options.rate, options.burst),
+    limit: limitFrom(0, options.rate, options.burst),
   };
 }
 
@@ -78,28 +96,27 @@ export function limitOf(flow: FlowKey, { classes, limit }: PolicerConfig): Limit
   return limit;
 }
 
-/** An ICMP query's identifier stands in its key as a port, but is none. */
-function hasPorts(protocol: number): boolean {
-  const { tcp, udp, sctp, dccp, udplite } = Protocol;
-  return protocol === tcp || protocol === udp || protocol === sctp || protocol === dccp || protocol === udplite;
+/** The time in which the emptiest bucket fills, after which it need not be remembered. */
+export function refillUs({ classes, limit }: PolicerConfig): number {
+  const limits = [limit, ...classes.map((one) => one.limit)];
+  const owed = MAX_FRAME_BYTES * TOKENS_PER_BYTE;
+  return Math.ceil(Math.max(...limits.map(({ burstTokens, tokensPerUs }) => (burstTokens + owed) / tokensPerUs)));
 }
 
 function hasEnd({ addresses, portRanges }: FlowClass, address: Address, port: number): boolean {
   if (addresses !== undefined && !addresses.has(address)) return false;
-  if (portRanges === undefined) return true;
-  for (const range of portRanges) if (port >= range[0] && port <= range[1]) return true;
-  return false;
+  return portRanges === undefined || isInRanges(portRanges, port);
 }
 
 function defaultBurstBytes(rateBps: number): number {
   return Math.min(Math.max(rateBps / 8 / DEFAULT_BURSTS_PER_SECOND, MIN_DEFAULT_BURST_BYTES), MAX_BURST_BYTES);
 }
 
-function limitFrom(rateBps: number, burstBytes: number = defaultBurstBytes(rateBps)): Limit {
-  return { tokensPerUs: Math.round(rateBps), burstTokens: Math.round(burstBytes * TOKENS_PER_BYTE) };
+function limitFrom(number: number, rateBps: number, burstBytes: number = defaultBurstBytes(rateBps)): Limit {
+  return { number, tokensPerUs: Math.round(rateBps), burstTokens: Math.round(burstBytes * TOKENS_PER_BYTE) };
 }
 
-function parseClass(entry: Options['classes'][number], defaults: Options): FlowClass {
+function parseClass(entry: Options['classes'][number], number: number, defaults: Options): FlowClass {
   const protocol = entry.protocol === undefined ? undefined : parseProtocol(entry.protocol);
   if (entry.port !== undefined && protocol !== undefined && !hasPorts(protocol)) {
     throw new Error(`the protocol ${entry.protocol} has no ports`);
@@ -108,13 +125,6 @@ function parseClass(entry: Options['classes'][number], defaults: Options): FlowC
     addresses: entry.address && new AddressSet(entry.address),
     portRanges: entry.port?.map(parsePorts),
     protocol,
-    limit: limitFrom(entry.rate ?? defaults.rate, entry.burst ?? defaults.burst),
+    limit: limitFrom(number, entry.rate ?? defaults.rate, entry.burst ?? defaults.burst),
   };
-}
-
-function parseProtocol(text: string): number {
-  const named = Object.entries(Protocol).find(([name]) => name === text.toLowerCase());
-  if (named !== undefined) return named[1];
-  if (/^\d+$/.test(text) && Number(text) <= 0xff) return Number(text);
-  throw new Error(`"${text}" is not a protocol: give ${Object.keys(Protocol).join(', ')} or a number up to 255`);
 }

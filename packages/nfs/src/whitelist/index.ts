@@ -9,13 +9,13 @@ import {
   Protocol,
   type Verdict,
 } from '@snf/runtime';
-import { naming, PRIVATE_IPV4 } from '../options.ts';
+import { naming, PRIVATE_NETWORKS } from '../options.ts';
 
 const whitelistOptions = {
   inside: {
     type: 'string',
     list: true,
-    default: [...PRIVATE_IPV4, 'fc00::/7', 'fe80::/10'],
+    default: PRIVATE_NETWORKS,
     description: 'The addresses that may start a UDP flow, as CIDRs.',
   },
 } as const satisfies OptionSchema;

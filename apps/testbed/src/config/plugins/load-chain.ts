@@ -10,6 +10,7 @@ export type AnyNf = ChainLink['nf'];
 export const BUILTIN_NFS: Readonly<Record<string, () => Promise<{ default: AnyNf }>>> = {
   nat: () => import('@snf/nfs/nat'),
   lb: () => import('@snf/nfs/lb'),
+  firewall: () => import('@snf/nfs/firewall'),
   ids: () => import('@snf/ids'),
   whitelist: () => import('@snf/nfs/whitelist'),
   policer: () => import('@snf/nfs/policer'),
