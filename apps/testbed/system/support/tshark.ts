@@ -3,6 +3,7 @@ import { promisify } from 'node:util';
 
 export const CHECKSUM_FIELDS = ['ip', 'tcp', 'udp', 'icmp', 'icmpv6'].map((layer) => `${layer}.checksum.status`);
 export const GOOD_CHECKSUM = '1';
+export const BAD_CHECKSUM = '0';
 
 const PREFERENCES = [
   'ip.check_checksum:TRUE',
