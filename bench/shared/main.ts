@@ -33,7 +33,7 @@ async function digestOf(path: string, isKept: (view: DataView, at: number) => bo
 }
 
 function counting(nf: keyof typeof KEYS, setup: Setup, workload: Workload): Job {
-  const flags = ['--nf', `./bench/shared/${nf}.ts`, '--set', `nf.count.mark=${DROPPED_PACKET * SIZE_BYTES}`];
+  const flags = ['--nf', `./bench/shared/nfs/${nf}.ts`, '--set', `nf.count.mark=${DROPPED_PACKET * SIZE_BYTES}`];
   return {
     name: `count ${nf}, ${setup}`,
     workload,
