@@ -1,7 +1,7 @@
 import { repairIpv4Checksum, wordDelta } from './checksum.ts';
 import type { Layout } from './layout.ts';
 
-export enum IpHeader {
+enum IpHeader {
   ipv4Bytes = 20,
   ipv6Bytes = 40,
 }

@@ -61,7 +61,7 @@ export class PacketView extends HeaderFields implements Packet {
 
   /** Call after the last change: as `keepLent`, and repairs an Ethernet FCS that was valid before the first. */
   finish(): void {
-    if (this.hasLent) this.keepLent();
+    if (this.hasLent === true) this.keepLent();
     if (this.fcsAt >= 0 && this.changedEnd !== 0) this.repairFcs();
   }
 
