@@ -11,5 +11,5 @@ export const cases: MicroCase[] = [
   nfCase('parse and rewrite', nat, { inside: ['10.0.0.0/8'], public: ['203.0.113.1'], ports: '1024-65535' }),
   nfCase('parse, count and rewrite', lb, { vip: '192.0.2.1:53', backends: ['192.0.2.2', '192.0.2.3'], log: false }),
   nfCase('parse and pass', whitelist, { inside: ['10.0.0.0/8'] }),
-  nfCase('parse and pass', policer, { rate: 1e10, burst: 1e9, classes: [] }),
+  nfCase('parse and pass', policer, { per: 'flow', inside: [], rate: 1e10, burst: 1e9, classes: [] }),
 ];
