@@ -3,6 +3,7 @@ import { availableParallelism, cpus, loadavg, tmpdir, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { benchChaos } from './chaos/main.ts';
 import { benchControllers } from './controllers.ts';
+import { benchIdsCases } from './ids-cases.ts';
 import { benchLive } from './live.ts';
 import { cases as capture } from './micro/capture.ts';
 import { cases as clocks } from './micro/clocks.ts';
@@ -47,6 +48,7 @@ const MICRO: Record<string, MicroCase[]> = {
 const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
   chaos: benchChaos,
   controllers: benchControllers,
+  'ids-cases': benchIdsCases,
   live: benchLive,
   micro: () => runMicro(MICRO),
   nat: raceNat,
