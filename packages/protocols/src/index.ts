@@ -1,0 +1,1 @@
+export type { Parser, Problem, Sender } from './parser.ts';
