@@ -31,6 +31,8 @@ export interface StateContext<Config = unknown, State = AnyState> {
   delete(key: keyof State & string): void;
   /** Writes a copy of `data` to the events. */
   emit(data: unknown): void;
+  /** Adds to the summary's counter `NF.name`. The default amount is 1. */
+  count(name: string, amount?: number): void;
   /** What `setup` returned, or the options when there is no `setup`. */
   readonly config: Config;
 }

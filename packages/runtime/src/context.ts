@@ -55,6 +55,7 @@ export class NfContext implements Context {
   readonly put: Context['put'];
   readonly delete: Context['delete'];
   readonly emit: Context['emit'];
+  readonly count: Context['count'];
   readonly random: Context['random'];
   readonly reply: Context['reply'];
   readonly send: Context['send'];
@@ -73,6 +74,7 @@ export class NfContext implements Context {
     this.put = (key: string, value: unknown): void => store.put(nfId, key, value);
     this.delete = (key: string): void => store.put(nfId, key, undefined);
     this.emit = (data: unknown): void => log.emit(name, call.packetNumber, data);
+    this.count = (counter: string, amount: number = 1): void => effects.addCount(name, counter, amount);
     this.random = (): number => draw(stream, call.packetNumber, this.occasionHash(), call.randomCalls++);
     this.reply = (fields: ReplyFields = {}): void => reply(call, stage, fields);
     this.send = (ipPacket: Uint8Array): void => send(call, stage, ipPacket);

@@ -1,6 +1,8 @@
 import { WireError } from '@snf/ft/internal';
 import type { MadeFrame } from '@snf/packet/internal';
+import { type Count, checkCount, MAX_COUNTERS, OTHER } from './counters.ts';
 import { encode } from './state/codec.ts';
+import { StateReader } from './state/reader.ts';
 import { StateTooLargeError, StateWriter } from './state/writer.ts';
 import { describe, explain } from './values.ts';
 
@@ -15,6 +17,8 @@ export enum EffectKind {
   replacement = 3,
   /** u32 count of the packets that were sent beyond the bound. */
   tooMany = 4,
+  /** The amount as a double, the NF's name and the counter's. */
+  counted = 5,
 }
 
 /** What starts a shared key's state, where a flow's has its binding. */
@@ -47,9 +51,13 @@ export class Effects extends StateWriter {
   private sent: number = 0;
   private shares: number = 0;
   private sharedBytes: number = 0;
+  /** Where the amounts are that the NF `counter` has counted in this call, so that a name has one record. */
+  private readonly amounts: Map<string, number> = new Map();
+  private counter: string | undefined = undefined;
 
   clear(): void {
     this.length = this.sent = this.shares = this.sharedBytes = this.repliedBytes = 0;
+    this.counter = undefined;
   }
 
   send(ipPacket: Uint8Array, isAnswer: boolean): void {
@@ -81,6 +89,26 @@ export class Effects extends StateWriter {
     this.close(at);
     this.shares++;
     this.sharedBytes += this.length - at;
+  }
+
+  addCount(nf: string, name: string, amount: number): void {
+    const { amounts } = this;
+    checkCount(name, amount);
+    if (this.counter !== nf) amounts.clear();
+    this.counter = nf;
+    const key = amounts.size < MAX_COUNTERS || amounts.has(name) ? name : OTHER;
+    const known = amounts.get(key);
+    if (known !== undefined) {
+      this.view.setFloat64(known, this.view.getFloat64(known, true) + amount, true);
+      return;
+    }
+    const at = this.open(EffectKind.counted);
+    this.reserve(8);
+    this.text(nf);
+    this.text(key);
+    this.view.setFloat64(at, amount, true);
+    this.close(at);
+    amounts.set(key, at);
   }
 
   /** Call it last, if `length` is not 0. */
@@ -131,6 +159,7 @@ export class EffectReader {
   end: number = 0;
   private start: number = 0;
   private limit: number = 0;
+  private readonly texts: StateReader = new StateReader();
 
   get nowUs(): number {
     return this.view.getFloat64(this.start + At.nowUs, true);
@@ -158,6 +187,14 @@ export class EffectReader {
   /** Of a `tooMany`. */
   get count(): number {
     return this.view.getUint32(this.at, true);
+  }
+
+  /** Of a `counted`. */
+  get counted(): Count {
+    const { texts, view, at } = this;
+    texts.view = view;
+    texts.at = at + 8;
+    return { nf: texts.text(), name: texts.text(), amount: view.getFloat64(at, true) };
   }
 
   open(view: DataView, start: number, length: number): void {

@@ -1,6 +1,7 @@
 // For SNF's own packages. Not a stable API.
 export { Chain, type ChainSettings, type Laps, Outcome } from './chain.ts';
 export { checkNf, checkSchema } from './check-nf.ts';
+export { type Count, CounterTotals } from './counters.ts';
 export { EffectKind, EffectReader } from './effects.ts';
 export { type Bindings, type Occasion, openFlow, pruneFlow, runEnd, runPacket, runTick } from './flow-runner.ts';
 export { type ChainLink, NfSetupError, type Sharer } from './setup.ts';

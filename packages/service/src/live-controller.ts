@@ -184,7 +184,7 @@ export class LiveController implements Role {
     const controller = pipeline.dispatcher as Controller;
     const nowUs = monotonicUs();
     const tenantName = (tenant: number): string => this.destination.port?.tenantName(tenant) ?? `${tenant}`;
-    const { packets, unsent, ticks, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, latencyUs } =
+    const { packets, unsent, counters, ticks, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, latencyUs } =
       pipeline.summary('serve');
     const work = pipeline.tally
       .totals()
@@ -196,6 +196,7 @@ export class LiveController implements Role {
       counters: {
         ...{ packets, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, flowsReset: controller.flowsReset },
         unsent,
+        counters,
         ticks,
         work,
         discards: { ...this.destination.port?.discards(), ...lostEvents },

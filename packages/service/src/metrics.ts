@@ -44,6 +44,7 @@ function countersOf({ counters, crashes, failedStarts, reloads, events }: AdminS
       'The time that an NF took, without replays.',
       work.map(({ nf, busyUs }) => [{ nf }, busyUs / 1e6]),
     ],
+    ['nf_counted', 'What the NFs counted, by NF.name.', by('name', counters.counters)],
     ['reloads', 'Reloads, by result.', by('result', reloads)],
     ['events_written', 'Events that were written.', events.written],
     ['events_dropped', 'Events that met a slow reader or a failed write.', events.dropped],

@@ -39,7 +39,7 @@ export interface LargeFlow {
 
 /** Counts that only grow. */
 export interface Counters
-  extends Pick<Summary, 'packets' | 'unsent' | 'ticks' | 'bytes' | 'bypassed' | 'state' | 'usage'> {
+  extends Pick<Summary, 'packets' | 'unsent' | 'counters' | 'ticks' | 'bytes' | 'bypassed' | 'state' | 'usage'> {
   readonly work: readonly NfWork[];
   readonly flows: number;
   readonly flowsReset: number;

@@ -26,6 +26,7 @@ function noCounts(nfs: readonly string[]): Counters {
   return {
     packets: { in: 0, out: 0, sent: 0, dropped: 0, refused: 0, nfErrors: 0, lost: 0, causes: {} },
     unsent: {},
+    counters: {},
     ticks: { fired: 0, failed: 0, skipped: 0 },
     bytes: { in: 0, out: 0 },
     bypassed: { nonIp: 0, malformed: 0 },

@@ -99,8 +99,8 @@ export class Trial {
       this.report('I7', `the run is stuck after ${summary.packets.out} of ${expected.summary.packets.out} packets`);
     else {
       this.onceInOrder.finish(summary, expected.summary.packets.in);
-      const counts = ({ packets, unsent, ticks, bytes, flows, usage }: Summary): string =>
-        JSON.stringify([packets, unsent, ticks, bytes, flows, usage]);
+      const counts = ({ packets, unsent, counters, ticks, bytes, flows, usage }: Summary): string =>
+        JSON.stringify([packets, unsent, counters, ticks, bytes, flows, usage]);
       if (!sameBytes(transcript.output, expected.output)) this.report('output', "the packets differ from inline's");
       else if (transcript.events !== expected.events) this.report('output', "the events differ from inline's");
       else if (counts(summary) !== counts(expected.summary)) this.report('output', "the counts differ from inline's");

@@ -25,7 +25,7 @@ export function readEffects(effects: Uint8Array): Done {
   for (reader.open(viewOf(effects), 0, effects.length); reader.next(); ) {
     if (reader.kind === EffectKind.replacement) replacement = reader.frame;
     else if (reader.kind === EffectKind.share) shares.push(effects.subarray(reader.at, reader.end));
-    else if (reader.kind !== EffectKind.tooMany) sent.push(reader.ipPacket);
+    else if (reader.kind === EffectKind.send || reader.kind === EffectKind.answer) sent.push(reader.ipPacket);
   }
   return { replacement, sent, shares };
 }

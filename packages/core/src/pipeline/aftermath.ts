@@ -32,11 +32,12 @@ export class Aftermath<Batch extends TenantFrames> {
 
   /** An NF may hang in it. Call it again then, once the stage has been told. */
   share(ticket: number): void {
-    const { inFlight, parts, shared } = this.options;
+    const { inFlight, parts, shared, tally } = this.options;
     const fate = inFlight.fateOf(ticket);
     if (fate === Fate.lost || fate === Fate.givenUp) parts.dropEffects(ticket);
     if (!shared.isUsed || !inFlight.has(ticket, Note.hasEffects)) return;
     const outcome: number = shared.run(parts.effectsOf(ticket));
+    for (const count of shared.counts) tally.counters.add(count);
     if (shared.events !== '' || shared.error !== '') parts.addTexts(ticket, shared.events, shared.error);
     if (outcome === Outcome.forward || (outcome === Outcome.drop && fate !== Fate.forward)) return;
     inFlight.overrule(ticket, outcome);
@@ -69,6 +70,7 @@ export class Aftermath<Batch extends TenantFrames> {
     if (inFlight.has(ticket, Note.hasEffects)) {
       for (const effects = parts.effectsOf(ticket); effects.next(); ) {
         if (effects.kind === EffectKind.tooMany) tally.countUnsent('tooMany', effects.count);
+        else if (effects.kind === EffectKind.counted) tally.counters.add(effects.counted);
         else if (effects.kind !== EffectKind.send && effects.kind !== EffectKind.answer) continue;
         else if (inFlight.has(ticket, Note.isNoPacket)) this.sendOnRoute(ticket, batch, effects);
         else this.sendBeside(ticket, batch as Batch, effects.ipPacket, effects.kind === EffectKind.answer);

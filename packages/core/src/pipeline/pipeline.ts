@@ -284,6 +284,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
       engine,
       packets: { ...tally.packets, causes },
       unsent: Object.fromEntries(Object.entries(tally.unsent).sort(byKey)),
+      counters: tally.counters.toRecord(),
       ticks: { ...tally.ticks },
       bytes: { ...tally.bytes },
       bypassed: { ...tally.bypassed },

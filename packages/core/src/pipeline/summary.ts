@@ -43,6 +43,8 @@ export interface Summary {
   packets: PacketCounts;
   /** The packets that NFs made or rejections called for, and that a bound kept from being sent, by cause. */
   unsent: Record<string, number>;
+  /** What the NFs counted with `ctx.count`, by `NF.name`. */
+  counters: Record<string, number>;
   /** Calls of `tickFlow`. Only a service that falls behind skips any. */
   ticks: { fired: number; failed: number; skipped: number };
   bytes: { in: number; out: number };

@@ -1,3 +1,4 @@
+import { CounterTotals } from '@snf/runtime/internal';
 import { Fate, Note } from '../wire/output.ts';
 import type { NfCost, NfUsage, PacketCounts, Summary } from './summary.ts';
 
@@ -49,6 +50,7 @@ export type Loss = 'dropped' | 'refused' | 'nfErrors' | 'lost';
 export class Tally {
   readonly packets: PacketCounts = { in: 0, out: 0, sent: 0, dropped: 0, refused: 0, nfErrors: 0, lost: 0, causes: {} };
   readonly unsent: Summary['unsent'] = {};
+  readonly counters: CounterTotals = new CounterTotals();
   readonly ticks: Summary['ticks'] = { fired: 0, failed: 0, skipped: 0 };
   readonly bytes: Summary['bytes'] = { in: 0, out: 0 };
   readonly bypassed: Summary['bypassed'] = { nonIp: 0, malformed: 0 };

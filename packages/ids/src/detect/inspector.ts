@@ -1,27 +1,20 @@
 import type { Context } from '@snf/runtime';
+import { Actions } from '../act/actions.ts';
 import { FlowFlag, type FlowState, peerOf, type Side, SideFlag, SideWord, sideAt } from '../flow/state.ts';
 import type { Stream } from '../flow/stream.ts';
-import { type Datagram, type Rule, Situation } from '../rules/rule.ts';
+import type { Datagram, Rule } from '../rules/rule.ts';
 import { SCAN_STATE_WORDS, type Scanner } from '../scan/scanner.ts';
 import { BUFFERS } from './buffers.ts';
 import { Candidates } from './candidates.ts';
-import { eveAlert } from './eve.ts';
 import { Matcher } from './matcher.ts';
 import type { Plan, RuleSet } from './rule-set.ts';
 import { StreamWindow } from './stream-window.ts';
 
-/** Under the runtime's limit for one packet's events, which would undo the verdict too. */
-const MAX_ALERT_BYTES: number = 900_000;
-const RECORD_BYTES: number = 600;
-const MAX_JSON_BYTES_PER_CHAR: number = 6;
-
 /** Evaluates rules and carries out their actions. A round is `nominate…` calls, then `evaluate`. */
 export class Inspector {
-  drops: boolean = false;
+  readonly actions: Actions;
   /** The receiver will ignore this packet, so it sets no flowbit and decides nothing for its flow. */
   isStray: boolean = false;
-  private passes: boolean = false;
-  private alertBytes: number = 0;
   private readonly rules: RuleSet;
   private readonly flow: FlowState;
   private readonly candidates: Candidates;
@@ -37,12 +30,17 @@ export class Inspector {
   constructor(rules: RuleSet, flow: FlowState) {
     this.rules = rules;
     this.flow = flow;
+    this.actions = new Actions(flow);
     this.candidates = new Candidates(rules.plans.length);
   }
 
+  get drops(): boolean {
+    return this.actions.drops;
+  }
+
   beginPacket(): void {
-    this.drops = this.passes = this.isStray = false;
-    this.alertBytes = 0;
+    this.isStray = false;
+    this.actions.beginPacket();
     this.endRound();
   }
 
@@ -87,12 +85,13 @@ export class Inspector {
     candidates.sort();
     // Both lists ascend, so merging them gives the order of evaluation.
     for (let first = 0, second = 0; first < count || second < untriggered.length; ) {
-      if (this.passes || flow.has(FlowFlag.passed | FlowFlag.passedInDoubt)) break;
+      if (this.actions.passes || flow.has(FlowFlag.passed | FlowFlag.passedInDoubt)) break;
       const takesFirst = second === untriggered.length || (first < count && ids[first] < untriggered[second]);
       const id = takesFirst ? ids[first++] : untriggered[second++];
       const plan = rules.plans[id];
       if (this.applies(ctx, plan.rule, packet, situation) && this.matches(id, plan, packet)) {
-        this.act(ctx, plan, packet, situation);
+        const stream = plan.inspectsStream ? this.stream : undefined;
+        this.actions.carryOut(ctx, plan.rule, packet, { situation, stream, isStray: this.isStray });
       }
     }
     if (this.windowSide !== undefined) this.window.close(ctx, this.windowSide);
@@ -128,12 +127,7 @@ export class Inspector {
   private applies(ctx: Context, rule: Rule, packet: Datagram, situation: number): boolean {
     if ((rule.situation & ~situation) !== 0 || !rule.header.matches(packet)) return false;
     for (const test of rule.packetTests) if (!test(packet)) return false;
-    for (const { names, wanted, needsAll } of rule.bitTests) {
-      let met = 0;
-      for (const name of names) if (this.flow.hasBit(ctx, name) === wanted) met++;
-      if (met < (needsAll ? names.length : 1)) return false;
-    }
-    return true;
+    return this.actions.allows(ctx, rule);
   }
 
   private matches(id: number, plan: Plan, packet: Datagram): boolean {
@@ -151,31 +145,5 @@ export class Inspector {
       if (bytes === undefined || !matcher.matches(steps, bytes, 0, bytes.length)) return false;
     }
     return true;
-  }
-
-  private act(ctx: Context, { rule, inspectsStream }: Plan, packet: Datagram, situation: number): void {
-    const { flow } = this;
-    const inFlow = (situation & Situation.inFlow) !== 0 && !this.isStray;
-    const stream = inspectsStream ? this.stream : undefined;
-    const inStream = stream !== undefined;
-    if (inFlow) {
-      for (const { name, change } of rule.bitChanges) {
-        stream?.noteBit(name);
-        flow.putBit(ctx, name, change === 'toggle' ? !flow.hasBit(ctx, name) : change === 'set');
-      }
-    }
-    if (rule.action === 'drop') {
-      this.drops = true;
-      if (inStream || (inFlow && rule.isHeaderOnly)) flow.set(FlowFlag.dropped);
-    } else if (rule.action === 'pass') {
-      this.passes = true;
-      // Bytes that no handshake has confirmed must not exempt a connection.
-      if (inStream ? flow.has(FlowFlag.established) : inFlow && rule.isHeaderOnly) {
-        flow.set(stream?.isInDoubt() ? FlowFlag.passedInDoubt : FlowFlag.passed);
-      }
-    }
-    if (!rule.alerts || stream?.repeatsAlert(rule.gid, rule.sid)) return;
-    this.alertBytes += RECORD_BYTES + MAX_JSON_BYTES_PER_CHAR * rule.message.length;
-    if (this.alertBytes <= MAX_ALERT_BYTES) ctx.emit(eveAlert(rule, packet, ctx.nowUs));
   }
 }

@@ -1,6 +1,7 @@
 import type { SharedContext } from '../api.ts';
 import { enterCall, leaveCall, Mark } from '../call-marks.ts';
 import { Outcome } from '../chain.ts';
+import { type Count, checkCount } from '../counters.ts';
 import { EffectKind, type EffectReader, KeyAt } from '../effects.ts';
 import { EventLog } from '../events.ts';
 import { framesOf, messageOf, promiseProblem } from '../failure.ts';
@@ -19,6 +20,7 @@ class SharedCall {
   readonly store: Store;
   readonly log: EventLog = new EventLog();
   readonly reader: StateReader = new StateReader();
+  readonly counts: Count[] = [];
 
   constructor(maxStateBytes: number) {
     this.store = new Store(maxStateBytes);
@@ -32,6 +34,7 @@ class KeyContext implements SharedContext {
   readonly put: SharedContext['put'];
   readonly delete: SharedContext['delete'];
   readonly emit: SharedContext['emit'];
+  readonly count: SharedContext['count'];
   private readonly call: SharedCall;
 
   constructor(call: SharedCall, { id, name, config }: Sharer) {
@@ -42,6 +45,10 @@ class KeyContext implements SharedContext {
     this.put = (key: string, value: unknown): void => store.put(id, key, value);
     this.delete = (key: string): void => store.put(id, key, undefined);
     this.emit = (data: unknown): void => log.emit(name, call.number, data);
+    this.count = (counter: string, amount: number = 1): void => {
+      checkCount(counter, amount);
+      call.counts.push({ nf: name, name: counter, amount });
+    };
   }
 
   get key(): string {
@@ -96,6 +103,11 @@ export class SharedStage {
     return this.steps.length > 0;
   }
 
+  /** What the last `run` counted. */
+  get counts(): readonly Count[] {
+    return this.call.counts;
+  }
+
   /** Of two with one id, the first counts. The keys of any other NF go. */
   setSharers(sharers: readonly Sharer[]): void {
     this.steps = sharers.map((sharer) => ({ sharer, context: new KeyContext(this.call, sharer) }));
@@ -109,6 +121,7 @@ export class SharedStage {
     call.nowUs = Math.max(call.nowUs, Math.floor(effects.nowUs));
     call.number = effects.number;
     call.log.lines = '';
+    if (call.counts.length > 0) call.counts.length = 0;
     this.table.expire(call.nowUs);
     let dropper: string | undefined;
     while (effects.next()) {
@@ -197,6 +210,7 @@ export class SharedStage {
       table.set(table.find(state, 0), state, 0, state.byteLength, usedUs);
     }
     this.events = this.error = '';
+    this.call.counts.length = 0;
     return outcome;
   }
 }

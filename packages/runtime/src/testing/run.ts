@@ -3,7 +3,8 @@ import { StateStore } from '@snf/ft';
 import { buildRejection, frameUnder, type LinkHeader, linkHeaderOf } from '@snf/packet/internal';
 import type { EndReason, Verdict } from '../api.ts';
 import { Chain, Outcome } from '../chain.ts';
-import { EffectReader } from '../effects.ts';
+import { CounterTotals } from '../counters.ts';
+import { EffectKind, EffectReader } from '../effects.ts';
 import { messageOf } from '../failure.ts';
 import { type Occasion, openFlow, runEnd, runPacket, runTick } from '../flow-runner.ts';
 import { parseDurationUs } from '../quantity.ts';
@@ -49,6 +50,8 @@ export interface TestRun {
   readonly warnings: readonly string[];
   /** All that the NFs have sent so far, from ticks and the ends of flows too. */
   readonly sent: readonly Outgoing[];
+  /** All that they have counted so far, by `NF.name`. */
+  readonly counters: Readonly<Record<string, number>>;
   /** Runs a copy of an Ethernet frame through the chain. */
   send(frame: Uint8Array): Sent;
   /** Lets time pass, such as `'2s'`, and returns the events of the ticks and of the flows that time out. */
@@ -77,6 +80,7 @@ class Run implements TestRun {
   private readonly store: StateStore = new StateStore();
   /** That of each flow's first packet. */
   private readonly links: LinkHeader[] = [];
+  private readonly totals: CounterTotals = new CounterTotals();
   private nowUs: number = 0;
   private packets: number = 0;
 
@@ -85,6 +89,10 @@ class Run implements TestRun {
     this.warnings = chain.warnings;
     this.admission = new Admission({ maxFlows: MAX_FLOWS, stages: chain.stages, tickers: chain.tickers });
     this.stage = new SharedStage(chain.sharers, DEFAULT_SHARED_LIMITS, MAX_STATE_BYTES);
+  }
+
+  get counters(): Record<string, number> {
+    return this.totals.toRecord();
   }
 
   send(input: Uint8Array): Sent {
@@ -172,6 +180,8 @@ class Run implements TestRun {
     const shared = stage.run(effects);
     if (shared === Outcome.error) throw new Error(stage.error);
     if (!VERDICTS.has(shared)) return { outcome: shared, events: [] };
+    for (const count of stage.counts) this.totals.add(count);
+    for (effects.rewind(); effects.next(); ) if (effects.kind === EffectKind.counted) this.totals.add(effects.counted);
     const { sent, replacement } = madeFrames(effects, link);
     this.sent.push(...sent);
     const outcome = ran === Outcome.forward ? shared : ran;

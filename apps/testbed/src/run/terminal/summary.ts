@@ -8,13 +8,16 @@ export function nonZero(counts: Readonly<Record<string, number>>): string[] {
 }
 
 /** What became of the packets and the ticks. A row without text is not to be shown. */
-export function packetRows({ packets, unsent, ticks }: Pick<Summary, 'packets' | 'unsent' | 'ticks'>): string[][] {
+export function packetRows(summary: Pick<Summary, 'packets' | 'unsent' | 'counters' | 'ticks'>): string[][] {
+  const { packets, unsent, counters, ticks } = summary;
   const { sent, dropped, refused, nfErrors, lost } = packets;
   const others = nonZero({ sent, dropped, refused, 'failed in an NF': nfErrors, lost });
   return [
     ['Packets', [`${formatCount(packets.in)} in`, `${formatCount(packets.out)} out`, ...others].join(', ')],
     ['Causes', nonZero(packets.causes).join(', ')],
     ['Unsent', nonZero(unsent).join(', ')],
+    // An NF may take a name from the traffic, which must not steer the terminal.
+    ['Counters', nonZero(counters).join(', ').replace(/\p{C}/gu, '?')],
     ['Ticks', nonZero(ticks).join(', ')],
   ];
 }
