@@ -1,8 +1,9 @@
 import { Protocol } from '@snf/runtime';
-import type { Datagram } from '../rules/rule.ts';
+import { isAppBuffer } from '../rules/buffer-names.ts';
+import type { BufferName, Datagram } from '../rules/rule.ts';
 import { ipv4Header, payloadOf, transportHeader } from './headers.ts';
 
-export type BufferName = 'payload' | 'ipv4.hdr' | 'tcp.hdr' | 'udp.hdr' | 'icmpv4.hdr' | 'icmpv6.hdr';
+export type PacketBufferName = 'payload' | 'ipv4.hdr' | 'tcp.hdr' | 'udp.hdr' | 'icmpv4.hdr' | 'icmpv6.hdr';
 
 interface BufferKind {
   /** After one of these, content, pcre and the byte keywords inspect this buffer. */
@@ -19,7 +20,7 @@ function headerBuffer(keyword: string, protocol: number): BufferKind {
 }
 
 /** Everything that a rule can inspect. A new buffer needs only an entry here. */
-export const BUFFERS: Readonly<Record<BufferName, BufferKind>> = {
+export const BUFFERS: Readonly<Record<PacketBufferName, BufferKind>> = {
   payload: { keywords: ['pkt_data', 'raw_data'], read: payloadOf },
   'ipv4.hdr': { keywords: ['ipv4.hdr'], read: ipv4Header },
   'tcp.hdr': headerBuffer('tcp.hdr', Protocol.tcp),
@@ -27,3 +28,8 @@ export const BUFFERS: Readonly<Record<BufferName, BufferKind>> = {
   'icmpv4.hdr': headerBuffer('icmpv4.hdr', Protocol.icmp),
   'icmpv6.hdr': headerBuffer('icmpv6.hdr', Protocol.icmpv6),
 };
+
+/** Undefined when the packet has no such buffer, as for all those of applications. */
+export function packetBuffer(name: BufferName, packet: Datagram): Uint8Array | undefined {
+  return isAppBuffer(name) ? undefined : BUFFERS[name].read(packet);
+}

@@ -4,7 +4,7 @@ import { FlowFlag, type FlowState, peerOf, type Side, SideFlag, SideWord, sideAt
 import type { Stream } from '../flow/stream.ts';
 import type { Datagram, Rule } from '../rules/rule.ts';
 import { SCAN_STATE_WORDS, type Scanner } from '../scan/scanner.ts';
-import { BUFFERS } from './buffers.ts';
+import { packetBuffer } from './buffers.ts';
 import { Candidates } from './candidates.ts';
 import { Matcher } from './matcher.ts';
 import type { Plan, RuleSet } from './rule-set.ts';
@@ -141,7 +141,7 @@ export class Inspector {
     if (!this.hasPacket || plan.rule.scope === 'stream') return false;
     for (const { buffer, steps } of plan.rule.inspections) {
       if (buffer === 'payload' && plan.isLiteral) continue;
-      const bytes = BUFFERS[buffer].read(packet);
+      const bytes = packetBuffer(buffer, packet);
       if (bytes === undefined || !matcher.matches(steps, bytes, 0, bytes.length)) return false;
     }
     return true;

@@ -1,6 +1,6 @@
 import { foldCase } from '../regex/byte-sets.ts';
 import { Machine } from '../regex/machine.ts';
-import type { Content, NumberField, Operand, Step } from '../rules/rule.ts';
+import type { Content, Inspection, NumberField, Operand, Step } from '../rules/rule.ts';
 
 /** The work that one rule may spend on one buffer. */
 const BUDGET_STEPS: number = 1_000_000;
@@ -12,6 +12,7 @@ export class Matcher {
   reach: number = 0;
   private readonly machine: Machine = new Machine();
   private readonly extracted: Map<string, bigint> = new Map();
+  private readonly views: Map<string, { buffer: Uint8Array; bytes: Uint8Array | undefined }> = new Map();
   private steps: readonly Step[] = [];
   private bytes: Uint8Array = new Uint8Array(0);
   private start: number = 0;
@@ -21,6 +22,24 @@ export class Matcher {
   /** Call before each rule, whose buffers share what `byte_extract` reads. */
   forget(): void {
     if (this.extracted.size > 0) this.extracted.clear();
+  }
+
+  /** Runs an inspection on one of its buffers, as yet untransformed, or on undefined if the message has none. */
+  inspect(inspection: Inspection, buffer: Uint8Array | undefined): boolean {
+    const bytes = buffer === undefined ? undefined : this.transformed(inspection, buffer);
+    if (bytes === undefined) return inspection.absent !== undefined;
+    return inspection.absent !== 'only' && this.matches(inspection.steps, bytes, 0, bytes.length);
+  }
+
+  /** The bytes that the steps see. They are kept for each view while `buffer` is the same object. */
+  transformed({ transforms, view }: Inspection, buffer: Uint8Array): Uint8Array | undefined {
+    if (transforms.length === 0) return buffer;
+    const known = this.views.get(view);
+    if (known?.buffer === buffer) return known.bytes;
+    let bytes: Uint8Array | undefined = buffer;
+    for (const transform of transforms) bytes &&= transform.apply(bytes);
+    this.views.set(view, { buffer, bytes });
+    return bytes;
   }
 
   matches(steps: readonly Step[], bytes: Uint8Array, start: number, end: number): boolean {

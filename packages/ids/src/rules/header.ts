@@ -4,6 +4,7 @@ import type { Datagram } from './rule.ts';
 import { malformed, quote, unsupported } from './skip.ts';
 import { IPV6_START, type Resolved, type Variables } from './variables.ts';
 
+const ANY_PORT: number = -1;
 const ANY: readonly number[] = [];
 const PROTOCOLS: ReadonlyMap<string, readonly number[]> = new Map([
   ...['ip', 'ip4', 'ipv4', 'ip6', 'ipv6', 'pkthdr'].map((name) => [name, ANY] as const),
@@ -39,7 +40,7 @@ class End {
   }
 
   has(address: Address, port: number): boolean {
-    if (!this.anyPort && !contains(this.ports, port)) return false;
+    if (!this.anyPort && port !== ANY_PORT && !contains(this.ports, port)) return false;
     if (this.anyAddress) return true;
     return typeof address === 'number' ? contains(this.ipv4, address) : contains(this.ipv6, address);
   }
@@ -75,12 +76,15 @@ export class Header {
     return this.protocols.length === 0 || this.protocols.includes(protocol);
   }
 
-  matches(packet: Datagram): boolean {
+  /** `anyPort` is for a flow of one of the rule's `services`. */
+  matches(packet: Datagram, anyPort: boolean = false): boolean {
     const { src, dst } = this;
     if (!this.coversProtocol(packet.protocol)) return false;
     if (this.ipVersion !== 0 && this.ipVersion !== packet.ipVersion) return false;
     if (!(src.anyPort && dst.anyPort) && !hasPorts(packet)) return false;
-    const { srcAddress, srcPort, dstAddress, dstPort } = packet;
+    const { srcAddress, dstAddress } = packet;
+    const srcPort = anyPort ? ANY_PORT : packet.srcPort;
+    const dstPort = anyPort ? ANY_PORT : packet.dstPort;
     if (dst.has(dstAddress, dstPort) && src.has(srcAddress, srcPort)) return true;
     return this.bothWays && src.has(dstAddress, dstPort) && dst.has(srcAddress, srcPort);
   }

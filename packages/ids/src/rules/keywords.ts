@@ -1,4 +1,4 @@
-import { BUFFERS, type BufferName } from '../detect/buffers.ts';
+import { BUFFERS, type PacketBufferName } from '../detect/buffers.ts';
 import { BYTE_KEYWORDS } from './byte-keywords.ts';
 import { CLASSTYPES } from './classtypes.ts';
 import { CONTENT_KEYWORDS } from './content-keywords.ts';
@@ -16,7 +16,7 @@ function identifier(member: 'sid' | 'gid' | 'rev' | 'priority', min: number, max
   };
 }
 
-function select(buffer: BufferName): Keyword {
+function select(buffer: PacketBufferName): Keyword {
   return (_value, draft) => {
     draft.buffer = buffer;
   };
@@ -50,7 +50,7 @@ const DESCRIPTIVE_KEYWORDS: Readonly<Record<string, Keyword>> = {
 
 const KEYWORDS: ReadonlyMap<string, Keyword> = new Map([
   ...[DESCRIPTIVE_KEYWORDS, CONTENT_KEYWORDS, BYTE_KEYWORDS, PACKET_KEYWORDS, FLOW_KEYWORDS].flatMap(Object.entries),
-  ...(Object.keys(BUFFERS) as BufferName[]).flatMap((buffer) =>
+  ...(Object.keys(BUFFERS) as PacketBufferName[]).flatMap((buffer) =>
     BUFFERS[buffer].keywords.map((name): [string, Keyword] => [name, select(buffer)]),
   ),
 ]);

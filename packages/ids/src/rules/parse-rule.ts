@@ -89,7 +89,14 @@ export function parseRule(text: string, variables: Variables, headers: Map<strin
   const protocol = words[0].toLowerCase();
   const rule: Rule = {
     action: ACTIONS.get(action) ?? 'alert',
+    rejects: undefined,
     header,
+    dialect: 'suricata',
+    appProtocols: undefined,
+    services: [],
+    spansTransaction: false,
+    metadata: '',
+    target: undefined,
     gid: 1,
     sid: 0,
     rev: 0,
@@ -105,6 +112,10 @@ export function parseRule(text: string, variables: Variables, headers: Map<strin
     inspections: [],
     bitTests: [],
     bitChanges: [],
+    appTests: [],
+    protocolTests: [],
+    flowTests: [],
+    counterChanges: [],
   };
   const draft: Draft = { rule, buffer: 'payload', extracted: new Set() };
   for (const [name, value] of options) apply(name, value, draft);

@@ -1,6 +1,7 @@
 import type { Packet } from '@snf/runtime';
-import type { BufferName } from '../detect/buffers.ts';
+import type { PacketBufferName } from '../detect/buffers.ts';
 import type { Regex } from '../regex/compiler.ts';
+import type { AppBufferName, AppNumberName } from './buffer-names.ts';
 import type { Header } from './header.ts';
 
 /** What rules read of a packet. A reassembled datagram has the same. */
@@ -70,11 +71,59 @@ export type Step =
   | (ByteStep & Scaled & { readonly kind: 'extract'; readonly name: string })
   | (ByteStep & Scaled & { readonly kind: 'jump'; readonly from: 'here' | 'start' | 'end'; readonly after: Operand });
 
-/** The steps that must all succeed, in order, on one buffer. */
+export type BufferName = PacketBufferName | AppBufferName;
+
+export interface Transform {
+  /** Its keyword and arguments: transforms with one name do the same. */
+  readonly name: string;
+  /** Leaves `bytes` as they are. Undefined means that there is then no buffer. */
+  apply(bytes: Uint8Array): Uint8Array | undefined;
+}
+
+/** The steps that must all succeed, in order, on one buffer. `Matcher.inspect` runs it. */
 export interface Inspection {
   readonly buffer: BufferName;
+  /** Applied in order before the steps. The payload has none, and a rule has at most one inspection of it. */
+  readonly transforms: readonly Transform[];
+  /** Names the buffer with its transforms: inspections with one view see the same bytes. */
+  readonly view: string;
   readonly steps: Step[];
+  /** Whether a message that lacks the buffer matches. With `only`, one that has it does not. */
+  absent: 'only' | 'orElse' | undefined;
 }
+
+/** Succeeds if the message has the number, and it is accepted. */
+export interface AppTest {
+  readonly field: AppNumberName;
+  readonly accepts: (value: number) => boolean;
+}
+
+/** `app-layer-protocol`. The protocol is `failed` once none can be recognised, and `unknown` until then. */
+export interface ProtocolTest {
+  /** Whose protocol: that of the packet's direction, of one direction, of either, or before or after a switch. */
+  readonly mode: 'direction' | 'to_server' | 'to_client' | 'either' | 'original' | 'final';
+  readonly names: readonly string[];
+  /** Then the protocol must be known, or have failed, and be none of `names`. */
+  readonly negated: boolean;
+}
+
+/** What `stream_size` and `flowint` ask of a packet's flow. */
+export interface FlowFacts {
+  /** That end's next sequence number less its first, so the SYN counts as 1. NaN outside TCP. */
+  streamSize(sender: 'client' | 'server'): number;
+  /** A `flowint`, or undefined if it was never set. */
+  counter(name: string): number | undefined;
+}
+
+/** `flowint`, on unsigned 32 bits. A name as the operand is another counter; one that is not set counts as 0. */
+export interface CounterChange {
+  readonly name: string;
+  readonly operator: '=' | '+' | '-';
+  readonly operand: number | string;
+}
+
+/** Whose meaning a rule has, where the engines differ. */
+export type Dialect = 'suricata' | 'snort2' | 'snort3';
 
 export interface BitTest {
   readonly names: readonly string[];
@@ -101,7 +150,20 @@ export enum Situation {
 
 export interface Rule {
   readonly action: 'alert' | 'drop' | 'pass';
+  /** Whom a `reject` rule tells. Its action is `drop`. */
+  readonly rejects: 'source' | 'destination' | 'both' | undefined;
   readonly header: Header;
+  readonly dialect: Dialect;
+  /** The flow must be of one of these, by the rule's header or its buffers. Undefined if any flow will do. */
+  appProtocols: readonly string[] | undefined;
+  /** Snort 3's `service`: in a flow of one of these the header's ports do not count. See `Header.matches`. */
+  services: readonly string[];
+  /** `=>`: it inspects a request and its response together, and its header describes the request. */
+  readonly spansTransaction: boolean;
+  /** The text of its `metadata` options, joined by commas: `key value, key value`. */
+  metadata: string;
+  /** `target`: which address of the packet is the victim's. */
+  target: 'src_ip' | 'dest_ip' | undefined;
   gid: number;
   sid: number;
   rev: number;
@@ -119,12 +181,16 @@ export interface Rule {
   readonly inspections: Inspection[];
   readonly bitTests: BitTest[];
   readonly bitChanges: BitChange[];
+  readonly appTests: AppTest[];
+  readonly protocolTests: ProtocolTest[];
+  readonly flowTests: ((flow: FlowFacts) => boolean)[];
+  readonly counterChanges: CounterChange[];
 }
 
 /** A rule while its options are read. */
 export interface Draft {
   readonly rule: Rule;
-  buffer: BufferName;
+  buffer: PacketBufferName;
   readonly extracted: Set<string>;
 }
 
@@ -135,6 +201,6 @@ export function currentSteps({ rule, buffer }: Draft): Step[] {
   const known = rule.inspections.find((inspection) => inspection.buffer === buffer);
   if (known !== undefined) return known.steps;
   const steps: Step[] = [];
-  rule.inspections.push({ buffer, steps });
+  rule.inspections.push({ buffer, transforms: [], view: buffer, steps, absent: undefined });
   return steps;
 }
