@@ -47,6 +47,7 @@ await build({
   splitting: true,
   format: 'esm',
   platform: 'neutral',
+  external: ['node:*'],
   mainFields: ['module', 'main'],
   target: 'node20',
   conditions: ['snf-source'],

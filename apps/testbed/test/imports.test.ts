@@ -6,9 +6,9 @@ import { PACKAGES, ROOT } from './support/readme.ts';
 import { scratch } from './support/snf.ts';
 
 const STANDALONE = ['flowlet', 'packing', 'replication', 'clocks', 'ft'];
-const WITHOUT_IO = [...STANDALONE, 'packet', 'capture', 'flows', 'runtime', 'ids', 'nfs', 'core', 'sim'];
+const WITHOUT_IO = [...STANDALONE, 'packet', 'capture', 'flows', 'runtime', 'protocols', 'ids', 'nfs', 'core', 'sim'];
 const ORDER = [...WITHOUT_IO, 'ports', 'host', 'report', 'service'];
-const NF_API = { ids: ['runtime'], nfs: ['runtime', 'ids'] };
+const NF_API = { protocols: ['runtime'], ids: ['runtime', 'protocols'], nfs: ['runtime', 'ids'] };
 const FOLDERS = {
   config: [],
   run: ['config'],

@@ -126,6 +126,8 @@ const BINARY: Signs = [
 ];
 
 const EITHER_SIDE: Signs = [
+  // The commonest starts need not wait for the other signs.
+  ['http', startsWith('GET ', 'POST ', 'HTTP/')],
   ['ssh', startsWith('SSH-')],
   ['http2', startsWith('PRI * HTTP/2.0\r\n')],
   ['rfb', startsWith('RFB 00')],

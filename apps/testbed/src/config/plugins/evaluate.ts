@@ -20,6 +20,7 @@ type Exports = Record<string, unknown>;
 /** Users' files import these as `@snf/NAME` or `snf/NAME`, with nothing installed. */
 export const SUPPLIED: Map<string, () => Promise<object>> = new Map<string, () => Promise<object>>([
   ['runtime', () => import('@snf/runtime')],
+  ['protocols', () => import('@snf/protocols')],
   ['packing', () => import('@snf/packing')],
   ['flowlet', () => import('@snf/flowlet')],
   ['replication', () => import('@snf/replication')],
