@@ -58,7 +58,10 @@ export interface HttpBody {
   readonly bytes: Uint8Array;
 }
 
-/** Follows each request and each final response, after its body. */
+/**
+ * Follows each request and each final response, after its body. If bytes come next that start no message, they are
+ * given as more of this body, with another `end`.
+ */
 export interface HttpEnd {
   readonly kind: 'end';
   readonly id: number;
@@ -81,18 +84,3 @@ export interface HttpSwitch {
 }
 
 export type HttpMessage = HttpRequest | HttpResponse | HttpBody | HttpEnd | HttpSwitch;
-
-/*
- * To come from this folder:
- *   http: Parser<HttpState, HttpMessage>
- *   parseHead(raw, 'client'): HttpRequestHead;  parseHead(raw, 'server'): HttpResponseHead
- *   headerValue(head, lowerCaseName): string | undefined   repeats are joined by ", "
- *   mergedHeaders(head): HttpHeader[]                      one for each name
- *   headerLines(head): string   http.header, without cookies;  headerNames(head): string   http.header_names
- *   cookies(head): string | undefined                      Cookie, or Set-Cookie of a response
- *   hostOf(request): { raw: string; name: string; port: number | undefined } | undefined
- *   normalizeUri(uri, dialect: 'suricata' | 'snort' = 'suricata'): string
- *   fileNameOf(head): string | undefined                   from Content-Disposition
- *   startMultipart(request): MultipartState | undefined;  pushMultipart(state, bytes), endMultipart(state): FilePart[]
- *     FilePart: { index: number; name: string; offset: number; bytes: Uint8Array; isLast: boolean }
- */
