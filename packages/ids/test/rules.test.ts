@@ -84,6 +84,9 @@ describe('rule files', () => {
     expect(run(text, [...HANDSHAKE, client(0, 'p;"q')]).alerts).toEqual([
       {
         timestamp: '1970-01-01T00:00:00.000000+0000',
+        flow_id: expect.any(Number),
+        community_id: '1:5RvV7rkVZb6n+/zkNL4IxpxLT1w=',
+        direction: 'to_server',
         event_type: 'alert',
         src_ip: '10.0.0.1',
         src_port: 4000,
@@ -127,9 +130,9 @@ describe('rule files', () => {
   });
 
   it('have their skips counted by cause, and never half applied', () => {
-    const text = rules('content:"x"; http_uri;', 'pcre:"/x/U";', 'threshold:type limit;', 'alert dns|');
+    const text = rules('content:"x"; http_uri;', 'pcre:"/x/U";', 'lua:x.lua;', 'alert dns|');
     expect(warningsOf(text)).toMatch(
-      /loaded 0 of 4.*2: unsupported HTTP.*1: unsupported thresholds.*1: unsupported protocol dns/s,
+      /loaded 0 of 4.*2: unsupported HTTP.*1: unsupported keyword lua.*1: unsupported protocol dns/s,
     );
     expect(run(text, [udp('x')], { strict: false }).sids).toEqual([]);
   });

@@ -74,6 +74,8 @@ export interface SetupContext {
   warn(message: string): void;
   /** False where only `processShared` and the hooks of admission, such as `translate`, will run. */
   readonly runsPackets: boolean;
+  /** The traffic is a copy, as on a span port: a drop stops nothing, and no packet is sent. */
+  readonly isMirror: boolean;
 }
 
 export interface Nf<Schema extends OptionSchema = OptionSchema, Config = OptionValues<Schema>, State = AnyState> {
@@ -98,6 +100,8 @@ export interface Nf<Schema extends OptionSchema = OptionSchema, Config = OptionV
   processShared?(value: any, ctx: SharedContext<Config>): 'forward' | 'drop' | void;
   /** A key that is unused for this many microseconds is forgotten. 0: with these options it never shares. Default: an hour. */
   sharedTimeout?(config: Config): number;
+  /** Its shared keys are forgotten, least recently used first, rather than have any packet refused. Default: false. */
+  readonly sharedEvicts?: boolean;
   endFlow?(ctx: Context<Config, State>, reason: EndReason): void;
   pools?(config: Config): readonly Pool[];
   /**

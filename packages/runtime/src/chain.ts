@@ -34,6 +34,7 @@ export interface ChainSettings {
   readonly maxStateBytes: number;
   /** Default: true. */
   readonly runsPackets?: boolean;
+  readonly isMirror?: boolean | undefined;
 }
 
 interface Step {
@@ -91,7 +92,8 @@ export class Chain {
   constructor(links: readonly ChainLink[], settings: ChainSettings) {
     checkNames(links);
     const warnings: string[] = [];
-    const ready = links.map((link) => setUp(link, warnings, settings.runsPackets !== false));
+    const site = { runsPackets: settings.runsPackets !== false, isMirror: settings.isMirror === true };
+    const ready = links.map((link) => setUp(link, warnings, site));
     this.maxStateBytes = settings.maxStateBytes;
     this.stages = ready.map((one) => one.stage);
     this.tickers = ready.flatMap((one) => one.ticker ?? []);

@@ -11,6 +11,7 @@ const OPTIONAL_MEMBERS: Readonly<Record<string, string>> = {
   tickFlow: 'function',
   processShared: 'function',
   sharedTimeout: 'function',
+  sharedEvicts: 'boolean',
   pools: 'function',
   translate: 'function',
   keepsTranslation: 'function',
@@ -25,6 +26,7 @@ const NEEDS: Readonly<Record<string, string>> = {
   tickEvery: 'tickFlow',
   tickFlow: 'tickEvery',
   sharedTimeout: 'processShared',
+  sharedEvicts: 'processShared',
 };
 
 const OPTION_TYPES: readonly unknown[] = 'string number integer boolean duration size rate file map object any'.split(
@@ -75,6 +77,11 @@ export function checkSchema(
     }
     if (!isMapping(spec) || !OPTION_TYPES.includes(spec.type)) {
       throw new TypeError(`${origin}: ${key}.${name} needs a type: one of ${OPTION_TYPES.join(', ')}`);
+    }
+    const { folder } = spec;
+    const isNames = Array.isArray(folder) && folder.length > 0 && folder.every((each) => typeof each === 'string');
+    if (folder !== undefined && !(isNames && spec.type === 'file' && spec.list)) {
+      throw new TypeError(`${origin}: ${key}.${name}.folder goes with a list of files, as in folder: ['*.rules']`);
     }
     checkSchema(spec.fields, origin, `${key}.${name}.fields`);
   }

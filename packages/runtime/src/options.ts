@@ -34,6 +34,8 @@ export interface OptionSpec {
   readonly optional?: boolean;
   /** A list of values of `type`; one value stands for a list of one. */
   readonly list?: boolean;
+  /** With a list of files, a folder stands for its files of these names, as in `['*.rules']`. It must have the first. */
+  readonly folder?: readonly string[];
   /** The values that a string may have; for a number or a quantity, words that may stand in its place. */
   readonly choices?: readonly string[];
   readonly min?: number;

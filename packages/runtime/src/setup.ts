@@ -1,6 +1,6 @@
 import type { Pool, Reservation, Stage, Ticker } from '@snf/flows';
 import type { FlowKey } from '@snf/packet';
-import type { AnyState, Nf, SharedContext } from './api.ts';
+import type { AnyState, Nf, SetupContext, SharedContext } from './api.ts';
 import { markedHook } from './call-marks.ts';
 import { messageOf, promiseProblem } from './failure.ts';
 import { hashText } from './hash.ts';
@@ -22,6 +22,7 @@ export interface Sharer {
   readonly name: string;
   readonly config: unknown;
   readonly timeoutUs: number;
+  readonly evicts: boolean;
   process(value: unknown, ctx: SharedContext): unknown;
 }
 
@@ -70,11 +71,11 @@ function checkDistinct(links: readonly ChainLink[], idOf: (name: string) => numb
   }
 }
 
-export function setUp(link: ChainLink, warnings: string[], runsPackets: boolean): ReadyNf {
+export function setUp(link: ChainLink, warnings: string[], site: Omit<SetupContext, 'warn'>): ReadyNf {
   const { name, nf, options } = link;
   const warn = (message: string): void => void warnings.push(`${name}: ${message}`);
   try {
-    const config: unknown = nf.setup === undefined ? options : nf.setup(options, { warn, runsPackets });
+    const config: unknown = nf.setup === undefined ? options : nf.setup(options, { ...site, warn });
     const problem = promiseProblem('setup', config);
     if (problem !== undefined) throw new TypeError(problem);
     return { config, stage: stageOf(link, config), ticker: tickerOf(link, config), sharer: sharerOf(link, config) };
@@ -104,7 +105,14 @@ function sharerOf({ name, nf }: ChainLink, config: unknown): Sharer | undefined 
   }
   return timeoutUs === 0
     ? undefined
-    : { id: hashText(name), name, config, timeoutUs, process: nf.processShared.bind(nf) };
+    : {
+        id: hashText(name),
+        name,
+        config,
+        timeoutUs,
+        evicts: nf.sharedEvicts === true,
+        process: nf.processShared.bind(nf),
+      };
 }
 
 function stageOf({ name, nf }: ChainLink, config: unknown): Stage | undefined {

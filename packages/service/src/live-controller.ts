@@ -184,8 +184,20 @@ export class LiveController implements Role {
     const controller = pipeline.dispatcher as Controller;
     const nowUs = monotonicUs();
     const tenantName = (tenant: number): string => this.destination.port?.tenantName(tenant) ?? `${tenant}`;
-    const { packets, unsent, counters, ticks, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, latencyUs } =
-      pipeline.summary('serve');
+    const {
+      packets,
+      unsent,
+      counters,
+      ticks,
+      bytes,
+      bypassed,
+      state,
+      usage,
+      flows,
+      flowlets,
+      flowsEvicted,
+      latencyUs,
+    } = pipeline.summary('serve');
     const work = pipeline.tally
       .totals()
       .map(({ nf, packets, busyUs }) => ({ nf, packets, busyUs: Math.round(busyUs) }));

@@ -1,6 +1,10 @@
-import { formatAddress, Protocol } from '@snf/runtime';
+import { type Context, formatAddress, Protocol, type Value } from '@snf/runtime';
+import type { Match } from '../act/actions.ts';
+import { flowIdOf } from '../act/notes.ts';
 import { hasPorts } from '../rules/header.ts';
-import type { Datagram, Rule } from '../rules/rule.ts';
+import { type Datagram, type Rule, Situation } from '../rules/rule.ts';
+import { commaList, firstWord } from '../rules/values.ts';
+import { communityId } from './community-id.ts';
 
 const PROTOCOL_NAMES: Readonly<Record<number, string>> = {
   1: 'ICMP',
@@ -43,20 +47,43 @@ export function formatTime(epochUs: number): string {
   return `${digits(year, 4)}-${digits(month + 1)}-${digits(day + 1)}T${time}+0000`;
 }
 
+/** `key value, key value`, as lists by key. */
+function metadataOf({ metadata }: Rule): Value | undefined {
+  const values = new Map<string, string[]>();
+  for (const [key, value] of commaList(metadata).map(firstWord)) {
+    if (value !== '') values.set(key, [...(values.get(key) ?? []), value]);
+  }
+  return values.size === 0 ? undefined : Object.fromEntries(values);
+}
+
+function communityIdOf(ctx: Context, packet: Datagram, isIcmp: boolean): string | undefined {
+  const { protocol, srcAddress, dstAddress, srcPort, dstPort, icmpType, icmpCode } = packet;
+  if (!isIcmp)
+    return communityId(packet.isFragment ? ctx.flow : { protocol, srcAddress, dstAddress, srcPort, dstPort });
+  if (packet.isFragment) return undefined;
+  return communityId({ protocol, srcAddress, dstAddress, srcPort: icmpType, dstPort: icmpCode });
+}
+
 /** Members that the packet lacks are undefined, which an event leaves out. */
-export function eveAlert(rule: Rule, packet: Datagram, nowUs: number): Record<string, unknown> {
+export function eveAlert(ctx: Context, rule: Rule, packet: Datagram, match: Match): Value {
   const { protocol } = packet;
-  const isIcmp = (protocol === Protocol.icmp || protocol === Protocol.icmpv6) && !packet.isFragment;
+  const { app, situation } = match;
+  const isIcmp = protocol === Protocol.icmp || protocol === Protocol.icmpv6;
+  const hasType = isIcmp && !packet.isFragment;
+  const src = { ip: formatAddress(packet.srcAddress), port: hasPorts(packet) ? packet.srcPort : undefined };
+  const dest = { ip: formatAddress(packet.dstAddress), port: hasPorts(packet) ? packet.dstPort : undefined };
   return {
-    timestamp: formatTime(nowUs),
+    timestamp: formatTime(ctx.nowUs),
+    flow_id: flowIdOf(ctx),
     event_type: 'alert',
-    src_ip: formatAddress(packet.srcAddress),
-    src_port: hasPorts(packet) ? packet.srcPort : undefined,
-    dest_ip: formatAddress(packet.dstAddress),
-    dest_port: hasPorts(packet) ? packet.dstPort : undefined,
+    src_ip: src.ip,
+    src_port: src.port,
+    dest_ip: dest.ip,
+    dest_port: dest.port,
     proto: PROTOCOL_NAMES[protocol] ?? digits(protocol, 3),
-    icmp_type: isIcmp ? packet.icmpType : undefined,
-    icmp_code: isIcmp ? packet.icmpCode : undefined,
+    icmp_type: hasType ? packet.icmpType : undefined,
+    icmp_code: hasType ? packet.icmpCode : undefined,
+    community_id: communityIdOf(ctx, packet, isIcmp),
     alert: {
       action: rule.action === 'drop' ? 'blocked' : 'allowed',
       gid: rule.gid,
@@ -65,6 +92,10 @@ export function eveAlert(rule: Rule, packet: Datagram, nowUs: number): Record<st
       signature: rule.message,
       category: rule.category,
       severity: rule.priority ?? rule.classPriority,
+      ...(rule.target && (rule.target === 'src_ip' ? { source: dest, target: src } : { source: src, target: dest })),
+      metadata: metadataOf(rule),
     },
+    ...(app && { [app.protocol]: app.describe?.(), app_proto: app.protocol }),
+    direction: situation & Situation.toClient ? 'to_client' : 'to_server',
   };
 }

@@ -59,6 +59,7 @@ export const HISTORY_KEYS: readonly string[] = ['history0', 'history1'];
 /** The window scale lies above the flags. */
 const SCALE_SHIFT: number = 24;
 const KEY: string = 'flow';
+export const NOTES_KEY: string = 'notes';
 const BITS_KEY: string = 'bits';
 const FINGERPRINT: number = 0;
 const FLAGS: number = 1;
@@ -105,7 +106,7 @@ export class FlowState {
 
   /** For a new connection between the same ports, once its streams are cleared. */
   restart(ctx: Context): void {
-    for (const key of [...HISTORY_KEYS, BITS_KEY]) ctx.delete(key);
+    for (const key of [...HISTORY_KEYS, BITS_KEY, NOTES_KEY]) ctx.delete(key);
     this.words.fill(0, FLAGS);
   }
 

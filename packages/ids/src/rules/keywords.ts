@@ -5,6 +5,7 @@ import { CONTENT_KEYWORDS } from './content-keywords.ts';
 import { FLOW_KEYWORDS } from './flow-keywords.ts';
 import { PACKET_KEYWORDS } from './packet-keywords.ts';
 import type { Keyword } from './rule.ts';
+import { SHARED_KEYWORDS } from './shared-keywords.ts';
 import { malformed, quote, unsupported } from './skip.ts';
 import { integer, MAX_U32, unquoted } from './values.ts';
 
@@ -49,6 +50,7 @@ const DESCRIPTIVE_KEYWORDS: Readonly<Record<string, Keyword>> = {
 };
 
 const KEYWORDS: ReadonlyMap<string, Keyword> = new Map([
+  ...Object.entries(SHARED_KEYWORDS),
   ...[DESCRIPTIVE_KEYWORDS, CONTENT_KEYWORDS, BYTE_KEYWORDS, PACKET_KEYWORDS, FLOW_KEYWORDS].flatMap(Object.entries),
   ...(Object.keys(BUFFERS) as PacketBufferName[]).flatMap((buffer) =>
     BUFFERS[buffer].keywords.map((name): [string, Keyword] => [name, select(buffer)]),
@@ -60,5 +62,5 @@ export function keywordOf(name: string): Keyword {
   if (keyword !== undefined) return keyword;
   if (!/^[a-z][\w.-]{0,63}$/.test(name)) malformed(`${quote(name)} is not a keyword`);
   if (/^(?:http2?[._]|uricontent$|urilen$)/.test(name)) unsupported('HTTP buffers');
-  return unsupported(name === 'threshold' || name === 'detection_filter' ? 'thresholds' : `keyword ${name}`);
+  return unsupported(`keyword ${name}`);
 }

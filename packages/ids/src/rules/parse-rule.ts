@@ -110,6 +110,8 @@ export function parseRule(text: string, variables: Variables, headers: Map<strin
     isHeaderOnly: true,
     packetTests: [],
     inspections: [],
+    threshold: undefined,
+    hostBits: [],
     bitTests: [],
     bitChanges: [],
     appTests: [],

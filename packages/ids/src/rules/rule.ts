@@ -3,6 +3,7 @@ import type { PacketBufferName } from '../detect/buffers.ts';
 import type { Regex } from '../regex/compiler.ts';
 import type { AppBufferName, AppNumberName } from './buffer-names.ts';
 import type { Header } from './header.ts';
+import type { HostBit, Threshold } from './shared-keywords.ts';
 
 /** What rules read of a packet. A reassembled datagram has the same. */
 export type Datagram = Readonly<
@@ -179,6 +180,8 @@ export interface Rule {
   isHeaderOnly: boolean;
   readonly packetTests: ((packet: Datagram) => boolean)[];
   readonly inspections: Inspection[];
+  threshold: Threshold | undefined;
+  readonly hostBits: HostBit[];
   readonly bitTests: BitTest[];
   readonly bitChanges: BitChange[];
   readonly appTests: AppTest[];

@@ -21,8 +21,8 @@ interface Paths {
   readonly resolve: (folder: string, path: string) => string;
 }
 
-/** Gets the value of a `file` option, with its path resolved and as typed. Throws the cause of a refusal. */
-type ReadFile = (file: Setting, key: string) => OptionFile;
+/** Gets the value of a `file` option, with its path resolved and as typed, or a folder's files. Throws the cause of a refusal. */
+type ReadFile = (file: Setting, key: string, spec: OptionSpec) => OptionFile | OptionFile[];
 
 interface Spelt extends Setting {
   /** A mapping as it was written, in which a key without a value still has its place. */
@@ -97,7 +97,8 @@ export function convertOptions(
         throw error instanceof ConfigError ? error : fault(item, inner, (error as Error).message);
       }
     };
-    if (setting) values[name] = spec.list ? (setting.content as Setting[]).map(convert) : convert(setting);
+    if (setting && spec.folder) values[name] = (setting.content as Setting[]).flatMap(convert);
+    else if (setting) values[name] = spec.list ? (setting.content as Setting[]).map(convert) : convert(setting);
     else if (!spec.optional)
       throw fault(
         options.given?.get(name) ?? options,
@@ -113,7 +114,7 @@ function convertOne(spec: OptionSpec, setting: Setting, key: string, readFile: R
   if (takesMapping(spec) && !(setting.content instanceof Map)) throw unexpected(spec, setting);
   if (fields) return convertOptions(fields, setting, key, readFile);
   if (takesMapping(spec) || type === 'any') return plainValue(setting);
-  if (type === 'file') return readFile(setting, key);
+  if (type === 'file') return readFile(setting, key, spec);
   const text = oneText(spec, setting);
   if (type === 'boolean') return parseBoolean(text);
   const quantity = QUANTITIES[type];

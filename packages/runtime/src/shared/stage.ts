@@ -112,6 +112,7 @@ export class SharedStage {
   setSharers(sharers: readonly Sharer[]): void {
     this.steps = sharers.map((sharer) => ({ sharer, context: new KeyContext(this.call, sharer) }));
     this.table.setTimeouts(new Map(sharers.toReversed().map(({ id, timeoutUs }) => [id, timeoutUs])));
+    this.table.setEvicting(new Set(sharers.flatMap(({ id }) => (this.stepOf(id)?.sharer.evicts ? [id] : []))));
   }
 
   /** Returns an `Outcome`, and never throws. A failure undoes all that these shares did; a drop keeps it. */
@@ -131,7 +132,7 @@ export class SharedStage {
         if (outcome === Outcome.sharedFull) return this.undo(outcome);
         if (outcome === Outcome.drop) dropper ??= this.nf;
       } catch (thrown) {
-        return this.fail(thrown);
+        if (!this.evictOutgrown(effects, thrown)) return this.fail(thrown);
       }
     }
     if (this.undoLog.length > 0) this.undoLog.length = 0;
@@ -170,10 +171,27 @@ export class SharedStage {
     store.settle();
     if (!effects.isLast) this.remember(slot, emptyLength);
     const length = slot >= 0 && store.commitInPlace() ? -1 : store.commit();
-    if (length > emptyLength && !table.hasRoomFor(slot, length)) return Outcome.sharedFull;
-    if (length >= 0) table.set(slot, store.next.view, 0, length, call.nowUs);
+    if (length > emptyLength && !table.makeRoomFor(slot, length, call.nowUs, this.countEvicted)) {
+      if (!step.sharer.evicts) return Outcome.sharedFull;
+      this.countEvicted(step.sharer.id);
+    } else if (length >= 0) table.set(slot, store.next.view, 0, length, call.nowUs);
     else if (slot >= 0) table.touch(slot, call.nowUs);
     return verdict === 'drop' ? Outcome.drop : Outcome.forward;
+  }
+
+  private readonly countEvicted = (nfId: number): void => {
+    this.call.counts.push({ nf: (this.stepOf(nfId) as Step).sharer.name, name: 'sharedEvicted', amount: 1 });
+  };
+
+  /** A key of an NF that evicts has outgrown its bound in this share, which is then lost with it. */
+  private evictOutgrown({ view, at }: EffectReader, thrown: unknown): boolean {
+    const nfId = view.getInt32(at + KeyAt.nfId, true);
+    if (!(thrown instanceof StateTooLargeError) || !this.stepOf(nfId)?.sharer.evicts) return false;
+    leaveCall();
+    this.isInCall = false;
+    this.table.set(this.table.find(view, at), view, at, keyLength(view, at), 0);
+    this.countEvicted(nfId);
+    return true;
   }
 
   private stepOf(nfId: number): Step | undefined {

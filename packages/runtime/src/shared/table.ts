@@ -46,6 +46,9 @@ export class SharedTable {
   private readonly index: HashIndex = new HashIndex();
   /** Lazy, as that of the flows: a use only stamps its key. */
   private readonly heap: DeadlineHeap = new DeadlineHeap();
+  /** The keys of the NFs that evict, by their last use. Lazy too. */
+  private evictable: DeadlineHeap = new DeadlineHeap();
+  private evicting: ReadonlySet<number> = new Set();
   private feeds: ChangeFeed[] = [];
   private timeoutsUs: ReadonlyMap<number, number> = new Map();
 
@@ -68,6 +71,32 @@ export class SharedTable {
       if (timeoutsUs.has(this.nfIdOf(slot))) this.heap.move(slot, this.deadlineUs(slot));
       else this.delete(slot);
     }
+  }
+
+  /** The ids of the NFs whose keys `makeRoomFor` may forget. */
+  setEvicting(nfIds: ReadonlySet<number>): void {
+    if (nfIds.size === this.evicting.size && [...nfIds].every((id) => this.evicting.has(id))) return;
+    this.evicting = nfIds;
+    this.evictable = new DeadlineHeap();
+    for (const slot of this.heap.allSlots())
+      if (this.isEvictable(slot)) this.evictable.add(slot, this.store.clock(slot));
+  }
+
+  /** As `hasRoomFor`, but other keys that may be evicted go first if need be. */
+  makeRoomFor(slot: number, length: number, nowUs: number, onEvict: (nfId: number) => void): boolean {
+    const { evictable, store } = this;
+    while (!this.hasRoomFor(slot, length)) {
+      if (evictable.size === 0) return false;
+      const oldest = evictable.firstSlot;
+      const usedUs = oldest === slot ? nowUs : store.clock(oldest);
+      if (usedUs > evictable.firstDeadlineUs) evictable.move(oldest, usedUs);
+      else if (oldest === slot) return false;
+      else {
+        onEvict(this.nfIdOf(oldest));
+        this.delete(oldest);
+      }
+    }
+    return true;
   }
 
   follow(): ChangeFeed {
@@ -109,6 +138,7 @@ export class SharedTable {
     if (slot === NONE) {
       this.index.add(hashOf(state, at), taken + 1);
       this.heap.add(taken, this.deadlineUs(taken));
+      if (this.isEvictable(taken)) this.evictable.add(taken, usedUs);
     }
     this.mark(taken);
   }
@@ -151,6 +181,7 @@ export class SharedTable {
   private delete(slot: number): void {
     this.index.remove(hashOf(this.store.view, this.store.offset(slot)), slot + 1);
     this.heap.remove(slot);
+    if (this.isEvictable(slot)) this.evictable.remove(slot);
     this.store.delete(slot);
     this.slots.free(slot);
     this.mark(slot);
@@ -159,6 +190,10 @@ export class SharedTable {
   private mark(slot: number): void {
     const { feeds } = this;
     for (let index = 0; index < feeds.length; index++) feeds[index].mark(slot);
+  }
+
+  private isEvictable(slot: number): boolean {
+    return this.evicting.size > 0 && this.evicting.has(this.nfIdOf(slot));
   }
 
   private nfIdOf(slot: number): number {

@@ -206,8 +206,11 @@ class Run implements TestRun {
 }
 
 /** Sets up a chain. Options are written as in a config file, but a `file` option takes the file's text. */
-export function testChain(entries: readonly ChainEntry[], { seed = 1 }: { seed?: number } = {}): TestRun {
-  return new Run(new Chain(entries.map(linkOf), { seed, maxStateBytes: MAX_STATE_BYTES }));
+export function testChain(
+  entries: readonly ChainEntry[],
+  { seed = 1, isMirror }: { seed?: number; isMirror?: boolean } = {},
+): TestRun {
+  return new Run(new Chain(entries.map(linkOf), { seed, isMirror, maxStateBytes: MAX_STATE_BYTES }));
 }
 
 /** Sets up a chain of one NF. */
