@@ -28,15 +28,18 @@ export interface AdminServer {
 /** What `/status` answers. */
 export interface AdminStatus extends ServiceStatus {
   readonly schema: 1;
+  /** The lines of `--events` and `--eve` together. */
   readonly events: EventCounts;
   readonly usageWaitingLines: number;
 }
 
 export async function adminStatus(service: Observable, records: Records, largestFlows: number): Promise<AdminStatus> {
+  const lines = (kind: keyof EventCounts): number =>
+    (records.events?.counts[kind] ?? 0) + (records.eve?.counts[kind] ?? 0);
   return {
     schema: 1,
     ...(await service.status(largestFlows)),
-    events: records.events?.counts ?? { written: 0, dropped: 0 },
+    events: { written: lines('written'), dropped: lines('dropped') },
     usageWaitingLines: records.usage?.waitingLines ?? 0,
   };
 }

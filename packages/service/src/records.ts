@@ -7,5 +7,6 @@ export { UsageRecord } from './usage-record.ts';
 
 export interface Records {
   readonly events: EventLog | undefined;
+  readonly eve?: EventLog | undefined;
   readonly usage: UsageRecord | undefined;
 }

@@ -32,6 +32,7 @@ function addRun(program: Command, exit: Exit): void {
     .option('--speed <N>', 'pace the capture at N times its recorded speed', parsing(parseSpeed))
     .option('-o, --output <FILE>', 'the released packets; - is standard output; .gz compresses')
     .option('--events <FILE>', 'what the NFs emitted, as JSON lines')
+    .option('--eve <FILE>', 'the alerts of the ids, as EVE lines')
     .option('--report <FILE>', 'write one self-contained HTML page')
     .option('--kill <ROLE@N>', 'kill a busy unit or logger after N packets (repeatable)', repeatable(parseKill))
     .option('--json', 'print the summary as JSON')
@@ -90,13 +91,14 @@ function addServe(program: Command, exit: Exit): void {
     .option('--kubernetes', 'be the manager of the pods of the Helm chart')
     .option('--admin <ADDR:PORT>', admin, parsing(parseEndpoint))
     .option('--events <FILE>', 'append what the NFs emit, as JSON lines; - is standard output')
+    .option('--eve <FILE>', 'append the alerts of the ids, as EVE lines; - is standard output')
     .option('--usage <FILE>', 'append packets and bytes per tenant and NF, as JSON lines')
     .option('--json', 'print a summary as JSON at the end')
     .addHelpText(
       'after',
       examples(
         'snf serve -c snf.yaml --vxlan 192.0.2.2:4789 --peer 192.0.2.1 --usage usage.jsonl',
-        'snf serve -c ids.yaml --vxlan 0.0.0.0:4789 --peer 10.0.0.0/8 --mirror --events -',
+        'snf serve -c ids.yaml --vxlan 0.0.0.0:4789 --peer 10.0.0.0/8 --mirror --eve eve.json',
         'snf serve --nf ./my-nf.ts --tun snf0',
       ),
     )

@@ -2,6 +2,7 @@ import { UsageError } from '@snf/host';
 import type { ConfigFlags } from '../config/plan.ts';
 import { captureWorkload } from '../run/capture-workload.ts';
 import { runEngine } from '../run/engines/index.ts';
+import { EveLines } from '../run/eve-lines.ts';
 import { checkRunnable, failuresOf } from '../run/failures.ts';
 import { watchInterrupts } from '../run/interrupt.ts';
 import { claimStdout, commandLine, type OutputFlags, openSink } from '../run/sink.ts';
@@ -23,9 +24,10 @@ export async function run(captures: readonly string[], flags: RunFlags): Promise
     captures.length === 0 ? (await import('../run/demo.ts')).demoWorkload(stream) : captureWorkload(captures);
   const { plan, chain } = await prepare(flags, workload.base);
   checkRunnable(engine, plan, kills);
+  const eveLines = flags.eve === undefined ? undefined : new EveLines().follow(plan);
 
   const source = await workload.open(plan);
-  const sink = await openSink(flags, [...captures, ...plan.inputFiles], source.formats);
+  const sink = await openSink(flags, [...captures, ...plan.inputFiles], source.formats, eveLines);
   const signal = watchInterrupts();
   const speed = flags.speed ?? workload.speed;
   const watcher = sink.report && new (await import('@snf/report/recorder')).Recorder();

@@ -11,6 +11,7 @@ import { StateFolder } from '@snf/service/state';
 import { loadPlan } from '../config/load.ts';
 import type { ConfigFlags, Plan } from '../config/plan.ts';
 import { loadChain } from '../config/plugins/load-chain.ts';
+import { EveLines } from '../run/eve-lines.ts';
 import { onStopSignal } from '../run/interrupt.ts';
 import { claimStdout } from '../run/sink.ts';
 import { print } from '../run/terminal/streams.ts';
@@ -35,7 +36,12 @@ async function loadLivePlan(flags: ServeFlags, log: Log, tryChain: typeof tryCha
   if (plan.stateTransfer === 'external')
     throw new UsageError('stateTransfer: "external" is a baseline for snf run; serve does not take it');
   if (plan.clock === 'none') throw new UsageError('clock: "none" corrupts state, so only the simulator takes it');
-  const chain = await tryChain(plan.nfs, { seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes }, plan.places);
+  const isMirror = flags.mirror === true || (flags.vxlan ?? flags.geneve ?? flags.tun) === undefined;
+  const chain = await tryChain(
+    plan.nfs,
+    { isMirror, seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes },
+    plan.places,
+  );
   const translator = chain.names.find((_, index) => chain.stages[index] !== undefined);
   if (flags.gwlb && translator !== undefined) {
     throw new UsageError(
@@ -43,11 +49,12 @@ async function loadLivePlan(flags: ServeFlags, log: Log, tryChain: typeof tryCha
     );
   }
   for (const warning of chain.warnings) log.warn({}, warning);
-  return plan;
+  return { ...plan, isMirror };
 }
 
-async function reloadPlan(first: Plan, flags: ServeFlags, log: Log): Promise<Plan> {
+async function reloadPlan(first: Plan, flags: ServeFlags, eveLines: EveLines | undefined, log: Log): Promise<Plan> {
   const plan = await loadLivePlan(flags, log, tryChainAside);
+  eveLines?.follow(plan);
   const settings = Object.keys(plan.written).filter(
     (key) => key !== 'nf' && !isDeepStrictEqual(plan.written[key], first.written[key]),
   );
@@ -56,8 +63,8 @@ async function reloadPlan(first: Plan, flags: ServeFlags, log: Log): Promise<Pla
 }
 
 /** Whether all usage is on disk. What is not goes into the log, from where it can be copied. */
-async function closeRecords({ events, usage }: Records, log: Log): Promise<boolean> {
-  const [unwritten = []] = await Promise.all([usage?.close(), events?.close()]);
+async function closeRecords({ events, eve, usage }: Records, log: Log): Promise<boolean> {
+  const [unwritten = []] = await Promise.all([usage?.close(), events?.close(), eve?.close()]);
   if (unwritten.length > 0) log.error({ usage: unwritten }, 'this usage could not be written');
   return unwritten.length === 0;
 }
@@ -85,13 +92,15 @@ async function createService(flags: ServeFlags, options: ServiceOptions, reloade
 
 export async function serve(flags: ServeFlags): Promise<number> {
   const { log, release } = createLog();
-  const reloader = new Reloader(() => reloadPlan(plan, flags, log), log);
+  const eveLines = flags.eve === undefined ? undefined : new EveLines();
+  const reloader = new Reloader(() => reloadPlan(plan, flags, eveLines, log), log);
   process.on('SIGHUP', () => reloader.request());
   checkIngressFlags(flags);
   if (flags.kubernetes && (flags.tun !== undefined || [...(flags.vxlan ?? []), ...(flags.geneve ?? [])].length > 1))
     throw new UsageError('--kubernetes takes one --vxlan or one --geneve; install the chart again for another');
   claimStdout(flags);
   const plan: Plan = await loadLivePlan(flags, log);
+  eveLines?.follow(plan);
   const stopped = new Promise<NodeJS.Signals>(onStopSignal);
   const points = await openIngresses(flags);
   const folder = await openState(flags, plan, points, log);
@@ -104,8 +113,11 @@ export async function serve(flags: ServeFlags): Promise<number> {
       folder,
       outputs: {
         log,
-        wantsEvents: records.events !== undefined,
-        events: (lines) => records.events?.write(lines),
+        wantsEvents: records.events !== undefined || records.eve !== undefined,
+        events(lines: string): void {
+          records.events?.write(lines);
+          records.eve?.write(eveLines?.of(lines) ?? '');
+        },
         usage: (entries) => records.usage?.add(entries),
       },
     },

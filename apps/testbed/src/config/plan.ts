@@ -27,6 +27,8 @@ export interface Plan extends Settings {
   written: Record<string, unknown>;
   /** Config, plug-in and option files, which no output may overwrite. */
   inputFiles: string[];
+  /** All of the traffic is a copy. */
+  isMirror?: boolean;
   /** Where each `nf.NAME` and `nf.NAME.OPTION` was written, for errors that only an NF's setup finds. */
   places?: ReadonlyMap<string, string>;
 }

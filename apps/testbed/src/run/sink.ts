@@ -2,6 +2,7 @@ import type { CaptureBatch } from '@snf/capture';
 import { CaptureOutlet, type FileFormat } from '@snf/capture/internal';
 import { UsageError, withoutCredentials } from '@snf/host';
 import { CaptureOutput } from './capture-output.ts';
+import type { EveLines } from './eve-lines.ts';
 import { captureFraming, LINE_FRAMING, WRITE_FRAMING } from './framing.ts';
 import { isStdout, type OutputRequest, openOutputs } from './open-outputs.ts';
 import type { OutputStream } from './output.ts';
@@ -11,6 +12,7 @@ import type { Sink } from './types.ts';
 export interface OutputFlags {
   output?: string;
   events?: string;
+  eve?: string;
   report?: string;
   csv?: string;
   json?: boolean;
@@ -24,10 +26,11 @@ export interface OpenSink extends Sink {
 }
 
 /** Gives standard output to the one flag that wants it, and returns the stream that is left for people to read. */
-export function claimStdout({ output, events, report, csv, json }: OutputFlags): Stream {
+export function claimStdout({ output, events, eve, report, csv, json }: OutputFlags): Stream {
   const claims = [
     isStdout(output) && `-o ${output}`,
     isStdout(events) && `--events ${events}`,
+    isStdout(eve) && `--eve ${eve}`,
     isStdout(report) && `--report ${report}`,
     isStdout(csv) && `--csv ${csv}`,
     json && '--json',
@@ -43,13 +46,15 @@ export function claimStdout({ output, events, report, csv, json }: OutputFlags):
 }
 
 export async function openSink(
-  { output, events, report, csv }: OutputFlags,
+  { output, events, eve, report, csv }: OutputFlags,
   inputs: readonly string[],
   formats: readonly (FileFormat | undefined)[] = [],
+  eveLines?: EveLines,
 ): Promise<OpenSink> {
   const requests: OutputRequest[] = [];
   if (output !== undefined) requests.push({ flag: '-o', path: output, framing: captureFraming() });
   if (events !== undefined) requests.push({ flag: '--events', path: events, framing: LINE_FRAMING });
+  if (eve !== undefined) requests.push({ flag: '--eve', path: eve, framing: LINE_FRAMING });
   if (report !== undefined) requests.push({ flag: '--report', path: report, framing: WRITE_FRAMING });
   if (csv !== undefined) requests.push({ flag: '--csv', path: csv, framing: WRITE_FRAMING });
   const outputs = await openOutputs(requests, inputs);
@@ -57,6 +62,7 @@ export async function openSink(
     outputs[requests.findIndex((each) => each.flag === flag)];
   const packetOutput = output === undefined ? undefined : new CaptureOutput(output, outputs[0], formats);
   const eventOutput = outputOf('--events');
+  const eveOutput = outputOf('--eve');
   const outlet = new CaptureOutlet(write);
   function write(batch: CaptureBatch): void {
     outlet.follow(batch);
@@ -66,14 +72,16 @@ export async function openSink(
   return {
     report: outputOf('--report'),
     csv: outputOf('--csv'),
-    wantsEvents: eventOutput !== undefined,
+    wantsEvents: eventOutput !== undefined || eveOutput !== undefined,
     get blocked(): Promise<void> | undefined {
-      return packetOutput?.blocked ?? eventOutput?.blocked;
+      return packetOutput?.blocked ?? eventOutput?.blocked ?? eveOutput?.blocked;
     },
     outlet,
     write,
     events(lines: string): void {
       if (lines !== '') eventOutput?.write(Buffer.from(lines));
+      const records = eveLines?.of(lines);
+      if (records) eveOutput?.write(Buffer.from(records));
     },
     async close(): Promise<void> {
       const all = packetOutput ? [packetOutput, ...outputs.slice(1)] : outputs;

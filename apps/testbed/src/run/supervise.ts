@@ -13,6 +13,7 @@ export interface ChainSpec {
   readonly seed: number;
   readonly maxStateBytes: number;
   readonly runsPackets?: boolean;
+  readonly isMirror?: boolean | undefined;
 }
 
 interface Options extends Omit<SupervisorOptions, 'limits' | 'chain' | 'createLauncher'> {
@@ -24,8 +25,8 @@ interface Options extends Omit<SupervisorOptions, 'limits' | 'chain' | 'createLa
   readonly createLauncher?: SupervisorOptions['createLauncher'];
 }
 
-export function chainSpecOf({ nfs, seed, flows }: Plan): ChainSpec {
-  return { nfs, seed, maxStateBytes: flows.maxStateBytes };
+export function chainSpecOf({ nfs, seed, flows, isMirror }: Plan): ChainSpec {
+  return { nfs, seed, isMirror, maxStateBytes: flows.maxStateBytes };
 }
 
 export function createSupervisor({

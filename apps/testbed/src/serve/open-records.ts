@@ -8,6 +8,7 @@ import { writeStdout } from '../run/terminal/streams.ts';
 
 export interface RecordFlags {
   events?: string;
+  eve?: string;
   usage?: string;
 }
 
@@ -27,26 +28,31 @@ function openOrRefuse(flag: string, path: string, mode: string | number): number
   }
 }
 
-/** Makes sure, before any traffic, that the file can be written and is none of `others`. */
-function claimFile(flag: string, path: string, others: readonly string[]): void {
+function refuseTwin(flag: string, path: string, others: readonly string[]): void {
   const own = statOf(path);
   const twin = others.find((other) => {
     const stats = statOf(other);
-    return stats?.isFile() && stats.dev === own?.dev && stats.ino === own.ino;
+    return (stats?.isFile() || stats?.isFIFO()) && stats.dev === own?.dev && stats.ino === own.ino;
   });
   if (twin !== undefined) throw new UsageError(`${flag} ${path}: this service already uses that file, as ${twin}`);
+}
+
+/** Makes sure, before any traffic, that the file can be written and is none of `others`. */
+function claimFile(flag: string, path: string, others: readonly string[]): void {
+  refuseTwin(flag, path, others);
   closeSync(openOrRefuse(flag, path, 'a+'));
 }
 
-function eventAppender(path: string, others: readonly string[]): Appender {
+function eventAppender(flag: string, path: string, others: readonly string[]): Appender {
   if (isStdout(path)) return streamAppender(writeStdout);
   if (statOf(path)?.isFIFO()) {
+    refuseTwin(flag, path, others);
     // Opened for reading too, a named pipe does not wait for its reader, and outlasts it.
-    const fd = openOrRefuse('--events', path, constants.O_RDWR | constants.O_NONBLOCK);
+    const fd = openOrRefuse(flag, path, constants.O_RDWR | constants.O_NONBLOCK);
     const pipe = new Socket({ fd, readable: false }).on('error', () => {});
     return streamAppender((text, done) => pipe.write(text, done));
   }
-  claimFile('--events', path, others);
+  claimFile(flag, path, others);
   return fileAppender(path, { sync: false });
 }
 
@@ -58,10 +64,17 @@ function usageAppender(path: string, others: readonly string[]): Appender {
   return fileAppender(path, { sync: true });
 }
 
-export function openRecords({ events, usage }: RecordFlags, inputs: readonly string[], log: Log): Records {
-  const taken = events === undefined ? inputs : [...inputs, events];
+export function openRecords({ events, eve, usage }: RecordFlags, inputs: readonly string[], log: Log): Records {
+  const taken = [...inputs];
+  const eventLog = (flag: string, path: string | undefined): EventLog | undefined => {
+    if (path === undefined) return undefined;
+    const append = eventAppender(flag, path, taken);
+    taken.push(path);
+    return new EventLog(append, log);
+  };
   return {
-    events: events === undefined ? undefined : new EventLog(eventAppender(events, inputs), log),
+    events: eventLog('--events', events),
+    eve: eventLog('--eve', eve),
     usage: usage === undefined ? undefined : new UsageRecord(usageAppender(usage, taken), log),
   };
 }

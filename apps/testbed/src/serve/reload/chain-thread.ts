@@ -74,7 +74,7 @@ export class ChainThread {
 /** Finds what `loadChain` would, for a process that must go on answering meanwhile. The stages cannot be called. */
 export async function tryChainAside(
   nfs: ChainSpec['nfs'],
-  settings: Pick<ChainSpec, 'seed' | 'maxStateBytes'>,
+  settings: Pick<ChainSpec, 'seed' | 'maxStateBytes' | 'isMirror'>,
   places?: Plan['places'],
 ): Promise<ChainOutline & Pick<ChainFacts, 'warnings'>> {
   const thread = new ChainThread({ ...settings, nfs }, places);
