@@ -14,10 +14,12 @@ export interface Sought {
 
 const METHODS = ['GET', 'POST', 'HEAD', 'PUT', 'DELETE', 'OPTIONS', 'CONNECT', 'TRACE', 'PATCH', 'PROPFIND'];
 const KNOWN_METHOD = new RegExp(`^(?:${METHODS.join('|')})[ \\t]`);
-const METHOD_ANYWHERE = new RegExp(`(?:${METHODS.join('|')}) `, 'g');
+const ANY_METHOD = /^[\w!#$%&'*+.^`|~-]+(?:[^!-\xff]|$)/;
 const LONGEST_METHOD = Math.max(...METHODS.map((method) => method.length));
 const WORD_BYTES = 64;
 const SAMPLE_STATUS = 'HTTP/1.1 200';
+/** How many bytes show that a status line starts. */
+export const STATUS_BYTES: number = SAMPLE_STATUS.length;
 const STATUS_PREFIX = 'HTTP/1.';
 const COLON = 0x3a;
 
@@ -42,10 +44,9 @@ export function startsHead({ bytes, at, sender }: Reading): boolean | undefined 
     }
     return true;
   }
-  const wordEnd = endOfWord(bytes, at);
-  if (wordEnd === bytes.length) return undefined;
-  if (wordEnd === at || bytes[wordEnd] > SPACE) return false;
-  if (KNOWN_METHOD.test(latin1(bytes, at, wordEnd + 1))) return true;
+  const start = latin1(bytes, at, at + WORD_BYTES);
+  if (KNOWN_METHOD.test(start)) return true;
+  if (!ANY_METHOD.test(start)) return false;
   const window = bytes.subarray(at, at + HTTP_LIMITS.headBytes);
   const lineEnd = window.indexOf(LF);
   if (lineEnd < 0) return window.length < HTTP_LIMITS.headBytes ? undefined : false;
@@ -61,11 +62,11 @@ export function seekHead(bytes: Uint8Array, from: number, sender: Sender, isLast
 function seekStatusLine(bytes: Uint8Array, from: number): Sought {
   const buffer = asBuffer(bytes);
   const fits = (at: number): boolean => {
-    const start = buffer.toString('latin1', at, at + SAMPLE_STATUS.length);
+    const start = buffer.toString('latin1', at, at + STATUS_BYTES);
     return /^HTTP\/1\.\d \d{3}$/.test(start + SAMPLE_STATUS.slice(start.length));
   };
   for (let at = buffer.indexOf(STATUS_PREFIX, from); at >= 0; at = buffer.indexOf(STATUS_PREFIX, at + 1)) {
-    if (fits(at)) return { at, isFound: at + SAMPLE_STATUS.length <= bytes.length };
+    if (fits(at)) return { at, isFound: at + STATUS_BYTES <= bytes.length };
   }
   for (let at = Math.max(from, bytes.length - STATUS_PREFIX.length); at < bytes.length; at++) {
     if (bytes[at] === STATUS_PREFIX.charCodeAt(0) && fits(at)) return { at, isFound: false };
@@ -74,23 +75,34 @@ function seekStatusLine(bytes: Uint8Array, from: number): Sought {
 }
 
 function seekRequestLine(bytes: Uint8Array, from: number): Sought {
-  const text = latin1(bytes, from);
-  let searched = 0;
-  for (;;) {
-    METHOD_ANYWHERE.lastIndex = searched;
-    const at = METHOD_ANYWHERE.exec(text)?.index;
-    if (at === undefined) break;
-    const window = text.slice(at, at + HTTP_LIMITS.headBytes);
-    const lineEnd = window.indexOf('\n');
-    if (lineEnd < 0 && window.length < HTTP_LIMITS.headBytes) return { at: from + at, isFound: false };
-    if (lineEnd >= 0 && / HTTP\/1\.\d\r?$/.test(window.slice(0, lineEnd))) return { at: from + at, isFound: true };
+  let searched = from;
+  for (
+    let space = bytes.indexOf(SPACE, from);
+    space >= 0;
+    space = bytes.indexOf(SPACE, Math.max(space + 1, searched))
+  ) {
+    const method = METHODS.find((each) => space - each.length >= searched && endsWith(bytes, space, each, each.length));
+    if (!method) continue;
+    const at = space - method.length;
+    const window = bytes.subarray(at, at + HTTP_LIMITS.headBytes);
+    const lineEnd = window.indexOf(LF);
+    if (lineEnd < 0 && window.length < HTTP_LIMITS.headBytes) return { at, isFound: false };
+    if (lineEnd >= 0 && / HTTP\/1\.\d\r?$/.test(latin1(window, 0, lineEnd))) return { at, isFound: true };
     searched = at + (lineEnd < 0 ? window.length : lineEnd);
   }
-  for (let at = Math.max(searched, text.length - LONGEST_METHOD); at < text.length; at++) {
-    const tail = text.slice(at);
-    if (METHODS.some((method) => method.startsWith(tail))) return { at: from + at, isFound: false };
+  for (let at = Math.max(searched, bytes.length - LONGEST_METHOD); at < bytes.length; at++) {
+    if (METHODS.some((method) => endsWith(bytes, bytes.length, method, bytes.length - at)))
+      return { at, isFound: false };
   }
   return { at: bytes.length, isFound: false };
+}
+
+/** Whether the bytes before `end` are the first `count` letters of `word`. */
+function endsWith(bytes: Uint8Array, end: number, word: string, count: number): boolean {
+  for (let index = 0; index < count; index++) {
+    if (bytes[end - count + index] !== word.charCodeAt(index)) return false;
+  }
+  return true;
 }
 
 /** Where the head that `bytes` start with ends or, if not `isFound`, from where to search again. */

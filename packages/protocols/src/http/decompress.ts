@@ -14,20 +14,21 @@ interface Attempt extends Decompressed {
 }
 
 interface Codec {
-  run(input: Uint8Array, maxOutputLength: number): unknown;
+  run(input: Uint8Array, maxOutputLength: number, mustEnd: boolean): unknown;
   /** How many tries may go into saving the start of a stream that fails. One of brotli's can fill a 16 MB window. */
   readonly salvageTries: number;
 }
 
 const DEFLATE: Codec = {
-  run: (input, maxOutputLength) =>
-    inflateRawSync(input, { info: true, maxOutputLength, finishFlush: constants.Z_SYNC_FLUSH }),
+  run: (input, maxOutputLength, mustEnd) =>
+    inflateRawSync(input, { info: true, maxOutputLength, finishFlush: mustEnd ? undefined : constants.Z_SYNC_FLUSH }),
   salvageTries: 18,
 };
 
 const BROTLI: Codec = {
-  run(input, maxOutputLength) {
-    const options = { info: true, maxOutputLength, finishFlush: constants.BROTLI_OPERATION_FLUSH };
+  run(input, maxOutputLength, mustEnd) {
+    const finishFlush = mustEnd ? constants.BROTLI_OPERATION_FINISH : constants.BROTLI_OPERATION_FLUSH;
+    const options = { info: true, maxOutputLength, finishFlush };
     return brotliDecompressSync(input, options);
   },
   salvageTries: 4,
@@ -46,8 +47,8 @@ export function decompress(input: Uint8Array, mayBeBrotli: boolean, isWhole: boo
   if (input.length < PROOF_BYTES + 2 && !isWhole) return { bytes: NO_BYTES };
   if (isGzip(input)) return gunzip(input);
   return (
-    (mayBeBrotli ? ifProven(BROTLI, input) : undefined) ??
     (isZlib(input) ? ifProven(DEFLATE, input.subarray(2)) : undefined) ??
+    (mayBeBrotli ? ifProven(BROTLI, input) : undefined) ??
     ifProven(DEFLATE, input)
   );
 }
@@ -88,14 +89,15 @@ function gzipHeaderBytes(input: Uint8Array): number {
 
 function ifProven(codec: Codec, input: Uint8Array): Decompressed | undefined {
   const room = HTTP_LIMITS.inflatedBytes;
-  const whole = attempt(codec, input, room);
+  const isShort = input.length < PROOF_BYTES;
+  const whole = attempt(codec, input, room, isShort);
   if (!whole.failure) {
     const hasEndedEarly = whole.used < Math.min(PROOF_BYTES, input.length - GZIP_TRAILER_BYTES);
     return hasEndedEarly ? undefined : whole;
   }
   const isBadFromStart =
     whole.failure === 'httpBadCompression' &&
-    attempt(codec, input.subarray(0, PROOF_BYTES), room).failure === 'httpBadCompression';
+    (isShort || attempt(codec, input.subarray(0, PROOF_BYTES), room).failure === 'httpBadCompression');
   return isBadFromStart ? undefined : salvaged(codec, input, room, whole);
 }
 
@@ -105,7 +107,9 @@ function salvaged(codec: Codec, input: Uint8Array, room: number, whole: Attempt)
   let bytes = NO_BYTES;
   let good = 0;
   let bad = input.length;
-  for (let tries = 0; tries < codec.salvageTries && bad - good > 1; tries++) {
+  // Long bodies are common, and their exact cut is not worth the tries.
+  const enough = whole.failure === 'httpInflatedTooLong' ? room / 2 : room;
+  for (let tries = 0; tries < codec.salvageTries && bad - good > 1 && bytes.length < enough; tries++) {
     const middle = (good + bad) >>> 1;
     const result = attempt(codec, input.subarray(0, middle), room);
     if (result.failure) bad = middle;
@@ -114,11 +118,14 @@ function salvaged(codec: Codec, input: Uint8Array, room: number, whole: Attempt)
   return { bytes, used: good, failure: whole.failure };
 }
 
-function attempt(codec: Codec, input: Uint8Array, room: number): Attempt {
+function attempt(codec: Codec, input: Uint8Array, room: number, mustEnd = false): Attempt {
   if (room <= 0) return { bytes: NO_BYTES, used: 0, failure: 'httpInflatedTooLong' };
   try {
     // Node's types do not know what `info` makes it return.
-    const { buffer, engine } = codec.run(input, room) as { buffer: Uint8Array; engine: { bytesWritten: number } };
+    const { buffer, engine } = codec.run(input, room, mustEnd) as {
+      buffer: Uint8Array;
+      engine: { bytesWritten: number };
+    };
     return { bytes: new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length), used: engine.bytesWritten };
   } catch (error) {
     const isTooLong = (error as { code?: string }).code === 'ERR_BUFFER_TOO_LARGE';

@@ -13,7 +13,7 @@ import { parseRequestHead } from './head.ts';
 import type { HttpMessage } from './messages.ts';
 import { type HttpSide, type HttpState, Phase, type Reading } from './state.ts';
 import { joined, LF, NO_BYTES } from './text.ts';
-import { readHead, readIdle, readLost } from './transactions.ts';
+import { readHead, readIdle, readLost, readUnaskedBody } from './transactions.ts';
 
 type Output = (HttpMessage | Problem)[];
 
@@ -37,6 +37,7 @@ export const http: Parser<HttpState, HttpMessage> = {
     const reading = read(state, sender, NO_BYTES, true, []);
     if (side.phase === Phase.closed) return reading.out;
     reading.out.push(problem('httpGap'));
+    if (side.phase === Phase.unaskedBody) side.phase = Phase.sizedBody;
     const isCounted = side.phase === Phase.sizedBody || side.phase === Phase.chunkData;
     if (side.phase === Phase.bodyToClose) loseBody(reading, lostBytes);
     else if (isCounted && lostBytes <= side.count) {
@@ -105,6 +106,8 @@ function step(reading: Reading): boolean {
       return readLost(reading);
     case Phase.sizedBody:
       return readSizedBody(reading);
+    case Phase.unaskedBody:
+      return readUnaskedBody(reading);
     case Phase.bodyToClose:
       takeBody(reading, reading.bytes.length - reading.at);
       return true;

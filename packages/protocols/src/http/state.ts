@@ -18,8 +18,10 @@ export const Phase = {
   chunkSize: 8,
   chunkExtension: 9,
   chunkData: 10,
-  trailers: 11,
-  closed: 12,
+  /** A response's request was not seen, and may have been HEAD. */
+  unaskedBody: 11,
+  trailers: 12,
+  closed: 13,
 } as const;
 
 /** What the last head declared, where that is more than a length. */

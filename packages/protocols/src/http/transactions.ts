@@ -1,6 +1,6 @@
 import { problem } from '../parser.ts';
 import { endMessage } from './body.ts';
-import { seekHead, seekHeadEnd, startsHead } from './boundaries.ts';
+import { STATUS_BYTES, seekHead, seekHeadEnd, startsHead } from './boundaries.ts';
 import { type Framing, framingOf } from './framing.ts';
 import { keptHeaders, parseRequestHead, parseResponseHead } from './head.ts';
 import { headerValue } from './headers.ts';
@@ -153,7 +153,16 @@ function startBody(reading: Reading, framing: Framing, length: number): void {
   side.count = length;
   if (framing.chunks !== 'no') side.phase = Phase.firstChunk;
   else if (length === 0) endMessage(reading);
-  else side.phase = length > 0 ? Phase.sizedBody : Phase.bodyToClose;
+  else if (length < 0) side.phase = Phase.bodyToClose;
+  else side.phase = side.id > reading.state.client.id ? Phase.unaskedBody : Phase.sizedBody;
+}
+
+export function readUnaskedBody(reading: Reading): boolean {
+  const window = reading.bytes.subarray(reading.at, reading.at + STATUS_BYTES);
+  const { at, isFound } = seekHead(window, 0, 'server', reading.isLast);
+  if (isFound) endMessage(reading);
+  else if (at > 0) reading.side.phase = Phase.sizedBody;
+  return isFound || at > 0;
 }
 
 /** The framing is unknown, so all up to the next head is given as body. */
