@@ -171,6 +171,12 @@ describe('http', () => {
     for (const sizes of [[Infinity], [1460], [97, 331]]) expect(parse([server(response)], sizes).body).toBe(text);
   });
 
+  it('decodes brotli whatever its window, with far references and dictionary words', () => {
+    const text = `${TEXT}${noise(2000).toString('hex')}${'-'.repeat(240_000)}${TEXT} international government`;
+    const params = { [constants.BROTLI_PARAM_LGWIN]: 24, [constants.BROTLI_PARAM_QUALITY]: 9 };
+    expect(parse([server(coded('br', brotliCompressSync(text, { params })))]).body).toBe(text);
+  });
+
   const long = 'a'.repeat(3 * HTTP_LIMITS.headBytes);
   const bomb = bytes(TEXT, Buffer.alloc(20_000_000));
   it.each([

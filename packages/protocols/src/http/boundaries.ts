@@ -15,6 +15,7 @@ export interface Sought {
 const METHODS = ['GET', 'POST', 'HEAD', 'PUT', 'DELETE', 'OPTIONS', 'CONNECT', 'TRACE', 'PATCH', 'PROPFIND'];
 const KNOWN_METHOD = new RegExp(`^(?:${METHODS.join('|')})[ \\t]`);
 const ANY_METHOD = /^[\w!#$%&'*+.^`|~-]+(?:[^!-\xff]|$)/;
+const METHOD_ENDS = new Set(METHODS.map((method) => method.charCodeAt(method.length - 1)));
 const LONGEST_METHOD = Math.max(...METHODS.map((method) => method.length));
 const WORD_BYTES = 64;
 const SAMPLE_STATUS = 'HTTP/1.1 200';
@@ -81,6 +82,7 @@ function seekRequestLine(bytes: Uint8Array, from: number): Sought {
     space >= 0;
     space = bytes.indexOf(SPACE, Math.max(space + 1, searched))
   ) {
+    if (!METHOD_ENDS.has(bytes[space - 1])) continue;
     const method = METHODS.find((each) => space - each.length >= searched && endsWith(bytes, space, each, each.length));
     if (!method) continue;
     const at = space - method.length;

@@ -13,26 +13,29 @@ interface Attempt extends Decompressed {
   readonly used: number;
 }
 
-interface Codec {
-  run(input: Uint8Array, maxOutputLength: number, mustEnd: boolean): unknown;
-  /** How many tries may go into saving the start of a stream that fails. One of brotli's can fill a 16 MB window. */
-  readonly salvageTries: number;
+/** Unless it `mustEnd`, a stream that breaks off is no error. */
+type Codec = (input: Uint8Array, maxOutputLength: number, mustEnd: boolean) => unknown;
+
+const DEFLATE: Codec = (input, maxOutputLength, mustEnd) => {
+  const finishFlush = mustEnd ? constants.Z_FINISH : constants.Z_SYNC_FLUSH;
+  return inflateRawSync(input, { info: true, maxOutputLength, finishFlush });
+};
+
+const BROTLI: Codec = (input, maxOutputLength, mustEnd) => {
+  const finishFlush = mustEnd ? constants.BROTLI_OPERATION_FINISH : constants.BROTLI_OPERATION_FLUSH;
+  const options = { info: true, maxOutputLength, finishFlush };
+  return brotliDecompressSync(withSmallWindow(input), options);
+};
+
+/**
+ * The decoder fills its window, of up to 16 MB, before it gives any output. One that just holds all the output that we
+ * take decodes it alike. RFC 7932, 9.1: after a first bit of 1, three bits give the window's bits less 17.
+ */
+function withSmallWindow(input: Uint8Array): Uint8Array {
+  const enough = Math.floor(Math.log2(HTTP_LIMITS.inflatedBytes)) + 1 - 17;
+  if ((input[0] & 1) === 0 || ((input[0] >> 1) & 7) <= enough) return input;
+  return joined(Uint8Array.of((input[0] & 0xf1) | (enough << 1)), input.subarray(1));
 }
-
-const DEFLATE: Codec = {
-  run: (input, maxOutputLength, mustEnd) =>
-    inflateRawSync(input, { info: true, maxOutputLength, finishFlush: mustEnd ? undefined : constants.Z_SYNC_FLUSH }),
-  salvageTries: 18,
-};
-
-const BROTLI: Codec = {
-  run(input, maxOutputLength, mustEnd) {
-    const finishFlush = mustEnd ? constants.BROTLI_OPERATION_FINISH : constants.BROTLI_OPERATION_FLUSH;
-    const options = { info: true, maxOutputLength, finishFlush };
-    return brotliDecompressSync(input, options);
-  },
-  salvageTries: 4,
-};
 
 /** Text hardly ever passes for so many bytes of a stream that has no magic number. */
 const PROOF_BYTES = 32;
@@ -109,7 +112,7 @@ function salvaged(codec: Codec, input: Uint8Array, room: number, whole: Attempt)
   let bad = input.length;
   // Long bodies are common, and their exact cut is not worth the tries.
   const enough = whole.failure === 'httpInflatedTooLong' ? room / 2 : room;
-  for (let tries = 0; tries < codec.salvageTries && bad - good > 1 && bytes.length < enough; tries++) {
+  while (bad - good > 1 && bytes.length < enough) {
     const middle = (good + bad) >>> 1;
     const result = attempt(codec, input.subarray(0, middle), room);
     if (result.failure) bad = middle;
@@ -122,7 +125,7 @@ function attempt(codec: Codec, input: Uint8Array, room: number, mustEnd = false)
   if (room <= 0) return { bytes: NO_BYTES, used: 0, failure: 'httpInflatedTooLong' };
   try {
     // Node's types do not know what `info` makes it return.
-    const { buffer, engine } = codec.run(input, room, mustEnd) as {
+    const { buffer, engine } = codec(input, room, mustEnd) as {
       buffer: Uint8Array;
       engine: { bytesWritten: number };
     };
