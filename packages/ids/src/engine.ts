@@ -1,14 +1,24 @@
+import {
+  Connection,
+  comesFromServer,
+  Dialogue,
+  Fragments,
+  hasBrokenHeader,
+  hasRightIpChecksum,
+  hasRightTcpChecksum,
+  senderOf,
+  TcpFlowFlag,
+  TcpSideFlag,
+  type Trust,
+} from '@snf/protocols';
 import { type Context, type Packet, Protocol, TcpFlag, type Verdict } from '@snf/runtime';
 import { BUFFERS } from './detect/buffers.ts';
 import { Inspector } from './detect/inspector.ts';
 import type { RuleSet } from './detect/rule-set.ts';
-import { hasBrokenHeader, hasRightIpChecksum, hasRightTcpChecksum } from './flow/checksums.ts';
-import { Connection } from './flow/connection.ts';
-import { senderOf } from './flow/datagram.ts';
-import { Fragments } from './flow/fragments.ts';
-import { distance, Trust } from './flow/pieces.ts';
-import { FlowFlag, FlowState, peerOf, SIDES, type Side, SideFlag, SideWord } from './flow/state.ts';
-import { Stream } from './flow/stream.ts';
+import { type AppHook, listenerOf } from './flow/app-hook.ts';
+import { serverVotes } from './flow/roles.ts';
+import { FlowFlag, FlowState, peerOf, SIDES, type Side } from './flow/state.ts';
+import { type Parsing, Stream } from './flow/stream.ts';
 import { type Datagram, Situation } from './rules/rule.ts';
 
 const DECIDED: number = FlowFlag.dropped | FlowFlag.passed;
@@ -19,14 +29,22 @@ export class Engine {
   private readonly streams: readonly Stream[];
   private readonly connection: Connection;
   private readonly inspector: Inspector;
+  private readonly parsing: Parsing | undefined;
   private readonly midstream: boolean;
   private readonly dropsStreams: boolean;
+  private ctx!: Context;
 
   constructor(rules: RuleSet, fingerprint: number, midstream: boolean) {
     this.flow = new FlowState(fingerprint);
-    this.streams = SIDES.map((side) => new Stream(this.flow, side, rules.rescanNeeds));
-    this.connection = new Connection(this.flow, this.streams, rules.roles, midstream);
     this.inspector = new Inspector(rules, this.flow);
+    this.parsing = this.parsingOf(this.inspector.app);
+    this.streams = SIDES.map((side) => new Stream(this.flow, side, rules.rescanNeeds, this.parsing));
+    this.connection = new Connection(
+      this.flow,
+      this.streams.map(({ tcp }) => tcp),
+      (packet) => comesFromServer(packet, () => serverVotes(packet, rules.roles)),
+      midstream,
+    );
     this.midstream = midstream;
     this.dropsStreams = rules.dropsStreams;
   }
@@ -44,10 +62,23 @@ export class Engine {
 
   end(ctx: Context): void {
     this.begin(ctx);
-    this.inspectAllHeld(ctx);
+    this.finishConnection(ctx);
+  }
+
+  private parsingOf(hook: AppHook | undefined): Parsing | undefined {
+    if (hook === undefined) return undefined;
+    const end = (side: Side): void => {
+      const { ctx } = this;
+      this.streams[side].beginChunk(0);
+      if (!this.flow.has(DECIDED))
+        hook.end(ctx, senderOf(ctx.flow, side), this.streams[side], this.heldSituation(side));
+    };
+    const listener = listenerOf(hook, () => this.ctx, end);
+    return { hook, dialogue: new Dialogue(this.flow, listener, (side) => this.streams[side].tcp) };
   }
 
   private begin(ctx: Context): void {
+    if (this.ctx !== ctx) this.ctx = ctx;
     this.flow.load(ctx);
     this.streams[0].begin(ctx);
     this.streams[1].begin(ctx);
@@ -59,11 +90,15 @@ export class Engine {
     return direction | (isEstablished ? Situation.established : Situation.notEstablished);
   }
 
+  /** That of bytes whose packet is gone. */
+  private heldSituation(side: Side): number {
+    return this.situationOf(side, this.flow.isEstablished) | Situation.inFlow | Situation.notReassembled;
+  }
+
   private inspectFragment(ctx: Context, packet: Datagram, side: Side): void {
     this.inspectOutsideFlow(ctx, packet, side, Situation.notReassembled);
     if (this.flow.has(DECIDED)) return;
-    const trust = hasRightIpChecksum(packet, packet.ipPayload) ? Trust.sure : Trust.wrongChecksum;
-    for (const { datagram, isSound } of new Fragments(ctx).add(packet, side, trust)) {
+    for (const { datagram, isSound } of new Fragments(ctx, '').add(packet, side)) {
       this.inspect(ctx, datagram, side, Situation.reassembled, isSound);
     }
   }
@@ -88,16 +123,22 @@ export class Engine {
     else if (packet.protocol === Protocol.tcp) {
       const hasSoundIp = hasSoundFragments ?? hasRightIpChecksum(packet, ipPayload);
       this.inspectTcp(ctx, packet, side, origin, hasSoundIp && hasRightTcpChecksum(packet, ipPayload));
+      this.parsing?.dialogue.endIfClosed(ctx, side);
+      this.parsing?.dialogue.endIfClosed(ctx, peerOf(side));
     } else {
-      const isEstablished = this.flow.sideHas(peerOf(side), SideFlag.seen);
-      this.inspectAlone(ctx, packet, this.enterFlow(side, isEstablished) | origin);
+      const isEstablished = this.flow.sideHas(peerOf(side), TcpSideFlag.seen);
+      const situation = this.enterFlow(side, isEstablished) | origin;
+      if (packet.protocol === Protocol.udp && packet.payloadLength > 0 && !this.flow.has(DECIDED)) {
+        this.parsing?.hook.datagram(ctx, packet, side, situation);
+      }
+      this.inspectAlone(ctx, packet, situation);
     }
   }
 
   /** The situation of a packet that belongs to its flow. */
   private enterFlow(side: Side, isEstablished: boolean): number {
-    const novelty = this.flow.sideHas(side, SideFlag.seen) ? 0 : Situation.firstOfDirection;
-    this.flow.setSide(side, SideFlag.seen);
+    const novelty = this.flow.sideHas(side, TcpSideFlag.seen) ? 0 : Situation.firstOfDirection;
+    this.flow.setSide(side, TcpSideFlag.seen);
     return this.situationOf(side, isEstablished) | Situation.inFlow | novelty;
   }
 
@@ -105,29 +146,31 @@ export class Engine {
     const { flow, connection } = this;
     const isBelieved = connection.believes(side, isSound);
     if (isBelieved && connection.isReplacedBy(ctx, packet, side)) {
-      this.inspectAllHeld(ctx);
+      this.finishConnection(ctx);
+      for (const stream of this.streams) stream.forgetAlerts();
       connection.restart(ctx, packet, side, isSound);
+      this.parsing?.hook.restore(ctx, null);
     }
     if (flow.has(DECIDED) && (packet.tcpFlags & (TcpFlag.syn | TcpFlag.fin | TcpFlag.rst)) === 0) {
       // Only the numbers are kept up, to know the connection's end.
-      this.streams[side].stepOver(packet.tcpSeq, packet.payloadLength);
+      this.streams[side].tcp.stepOver(packet.tcpSeq, packet.payloadLength);
       return;
     }
-    const wasEstablished = flow.has(FlowFlag.established);
+    const wasEstablished = flow.isEstablished;
     const trust = connection.track(ctx, packet, side, isSound, isBelieved);
     if (flow.has(DECIDED)) return;
     const hasData = packet.payloadLength > 0;
     // A bare ACK that ends the handshake still belongs to it.
-    let situation = this.enterFlow(side, wasEstablished || (hasData && flow.has(FlowFlag.established))) | origin;
+    let situation = this.enterFlow(side, wasEstablished || (hasData && flow.isEstablished)) | origin;
     // With Fast Open the server acts on the data in a SYN.
     if (hasData && this.midstream) situation |= Situation.established;
     this.inspectHeld(ctx, peerOf(side));
-    if (hasData && trust !== undefined && flow.sideHas(side, SideFlag.tracked)) {
+    if (hasData && trust !== undefined && flow.sideHas(side, TcpSideFlag.tracked)) {
       this.inspectSegment(ctx, packet, this.streams[side], situation, trust, isBelieved);
       return;
     }
     this.inspectHeld(ctx, side);
-    const isIgnored = trust === undefined && !flow.has(FlowFlag.reset);
+    const isIgnored = trust === undefined && !flow.has(TcpFlowFlag.reset);
     this.inspector.isStray = (isIgnored || !isBelieved) && (situation & Situation.firstOfDirection) === 0;
     this.inspectAlone(ctx, packet, situation);
   }
@@ -141,22 +184,29 @@ export class Engine {
     isBelieved: boolean,
   ): void {
     const { flow, inspector } = this;
-    const { side } = stream;
+    const { side, tcp } = stream;
     const { payload, payloadLength } = packet;
     const seq = (packet.tcpSeq + ((packet.tcpFlags & TcpFlag.syn) === 0 ? 0 : 1)) | 0;
-    const isLate = distance(seq, flow.word(side, SideWord.unseenBefore)) > 0;
+    const isLate = tcp.isLate(seq);
     if (isLate) this.inspectLate(ctx, packet, stream, seq, situation, isBelieved);
-    const chunk = stream.accept(packet, seq, payload, trust) ?? stream.poll();
-    if (chunk !== undefined) inspector.nominateChunk(ctx, packet, stream, chunk);
+    const chunk = tcp.accept(packet, seq, payload, trust) ?? tcp.poll();
+    if (chunk !== undefined) this.takeChunk(ctx, packet, stream, chunk, situation);
     if (!isLate) inspector.nominatePacket(payload);
     inspector.evaluate(ctx, packet, situation);
     this.inspectHeld(ctx, side, situation & Situation.established);
-    if (this.dropsStreams && !flow.sideHas(side, SideFlag.acknowledged)) {
-      this.dropEarly(ctx, packet, stream.waitingAround(seq, payload.length), situation);
+    if (this.dropsStreams && !flow.sideHas(side, TcpSideFlag.acknowledged)) {
+      this.dropEarly(ctx, packet, tcp.waitingAround(seq, payload.length), situation);
     }
-    if (payload.length < payloadLength && stream.next === ((seq + payload.length) | 0) && !stream.isWaiting()) {
-      stream.stepOver(seq, payloadLength);
-    }
+    tcp.stepOverUncaptured(seq, payload.length, payloadLength);
+  }
+
+  private takeChunk(ctx: Context, sender: Datagram, stream: Stream, chunk: Uint8Array, situation: number): void {
+    const { parsing } = this;
+    stream.beginChunk(chunk.length);
+    this.inspector.nominateChunk(ctx, sender, stream, chunk);
+    if (parsing === undefined) return;
+    parsing.dialogue.noteChunk(stream.side, chunk, this.streams[peerOf(stream.side)].moment);
+    parsing.hook.chunk(ctx, sender, stream, chunk, situation);
   }
 
   /** The stream went on without these bytes. */
@@ -175,8 +225,8 @@ export class Engine {
       inspector.nominatePacket(payload);
       inspector.evaluate(ctx, packet, situation);
     };
-    if (isBelieved && stream.fillGap(seq, payload, inspect)) return;
-    const late = payload.subarray(0, Math.max(0, distance(seq, stream.next)));
+    if (isBelieved && stream.tcp.fillGap(seq, payload, inspect)) return;
+    const late = payload.subarray(0, Math.max(0, (stream.tcp.next - seq) | 0));
     if (late.length > 0) inspector.nominateLoose(late);
     inspector.nominatePacket(payload);
     inspector.evaluate(ctx, packet, situation);
@@ -191,8 +241,9 @@ export class Engine {
     if (inspector.drops) flow.set(FlowFlag.dropped);
   }
 
-  private inspectAllHeld(ctx: Context): void {
+  private finishConnection(ctx: Context): void {
     for (const side of SIDES) this.inspectHeld(ctx, side, 0, true);
+    for (const side of SIDES) this.parsing?.dialogue.end(side);
   }
 
   private inspectHeld(ctx: Context, side: Side, more: number = 0, givesUpGaps: boolean = false): void {
@@ -200,12 +251,12 @@ export class Engine {
     const stream = this.streams[side];
     let sender: Datagram | undefined;
     while (!flow.has(DECIDED)) {
-      const chunk = stream.poll(givesUpGaps);
+      const chunk = stream.tcp.poll(givesUpGaps);
       if (chunk === undefined) return;
       sender ??= senderOf(ctx.flow, side);
-      const situation = this.situationOf(side, flow.has(FlowFlag.established)) | more;
-      inspector.nominateChunk(ctx, sender, stream, chunk);
-      inspector.evaluate(ctx, sender, situation | Situation.inFlow | Situation.notReassembled);
+      const situation = this.heldSituation(side) | more;
+      this.takeChunk(ctx, sender, stream, chunk, situation);
+      inspector.evaluate(ctx, sender, situation);
     }
   }
 }

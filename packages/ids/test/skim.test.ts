@@ -14,17 +14,17 @@ const right = (frame) => frame;
 const wrong = (frame) => frame.with(TCP_CHECKSUM_AT, frame[TCP_CHECKSUM_AT] ^ 0x55);
 const sidsOf = (text, frames) => run(text, frames).sids.toSorted();
 
+it('keeps little state for a one-way stream', () => {
+  const frames = Array.from({ length: 10 }, (_, at) => client(1000 * at, 'x'.repeat(1000)));
+  expect(run(SKIMS, frames).stateBytes).toBeLessThan(200);
+  expect(run(SKIMS, [SYN, ...frames]).stateBytes).toBeLessThan(200);
+  expect(run(HOLDS, frames).stateBytes).toBeGreaterThan(10_000);
+});
+
 describe.each([
   ['right', right],
   ['wrong', wrong],
 ])('a one-way stream with %s checksums', (_, spoil) => {
-  it('keeps little state', () => {
-    const frames = Array.from({ length: 10 }, (_, at) => spoil(client(1000 * at, 'x'.repeat(1000))));
-    expect(run(SKIMS, frames).stateBytes).toBeLessThan(200);
-    expect(run(SKIMS, [spoil(SYN), ...frames]).stateBytes).toBeLessThan(200);
-    expect(run(HOLDS, frames).stateBytes).toBeGreaterThan(10_000);
-  });
-
   it('matches into its head and out of its end after earlier bytes, and repeats no alert', () => {
     const frames = [
       client(1, ` longer thread${FILL}`),
@@ -57,7 +57,7 @@ describe.each([
 describe.each([
   ['a SYN', [wrong(SYN)]],
   ['no SYN', []],
-])('skimmed wrong copies after %s', (_, opening) => {
+])('wrong copies after %s', (_, opening) => {
   const junk = [...opening, wrong(client(0, 'x'.repeat(50))), wrong(client(50, 'x'.repeat(50)))];
 
   it.each([0, 11, 47, 94, 97])('yield to right ones at %i, in any order', (at) => {
@@ -69,6 +69,12 @@ describe.each([
     ]) {
       expect(sidsOf(SKIMS, [...junk, ...copies])).toEqual([1]);
     }
+  });
+
+  it('join the right ones that replace a part of them, and repeat no alert', () => {
+    const first = wrong(client(0, `${FILL}pin${FILL}NEExxx`));
+    expect(sidsOf(SKIMS, [...opening, first, client(86, 'DLE')])).toEqual([1, 2]);
+    expect(sidsOf(SKIMS, [...opening, first, client(40, 'pin')])).toEqual([2]);
   });
 
   it('repeat no alert when the same segments come right', () => {

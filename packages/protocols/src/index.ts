@@ -18,7 +18,9 @@ export { http } from './http/parser.ts';
 export type { HttpCoding, HttpSide, HttpState } from './http/state.ts';
 export { normalizeUri } from './http/uri.ts';
 export type { Parser, Problem, Sender } from './parser.ts';
+export { flush, read } from './read.ts';
 export { APP_PROTOCOLS, type AppProtocol, RECOGNIZE_BYTES, recognize } from './recognize.ts';
+export * from './tcp/index.ts';
 export { type Certificate, parseCertificate } from './tls/certificate.ts';
 export { isGrease, ja3Hash, ja3Text } from './tls/ja3.ts';
 export type {

@@ -131,7 +131,7 @@ export class Actions {
     const { flow } = this;
     this.passes = true;
     // Bytes that no handshake has confirmed must not exempt a connection.
-    if (isForFlow && (stream === undefined || flow.has(FlowFlag.established))) {
+    if (isForFlow && (stream === undefined || flow.isEstablished)) {
       flow.set(stream?.isInDoubt() ? FlowFlag.passedInDoubt : FlowFlag.passed);
     }
   }

@@ -1,6 +1,7 @@
 import type { Context } from '@snf/runtime';
 import { Actions } from '../act/actions.ts';
-import { FlowFlag, type FlowState, peerOf, type Side, SideFlag, SideWord, sideAt } from '../flow/state.ts';
+import type { AppHook } from '../flow/app-hook.ts';
+import { FlowFlag, type FlowState, peerOf, type Side, SideFlag, scanAt } from '../flow/state.ts';
 import type { Stream } from '../flow/stream.ts';
 import type { Datagram, Rule } from '../rules/rule.ts';
 import { SCAN_STATE_WORDS, type Scanner } from '../scan/scanner.ts';
@@ -12,6 +13,8 @@ import { StreamWindow } from './stream-window.ts';
 
 /** Evaluates rules and carries out their actions. A round is `nominate…` calls, then `evaluate`. */
 export class Inspector {
+  /** The engine gives it the streams and datagrams. */
+  readonly app: AppHook | undefined = undefined;
   readonly actions: Actions;
   /** The receiver will ignore this packet, so it sets no flowbit and decides nothing for its flow. */
   isStray: boolean = false;
@@ -59,7 +62,7 @@ export class Inspector {
     const { side } = stream;
     const { flow, rules, candidates, window } = this;
     this.stream = stream;
-    rules.streamScanner.scan(chunk, flow.words, sideAt(side) + SideWord.scan, candidates);
+    rules.streamScanner.scan(chunk, flow.words, scanAt(side), candidates);
     if (rules.historyHeaders.length === 0) return;
     if (!flow.sideHas(side, SideFlag.historyDecided)) {
       const isNeeded = rules.historyHeaders.some((header) => header.matches(sender));

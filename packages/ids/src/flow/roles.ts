@@ -1,38 +1,18 @@
+import { senderOf } from '@snf/protocols';
 import type { Header } from '../rules/header.ts';
 import type { Datagram } from '../rules/rule.ts';
-import { senderOf } from './datagram.ts';
-
-const FIRST_USER_PORT: number = 1024;
-const FIRST_EPHEMERAL_PORT: number = 32_768;
-/** In active FTP it is this port that connects. */
-const FTP_DATA_PORT: number = 20;
-const SERVICE_PORTS: ReadonlySet<number> = new Set([
-  1080, 1433, 1521, 1723, 1883, 2049, 2375, 3128, 3306, 3389, 5060, 5061, 5222, 5432, 5672, 5900, 5985, 6379, 6443,
-  6667, 8000, 8008, 8080, 8081, 8443, 8888, 9000, 9090, 9092, 9200, 11_211, 27_017,
-]);
-
-function serverRank(port: number): number {
-  if (port === FTP_DATA_PORT) return 0;
-  if (port < FIRST_USER_PORT || SERVICE_PORTS.has(port)) return 3;
-  return port < FIRST_EPHEMERAL_PORT ? 2 : 1;
-}
-
-/**
- * Guesses from the ports whether a packet comes from the server. Between ports of one kind the rules decide, by the
- * port that they expect a server on, and then the lower port does.
- */
-export function comesFromServer(packet: Datagram, roles: RoleHeaders): boolean {
-  const { protocol, srcAddress, srcPort, dstAddress, dstPort } = packet;
-  const lead = serverRank(srcPort) - serverRank(dstPort);
-  if (lead !== 0) return lead > 0;
-  const swapped = senderOf({ protocol, srcAddress, srcPort: dstPort, dstAddress, dstPort: srcPort }, 0);
-  const votes = (headers: readonly Header[]): number =>
-    headers.reduce((sum, header) => sum + Number(header.matches(packet)) - Number(header.matches(swapped)), 0);
-  return (votes(roles.toClient) - votes(roles.toServer) || dstPort - srcPort) > 0;
-}
 
 /** The headers of the rules that ask for a direction. */
 export interface RoleHeaders {
   readonly toServer: readonly Header[];
   readonly toClient: readonly Header[];
+}
+
+/** Above 0 if the rules expect a server on the packet's source port, rather than on the other. */
+export function serverVotes(packet: Datagram, roles: RoleHeaders): number {
+  const { protocol, srcAddress, srcPort, dstAddress, dstPort } = packet;
+  const swapped = senderOf({ protocol, srcAddress, srcPort: dstPort, dstAddress, dstPort: srcPort }, 0);
+  const votes = (headers: readonly Header[]): number =>
+    headers.reduce((sum, header) => sum + Number(header.matches(packet)) - Number(header.matches(swapped)), 0);
+  return votes(roles.toClient) - votes(roles.toServer);
 }

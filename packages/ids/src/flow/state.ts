@@ -1,170 +1,80 @@
-import type { Context, Value } from '@snf/runtime';
+import { SIDES, type Side, TCP_STATE_WORDS, TcpState } from '@snf/protocols';
+import type { Context, StateContext, Value } from '@snf/runtime';
 import { SCAN_STATE_WORDS } from '../scan/scanner.ts';
 
-/** 0 for the flow's first sender, 1 for its peer. */
-export type Side = 0 | 1;
+export { peerOf, SIDES, type Side } from '@snf/protocols';
 
 export enum FlowFlag {
-  clientIsSide1 = 1,
-  knowsClient = 2,
-  sawSynAck = 4,
-  established = 8,
-  reset = 16,
-  dropped = 32,
-  passed = 64,
-  hasBits = 128,
+  dropped = 1 << 8,
+  passed = 1 << 9,
+  hasBits = 1 << 10,
   /** A pass rule matched bytes that a better copy may still replace. */
-  passedInDoubt = 256,
+  passedInDoubt = 1 << 11,
 }
 
 export enum SideFlag {
-  seen = 1,
-  tracked = 2,
-  holds = 4,
-  historyDecided = 8,
-  keepsHistory = 16,
-  startsMessage = 32,
-  sentSyn = 1 << 6,
-  sentFin = 1 << 7,
-  offersScale = 1 << 8,
-  /** No SYN said where the stream starts, so earlier bytes may yet come. */
-  guessedStart = 1 << 9,
-  /** All bytes since the guessed start are still held. */
-  keepsStart = 1 << 10,
-  /** The receiver agrees with these sequence numbers, so `acked` and `windowEnd` count. */
-  acknowledged = 1 << 11,
-  sentRightChecksum = 1 << 12,
-  /** Its checksums are all wrong, and its peer does not mind. */
-  offloads = 1 << 13,
-  hasCheckpoint = 1 << 14,
-  hasGap = 1 << 15,
-  hasRaised = 1 << 16,
-  /** All bytes since `unseenBefore` came in order and would be held, but only their head is kept. */
-  skims = 1 << 17,
-  skimsWrongChecksums = 1 << 18,
-  hasResume = 1 << 19,
-}
-
-/** The words of one side. Bytes before `unseenBefore` may never have been in the stream. */
-export enum SideWord {
-  flags,
-  nextSeq,
-  unseenBefore,
-  acked,
-  windowEnd,
-  scan,
+  historyDecided = 1 << 20,
+  keepsHistory = 1 << 21,
+  startsMessage = 1 << 22,
+  hasRaised = 1 << 23,
 }
 
 export const HISTORY_KEYS: readonly string[] = ['history0', 'history1'];
-/** The window scale lies above the flags. */
-const SCALE_SHIFT: number = 24;
-const KEY: string = 'flow';
 export const NOTES_KEY: string = 'notes';
 const BITS_KEY: string = 'bits';
-const FINGERPRINT: number = 0;
-const FLAGS: number = 1;
-const SIDE_WORDS: number = SideWord.scan + SCAN_STATE_WORDS;
-export const SIDES: readonly Side[] = [0, 1];
-
+const FINGERPRINT: number = TCP_STATE_WORDS;
 const SCAN_FLAGS: number = SideFlag.historyDecided | SideFlag.keepsHistory | SideFlag.startsMessage;
 
+/** What the stream rules know of one direction. */
 export type Scan = { fingerprint: number; flags: number; words: number[]; history: Value };
 
-export function sideAt(side: Side): number {
-  return 2 + side * SIDE_WORDS;
+/** Where in `words` a side's scanner keeps its state. */
+export function scanAt(side: Side): number {
+  return FINGERPRINT + 1 + side * SCAN_STATE_WORDS;
 }
 
-export function peerOf(side: Side): Side {
-  return side === 0 ? 1 : 0;
-}
-
-/** What every packet needs of its flow, kept as one small value. Flags say which other keys exist. */
-export class FlowState {
-  readonly words: Int32Array = new Int32Array(2 + 2 * SIDE_WORDS);
+/** A connection's state, with what the rules know of it. */
+export class FlowState extends TcpState {
   /** Whether the rules have changed since the flow's last call. */
   hasNewRules: boolean = false;
-  private readonly bytes: Uint8Array = new Uint8Array(this.words.buffer);
   private readonly fingerprint: number;
 
   constructor(fingerprint: number) {
+    super('', 1 + 2 * SCAN_STATE_WORDS);
     this.fingerprint = fingerprint;
   }
 
-  load(ctx: Context): void {
-    const stored = ctx.get(KEY) as Uint8Array | undefined;
-    if (stored === undefined) this.words.fill(0);
-    else this.bytes.set(stored);
-    this.hasNewRules = stored !== undefined && this.words[FINGERPRINT] !== this.fingerprint;
+  override load(ctx: StateContext): boolean {
+    const isKnown = super.load(ctx);
+    this.hasNewRules = isKnown && this.words[FINGERPRINT] !== this.fingerprint;
     // Automaton states and rule ids mean nothing under other rules.
     if (this.hasNewRules) for (const side of SIDES) this.forgetStream(ctx, side);
     this.words[FINGERPRINT] = this.fingerprint;
+    return isKnown;
   }
 
-  save(ctx: Context): void {
-    ctx.put(KEY, this.bytes);
-  }
-
-  /** For a new connection between the same ports, once its streams are cleared. */
-  restart(ctx: Context): void {
+  override restart(ctx: StateContext): void {
     for (const key of [...HISTORY_KEYS, BITS_KEY, NOTES_KEY]) ctx.delete(key);
-    this.words.fill(0, FLAGS);
+    super.restart(ctx);
   }
 
   /** Nothing will match across this point of the stream. */
-  forgetStream(ctx: Context, side: Side): void {
+  forgetStream(ctx: StateContext, side: Side): void {
     if (this.sideHas(side, SideFlag.keepsHistory)) ctx.delete(HISTORY_KEYS[side]);
     this.clearSide(side, SideFlag.historyDecided | SideFlag.keepsHistory);
-    this.words.fill(0, sideAt(side) + SideWord.scan, sideAt(side) + SIDE_WORDS);
+    this.words.fill(0, scanAt(side), scanAt(side) + SCAN_STATE_WORDS);
   }
 
-  /** Whether any of these flags is set. */
-  has(flags: number): boolean {
-    return (this.words[FLAGS] & flags) !== 0;
-  }
-
-  set(flags: number): void {
-    this.words[FLAGS] |= flags;
-  }
-
-  clear(flags: number): void {
-    this.words[FLAGS] &= ~flags;
-  }
-
-  word(side: Side, word: SideWord): number {
-    return this.words[sideAt(side) + word];
-  }
-
-  setWord(side: Side, word: SideWord, value: number): void {
-    this.words[sideAt(side) + word] = value;
-  }
-
-  scaleOf(side: Side): number {
-    return this.words[sideAt(side)] >> SCALE_SHIFT;
-  }
-
-  /** Notes a SYN and its window scale, which is -1 if it offers none. */
-  noteSyn(side: Side, scale: number): void {
-    this.clearSide(side, SideFlag.offersScale | (-1 << SCALE_SHIFT));
-    this.setSide(side, SideFlag.sentSyn | (scale < 0 ? 0 : SideFlag.offersScale | (scale << SCALE_SHIFT)));
-  }
-
-  setClient(side: Side): void {
-    this.clear(FlowFlag.clientIsSide1);
-    this.set(FlowFlag.knowsClient | (side === 1 ? FlowFlag.clientIsSide1 : 0));
-  }
-
-  /** What the rules know of a stream so far. */
   saveScan(ctx: Context, side: Side): Scan {
-    const at = sideAt(side);
     return {
       fingerprint: this.fingerprint,
-      flags: this.words[at] & SCAN_FLAGS,
-      words: [...this.words.subarray(at + SideWord.scan, at + SIDE_WORDS)],
+      flags: this.sideFlags(side) & SCAN_FLAGS,
+      words: [...this.words.subarray(scanAt(side), scanAt(side) + SCAN_STATE_WORDS)],
       history: this.sideHas(side, SideFlag.keepsHistory) ? (ctx.get(HISTORY_KEYS[side]) as Value) : null,
     };
   }
 
-  /** What they know at its start. */
+  /** That of a stream's start. */
   freshScan(): Scan {
     return { fingerprint: this.fingerprint, flags: 0, words: Array(SCAN_STATE_WORDS).fill(0), history: null };
   }
@@ -174,24 +84,8 @@ export class FlowState {
     if (scan.fingerprint !== this.fingerprint) return;
     this.clearSide(side, SCAN_FLAGS);
     this.setSide(side, scan.flags);
-    this.words.set(scan.words, sideAt(side) + SideWord.scan);
+    this.words.set(scan.words, scanAt(side));
     if (scan.history !== null) ctx.put(HISTORY_KEYS[side], scan.history);
-  }
-
-  sideHas(side: Side, flags: number): boolean {
-    return (this.words[sideAt(side)] & flags) !== 0;
-  }
-
-  setSide(side: Side, flags: number): void {
-    this.words[sideAt(side)] |= flags;
-  }
-
-  clearSide(side: Side, flags: number): void {
-    this.words[sideAt(side)] &= ~flags;
-  }
-
-  isClient(side: Side): boolean {
-    return this.has(FlowFlag.clientIsSide1) === (side === 1);
   }
 
   /** Flowbits go by name, so they outlast a change of rules. */

@@ -1,8 +1,6 @@
 import { Protocol } from '@snf/runtime';
-import { IPV4_HEADER_BYTES } from '../detect/headers.ts';
-import type { Datagram } from '../rules/rule.ts';
+import { type Datagram, IPV4_HEADER_BYTES, IPV6_HEADER_BYTES } from './datagram.ts';
 
-export const IPV6_HEADER_BYTES: number = 40;
 const TCP_HEADER_BYTES: number = 20;
 const UDP_HEADER_BYTES: number = 8;
 const MODULUS: number = 0xffff;

@@ -1,4 +1,4 @@
-import type { Context } from '@snf/runtime';
+import type { StateContext } from '@snf/runtime';
 import { ByteLog } from './byte-log.ts';
 import { Rows } from './rows.ts';
 
@@ -29,14 +29,14 @@ export function distance(from: number, to: number): number {
 
 /** Runs of bytes that do not overlap, in the order of their places, kept in a flow's state. Valid for one call. */
 export class Pieces {
-  private readonly ctx: Context;
+  private readonly ctx: StateContext;
   private readonly sizesKey: string;
   private readonly rows: Rows;
   private readonly log: ByteLog;
   private logBytes: number;
   sizeBytes: number;
 
-  constructor(ctx: Context, key: string) {
+  constructor(ctx: StateContext, key: string) {
     this.ctx = ctx;
     this.sizesKey = `${key}.sizes`;
     this.rows = new Rows(ctx, key, COLUMNS);
@@ -112,9 +112,9 @@ export class Pieces {
     return changedAt;
   }
 
-  /** Adds, after all others, a piece that has a place and a trust but no bytes. */
-  addHollow(at: number, length: number, trust: Trust): void {
-    this.rows.insert(this.count, [at, length, HOLLOW, trust]);
+  /** Adds, after all others, a piece that has a place but no bytes, and that no copy replaces. */
+  addHollow(at: number, length: number): void {
+    this.rows.insert(this.count, [at, length, HOLLOW, Trust.sure]);
     this.sizeBytes += length;
     this.saveSizes();
   }
@@ -134,14 +134,11 @@ export class Pieces {
     return this.logBytes - bytes.length;
   }
 
-  /** Returns whether the piece's bytes may have been others. */
+  /** Returns whether the piece's bytes were others. */
   private replace(index: number, bytes: Uint8Array, trust: Trust): boolean {
-    const { rows } = this;
-    const isHollow = this.isHollow(index);
-    const differs = isHollow || this.read(index, index + 1).some((byte, offset) => byte !== bytes[offset]);
-    if (isHollow) rows.set(index, Column.logAt, this.append(bytes));
-    else this.log.write(rows.get(index, Column.logAt), bytes);
-    rows.set(index, Column.trust, trust);
+    const differs = this.read(index, index + 1).some((byte, offset) => byte !== bytes[offset]);
+    this.log.write(this.rows.get(index, Column.logAt), bytes);
+    this.rows.set(index, Column.trust, trust);
     return differs;
   }
 
@@ -151,8 +148,7 @@ export class Pieces {
     const tail = distance(at, this.endOf(index));
     if (tail === 0) return;
     rows.set(index, Column.length, head);
-    const logAt = this.isHollow(index) ? HOLLOW : rows.get(index, Column.logAt) + head;
-    rows.insert(index + 1, [at, tail, logAt, this.trustOf(index)]);
+    rows.insert(index + 1, [at, tail, rows.get(index, Column.logAt) + head, this.trustOf(index)]);
   }
 
   private compact(): void {

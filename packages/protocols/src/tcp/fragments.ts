@@ -1,6 +1,6 @@
 import type { Context } from '@snf/runtime';
-import type { Datagram } from '../rules/rule.ts';
-import { fragmentedProtocol, wholeDatagram } from './datagram.ts';
+import { hasRightIpChecksum } from './checksums.ts';
+import { type Datagram, fragmentedProtocol, wholeDatagram } from './datagram.ts';
 import { distance, Pieces, Trust } from './pieces.ts';
 import { Rows } from './rows.ts';
 import type { Side } from './state.ts';
@@ -43,15 +43,16 @@ export class Fragments {
   private readonly pieces: Pieces;
   private readonly nowMs: number;
 
-  constructor(ctx: Context) {
-    this.datagrams = new Rows(ctx, 'datagrams', COLUMNS);
-    this.pieces = new Pieces(ctx, 'fragments');
+  constructor(ctx: Context, prefix: string) {
+    this.datagrams = new Rows(ctx, `${prefix}datagrams`, COLUMNS);
+    this.pieces = new Pieces(ctx, `${prefix}fragments`);
     this.nowMs = Math.floor(ctx.nowUs / 1000) | 0;
   }
 
   /** Keeps a fragment, and returns the datagrams that it completes or corrects. */
-  add(fragment: Datagram, side: Side, trust: Trust): Reassembled[] {
+  add(fragment: Datagram, side: Side): Reassembled[] {
     const { datagrams } = this;
+    const trust = hasRightIpChecksum(fragment, fragment.ipPayload) ? Trust.sure : Trust.wrongChecksum;
     if (fragment.fragmentOffset + fragment.ipPayload.length > MAX_DATAGRAM_BYTES) return [];
     while (datagrams.count > 0 && this.ageMs(0) > TIMEOUT_MS) this.forget(0);
     // From the last, since a row that is finished leaves the table.

@@ -1,13 +1,13 @@
-import type { Context } from '@snf/runtime';
+import type { StateContext } from '@snf/runtime';
 
 const PAGE_BYTES: number = 4096;
 
 /** Bytes in a flow's state, in pages with a key each, so that a packet decodes only those that it touches. */
 export class ByteLog {
-  private readonly ctx: Context;
+  private readonly ctx: StateContext;
   private readonly key: string;
 
-  constructor(ctx: Context, key: string) {
+  constructor(ctx: StateContext, key: string) {
     this.ctx = ctx;
     this.key = key;
   }

@@ -1,4 +1,4 @@
-import type { Context } from '@snf/runtime';
+import type { StateContext } from '@snf/runtime';
 
 const NO_WORDS: Int32Array = new Int32Array(1);
 
@@ -8,11 +8,11 @@ const NO_WORDS: Int32Array = new Int32Array(1);
  */
 export class Rows {
   private words: Int32Array;
-  private readonly ctx: Context;
+  private readonly ctx: StateContext;
   private readonly key: string;
   private readonly width: number;
 
-  constructor(ctx: Context, key: string, width: number) {
+  constructor(ctx: StateContext, key: string, width: number) {
     this.ctx = ctx;
     this.key = key;
     this.width = width;

@@ -1,24 +1,58 @@
-import { type FlowKey, Protocol } from '@snf/runtime';
-import { IPV4_HEADER_BYTES } from '../detect/headers.ts';
-import type { Datagram } from '../rules/rule.ts';
-import { IPV6_HEADER_BYTES } from './checksums.ts';
+import { type FlowKey, type Packet, Protocol } from '@snf/runtime';
 import type { Side } from './state.ts';
 
+/** What is read of a packet. A reassembled datagram has the same. */
+export type Datagram = Readonly<
+  Pick<
+    Packet,
+    | `${'src' | 'dst'}${'Address' | 'Port'}`
+    | `ip${'Version' | 'Length' | 'Id' | 'Flags' | 'Options' | 'Payload'}`
+    | `tcp${'Flags' | 'Seq' | 'Ack' | 'Window'}`
+    | `icmp${'Type' | 'Code' | 'Id' | 'Seq'}`
+    | 'protocol'
+    | 'ttl'
+    | 'tos'
+    | 'fragmentOffset'
+    | 'isFragment'
+    | 'payload'
+    | 'payloadLength'
+  >
+>;
+
+export const IPV4_HEADER_BYTES: number = 20;
+export const IPV6_HEADER_BYTES: number = 40;
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 const IPV6_EXTENSIONS: readonly number[] = [0, 43, 51, 60];
 const AUTHENTICATION: number = 51;
 
 /** Stands for the sender of stream bytes whose packet is gone: it has addresses and ports only. */
 export function senderOf(key: FlowKey, side: Side): Datagram {
-  const { protocol, srcAddress, srcPort, dstAddress, dstPort } = key;
   return {
-    ...(side === 0
-      ? { srcAddress, srcPort, dstAddress, dstPort }
-      : { srcAddress: dstAddress, srcPort: dstPort, dstAddress: srcAddress, dstPort: srcPort }),
-    ...{ protocol, ipVersion: typeof srcAddress === 'number' ? 4 : 6, ipOptions: NO_BYTES, ipPayload: NO_BYTES },
-    ...{ ipLength: 0, ttl: 0, tos: 0, ipId: 0, ipFlags: 0, fragmentOffset: 0, isFragment: false },
-    ...{ tcpFlags: 0, tcpSeq: 0, tcpAck: 0, tcpWindow: 0, icmpType: 0, icmpCode: 0, icmpId: 0, icmpSeq: 0 },
-    ...{ payload: NO_BYTES, payloadLength: 0 },
+    protocol: key.protocol,
+    ipVersion: typeof key.srcAddress === 'number' ? 4 : 6,
+    srcAddress: side === 0 ? key.srcAddress : key.dstAddress,
+    srcPort: side === 0 ? key.srcPort : key.dstPort,
+    dstAddress: side === 0 ? key.dstAddress : key.srcAddress,
+    dstPort: side === 0 ? key.dstPort : key.srcPort,
+    isFragment: false,
+    ipOptions: NO_BYTES,
+    ipPayload: NO_BYTES,
+    payload: NO_BYTES,
+    ipLength: 0,
+    ttl: 0,
+    tos: 0,
+    ipId: 0,
+    ipFlags: 0,
+    fragmentOffset: 0,
+    tcpFlags: 0,
+    tcpSeq: 0,
+    tcpAck: 0,
+    tcpWindow: 0,
+    icmpType: 0,
+    icmpCode: 0,
+    icmpId: 0,
+    icmpSeq: 0,
+    payloadLength: 0,
   };
 }
 

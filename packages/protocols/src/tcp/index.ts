@@ -1,0 +1,11 @@
+export { hasBrokenHeader, hasRightIpChecksum, hasRightTcpChecksum } from './checksums.ts';
+export { Connection } from './connection.ts';
+export type { Skimmer, StreamConsumer } from './consumer.ts';
+export { type Datagram, senderOf } from './datagram.ts';
+export { Dialogue, type Listener, type Moment } from './dialogue.ts';
+export { Fragments, type Reassembled } from './fragments.ts';
+export { type BytesMessage, orderedBytes } from './ordered-bytes.ts';
+export { Trust } from './pieces.ts';
+export { comesFromServer } from './roles.ts';
+export { peerOf, SIDES, type Side, TCP_STATE_WORDS, TcpFlowFlag, TcpSideFlag, TcpState } from './state.ts';
+export { TcpStream } from './stream.ts';
