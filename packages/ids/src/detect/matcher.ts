@@ -1,17 +1,17 @@
 import { foldCase } from '../regex/byte-sets.ts';
-import { Machine } from '../regex/machine.ts';
-import type { Content, Inspection, NumberField, Operand, Step } from '../rules/rule.ts';
+import { BUDGET_STEPS, Machine } from '../regex/machine.ts';
+import type { Base64, Content, Inspection, NumberField, Operand, Step, Unsigned } from '../rules/rule.ts';
+import { decodeBase64 } from '../transforms/base64.ts';
+import { calculate, compare, masked, readBinary, readText, scaled } from './numbers.ts';
 
-/** The work that one rule may spend on one buffer. */
-const BUDGET_STEPS: number = 1_000_000;
-const MAX_U64: bigint = (1n << 64n) - 1n;
+const MAX_TEXT_BYTES: number = 23;
 
 /** Runs a rule's steps over a buffer, and backtracks where a later step depends on where an earlier one matched. */
 export class Matcher {
   /** After a match: how far into the bytes it went. */
   reach: number = 0;
   private readonly machine: Machine = new Machine();
-  private readonly extracted: Map<string, bigint> = new Map();
+  private readonly extracted: Map<string, Unsigned> = new Map();
   private readonly views: Map<string, { buffer: Uint8Array; bytes: Uint8Array | undefined }> = new Map();
   private steps: readonly Step[] = [];
   private bytes: Uint8Array = new Uint8Array(0);
@@ -43,12 +43,17 @@ export class Matcher {
   }
 
   matches(steps: readonly Step[], bytes: Uint8Array, start: number, end: number): boolean {
-    this.steps = steps;
-    this.bytes = bytes;
-    this.start = this.reach = start;
-    this.end = end;
+    this.point(steps, bytes, start, end);
+    this.reach = start;
     this.machine.budget = BUDGET_STEPS;
     return this.matchFrom(0, start);
+  }
+
+  private point(steps: readonly Step[], bytes: Uint8Array, start: number, end: number): void {
+    this.steps = steps;
+    this.bytes = bytes;
+    this.start = start;
+    this.end = end;
   }
 
   private matchFrom(index: number, cursor: number): boolean {
@@ -63,27 +68,52 @@ export class Matcher {
     const origin = step.relative ? cursor : this.start;
     if (step.kind === 'content') return this.matchContent(step, index, origin, cursor);
     if (step.kind === 'pcre') return this.matchPcre(step, index, origin, cursor);
-    if (step.kind === 'bsize') return step.accepts(this.end - this.start) && this.matchFrom(index + 1, cursor);
+    if (step.kind === 'bsize') return step.accepts(this.end - origin) && this.matchFrom(index + 1, cursor);
     if (step.kind === 'isdataat') {
-      // As in Suricata, a relative position counts from 1 and an absolute one from 0.
-      const hasData = origin + this.numberOf(step.at) + (step.relative ? 0 : 1) <= this.end;
+      const hasData = origin + this.numberOf(step.at) - step.first < this.end;
       return hasData !== step.negated && this.matchFrom(index + 1, cursor);
+    }
+    if (step.kind === 'rewind') return this.matchFrom(index + 1, this.start);
+    if (step.kind === 'base64') return this.matchDecoded(step, origin) && this.matchFrom(index + 1, cursor);
+    if (step.kind === 'measure') {
+      this.machine.budget -= (this.end - origin) >> 3;
+      return step.accepts(this.bytes.subarray(origin, this.end)) && this.matchFrom(index + 1, cursor);
     }
     const value = this.read(step.field, origin);
     if (value === undefined) return false;
-    if (step.kind === 'test') {
+    if (step.kind === 'test' || step.kind === 'math') {
       const other = typeof step.value === 'string' ? this.extracted.get(step.value) : step.value;
-      return other !== undefined && step.compare(value, other) && this.matchFrom(index + 1, cursor);
+      if (other === undefined) return false;
+      if (step.kind === 'test') {
+        return compare(value, step.comparison, other) !== step.negated && this.matchFrom(index + 1, cursor);
+      }
+      const result = calculate(value, step.operator, other);
+      if (result === undefined) return false;
+      this.extracted.set(step.name, masked(result, step.bitmask));
+      return this.matchFrom(index + 1, step.movesCursor ? this.fieldEnd : cursor);
     }
-    const alignment = BigInt(step.alignment);
-    const scaled = ((value * BigInt(step.multiplier) + alignment - 1n) / alignment) * alignment;
+    const amount = scaled(value, step.multiplier, step.alignment);
     if (step.kind === 'extract') {
-      this.extracted.set(step.name, scaled);
+      this.extracted.set(step.name, amount);
       return this.matchFrom(index + 1, this.fieldEnd);
     }
     const from = step.from === 'here' ? this.fieldEnd : step.from === 'start' ? this.start : this.end;
-    const target = from + Number(scaled) + this.numberOf(step.after);
+    const target = from + Number(amount) + this.numberOf(step.after);
     return target <= this.end && this.matchFrom(index + 1, Math.max(target, this.start));
+  }
+
+  private matchDecoded(decoding: Base64, origin: number): boolean {
+    const { steps, bytes, start, end, reach } = this;
+    const from = origin + this.numberOf(decoding.offset);
+    if (!(from < end)) return false;
+    const encoded = bytes.subarray(from, Math.min(end, from + decoding.sizeBytes));
+    const decoded = decodeBase64(encoded, decoding.mode);
+    this.machine.budget -= 16 + (encoded.length >> 3);
+    this.point(decoding.steps, decoded, 0, decoded.length);
+    const isMatch = decoded.length > 0 && this.matchFrom(0, 0);
+    this.point(steps, bytes, start, end);
+    this.reach = reach;
+    return isMatch;
   }
 
   private matchContent(content: Content, index: number, origin: number, cursor: number): boolean {
@@ -118,7 +148,7 @@ export class Matcher {
       const isSearch = (step.kind === 'content' || step.kind === 'pcre') && !step.negated;
       // A search with no upper bound has already tried every later place.
       if (step.relative) return !(retryEndsLater && isSearch && step.kind === 'content' && step.span === undefined);
-      if (isSearch || step.kind === 'jump' || step.kind === 'extract') return false;
+      if (isSearch || step.kind === 'jump' || step.kind === 'extract' || step.kind === 'rewind') return false;
     }
     return false;
   }
@@ -126,55 +156,40 @@ export class Matcher {
   private find({ bytes: pattern, nocase }: Content, from: number, end: number): number {
     const { bytes } = this;
     const { length } = pattern;
+    const last = end - length;
+    const head = pattern[0];
+    // Setting this bit folds a letter's case.
+    const fold = nocase && (head - 97) >>> 0 < 26 ? 32 : 0;
     let compared = 0;
     let at = from;
-    for (; at + length <= end; at++) {
-      let same = 0;
+    for (; at <= last; at++) {
+      if ((bytes[at] | fold) !== head) continue;
+      let same = 1;
       if (nocase) while (same < length && foldCase(bytes[at + same]) === pattern[same]) same++;
       else while (same < length && bytes[at + same] === pattern[same]) same++;
-      compared += same + 1;
+      compared += same;
       if (same === length) break;
     }
-    this.machine.budget -= compared >> 3;
-    return at + length <= end ? at : -1;
+    this.machine.budget -= (compared + at - from) >> 3;
+    return at <= last ? at : -1;
   }
 
   private numberOf(operand: Operand): number {
     return typeof operand === 'number' ? operand : Number(this.extracted.get(operand));
   }
 
-  private read(field: NumberField, origin: number): bigint | undefined {
+  private read(field: NumberField, origin: number): Unsigned | undefined {
+    const { bytes, end } = this;
     const at = origin + this.numberOf(field.offset);
     const size = this.numberOf(field.sizeBytes);
-    const isText = field.base !== undefined;
-    if (!(at >= this.start && at + size <= this.end && size <= (isText ? 23 : 8))) return undefined;
+    const { base, bitmask } = field;
+    if (!(at >= this.start && at + size <= end && size <= (base === undefined ? 8 : MAX_TEXT_BYTES))) return undefined;
     this.machine.budget -= 4 * size;
     this.fieldEnd = at + size;
-    let value: bigint | undefined = 0n;
-    if (isText) value = this.readText(at, size === 0 ? Math.min(this.end, at + 23) : at + size, field.base);
-    else {
-      for (let byte = 0; byte < size; byte++) {
-        value = (value << 8n) | BigInt(this.bytes[field.littleEndian ? at + size - 1 - byte : at + byte]);
-      }
-    }
-    const { bitmask } = field;
-    // Dividing by the mask's lowest bit drops its trailing zeros.
-    return value === undefined || bitmask === 0n ? value : (value & bitmask) / (bitmask & -bitmask);
-  }
-
-  /** Reads as C's strtoull does. */
-  private readText(from: number, end: number, givenBase: number): bigint | undefined {
-    const text = String.fromCharCode(...this.bytes.subarray(from, end));
-    const [lead, sign] = /^[\t-\r ]*([-+]?)/.exec(text) ?? ['', ''];
-    const hasHexPrefix = givenBase % 16 === 0 && /^0x[\da-f]/i.test(text.slice(lead.length));
-    const base = hasHexPrefix ? 16 : givenBase || (text[lead.length] === '0' ? 8 : 10);
-    const digitsAt = lead.length + (hasHexPrefix ? 2 : 0);
-    let value = 0n;
-    let at = digitsAt;
-    for (; at < text.length && Number.parseInt(text[at], base) >= 0; at++) {
-      value = value * BigInt(base) + BigInt(Number.parseInt(text[at], base));
-    }
-    this.fieldEnd = from + at;
-    return at === digitsAt || value > MAX_U64 ? undefined : (sign === '-' ? -value : value) & MAX_U64;
+    if (base === undefined) return masked(readBinary(bytes, at, size, field.littleEndian), bitmask);
+    const read = readText(bytes.subarray(at, Math.min(end, at + (size || MAX_TEXT_BYTES))), base);
+    if (read === undefined) return undefined;
+    this.fieldEnd = at + read.sizeBytes;
+    return masked(read.value, bitmask);
   }
 }

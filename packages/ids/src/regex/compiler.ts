@@ -1,7 +1,7 @@
-import { unsupported } from '../rules/skip.ts';
+import { malformed, unsupported } from '../rules/skip.ts';
 import { ANY_BYTE } from './byte-sets.ts';
 import { Parser } from './parser.ts';
-import { type Anchor, addFirstBytes, type ByteSet, type Greed, type Look, type Node } from './syntax.ts';
+import { type Anchor, addFirstBytes, type ByteSet, type Greed, type Look, type Node, writtenSize } from './syntax.ts';
 
 const MAX_NODES: number = 50_000;
 
@@ -35,7 +35,6 @@ class Compiler {
   readonly program: Instruction[] = [];
   registers: number;
   private readonly referenced: ReadonlySet<number>;
-  private nodes: number = 0;
 
   constructor(root: Node, referenced: ReadonlySet<number>) {
     this.referenced = referenced;
@@ -51,7 +50,6 @@ class Compiler {
   }
 
   private compile(node: Node): void {
-    if (++this.nodes > MAX_NODES) unsupported('pcre size');
     if (node.kind === 'byte') this.emit('byte', 0, 0, node.set);
     else if (node.kind === 'anchor') this.emit(node.anchor);
     else if (node.kind === 'back') this.emit('back', node.sizeBytes);
@@ -122,27 +120,53 @@ class Compiler {
   }
 }
 
-/** A compiled PCRE. JavaScript's own engine lacks much of the syntax, and cannot be stopped once it backtracks. */
-export class Regex {
+interface Compiled {
   readonly program: readonly Instruction[];
   readonly registers: number;
   /** Undefined when a match can be empty. */
   readonly firstBytes: ByteSet | undefined;
   readonly matchesOnlyAtStart: boolean;
+}
+
+/**
+ * A PCRE. JavaScript's own engine lacks much of the syntax, and cannot be stopped once it backtracks. It is checked at
+ * once and compiled when first run, which most of a rule set's never are.
+ */
+export class Regex {
   readonly usesStart: boolean;
   readonly usesLineStart: boolean;
+  private readonly source: string;
+  private readonly flags: string;
+  private readonly keptGroup: number;
+  private result: Compiled | undefined = undefined;
 
   /** `source` has a byte in each character; `flags` are those of a rule. Throws a `Skip`. */
-  constructor(source: string, flags: string) {
+  constructor(source: string, flags: string, keptGroup: number = 0) {
+    this.source = source;
+    this.flags = flags.replaceAll('G', 'U');
+    this.keptGroup = keptGroup;
     const parser = new Parser(source);
-    const root = parser.parse(flags.replaceAll('G', 'U'));
-    const { program, registers } = new Compiler(root, parser.referenced);
-    const firstBytes = new Uint8Array(256);
-    this.program = program;
-    this.registers = registers;
-    this.firstBytes = addFirstBytes(root, firstBytes) ? undefined : firstBytes;
-    this.matchesOnlyAtStart = flags.includes('A') || program[0].op === 'start';
+    if (writtenSize(parser.parse(this.flags)) > MAX_NODES) unsupported('pcre size');
+    if (keptGroup > parser.groups) malformed('the expression needs a capturing group');
     this.usesStart = flags.includes('A') || parser.anchors.has('start');
     this.usesLineStart = parser.anchors.has('lineStart');
+  }
+
+  get compiled(): Compiled {
+    this.result ??= this.compile();
+    return this.result;
+  }
+
+  private compile(): Compiled {
+    const parser = new Parser(this.source);
+    const root = parser.parse(this.flags);
+    const { program, registers } = new Compiler(root, parser.referenced.add(this.keptGroup));
+    const firstBytes = new Uint8Array(256);
+    return {
+      program,
+      registers,
+      firstBytes: addFirstBytes(root, firstBytes) ? undefined : firstBytes,
+      matchesOnlyAtStart: this.flags.includes('A') || program[0].op === 'start',
+    };
   }
 }

@@ -1,6 +1,8 @@
 import { foldCase, WORD } from './byte-sets.ts';
 import type { Instruction, Regex } from './compiler.ts';
 
+/** The work that one rule may spend on one buffer. */
+export const BUDGET_STEPS: number = 1_000_000;
 const NEWLINE: number = 10;
 
 /** Runs expressions within a budget of steps. It counts work, not time, so every process gives up at the same place. */
@@ -19,20 +21,26 @@ export class Machine {
 
   /** Where the first match in `bytes[start, end)` from `from` on begins, or -1. */
   search(regex: Regex, bytes: Uint8Array, start: number, end: number, from: number): number {
-    const { firstBytes } = regex;
-    this.program = regex.program;
+    const { firstBytes, program, registers, matchesOnlyAtStart } = regex.compiled;
+    this.program = program;
     this.bytes = bytes;
     this.start = start;
     this.end = end;
     this.top = 0;
-    for (let register = 0; register < regex.registers; register++) this.registers[register] = -1;
-    const last = regex.matchesOnlyAtStart ? start : end;
+    for (let register = 0; register < registers; register++) this.registers[register] = -1;
+    const last = matchesOnlyAtStart ? start : end;
     for (let at = from; at <= last && this.budget >= 0; at++) {
       if (firstBytes !== undefined && (at === end || firstBytes[bytes[at]] === 0)) continue;
       this.matchEnd = this.run(0, at);
       if (this.matchEnd >= 0) return at;
     }
     return -1;
+  }
+
+  /** What a group that the expression keeps held in the last match. */
+  group(number: number): Uint8Array | undefined {
+    const end = this.registers[2 * number + 1];
+    return end < 0 ? undefined : this.bytes.subarray(this.registers[2 * number], end);
   }
 
   private push(instruction: number, next: number, last: number): void {

@@ -60,3 +60,12 @@ export function addFirstBytes(node: Node, into: ByteSet): boolean {
       return true;
   }
 }
+
+/** The number of nodes once counted groups are written out. */
+export function writtenSize(node: Node): number {
+  if ('items' in node) return node.items.reduce((sum, item) => sum + writtenSize(item), 1);
+  if (!('body' in node)) return 1;
+  if (node.kind !== 'repeat') return 1 + writtenSize(node.body);
+  const copies = node.max === Number.POSITIVE_INFINITY ? node.min + 1 : node.max;
+  return node.body.kind === 'byte' || copies === 0 ? 1 : 1 + copies * writtenSize(node.body);
+}

@@ -44,3 +44,11 @@ export const CLASSTYPES: ReadonlyMap<string, readonly [category: string, priorit
   ['web-application-activity', ['access to a potentially vulnerable web application', 2]],
   ['web-application-attack', ['Web Application Attack', 1]],
 ]);
+
+/** Those that only Snort has. */
+export const SNORT_CLASSTYPES: typeof CLASSTYPES = new Map([
+  ['client-side-exploit', ['Known client side exploit attempt', 1]],
+  ['file-format', ['Known malicious file or file based exploit', 1]],
+  ['malware-cnc', ['Known malware command and control traffic', 1]],
+  ['sdf', ['Sensitive Data', 2]],
+]);

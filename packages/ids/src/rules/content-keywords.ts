@@ -1,30 +1,69 @@
+import { Buffer } from 'node:buffer';
 import { foldCase } from '../regex/byte-sets.ts';
 import { Regex } from '../regex/compiler.ts';
-import { type Content, currentSteps, type Draft, type Keyword } from './rule.ts';
+import { bytesOf } from '../transforms/text.ts';
+import type { AppBufferName } from './buffer-names.ts';
+import { addSearch, addStep, currentSteps, inspectionOf, lastContent } from './draft.ts';
+import type { Content, Draft, Keyword } from './rule.ts';
 import { malformed, quote, unsupported } from './skip.ts';
-import { commaList, firstWord, MAX_U32, negation, numberTest, operand, unescapedIndex, utf8 } from './values.ts';
+import { viewOf } from './snort-buffers.ts';
+import {
+  commaList,
+  firstWord,
+  integer,
+  MAX_U32,
+  namedOptions,
+  negation,
+  numberTest,
+  operand,
+  unescapedIndex,
+  utf8,
+} from './values.ts';
 
 const MIN_OFFSET: number = -0x7fff_ffff;
 
+/** The flags of a pcre that name its buffer. */
+const FLAG_BUFFERS: Readonly<Record<string, AppBufferName>> = {
+  ...{ U: 'http.uri', I: 'http.uri.raw', P: 'http.request_body', Q: 'http.response_body', H: 'http.header' },
+  ...{ D: 'http.header.raw', M: 'http.method', C: 'http.cookie', K: 'http.cookie', S: 'http.stat_code' },
+  ...{ Y: 'http.stat_msg', V: 'http.user_agent', W: 'http.host', Z: 'http.host.raw' },
+};
+
 function contentBytes(text: string): Uint8Array {
-  const bytes: number[] = [];
-  for (let at = 0; at < text.length; at++) {
-    if (text[at] === '|') {
-      const endAt = text.indexOf('|', at + 1);
-      const hex = text.slice(at + 1, endAt).replace(/[\s,]/g, '');
-      if (endAt < 0 || hex.length % 2 !== 0 || /[^\da-f]/i.test(hex)) malformed(`bad hex bytes in ${quote(text)}`);
-      for (let digit = 0; digit < hex.length; digit += 2) bytes.push(Number.parseInt(hex.slice(digit, digit + 2), 16));
-      at = endAt;
-      continue;
-    }
-    if (text[at] === '\\' && !'";:\\|'.includes(text[++at])) malformed(`unknown escape in ${quote(text)}`);
-    bytes.push(text.charCodeAt(at));
-  }
-  return bytes.length > 0 ? Uint8Array.from(bytes) : malformed('the pattern is empty');
+  const plain = text.replace(
+    /\\(.?)|\|([^|]*)(\|?)/gs,
+    (_whole, escaped: string | undefined, digits: string, end: string) => {
+      if (escaped !== undefined)
+        return /[";:\\|]/.test(escaped) ? escaped : malformed(`unknown escape in ${quote(text)}`);
+      const hex = digits.replace(/[\s,]/g, '');
+      if (end === '' || hex.length % 2 !== 0 || /[^\da-f]/i.test(hex)) malformed(`bad hex bytes in ${quote(text)}`);
+      return Buffer.from(hex, 'hex').toString('latin1');
+    },
+  );
+  return plain === '' ? malformed('the pattern is empty') : bytesOf(plain);
 }
 
-function lastContent(draft: Draft): Content {
-  return currentSteps(draft).findLast((step) => step.kind === 'content') ?? malformed('no content comes before it');
+function ignoreCase(content: Content): void {
+  const { bytes } = content;
+  content.nocase = true;
+  for (let at = 0; at < bytes.length; at++) bytes[at] = foldCase(bytes[at]);
+}
+
+/** `pattern` is what stands between the quotes. */
+export function contentOf(pattern: string, negated: boolean, nocase: boolean = false): Content {
+  const content: Content = {
+    kind: 'content',
+    bytes: contentBytes(utf8(pattern)),
+    negated,
+    nocase,
+    endsWith: false,
+    isFastPattern: false,
+    relative: undefined,
+    skip: undefined,
+    span: undefined,
+  };
+  if (nocase) ignoreCase(content);
+  return content;
 }
 
 function position(member: 'skip' | 'span', relative: boolean): Keyword {
@@ -50,13 +89,11 @@ const MODIFIERS: Readonly<Record<string, Keyword>> = {
   endswith(_value: string, draft: Draft): void {
     lastContent(draft).endsWith = true;
   },
-  nocase(_value: string, draft: Draft): void {
-    const content = lastContent(draft);
-    content.nocase = true;
-    content.bytes.set(content.bytes.map(foldCase));
-  },
-  fast_pattern(_value: string, draft: Draft): void {
+  nocase: (_value: string, draft: Draft): void => ignoreCase(lastContent(draft)),
+  fast_pattern(value: string, draft: Draft): void {
     lastContent(draft).isFastPattern = true;
+    // Snort 2 then leaves the content to its literal scan, which is caseless.
+    if (value === 'only' && draft.rule.dialect === 'snort2') ignoreCase(lastContent(draft));
   },
   fast_pattern_offset: (_value: string, draft: Draft): void => void lastContent(draft),
   fast_pattern_length: (_value: string, draft: Draft): void => void lastContent(draft),
@@ -67,17 +104,8 @@ function content(value: string, draft: Draft): void {
   const [negated, text] = negation(value);
   const endAt = text.startsWith('"') ? unescapedIndex(text, '"', 1) : -1;
   if (endAt < 0) malformed('the pattern needs double quotes');
-  currentSteps(draft).push({
-    kind: 'content',
-    bytes: contentBytes(utf8(text.slice(1, endAt))),
-    negated,
-    nocase: false,
-    endsWith: false,
-    isFastPattern: false,
-    relative: undefined,
-    skip: undefined,
-    span: undefined,
-  });
+  addSearch(draft, contentOf(text.slice(1, endAt), negated));
+  if (endAt === text.length - 1) return;
   // Snort 3 lists the modifiers after commas.
   const [stray, ...modifiers] = commaList(text.slice(endAt + 1));
   if (stray !== '') malformed(`${quote(stray)} follows the pattern`);
@@ -97,15 +125,16 @@ function pcre(value: string, draft: Draft): void {
   if (endAt < startAt || (startAt === 1 && text[0] !== '/')) malformed('expected "/EXPRESSION/FLAGS"');
   const flags = text.slice(endAt + 1);
   if (/,\s*(?:flow|pkt|alert)[:_]/.test(flags)) unsupported('pcre capture into variables');
-  if (/[UIPQHDMCSYVWKZ]/.test(flags)) unsupported('HTTP buffers');
-  if (/[^ismxAEGRBO]/.test(flags)) malformed(`unknown flag in ${quote(flags)}`);
-  const regex = new Regex(utf8(text.slice(startAt, endAt)), flags);
-  currentSteps(draft).push({
-    kind: 'pcre',
-    regex,
-    negated: negated !== isNegatedInside,
-    relative: flags.includes('R'),
-  });
+  const [bufferFlag, extra] = flags.replace(/[ismxAEGRBO]/g, '');
+  const buffer =
+    bufferFlag === undefined ? undefined : (FLAG_BUFFERS[bufferFlag] ?? malformed(`unknown flag in ${quote(flags)}`));
+  if (extra !== undefined && extra !== bufferFlag) malformed(`unknown flag or two buffers in ${quote(flags)}`);
+  const regex = new Regex(utf8(text.slice(startAt, endAt)), flags.replace(/[^ismxAEG]/g, ''));
+  const { rule } = draft;
+  const relative = flags.includes('R');
+  const ownSteps = buffer === undefined ? undefined : inspectionOf(rule, viewOf(buffer, rule.dialect)).steps;
+  const steps = ownSteps ?? (relative ? draft.latest : undefined);
+  addSearch(draft, { kind: 'pcre', regex, negated: negated !== isNegatedInside, relative }, steps);
 }
 
 function isdataat(value: string, draft: Draft): void {
@@ -114,12 +143,56 @@ function isdataat(value: string, draft: Draft): void {
   const unknown = options.find((option) => option !== 'relative' && option !== 'rawbytes');
   if (unknown !== undefined) malformed(`unknown option ${quote(unknown)}`);
   const relative = options.includes('relative');
-  currentSteps(draft).push({ kind: 'isdataat', at: operand(at, draft, 0), negated, relative });
+  const first = relative && draft.rule.dialect === 'suricata' ? 1 : 0;
+  addStep(draft, { kind: 'isdataat', at: operand(at, draft, 0), first, negated, relative });
 }
 
 function bsize(value: string, draft: Draft): void {
-  if (draft.buffer === 'payload') unsupported('bsize of the payload');
-  currentSteps(draft).push({ kind: 'bsize', accepts: numberTest(value, MAX_U32), relative: false });
+  const steps = currentSteps(draft);
+  if (draft.rule.inspections.some((one) => one.steps === steps && one.buffer === 'payload')) {
+    unsupported('bsize of the payload');
+  }
+  // It does not depend on the cursor, and costs least.
+  steps.unshift({ kind: 'bsize', accepts: numberTest(value, MAX_U32), relative: false });
 }
 
-export const CONTENT_KEYWORDS: Readonly<Record<string, Keyword>> = { ...MODIFIERS, content, pcre, isdataat, bsize };
+function bufferlen(value: string, draft: Draft): void {
+  const [range, option] = commaList(value);
+  if (option !== undefined && option !== 'relative') malformed(`unknown option ${quote(option)}`);
+  addStep(draft, { kind: 'bsize', accepts: numberTest(range, MAX_U32), relative: option !== undefined });
+}
+
+/** Shannon's, in bits a byte. */
+function entropyOf(bytes: Uint8Array): number {
+  const counts = new Uint32Array(256);
+  for (const byte of bytes) counts[byte]++;
+  return counts.reduce(
+    (sum, count) => (count === 0 ? sum : sum - (count / bytes.length) * Math.log2(count / bytes.length)),
+    0,
+  );
+}
+
+function entropy(value: string, draft: Draft): void {
+  const options = namedOptions(value, ['bytes', 'offset', 'value']);
+  const offset = integer(options.get('offset') ?? '0', 0, MAX_U32);
+  const size = integer(options.get('bytes') ?? '0', 0, MAX_U32) || MAX_U32;
+  const scaled = (bits: number | string): number => Math.round(Number(bits) * 1e9);
+  const range = options.get('value') ?? malformed('it needs the option value');
+  const test = numberTest(
+    range.replace(/[\d.]+/g, (bits) => String(scaled(bits))),
+    scaled(8),
+  );
+  const accepts = (bytes: Uint8Array): boolean =>
+    offset < bytes.length && test(scaled(entropyOf(bytes.subarray(offset, offset + size))));
+  addStep(draft, { kind: 'measure', accepts, relative: false });
+}
+
+export const CONTENT_KEYWORDS: Readonly<Record<string, Keyword>> = {
+  ...MODIFIERS,
+  content,
+  pcre,
+  isdataat,
+  bsize,
+  bufferlen,
+  entropy,
+};

@@ -1,6 +1,8 @@
 import { type Address, Protocol } from '@snf/runtime';
+import { isRecognised, protocolName } from './app-protocols.ts';
+import { APP_BUFFERS } from './buffer-names.ts';
 import { contains } from './ranges.ts';
-import type { Datagram } from './rule.ts';
+import type { Datagram, Dialect } from './rule.ts';
 import { malformed, quote, unsupported } from './skip.ts';
 import { IPV6_START, type Resolved, type Variables } from './variables.ts';
 
@@ -15,6 +17,14 @@ const PROTOCOLS: ReadonlyMap<string, readonly number[]> = new Map([
   ['icmpv4', [Protocol.icmp]],
   ['icmpv6', [Protocol.icmpv6]],
 ] as [string, readonly number[]][]);
+
+const TCP_ONLY: RegExp = /^(?:http[12]?|tls|ssl|ssh|smtp|imap|pop3|ftp|smb|file)$/;
+
+function appProtocolsOf(spelling: string): readonly string[] {
+  if (spelling === 'file') return APP_BUFFERS['file.data'].protocols;
+  const name = protocolName(spelling);
+  return isRecognised(name) ? [name] : unsupported(`protocol ${name}`);
+}
 
 export function hasPorts({ protocol, isFragment }: Datagram): boolean {
   return (protocol === Protocol.tcp || protocol === Protocol.udp || protocol === Protocol.sctp) && !isFragment;
@@ -49,6 +59,9 @@ class End {
 /** A rule's protocol, addresses, ports and direction. */
 export class Header {
   readonly negatesAddresses: boolean;
+  /** Given if it names an application protocol. */
+  readonly appProtocols: readonly string[] | undefined;
+  readonly spansTransaction: boolean;
   private readonly protocols: readonly number[];
   private readonly ipVersion: number;
   private readonly src: End;
@@ -56,17 +69,19 @@ export class Header {
   private readonly bothWays: boolean;
 
   /** Snort 3 lets a header end after its protocol. */
-  constructor([protocol = '', ...ends]: readonly string[], variables: Variables) {
+  constructor([protocol = '', ...ends]: readonly string[], variables: Variables, dialect: Dialect) {
     if (ends.length !== 0 && ends.length !== 5) malformed('expected ACTION PROTOCOL ADDRESS PORT -> ADDRESS PORT');
     const [src = 'any', srcPort = 'any', arrow = '->', dst = 'any', dstPort = 'any'] = ends;
     const name = protocol.toLowerCase();
     if (/^[\w-]+:\w+$/.test(name)) unsupported('rule hooks');
     if (!/^[a-z][\w-]{0,31}$/.test(name)) malformed(`${quote(protocol)} is not a protocol`);
-    if (arrow === '=>') unsupported('direction =>');
-    if (arrow !== '->' && arrow !== '<>') malformed(`the direction is -> or <>, not ${quote(arrow)}`);
-    this.src = new End(variables.resolve('address', src), variables.resolve('port', srcPort));
-    this.dst = new End(variables.resolve('address', dst), variables.resolve('port', dstPort));
-    this.protocols = PROTOCOLS.get(name) ?? unsupported(`protocol ${name}`);
+    if (!['->', '<>', '=>'].includes(arrow)) malformed(`the direction is ->, <> or =>, not ${quote(arrow)}`);
+    const port = dialect === 'suricata' ? 'port' : 'snortPort';
+    this.src = new End(variables.resolve('address', src), variables.resolve(port, srcPort));
+    this.dst = new End(variables.resolve('address', dst), variables.resolve(port, dstPort));
+    this.appProtocols = PROTOCOLS.has(name) ? undefined : appProtocolsOf(name);
+    this.protocols = PROTOCOLS.get(name) ?? (TCP_ONLY.test(name) ? [Protocol.tcp] : [Protocol.tcp, Protocol.udp]);
+    this.spansTransaction = arrow === '=>';
     this.ipVersion = Number(/^ipv?([46])$/.exec(name)?.[1] ?? 0);
     this.bothWays = arrow === '<>';
     this.negatesAddresses = this.src.hasNegation || this.dst.hasNegation;

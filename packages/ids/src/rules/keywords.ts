@@ -1,12 +1,14 @@
-import { BUFFERS, type PacketBufferName } from '../detect/buffers.ts';
+import { APP_KEYWORDS } from './app-keywords.ts';
+import { BUFFER_KEYWORDS } from './buffer-keywords.ts';
 import { BYTE_KEYWORDS } from './byte-keywords.ts';
-import { CLASSTYPES } from './classtypes.ts';
+import { CLASSTYPES, SNORT_CLASSTYPES } from './classtypes.ts';
 import { CONTENT_KEYWORDS } from './content-keywords.ts';
 import { FLOW_KEYWORDS } from './flow-keywords.ts';
 import { PACKET_KEYWORDS } from './packet-keywords.ts';
 import type { Keyword } from './rule.ts';
 import { SHARED_KEYWORDS } from './shared-keywords.ts';
 import { malformed, quote, unsupported } from './skip.ts';
+import { TRANSFORM_KEYWORDS } from './transform-keywords.ts';
 import { integer, MAX_U32, unquoted } from './values.ts';
 
 const ignored: Keyword = () => {};
@@ -14,12 +16,6 @@ const ignored: Keyword = () => {};
 function identifier(member: 'sid' | 'gid' | 'rev' | 'priority', min: number, max: number): Keyword {
   return (value, { rule }) => {
     rule[member] = integer(unquoted(value), min, max);
-  };
-}
-
-function select(buffer: PacketBufferName): Keyword {
-  return (_value, draft) => {
-    draft.buffer = buffer;
   };
 }
 
@@ -33,7 +29,9 @@ const DESCRIPTIVE_KEYWORDS: Readonly<Record<string, Keyword>> = {
     rule.message = unquoted(value).replace(/\\([;:"\\])/g, '$1');
   },
   classtype(value, { rule }): void {
-    [rule.category, rule.classPriority] = CLASSTYPES.get(value.toLowerCase()) ?? ['Unknown Classtype', 3];
+    const name = value.toLowerCase();
+    [rule.category, rule.classPriority] = CLASSTYPES.get(name) ??
+      SNORT_CLASSTYPES.get(name) ?? ['Unknown Classtype', 3];
   },
   noalert(_value, { rule }): void {
     rule.alerts = false;
@@ -41,26 +39,40 @@ const DESCRIPTIVE_KEYWORDS: Readonly<Record<string, Keyword>> = {
   alert(_value, { rule }): void {
     rule.alerts = true;
   },
-  metadata: ignored,
+  metadata(value, { rule }): void {
+    rule.metadata = rule.metadata === '' ? value : `${rule.metadata}, ${value}`;
+  },
+  target(value, { rule }): void {
+    if (!/^(?:src|de?st)_ip$/.test(value)) malformed(`${quote(value)} is not src_ip or dest_ip`);
+    rule.target = value === 'src_ip' ? value : 'dest_ip';
+  },
   reference: ignored,
-  target: ignored,
   rem: ignored,
-  service: ignored,
   prefilter: ignored,
+  // These ask for packets or certificates to be logged, and change no match.
+  tag: ignored,
+  logto: ignored,
+  session: ignored,
+  'tls.store': ignored,
 };
 
-const KEYWORDS: ReadonlyMap<string, Keyword> = new Map([
-  ...Object.entries(SHARED_KEYWORDS),
-  ...[DESCRIPTIVE_KEYWORDS, CONTENT_KEYWORDS, BYTE_KEYWORDS, PACKET_KEYWORDS, FLOW_KEYWORDS].flatMap(Object.entries),
-  ...(Object.keys(BUFFERS) as PacketBufferName[]).flatMap((buffer) =>
-    BUFFERS[buffer].keywords.map((name): [string, Keyword] => [name, select(buffer)]),
-  ),
-]);
+const KEYWORDS: ReadonlyMap<string, Keyword> = new Map(
+  [
+    DESCRIPTIVE_KEYWORDS,
+    CONTENT_KEYWORDS,
+    BYTE_KEYWORDS,
+    PACKET_KEYWORDS,
+    FLOW_KEYWORDS,
+    SHARED_KEYWORDS,
+    BUFFER_KEYWORDS,
+    TRANSFORM_KEYWORDS,
+    APP_KEYWORDS,
+  ].flatMap(Object.entries),
+);
 
 export function keywordOf(name: string): Keyword {
   const keyword = KEYWORDS.get(name);
   if (keyword !== undefined) return keyword;
   if (!/^[a-z][\w.-]{0,63}$/.test(name)) malformed(`${quote(name)} is not a keyword`);
-  if (/^(?:http2?[._]|uricontent$|urilen$)/.test(name)) unsupported('HTTP buffers');
   return unsupported(`keyword ${name}`);
 }

@@ -1,8 +1,9 @@
 import type { OptionFile } from '@snf/runtime';
 import { CLASSIFICATION, classesOf } from './classification.ts';
+import { dialectOfFile } from './dialect.ts';
 import type { Header } from './header.ts';
 import { parseRule } from './parse-rule.ts';
-import type { Rule } from './rule.ts';
+import type { Dialect, Rule } from './rule.ts';
 import { checkSharing } from './shared-keywords.ts';
 import { MALFORMED, malformed, Skip } from './skip.ts';
 import { MAX_RULE_CHARS, statementsOf } from './statements.ts';
@@ -29,7 +30,7 @@ export function loadRules(files: readonly OptionFile[], vars: Readonly<Record<st
   const skipped: Skipped[] = [];
   const classes = classesOf(files);
 
-  const read = (text: string, place: string): void => {
+  const read = (text: string, place: string, ofFile: Dialect): void => {
     if (text.search(CLASSIFICATION) === 0) return;
     const definition = /^(?:ip|port)?var\s+(\w+)\s+([^\s#][^#]*)/i.exec(text);
     if (definition !== null) {
@@ -37,7 +38,7 @@ export function loadRules(files: readonly OptionFile[], vars: Readonly<Record<st
       headers.clear();
       return;
     }
-    const rule = parseRule(text, variables, headers);
+    const rule = parseRule(text, variables, headers, ofFile);
     checkSharing(rule);
     const own = classes.size > 0 && classes.get(/[(;]\s*classtype\s*:\s*([\w-]+)/i.exec(text)?.[1].toLowerCase() ?? '');
     if (own) [rule.category, rule.classPriority] = own;
@@ -51,10 +52,11 @@ export function loadRules(files: readonly OptionFile[], vars: Readonly<Record<st
   };
 
   for (const file of files) {
+    const ofFile = dialectOfFile(file.text);
     for (const { line, text } of statementsOf(file.text)) {
       const place = `${file.path}:${line}`;
       try {
-        read(text ?? malformed(`it is longer than ${MAX_RULE_CHARS} characters`), place);
+        read(text ?? malformed(`it is longer than ${MAX_RULE_CHARS} characters`), place, ofFile);
       } catch (error) {
         if (!(error instanceof Skip)) throw error;
         const { reason, message } = error;

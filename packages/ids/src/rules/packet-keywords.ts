@@ -1,11 +1,10 @@
 import { Protocol } from '@snf/runtime';
 import { payloadSizeBytes, transportHeader } from '../detect/headers.ts';
-import type { Datagram, Keyword } from './rule.ts';
+import type { Datagram, Dialect, Keyword } from './rule.ts';
 import { malformed, quote, unsupported } from './skip.ts';
-import { commaList, MAX_U32, numberTest, unquoted } from './values.ts';
+import { commaList, MAX_U32, type Names, named, numberTest, unquoted } from './values.ts';
 
 type PacketTest = (packet: Datagram) => boolean;
-type Names = Readonly<Record<string, number>>;
 
 const TCP_FLAGS: Names = { F: 1, S: 2, R: 4, P: 8, A: 16, U: 32, E: 64, C: 128, 2: 64, 1: 128, 0: 0 };
 const FRAGMENT_BITS: Names = { M: 1, D: 2, R: 4 };
@@ -44,9 +43,9 @@ const isIcmpQuery: PacketTest = (packet) =>
   (packet.protocol === Protocol.icmp ? ICMP_QUERIES.includes(packet.icmpType) : packet.icmpType >> 1 === 64);
 
 /** A test of one packet's header ties the rule's contents to that packet too. */
-function perPacket(applies: PacketTest, parse: (value: string) => PacketTest): Keyword {
+function perPacket(applies: PacketTest, parse: (value: string, dialect: Dialect) => PacketTest): Keyword {
   return (value, { rule }) => {
-    const test = parse(unquoted(value).trim());
+    const test = parse(unquoted(value).trim(), rule.dialect);
     if (rule.scope === 'stream') malformed('it tests a packet, in a rule for streams only');
     rule.scope = 'packet';
     rule.packetTests.push((packet) => applies(packet) && test(packet));
@@ -55,17 +54,13 @@ function perPacket(applies: PacketTest, parse: (value: string) => PacketTest): K
 
 /** `read` gives -1 for a packet without the field. */
 function numeric(applies: PacketTest, max: number, read: (packet: Datagram) => number): Keyword {
-  return perPacket(applies, (value) => {
-    const accepts = numberTest(value.replace(/^(!?\s*)x/i, '$10x'), max);
+  return perPacket(applies, (value, dialect) => {
+    const accepts = numberTest(value.replace(/^(!?\s*)x/i, '$10x'), max, dialect === 'snort2' ? '-' : undefined);
     return (packet) => {
       const field = read(packet);
       return field >= 0 && accepts(field);
     };
   });
-}
-
-function named(names: Names, name: string): number {
-  return Object.hasOwn(names, name) ? names[name] : malformed(`${quote(name)} is not known`);
 }
 
 function bitsOf(letters: string, names: Names): number {
@@ -114,10 +109,10 @@ const ack: Keyword = numeric(isTcp, MAX_U32, (packet) => packet.tcpAck);
 const window: Keyword = numeric(isTcp, 0xffff, (packet) => packet.tcpWindow);
 
 export const PACKET_KEYWORDS: Readonly<Record<string, Keyword>> = {
-  dsize: perPacket(isWhole, (value) => {
-    const accepts = numberTest(value, 0xffff);
+  dsize: perPacket(isWhole, (value, dialect) => {
+    const accepts = numberTest(value, 0xffff, dialect === 'snort2' ? '<>' : undefined);
     // In Suricata a negated size asks for a payload of another size, not for none.
-    const least = value.startsWith('!') ? 1 : 0;
+    const least = dialect === 'suricata' && value.startsWith('!') ? 1 : 0;
     return (packet) => {
       const sizeBytes = payloadSizeBytes(packet);
       return sizeBytes >= least && accepts(sizeBytes);

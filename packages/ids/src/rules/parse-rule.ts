@@ -1,6 +1,10 @@
+import { settleAppNeeds } from './app-needs.ts';
+import { isAppBuffer } from './buffer-names.ts';
+import { dialectOf, type Option } from './dialect.ts';
+import { draftOf } from './draft.ts';
 import { Header } from './header.ts';
 import { keywordOf } from './keywords.ts';
-import { type Draft, type Rule, Situation } from './rule.ts';
+import { type Dialect, type Draft, type Rule, Situation } from './rule.ts';
 import { MALFORMED, malformed, quote, Skip, unsupported } from './skip.ts';
 import { unescapedIndex } from './values.ts';
 import { splitOutsideBrackets, type Variables } from './variables.ts';
@@ -13,43 +17,67 @@ const ACTIONS: ReadonlyMap<string, Rule['action']> = new Map([
   ['block', 'drop'],
   ['sdrop', 'drop'],
 ]);
-const OTHER_ACTIONS: RegExp = /^(?:reject(?:src|dst|both)?|log|react|rewrite|config|activate|dynamic)$/;
-const TAKES_NO_VALUE: RegExp = /^(?:nocase|startswith|endswith|rawbytes|sameip|noalert|pkt_data|raw_data)$/;
+const REJECTS: ReadonlyMap<string, Rule['rejects']> = new Map([
+  ['reject', 'source'],
+  ['rejectsrc', 'source'],
+  ['rejectdst', 'destination'],
+  ['rejectboth', 'both'],
+]);
+const OTHER_ACTIONS: RegExp = /^(?:log|react|rewrite|config|activate|dynamic)$/;
+const TAKES_NO_VALUE: ReadonlySet<string> = new Set([
+  'nocase',
+  'startswith',
+  'endswith',
+  'rawbytes',
+  'sameip',
+  'noalert',
+]);
+const FREE_TEXTS: ReadonlySet<string> = new Set(['msg', 'classtype', 'reference', 'metadata']);
+const NO_SERVICES: readonly string[] = [];
+const OPENING_QUOTE: RegExp = /[^:";]*:[\s!]*"/y;
 
 /** An option ends at a semicolon that is neither escaped nor inside its first pair of quotes. */
 function optionEnd(body: string, from: number): number {
-  const next = (at: number): number => {
-    const endAt = unescapedIndex(body, ';', at);
-    return endAt < 0 ? body.length : endAt;
-  };
-  const endAt = next(from);
-  const opening = /^[^:"]*:[\s!]*"/.exec(body.slice(from, endAt));
-  if (opening === null) return endAt;
-  const closeAt = unescapedIndex(body, '"', from + opening[0].length);
+  const endAt = semicolonAt(body, from);
+  OPENING_QUOTE.lastIndex = from;
+  if (!OPENING_QUOTE.test(body)) return endAt;
+  const closeAt = unescapedIndex(body, '"', OPENING_QUOTE.lastIndex);
   if (closeAt >= 0 && closeAt < endAt) return endAt;
   if (closeAt < 0 || !/^\s*(?:[,;]|$)/.test(body.slice(closeAt + 1))) malformed('a quote is not closed');
-  return next(closeAt);
+  return semicolonAt(body, closeAt);
 }
 
-function optionsOf(body: string): [name: string, value: string][] {
-  const options: [string, string][] = [];
+function semicolonAt(body: string, from: number): number {
+  const at = unescapedIndex(body, ';', from);
+  return at < 0 ? body.length : at;
+}
+
+function optionsOf(body: string): Option[] {
+  const options: Option[] = [];
   for (let at = 0; at < body.length; ) {
     const endAt = optionEnd(body, at);
     const option = body.slice(at, endAt).trim();
-    const colonAt = option.includes(':') ? option.indexOf(':') : option.length;
-    if (option !== '') options.push([option.slice(0, colonAt).trim().toLowerCase(), option.slice(colonAt + 1).trim()]);
+    const colonAt = option.indexOf(':');
+    if (colonAt >= 0) options.push([option.slice(0, colonAt).trim().toLowerCase(), option.slice(colonAt + 1).trim()]);
+    else if (option !== '') options.push([option.toLowerCase(), '']);
     if (options.length > MAX_OPTIONS) malformed(`it has more than ${MAX_OPTIONS} options`);
     at = endAt + 1;
   }
   return options;
 }
 
+function wordsOf(header: string): string[] {
+  return (header.includes('[') ? splitOutsideBrackets(header, /\s/) : header.split(/\s+/)).filter(
+    (word) => word !== '',
+  );
+}
+
 function apply(name: string, value: string, draft: Draft): void {
   const keyword = keywordOf(name);
   try {
-    if (value !== '' && TAKES_NO_VALUE.test(name)) malformed('it takes no value');
+    if (value !== '' && TAKES_NO_VALUE.has(name)) malformed('it takes no value');
     // Without this, a forgotten semicolon would make the next option part of a text that nothing reads.
-    if (/^(?:msg|classtype|reference|metadata)$/.test(name) && /\s(?:content|pcre):\s*!?"./.test(value)) {
+    if (FREE_TEXTS.has(name) && /\s(?:content|pcre):\s*!?"./.test(value)) {
       malformed('a semicolon is missing after it');
     }
     keyword(value, draft);
@@ -59,42 +87,59 @@ function apply(name: string, value: string, draft: Draft): void {
   }
 }
 
-function finish(rule: Rule): Rule {
+function finish({ rule, view, open }: Draft): Rule {
   const { inspections } = rule;
-  if (inspections.some(({ buffer }) => buffer !== 'payload')) {
+  if (view.buffer !== 'payload' && open === undefined && rule.dialect === 'suricata') {
+    malformed(`nothing inspects ${view.buffer}`);
+  }
+  for (const { absent, steps, buffer } of inspections) {
+    if (absent !== undefined && (absent === 'only') !== (steps.length === 0)) {
+      malformed(`absent on ${buffer} takes or_else if, and only if, other options inspect it`);
+    }
+  }
+  // A modifier can have moved away all that one held.
+  inspections.splice(
+    0,
+    Infinity,
+    ...inspections.filter(({ steps, absent }) => steps.length > 0 || absent !== undefined),
+  );
+  settleAppNeeds(rule);
+  if (inspections.some(({ buffer }) => buffer !== 'payload' && !isAppBuffer(buffer))) {
     if (rule.scope === 'stream') malformed('it inspects a packet header, in a rule for streams only');
     rule.scope = 'packet';
   }
-  if (inspections.length === 0) rule.scope = 'packet';
-  rule.isHeaderOnly &&= inspections.length === 0 && rule.packetTests.length === 0;
+  if (!inspections.some(({ buffer }) => buffer === 'payload')) rule.scope = 'packet';
+  const testsProtocol = rule.appProtocols !== undefined || rule.protocolTests.length > 0;
+  rule.isHeaderOnly &&= inspections.length === 0 && rule.packetTests.length === 0 && !testsProtocol;
   if (rule.isHeaderOnly && !rule.header.negatesAddresses) rule.situation |= Situation.firstOfDirection;
   return rule;
 }
 
 /** Throws a `Skip` unless all of the rule can be applied. Rules with the same header share it through `headers`. */
-export function parseRule(text: string, variables: Variables, headers: Map<string, Header>): Rule {
+export function parseRule(text: string, variables: Variables, headers: Map<string, Header>, ofFile: Dialect): Rule {
   const openAt = text.indexOf('(');
   if (openAt < 0 || !text.endsWith(')')) malformed('expected a header, then options in parentheses');
-  const [first = '', ...words] = splitOutsideBrackets(text.slice(0, openAt), /\s/).filter((word) => word !== '');
+  const [first = '', ...words] = wordsOf(text.slice(0, openAt));
   const action = first.toLowerCase();
   if (OTHER_ACTIONS.test(action)) unsupported(`action ${action}`);
-  if (!ACTIONS.has(action)) malformed(`${quote(first)} is not an action`);
+  if (!ACTIONS.has(action) && !REJECTS.has(action)) malformed(`${quote(first)} is not an action`);
   const options = optionsOf(text.slice(openAt + 1, -1));
   if (options.filter(([name]) => name === 'sid').length !== 1) malformed('it needs exactly one sid');
   if (words.length === 0) unsupported('built-in events');
 
-  const key = words.join(' ');
-  const header = headers.get(key) ?? new Header(words, variables);
+  const dialect = dialectOf(words, options, ofFile);
+  const key = `${dialect} ${words.join(' ')}`;
+  const header = headers.get(key) ?? new Header(words, variables, dialect);
   headers.set(key, header);
   const protocol = words[0].toLowerCase();
   const rule: Rule = {
-    action: ACTIONS.get(action) ?? 'alert',
-    rejects: undefined,
+    action: ACTIONS.get(action) ?? 'drop',
+    rejects: REJECTS.get(action),
     header,
-    dialect: 'suricata',
-    appProtocols: undefined,
-    services: [],
-    spansTransaction: false,
+    dialect,
+    appProtocols: header.appProtocols,
+    services: NO_SERVICES,
+    spansTransaction: header.spansTransaction,
     metadata: '',
     target: undefined,
     gid: 1,
@@ -119,10 +164,7 @@ export function parseRule(text: string, variables: Variables, headers: Map<strin
     flowTests: [],
     counterChanges: [],
   };
-  const draft: Draft = { rule, buffer: 'payload', extracted: new Set() };
+  const draft = draftOf(rule);
   for (const [name, value] of options) apply(name, value, draft);
-  if (draft.buffer !== 'payload' && !rule.inspections.some(({ buffer }) => buffer === draft.buffer)) {
-    malformed(`nothing inspects ${draft.buffer}`);
-  }
-  return finish(rule);
+  return finish(draft);
 }

@@ -1,6 +1,7 @@
 import type { Packet } from '@snf/runtime';
 import type { PacketBufferName } from '../detect/buffers.ts';
 import type { Regex } from '../regex/compiler.ts';
+import type { Base64Mode } from '../transforms/base64.ts';
 import type { AppBufferName, AppNumberName } from './buffer-names.ts';
 import type { Header } from './header.ts';
 import type { HostBit, Threshold } from './shared-keywords.ts';
@@ -42,13 +43,17 @@ export interface Content {
   span: Operand | undefined;
 }
 
+/** Up to 64 bits. It is a bigint only where a number would not be exact, so equal values are identical. */
+export type Unsigned = number | bigint;
+
 export interface NumberField {
   readonly sizeBytes: Operand;
   readonly offset: Operand;
   readonly littleEndian: boolean;
   /** For a number written as text; 0 takes the base from a prefix, as C does. */
   readonly base: number | undefined;
-  readonly bitmask: bigint;
+  /** 0 for none. */
+  readonly bitmask: Unsigned;
 }
 
 interface ByteStep {
@@ -61,14 +66,51 @@ interface Scaled {
   readonly alignment: number;
 }
 
-export type Comparison = (left: bigint, right: bigint) => boolean;
+export type Comparison = '=' | '<' | '>' | '<=' | '>=' | '&' | '^';
+export type Arithmetic = '+' | '-' | '*' | '/' | '<<' | '>>';
+
+export interface ByteMath extends ByteStep {
+  readonly kind: 'math';
+  readonly operator: Arithmetic;
+  readonly value: Unsigned | string;
+  /** Of the result. */
+  readonly bitmask: Unsigned;
+  readonly movesCursor: boolean;
+  readonly name: string;
+}
+
+/** `base64_decode`, with the steps that follow `base64_data`. */
+export interface Base64 {
+  readonly kind: 'base64';
+  readonly sizeBytes: number;
+  readonly offset: Operand;
+  readonly relative: boolean;
+  readonly mode: Base64Mode;
+  readonly steps: Step[];
+}
 
 export type Step =
   | Content
+  | ByteMath
+  | Base64
   | { readonly kind: 'pcre'; readonly regex: Regex; readonly negated: boolean; readonly relative: boolean }
-  | { readonly kind: 'isdataat'; readonly at: Operand; readonly negated: boolean; readonly relative: boolean }
-  | { readonly kind: 'bsize'; readonly accepts: (size: number) => boolean; readonly relative: false }
-  | (ByteStep & { readonly kind: 'test'; readonly compare: Comparison; readonly value: bigint | string })
+  | {
+      readonly kind: 'isdataat';
+      readonly at: Operand;
+      /** The number of the first byte. */
+      readonly first: 0 | 1;
+      readonly negated: boolean;
+      readonly relative: boolean;
+    }
+  | { readonly kind: 'bsize'; readonly accepts: (size: number) => boolean; readonly relative: boolean }
+  | { readonly kind: 'measure'; readonly accepts: (bytes: Uint8Array) => boolean; readonly relative: false }
+  | { readonly kind: 'rewind'; readonly relative: false }
+  | (ByteStep & {
+      readonly kind: 'test';
+      readonly comparison: Comparison;
+      readonly negated: boolean;
+      readonly value: Unsigned | string;
+    })
   | (ByteStep & Scaled & { readonly kind: 'extract'; readonly name: string })
   | (ByteStep & Scaled & { readonly kind: 'jump'; readonly from: 'here' | 'start' | 'end'; readonly after: Operand });
 
@@ -81,11 +123,16 @@ export interface Transform {
   apply(bytes: Uint8Array): Uint8Array | undefined;
 }
 
-/** The steps that must all succeed, in order, on one buffer. `Matcher.inspect` runs it. */
-export interface Inspection {
+export interface View {
   readonly buffer: BufferName;
   /** Applied in order before the steps. The payload has none, and a rule has at most one inspection of it. */
   readonly transforms: readonly Transform[];
+  /** Given if the rule says whose message it means, as in `http.connection: to_client`. */
+  readonly sender?: 'client' | 'server' | undefined;
+}
+
+/** The steps that must all succeed, in order, on one buffer. `Matcher.inspect` runs it. */
+export interface Inspection extends View {
   /** Names the buffer with its transforms: inspections with one view see the same bytes. */
   readonly view: string;
   readonly steps: Step[];
@@ -193,17 +240,14 @@ export interface Rule {
 /** A rule while its options are read. */
 export interface Draft {
   readonly rule: Rule;
-  buffer: PacketBufferName;
+  /** What the last sticky keyword selected, and the transforms since. */
+  view: View;
+  /** Its steps, once it has any. */
+  open: Step[] | undefined;
+  /** The steps that hold the last content or pcre since then. */
+  latest: Step[] | undefined;
+  content: { readonly step: Content; readonly steps: Step[] } | undefined;
   readonly extracted: Set<string>;
 }
 
 export type Keyword = (value: string, draft: Draft) => void;
-
-/** The steps of the buffer that keywords now apply to. */
-export function currentSteps({ rule, buffer }: Draft): Step[] {
-  const known = rule.inspections.find((inspection) => inspection.buffer === buffer);
-  if (known !== undefined) return known.steps;
-  const steps: Step[] = [];
-  rule.inspections.push({ buffer, transforms: [], view: buffer, steps, absent: undefined });
-  return steps;
-}

@@ -5,7 +5,7 @@ import { integer } from './values.ts';
 
 /** Addresses share one number line: IPv4 first, then IPv6. */
 export const IPV6_START: bigint = 1n << 32n;
-const ENDS = { address: IPV6_START + (1n << 128n), port: 65_536n } as const;
+const ENDS = { address: IPV6_START + (1n << 128n), port: 65_536n, snortPort: 65_536n } as const;
 const MAX_DEPTH: number = 32;
 const HOME_SERVERS: readonly string[] = ['HTTP', 'SMTP', 'SQL', 'DNS', 'TELNET', 'DC', 'SIP', 'SSH', 'FTP', 'SNMP'];
 
@@ -31,6 +31,24 @@ const DEFAULTS: Readonly<Record<string, string>> = {
   SIP_PORTS: '[5060,5061]',
 };
 
+const SNORT_HTTP_PORTS: readonly number[] = [
+  80, 81, 311, 383, 591, 593, 901, 1220, 1414, 1741, 1830, 2301, 2381, 2809, 3037, 3128, 3702, 4343, 4848, 5250, 6988,
+  7000, 7001, 7144, 7145, 7510, 7777, 7779, 8000, 8008, 8014, 8028, 8080, 8085, 8088, 8090, 8118, 8123, 8180, 8181,
+  8243, 8280, 8300, 8800, 8888, 8899, 9000, 9060, 9080, 9090, 9091, 9443, 9999, 11371, 34443, 34444, 41080, 50002,
+  55555,
+];
+
+const SNORT_DEFAULTS: Readonly<Record<string, string>> = {
+  ...DEFAULTS,
+  HTTP_PORTS: `[${SNORT_HTTP_PORTS}]`,
+  FTP_PORTS: '[21,2100,3535]',
+  MAIL_PORTS: '[110,143]',
+  ORACLE_PORTS: '1024:',
+  SIP_PORTS: '[5060,5061,5600]',
+  GTP_PORTS: '[2123,2152,3386]',
+};
+
+/** A `snortPort` is a port with Snort's default variables. */
 type Kind = keyof typeof ENDS;
 
 export interface Resolved {
@@ -94,17 +112,18 @@ export class Variables {
     }
     if (text.startsWith('!')) return resolved(complement(this.resolve(kind, text.slice(1), depth).ranges, end), true);
     if (text.startsWith('[') && text.endsWith(']')) return this.resolve(kind, text.slice(1, -1), depth);
-    if (text.startsWith('$')) return this.resolve(kind, this.lookUp(text.slice(1), depth), depth);
+    if (text.startsWith('$')) return this.resolve(kind, this.lookUp(kind, text.slice(1), depth), depth);
     if (text.toLowerCase() === 'any') return resolved([0n, end], false);
-    return resolved(kind === 'port' ? portRange(text) : addressRange(text), false);
+    return resolved(kind === 'address' ? addressRange(text) : portRange(text), false);
   }
 
-  private lookUp(name: string, depth: number): string {
+  private lookUp(kind: Kind, name: string, depth: number): string {
     const value = this.given.get(name) ?? this.defined.get(name);
     if (value !== undefined) return value;
     // The default would leave no address outside.
     if (name === 'EXTERNAL_NET' && this.resolve('address', '$HOME_NET', depth).isAny) return 'any';
-    return Object.hasOwn(DEFAULTS, name) ? DEFAULTS[name] : malformed(`the variable ${quote(name)} is not defined`);
+    const defaults = kind === 'snortPort' ? SNORT_DEFAULTS : DEFAULTS;
+    return Object.hasOwn(defaults, name) ? defaults[name] : malformed(`the variable ${quote(name)} is not defined`);
   }
 }
 
