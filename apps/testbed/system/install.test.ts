@@ -12,6 +12,7 @@ const INSTALL = ['npm', 'install', '--prefer-offline', '--no-audit'];
 /** Each must pass the starter's type check. */
 const TYPED = {
   ...MANUAL_NFS,
+  'sni-filter.ts': readFileSync(join(ROOT, 'examples/sni-filter.ts'), 'utf8'),
   'bare.ts': `import { defineNf } from '@snf/runtime';
     defineNf({ name: 'bare', processPacket(packet) { if (packet.ttl < 2) return; packet.ttl--; return; } });
     defineNf({ name: 'none', processPacket() {} });
@@ -57,6 +58,9 @@ async function expectWorkingInstallation(source: string) {
   expect(await command(cwd, ['npm', 'test'])).toContain('pass 2');
   for (const [name, code] of Object.entries(TYPED)) writeFileSync(join(cwd, name), code);
   await command(cwd, ['npm', 'run', 'typecheck']);
+  expect(await snf('run', 'in.pcap', '--nf', './sni-filter.ts', '--engine', 'inline', '--json')).toContain('packets');
+  const imported = "import('snf/protocols').then(({ tls }) => console.log(tls.name))";
+  expect(await command(cwd, [process.execPath, '-e', imported])).toBe('tls\n');
   const [, schemaPath] = /\$schema=(.*)/.exec(readFileSync(join(cwd, 'snf.yaml'), 'utf8'));
   expect(existsSync(join(cwd, schemaPath))).toBe(true);
 }
