@@ -1,6 +1,7 @@
 import type { SharedContext, Value } from '@snf/runtime';
 import type { HostBit, Threshold } from '../rules/shared-keywords.ts';
 import { addMatch, currentTally, type Ruling } from './threshold.ts';
+import { withinBounds } from './within-bounds.ts';
 
 /** One thing to do on a shared key, for the packet's match with this number. */
 export type Step = { readonly match: number } & (
@@ -33,7 +34,7 @@ export class Judge {
         rulings.set(step.match, addMatch(tally, step.threshold, step.port));
         ctx.put(step.rule, tally);
       } else {
-        if (ruling === 'alert' && step.alert !== undefined) ctx.emit(step.alert);
+        if (ruling === 'alert' && step.alert !== undefined) withinBounds(ctx, 'tooManyAlerts', () => ctx.emit(step.alert));
         if (step.holds) ctx.put('dropped', true);
         drops ||= step.drops;
       }

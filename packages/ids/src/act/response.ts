@@ -3,6 +3,7 @@ import type { Datagram, Rule } from '../rules/rule.ts';
 import type { Share, Step } from './judge.ts';
 import { readNotes } from './notes.ts';
 import { rejectionForReceiver } from './reject.ts';
+import { withinBounds } from './within-bounds.ts';
 
 /** Under the runtime's limits for one packet, which would fail it. Those on shares leave room for other NFs. */
 const MAX_ALERT_BYTES: number = 900_000;
@@ -112,15 +113,5 @@ export class Response {
     const rejection = tells(false) ? rejectionForReceiver(packet) : undefined;
     if (rejection !== undefined) ctx.send(rejection);
     return tells(true) ? 'reject' : 'drop';
-  }
-}
-
-/** The runtime's bounds are for the whole chain, so other NFs may have used them up. */
-function withinBounds(ctx: Context, cause: string, act: () => void): void {
-  try {
-    act();
-  } catch (error) {
-    if (!(error instanceof RangeError)) throw error;
-    ctx.count(cause);
   }
 }

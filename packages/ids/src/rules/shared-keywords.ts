@@ -149,7 +149,7 @@ export function checkSharing(rule: Rule): void {
 export function sharedTimeoutUs(files: readonly OptionFile[]): number {
   let seconds = 0;
   for (const { text } of files) {
-    for (const found of text.matchAll(/(?:threshold|detection_filter|xbits|hostbits)[\s\\]*:([^;]{0,1000})/gi)) {
+    for (const found of text.matchAll(/(?:threshold|detection_filter|xbits|hostbits)[\s\\]*:(?=([^;]{0,1000}))/gi)) {
       let lineAt = found.index;
       while (lineAt > 0 && text[lineAt - 1] !== '\n' && text[lineAt - 1] !== '\r') lineAt--;
       const before = text.slice(lineAt, found.index).trim();
