@@ -130,9 +130,9 @@ describe('rule files', () => {
   });
 
   it('have their skips counted by cause, and never half applied', () => {
-    const text = rules('content:"x"; http_uri;', 'pcre:"/x/U";', 'lua:x.lua;', 'alert dns|');
+    const text = rules('content:"x"; geoip:NL;', 'pcre:"/x/"; geoip:NL;', 'lua:x.lua;', 'alert modbus|');
     expect(warningsOf(text)).toMatch(
-      /loaded 0 of 4.*2: unsupported HTTP.*1: unsupported keyword lua.*1: unsupported protocol dns/s,
+      /loaded 0 of 4.*2: unsupported keyword geoip.*1: unsupported keyword lua.*1: unsupported protocol modbus/s,
     );
     expect(run(text, [udp('x')], { strict: false }).sids).toEqual([]);
   });

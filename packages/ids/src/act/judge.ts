@@ -34,7 +34,8 @@ export class Judge {
         rulings.set(step.match, addMatch(tally, step.threshold, step.port));
         ctx.put(step.rule, tally);
       } else {
-        if (ruling === 'alert' && step.alert !== undefined) withinBounds(ctx, 'tooManyAlerts', () => ctx.emit(step.alert));
+        if (ruling === 'alert' && step.alert !== undefined)
+          withinBounds(ctx, 'tooManyAlerts', () => ctx.emit(step.alert));
         if (step.holds) ctx.put('dropped', true);
         drops ||= step.drops;
       }

@@ -1,9 +1,20 @@
 import { Protocol } from '@snf/runtime';
 import { isAppBuffer } from '../rules/buffer-names.ts';
 import type { BufferName, Datagram } from '../rules/rule.ts';
-import { ipv4Header, payloadOf, transportHeader } from './headers.ts';
+import { addressBytes, ipv4Header, payloadOf, transportHeader, wireHeader } from './headers.ts';
+import { isSctp } from './sctp.ts';
 
-export type PacketBufferName = 'payload' | 'ipv4.hdr' | 'tcp.hdr' | 'udp.hdr' | 'icmpv4.hdr' | 'icmpv6.hdr';
+export type PacketBufferName =
+  | 'payload'
+  | 'ipv4.hdr'
+  | 'tcp.hdr'
+  | 'udp.hdr'
+  | 'icmpv4.hdr'
+  | 'icmpv6.hdr'
+  | 'ipv6.hdr'
+  | 'sctp.hdr'
+  | 'ip.src'
+  | 'ip.dst';
 
 interface BufferKind {
   /** After one of these, content, pcre and the byte keywords inspect this buffer. */
@@ -27,6 +38,10 @@ export const BUFFERS: Readonly<Record<PacketBufferName, BufferKind>> = {
   'udp.hdr': headerBuffer('udp.hdr', Protocol.udp),
   'icmpv4.hdr': headerBuffer('icmpv4.hdr', Protocol.icmp),
   'icmpv6.hdr': headerBuffer('icmpv6.hdr', Protocol.icmpv6),
+  'ipv6.hdr': { keywords: ['ipv6.hdr'], read: (packet) => (packet.ipVersion === 6 ? wireHeader(packet) : undefined) },
+  'sctp.hdr': { keywords: ['sctp.hdr'], read: (packet) => (isSctp(packet) ? packet.ipPayload : undefined) },
+  'ip.src': { keywords: ['ip.src'], read: (packet) => addressBytes(packet.srcAddress) },
+  'ip.dst': { keywords: ['ip.dst'], read: (packet) => addressBytes(packet.dstAddress) },
 };
 
 /** Undefined when the packet has no such buffer, as for all those of applications. */

@@ -1,4 +1,4 @@
-import { Protocol } from '@snf/runtime';
+import { type Address, type Packet, Protocol } from '@snf/runtime';
 import type { Datagram } from '../rules/rule.ts';
 
 const ROUTER_ADVERTISEMENT: number = 9;
@@ -6,6 +6,7 @@ const TIMESTAMP: number = 13;
 const TIMESTAMP_REPLY: number = 14;
 const TIMESTAMPS_BYTES: number = 12;
 export const IPV4_HEADER_BYTES: number = 20;
+const IPV6_HEADER_BYTES: number = 40;
 const IPV4_HEADER: Uint8Array = new Uint8Array(60);
 const IPV4_VIEW: DataView = new DataView(IPV4_HEADER.buffer);
 
@@ -54,4 +55,17 @@ export function ipv4Header(packet: Datagram): Uint8Array | undefined {
   for (let at = 0; at < sizeBytes; at += 2) sum += IPV4_VIEW.getUint16(at);
   IPV4_VIEW.setUint16(10, ~(sum % 0xffff || 0xffff));
   return IPV4_HEADER.subarray(0, sizeBytes);
+}
+
+/** The IP header as it came, with its options or extension headers. A reassembled datagram has none. */
+export function wireHeader(packet: Datagram & Partial<Pick<Packet, 'ipPacket'>>): Uint8Array | undefined {
+  return packet.ipPacket?.subarray(
+    0,
+    (packet.ipVersion === 4 ? IPV4_HEADER_BYTES : IPV6_HEADER_BYTES) + packet.ipOptions.length,
+  );
+}
+
+export function addressBytes(address: Address): Uint8Array {
+  const length = typeof address === 'number' ? 4 : 16;
+  return Uint8Array.from({ length }, (_, at) => Number((BigInt(address) >> BigInt(8 * (length - 1 - at))) & 0xffn));
 }

@@ -1,8 +1,18 @@
 import { isRecognised, protocolName } from './app-protocols.ts';
 import type { AppNumberName } from './buffer-names.ts';
-import type { Draft, Keyword, ProtocolTest } from './rule.ts';
+import type { AppTest, Draft, Keyword, ProtocolTest } from './rule.ts';
 import { malformed, quote, unsupported } from './skip.ts';
-import { commaList, MAX_U32, type Names, named, negation, numberTest, unquoted, withNumbers } from './values.ts';
+import {
+  commaList,
+  integer,
+  MAX_U32,
+  type Names,
+  named,
+  negation,
+  numberTest,
+  unquoted,
+  withNumbers,
+} from './values.ts';
 
 const MODES: readonly ProtocolTest['mode'][] = ['direction', 'to_server', 'to_client', 'either', 'original', 'final'];
 const TLS_VERSIONS: Names = { '1.0': 0x301, '1.1': 0x302, '1.2': 0x303, '1.3': 0x304 };
@@ -36,14 +46,23 @@ const RESPONSE_CODES: Names = {
   ...{ nxrrset: 8, notauth: 9, notzone: 10 },
 };
 
-function appTest(field: AppNumberName, parse: (value: string) => (number: number) => boolean): Keyword {
+function appTest(field: AppNumberName, parse: (value: string) => AppTest['accepts']): Keyword {
   return (value, { rule }) => void rule.appTests.push({ field, accepts: parse(unquoted(value).toLowerCase()) });
 }
 
 function numeric(field: AppNumberName, names: Names = {}): Keyword {
   return appTest(field, (value) => {
-    if (value.includes(',')) unsupported(`an index after ${field}`);
-    return numberTest(withNumbers(value, names), MAX_U32);
+    const [range, which = 'any', slice] = commaList(value);
+    if (slice !== undefined || /^count|absent|oob_or/.test(`${range} ${which}`)) unsupported(`that form of ${field}`);
+    const accepts = numberTest(withNumbers(range, names), MAX_U32);
+    if (which === 'any') return (number) => accepts(number);
+    if (which === 'all') return (number, _index, all = [number]) => all.every((one) => accepts(one));
+    if (which.startsWith('nb')) {
+      const isEnough = numberTest(which.slice(2).trim(), MAX_U32);
+      return (number, _index, all = [number]) => isEnough(all.filter((one) => accepts(one)).length);
+    }
+    const place = integer(which, -0xffff, 0xffff);
+    return (number, index = 0, all = [number]) => index === (place < 0 ? all.length + place : place) && accepts(number);
   });
 }
 

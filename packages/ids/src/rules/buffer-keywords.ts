@@ -95,6 +95,11 @@ export const BUFFER_KEYWORDS: Readonly<Record<string, Keyword>> = {
   'tls.fingerprint': search('tls.cert_fingerprint'),
   filename: search('file.name', { nocase: true }),
   fileext: search('file.name', { nocase: true, suffixAfter: '.' }),
+  // No file is stored, but as in Suricata the rule needs one.
+  filestore(_value, { rule }): void {
+    const { steps } = inspectionOf(rule, viewOf('file.name', rule.dialect));
+    steps.unshift({ kind: 'bsize', accepts: () => true, relative: false });
+  },
   urilen,
   absent,
   base64_decode: base64Decode,

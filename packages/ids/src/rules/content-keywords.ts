@@ -17,6 +17,7 @@ import {
   numberTest,
   operand,
   unescapedIndex,
+  unquoted,
   utf8,
 } from './values.ts';
 
@@ -118,13 +119,13 @@ function content(value: string, draft: Draft): void {
 
 function pcre(value: string, draft: Draft): void {
   const [negated, quoted] = negation(value);
-  if (!quoted.startsWith('"') || !quoted.endsWith('"')) malformed('the expression needs double quotes');
-  const [isNegatedInside, text] = negation(quoted.slice(1, -1));
+  // Captures go into variables that no keyword here reads, so they change no match.
+  const expression = unquoted(quoted).replace(/(\/[a-z]*)(?:\s*,\s*(?:flow|pkt|alert)[:_][\w/.:-]+)+\s*$/i, '$1');
+  const [isNegatedInside, text] = negation(expression);
   const startAt = text.startsWith('m') ? 2 : 1;
   const endAt = text.lastIndexOf(text[startAt - 1]);
   if (endAt < startAt || (startAt === 1 && text[0] !== '/')) malformed('expected "/EXPRESSION/FLAGS"');
   const flags = text.slice(endAt + 1);
-  if (/,\s*(?:flow|pkt|alert)[:_]/.test(flags)) unsupported('pcre capture into variables');
   const [bufferFlag, extra] = flags.replace(/[ismxAEGRBO]/g, '');
   const buffer =
     bufferFlag === undefined ? undefined : (FLAG_BUFFERS[bufferFlag] ?? malformed(`unknown flag in ${quote(flags)}`));
@@ -132,7 +133,10 @@ function pcre(value: string, draft: Draft): void {
   const regex = new Regex(utf8(text.slice(startAt, endAt)), flags.replace(/[^ismxAEG]/g, ''));
   const { rule } = draft;
   const relative = flags.includes('R');
-  const ownSteps = buffer === undefined ? undefined : inspectionOf(rule, viewOf(buffer, rule.dialect)).steps;
+  const ownSteps =
+    buffer === undefined || buffer === draft.view.buffer
+      ? undefined
+      : inspectionOf(rule, viewOf(buffer, rule.dialect)).steps;
   const steps = ownSteps ?? (relative ? draft.latest : undefined);
   addSearch(draft, { kind: 'pcre', regex, negated: negated !== isNegatedInside, relative }, steps);
 }

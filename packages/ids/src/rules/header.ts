@@ -73,7 +73,7 @@ export class Header {
     if (ends.length !== 0 && ends.length !== 5) malformed('expected ACTION PROTOCOL ADDRESS PORT -> ADDRESS PORT');
     const [src = 'any', srcPort = 'any', arrow = '->', dst = 'any', dstPort = 'any'] = ends;
     const name = protocol.toLowerCase();
-    if (/^[\w-]+:\w+$/.test(name)) unsupported('rule hooks');
+    if (/^[\w-]+(?::\w+)+$/.test(name)) unsupported('rule hooks');
     if (!/^[a-z][\w-]{0,31}$/.test(name)) malformed(`${quote(protocol)} is not a protocol`);
     if (!['->', '<>', '=>'].includes(arrow)) malformed(`the direction is ->, <> or =>, not ${quote(arrow)}`);
     const port = dialect === 'suricata' ? 'port' : 'snortPort';

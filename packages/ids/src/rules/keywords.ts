@@ -1,10 +1,12 @@
 import { APP_KEYWORDS } from './app-keywords.ts';
 import { BUFFER_KEYWORDS } from './buffer-keywords.ts';
 import { BYTE_KEYWORDS } from './byte-keywords.ts';
+import { CHECKSUM_KEYWORDS } from './checksum-keywords.ts';
 import { CLASSTYPES, SNORT_CLASSTYPES } from './classtypes.ts';
 import { CONTENT_KEYWORDS } from './content-keywords.ts';
 import { FLOW_KEYWORDS } from './flow-keywords.ts';
 import { PACKET_KEYWORDS } from './packet-keywords.ts';
+import { checkRequirements } from './requires.ts';
 import type { Keyword } from './rule.ts';
 import { SHARED_KEYWORDS } from './shared-keywords.ts';
 import { malformed, quote, unsupported } from './skip.ts';
@@ -46,6 +48,7 @@ const DESCRIPTIVE_KEYWORDS: Readonly<Record<string, Keyword>> = {
     if (!/^(?:src|de?st)_ip$/.test(value)) malformed(`${quote(value)} is not src_ip or dest_ip`);
     rule.target = value === 'src_ip' ? value : 'dest_ip';
   },
+  requires: (value) => checkRequirements(value, (name) => KEYWORDS.has(name)),
   reference: ignored,
   rem: ignored,
   prefilter: ignored,
@@ -62,6 +65,7 @@ const KEYWORDS: ReadonlyMap<string, Keyword> = new Map(
     CONTENT_KEYWORDS,
     BYTE_KEYWORDS,
     PACKET_KEYWORDS,
+    CHECKSUM_KEYWORDS,
     FLOW_KEYWORDS,
     SHARED_KEYWORDS,
     BUFFER_KEYWORDS,

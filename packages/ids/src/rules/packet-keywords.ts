@@ -1,8 +1,10 @@
 import { Protocol } from '@snf/runtime';
 import { payloadSizeBytes, transportHeader } from '../detect/headers.ts';
+import { readBinary } from '../detect/numbers.ts';
+import { isSctp, sctpChunks } from '../detect/sctp.ts';
 import type { Datagram, Dialect, Keyword } from './rule.ts';
 import { malformed, quote, unsupported } from './skip.ts';
-import { commaList, MAX_U32, type Names, named, numberTest, unquoted } from './values.ts';
+import { commaList, MAX_U32, type Names, named, numberTest, unquoted, withNumbers } from './values.ts';
 
 type PacketTest = (packet: Datagram) => boolean;
 
@@ -27,6 +29,10 @@ const IP_PROTOCOLS: Names = {
   ...{ ip: 0, icmp: 1, igmp: 2, ggp: 3, ipencap: 4, tcp: 6, egp: 8, igp: 9, udp: 17, dccp: 33, ipv6: 41, rsvp: 46 },
   ...{ gre: 47, esp: 50, ah: 51, 'ipv6-icmp': 58, icmpv6: 58, eigrp: 88, ospf: 89, pim: 103, vrrp: 112, sctp: 132 },
 };
+const SCTP_CHUNKS: Names = {
+  ...{ data: 0, init: 1, init_ack: 2, sack: 3, heartbeat: 4, hb_ack: 5, abort: 6, shutdown: 7, shutdown_ack: 8 },
+  ...{ error: 9, cookie_echo: 10, cookie_ack: 11, ecne: 12, cwr: 13, shutdown_complete: 14, forward_tsn: 192 },
+};
 const ICMP_QUERIES: readonly number[] = [0, 8, 13, 14, 15, 16, 17, 18];
 const TCP_MSS_OPTION: number = 2;
 export const TCP_WINDOW_SCALE_OPTION: number = 3;
@@ -43,7 +49,7 @@ const isIcmpQuery: PacketTest = (packet) =>
   (packet.protocol === Protocol.icmp ? ICMP_QUERIES.includes(packet.icmpType) : packet.icmpType >> 1 === 64);
 
 /** A test of one packet's header ties the rule's contents to that packet too. */
-function perPacket(applies: PacketTest, parse: (value: string, dialect: Dialect) => PacketTest): Keyword {
+export function perPacket(applies: PacketTest, parse: (value: string, dialect: Dialect) => PacketTest): Keyword {
   return (value, { rule }) => {
     const test = parse(unquoted(value).trim(), rule.dialect);
     if (rule.scope === 'stream') malformed('it tests a packet, in a rule for streams only');
@@ -156,4 +162,10 @@ export const PACKET_KEYWORDS: Readonly<Record<string, Keyword>> = {
   icmp_id: numeric(isIcmpQuery, 0xffff, (packet) => packet.icmpId),
   icmp_seq: numeric(isIcmpQuery, 0xffff, (packet) => packet.icmpSeq),
   'icmpv6.mtu': numeric(isIcmp, MAX_U32, reportedMtu),
+  'sctp.vtag': numeric(isSctp, MAX_U32, (packet) => Number(readBinary(packet.ipPayload, 4, 4, false))),
+  'sctp.chunk_cnt': numeric(isSctp, 0xffff, (packet) => sctpChunks(packet).length),
+  'sctp.chunk_type': perPacket(isSctp, (value) => {
+    const accepts = numberTest(withNumbers(value, SCTP_CHUNKS), 255);
+    return (packet) => sctpChunks(packet).some(([type]) => accepts(type));
+  }),
 };

@@ -143,7 +143,8 @@ export interface Inspection extends View {
 /** Succeeds if the message has the number, and it is accepted. */
 export interface AppTest {
   readonly field: AppNumberName;
-  readonly accepts: (value: number) => boolean;
+  /** Of a number that a message has several of, it is also told the place and all of them, as by `Array.some`. */
+  readonly accepts: (value: number, index?: number, all?: readonly number[]) => boolean;
 }
 
 /** `app-layer-protocol`. The protocol is `failed` once none can be recognised, and `unknown` until then. */
