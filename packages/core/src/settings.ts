@@ -2,7 +2,7 @@ import type { Detector, Estimator } from '@snf/flowlet';
 import { RECOVERY_MODES } from '@snf/ft/internal';
 import type { Assigner, LoadMeter } from '@snf/packing';
 import type { Replicator } from '@snf/replication';
-import type { SharedLimits } from '@snf/runtime/internal';
+import type { SharedLimits, Tunnels } from '@snf/runtime/internal';
 import type { NodeId } from './wire/control.ts';
 
 /** With a detector that has no timeout, state is written after half of the paper's. */
@@ -47,6 +47,8 @@ export interface Settings {
   readonly units: UnitLimits;
   readonly flows: FlowLimits;
   readonly shared?: SharedLimits;
+  /** Unset, the chain decides. */
+  readonly tunnels?: Tunnels | undefined;
   readonly controllers: number;
   /** `whole`: no two controllers share a unit, as if each ran alone. */
   readonly leases: 'fractional' | 'whole';

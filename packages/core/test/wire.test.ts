@@ -60,7 +60,8 @@ const workFields = {
   capturedLength: fc.integer({ min: 1, max: 2 ** 32 - 1 }),
   linkType: u16,
   peer: u16,
-  kind: u8,
+  kind: fc.nat(15),
+  tunnelDepth: fc.nat(8),
 };
 const outputFields = { ticket: u32, fate: u8, ran: u8, notes: u8, patchOffset: u32, events: text, error: text };
 const costs = fc.option(

@@ -134,12 +134,12 @@ export class Admission {
     else if (!this.fragments.read(packet, tenant, this.latestUs, lookedAhead, probe)) return Refusal.needsLookahead;
 
     const segment = this.segmentOf(packet);
-    const known = this.find(tenant | 0, packet.vlanKey | 0, segment);
-    const match =
-      known !== NONE ? known : this.opener.open(probe, tenant | 0, packet.vlanKey | 0, this.latestUs, timeUs);
+    const vlanKey = packet.isFragment ? probe[ProbeAt.vlanKey] : packet.vlanKey | 0;
+    const known = this.find(tenant | 0, vlanKey, segment);
+    const match = known !== NONE ? known : this.opener.open(probe, tenant | 0, vlanKey, this.latestUs, timeUs);
     if (match < 0) return match;
     // An ICMP error is no answer, and keeps no flow alive (RFC 5508).
-    const slot = this.join(match, timeUs, (probe[ProbeAt.traits] & Trait.error) === 0, packet.vlanKey | 0);
+    const slot = this.join(match, timeUs, (probe[ProbeAt.traits] & Trait.error) === 0, vlanKey);
     if (known === NONE) this.flags |= PacketFlag.first;
     if (segment !== undefined) this.flows.followTcp(slot, segment, match & Match.reverse);
     if (packet.isFragment && this.flows.table.is(slot, FlowState.hasTwoKeys)) this.renumber(packet, tenant, match);
@@ -215,6 +215,7 @@ export class Admission {
   setStages(stages: readonly (Stage | undefined)[]): void {
     const idleClasses = new IdleClasses(stages, this.options.idleTimeoutUs);
     this.opener.setStages(stages);
+    this.fragments.looksIntoTunnels = stages.every((stage) => stage === undefined);
     this.flows.follow(this.opener.stageIds, idleClasses);
   }
 

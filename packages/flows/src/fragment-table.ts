@@ -1,4 +1,4 @@
-import type { PacketView } from '@snf/packet/internal';
+import { type PacketView, peekIntoFragment } from '@snf/packet/internal';
 import { Kind } from './flow-record.ts';
 import { ProbeAt, readAddresses, readProbe } from './probe.ts';
 import { RecentRecords } from './recent-records.ts';
@@ -41,6 +41,8 @@ export function readDatagramKey(packet: PacketView, tenant: number, key: Int32Ar
 
 /** Gives later fragments, which carry no ports, the probe of their first. */
 export class FragmentTable {
+  /** Whether an open tunnel's fragments belong to the flow of the packet in them. No translation could follow that. */
+  looksIntoTunnels: boolean = true;
   private readonly datagrams: RecentRecords = new RecentRecords(DatagramKey.words, Value.probe + ProbeAt.words);
   /** The datagram whose first fragment a look ahead is to find, and the nearest one found. */
   private readonly sought: Int32Array = new Int32Array(DatagramKey.words);
@@ -51,7 +53,7 @@ export class FragmentTable {
   read(packet: PacketView, tenant: number, nowUs: number, lookedAhead: boolean, probe: Int32Array): boolean {
     const { datagrams } = this;
     readDatagramKey(packet, tenant, datagrams.key);
-    readProbe(packet, probe);
+    this.readProbe(packet, probe);
     let id = datagrams.find(nowUs);
     if (packet.fragmentOffset === 0) {
       if (id === NONE || datagrams.get(id, Value.awaitsFirst) === 0) id = this.begin(nowUs);
@@ -78,15 +80,22 @@ export class FragmentTable {
     if (this.foreseenUs !== Infinity || !packet.isFragment || packet.fragmentOffset !== 0) return;
     readDatagramKey(packet, tenant, this.datagrams.key);
     if (!this.isSought()) return;
-    readProbe(packet, this.foreseen);
+    this.readProbe(packet, this.foreseen);
     this.foreseenUs = timeUs;
   }
 
   /** This first fragment is read next, after the later ones that were held for it. */
   announce(packet: PacketView, tenant: number, nowUs: number): void {
     readDatagramKey(packet, tenant, this.datagrams.key);
-    readProbe(packet, this.foreseen);
+    this.readProbe(packet, this.foreseen);
     this.beginAhead(nowUs);
+  }
+
+  private readProbe(fragment: PacketView, probe: Int32Array): void {
+    const looksInside = this.looksIntoTunnels && fragment.depth < fragment.depthLimit;
+    const packet = (looksInside && peekIntoFragment(fragment)) || fragment;
+    readProbe(packet, probe);
+    probe[ProbeAt.vlanKey] = packet.vlanKey;
   }
 
   /** Picks between the datagram that had this id, if any, and the one that was foreseen. */

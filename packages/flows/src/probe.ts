@@ -10,7 +10,9 @@ export enum ProbeAt {
   kind = 8,
   ports = 9,
   traits = 10,
-  words = 11,
+  /** Only of a fragment, which may belong to the flow of the packet in its tunnel. */
+  vlanKey = 11,
+  words = 12,
 }
 
 export enum Trait {

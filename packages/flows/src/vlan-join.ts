@@ -1,4 +1,5 @@
 import { Protocol } from '@snf/packet';
+import { isTunnelKey } from '@snf/packet/internal';
 import { FlowField, FlowState, Kind, MATCH_BITS, Match } from './flow-record.ts';
 import type { FlowTable } from './flow-table.ts';
 import type { LiveFlows } from './live-flows.ts';
@@ -13,6 +14,7 @@ const MAX_AWAITING: number = 16;
 /**
  * Lets a flow's reply come on another VLAN than its request, as at a router on a trunk. A tagged flow that awaits its
  * reply is also filed under ANY_VLAN; an untagged one is found where it is, so untagged traffic pays nothing.
+ * A tunnel's VNI or key is a network of its own, and joins none.
  */
 export class VlanJoin {
   private readonly flows: LiveFlows;
@@ -35,7 +37,7 @@ export class VlanJoin {
     segment: Segment | undefined,
   ): number {
     const { table, matches } = this;
-    if (vlanKey === 0 && table.replyVlans === 0) return NONE;
+    if (vlanKey === 0 ? table.replyVlans === 0 : isTunnelKey(vlanKey)) return NONE;
     matches.length = 0;
     table.find(tenant, ANY_VLAN, kind, src, dst, ports, matches);
     if (vlanKey !== 0) table.find(tenant, 0, kind, src, dst, ports, matches);
@@ -55,6 +57,7 @@ export class VlanJoin {
   open(slot: number): void {
     const { table } = this;
     const vlanKey = table.records.get(slot, FlowField.vlanKey);
+    if (isTunnelKey(vlanKey)) return;
     if (table.replyVlans > 0) {
       for (const match of table.takersOfReplies(slot, vlanKey)) {
         if (table.records.get(match >> MATCH_BITS, FlowField.vlanKey) !== vlanKey) this.await(match >> MATCH_BITS);

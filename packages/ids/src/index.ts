@@ -79,6 +79,7 @@ const ids: Nf<OptionSchema, unknown> = defineNf({
   name: 'ids',
   description: 'Matches Snort and Suricata rules against packets and reassembled streams.',
   options: idsOptions,
+  insideTunnels: true,
   setup: setUp,
   processPacket(packet: Packet, ctx: Context<Ids>): Verdict {
     const { engine, response } = ctx.config;

@@ -8,8 +8,11 @@ export const TcpFlag = { fin: 1, syn: 2, rst: 4, psh: 8, ack: 16, urg: 32, ece: 
 /** Protocols that matter here only for their checksums or as headers to step over. */
 export enum OtherProtocol {
   hopByHop = 0,
+  ipv4 = 4,
+  ipv6 = 41,
   routing = 43,
   fragment = 44,
+  gre = 47,
   authentication = 51,
   none = 59,
   destinationOptions = 60,
@@ -44,4 +47,5 @@ export enum EtherType {
   mpls = 0x8847,
   mplsMulticast = 0x8848,
   pppoeSession = 0x8864,
+  vnTag = 0x8926,
 }

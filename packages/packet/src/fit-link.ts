@@ -87,6 +87,7 @@ function fitEtherType(fitting: Fitting, typeAt: number, at: number, mayBeLength:
   if (type === EtherType.ipv4 || type === EtherType.ipv6) view.setUint16(typeAt, etherTypeOf(fitting));
   else if (type === EtherType.mpls || type === EtherType.mplsMulticast) fitMpls(fitting);
   else if (type === EtherType.pppoeSession) fitPppoe(fitting, at);
+  else if (type === EtherType.vnTag) fitEtherType(fitting, at + 4, at + 6);
   else if (type > Link.max8023Length) fitEtherType(fitting, at + 2, at + 4);
   else {
     if (mayBeLength && fitting.endAt - at > Link.max8023Length) fitting.overflowAt = typeAt;

@@ -8,6 +8,7 @@ export { buildIpPacket, type IpPacketSpec } from './build-ip-packet.ts';
 export { ParseResult, Protocol, TcpFlag } from './constants.ts';
 export { checksumsAreValid } from './full-checksums.ts';
 export { LinkType } from './link-types.ts';
+export { openTunnels } from './open-tunnels.ts';
 export type { Address, FlowKey, MadeFrame, Packet, ReplyFields } from './types.ts';
 
 /** A window on one frame at a time, in someone else's bytes. Make one, and `parse` each frame with it. */

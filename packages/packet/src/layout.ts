@@ -13,6 +13,7 @@ export enum ChecksumRule {
 }
 
 const NO_BYTES: Uint8Array = new Uint8Array(0);
+export const NO_LAYERS: Uint16Array = new Uint16Array(0);
 const NO_VIEW: DataView = new DataView(NO_BYTES.buffer);
 
 /**
@@ -58,8 +59,12 @@ export class Layout {
   linkType: number = LinkType.ethernet;
   version: 4 | 6 = 4;
   outerVlanId: number = 0;
-  /** All VLAN ids of the frame as one int32, or 0. Exact for up to two tags, and a hash for more. */
+  /** All VLAN ids of the frame, and its tunnels' VNIs and keys, as one int32, or 0. Exact for two tags or one VNI. */
   vlanKey: number = 0;
+  /** How many tunnels were opened. All else describes the innermost packet, but for the frame, link type and FCS. */
+  depth: number = 0;
+  /** What follows the MPLS labels, if the link header ends in those. */
+  labelsEndAt: number = Offset.absent;
   fragmentHeaderAt: number = Offset.absent;
   /** Addresses in options that stand in for the IP header's own in the pseudo-header. */
   homeAddressAt: number = Offset.absent;
@@ -73,6 +78,8 @@ export class Layout {
   isIcmpError: boolean = false;
   quote: Layout | undefined = undefined;
 
+  /** The `Layer` words of the `depth` tunnels. */
+  layers: Uint16Array = NO_LAYERS;
   /** The ICMP error that quotes this packet. */
   quotedBy: Layout | undefined = undefined;
   /** Whether the quote was changed or lent as a packet, and not just as this one's payload. */
@@ -100,6 +107,8 @@ export class Layout {
     this.version = 4;
     this.outerVlanId = 0;
     this.vlanKey = 0;
+    this.depth = 0;
+    this.labelsEndAt = Offset.absent;
     this.fragmentHeaderAt = Offset.absent;
     this.homeAddressAt = Offset.absent;
     this.finalDestinationAt = Offset.absent;

@@ -1,12 +1,15 @@
-import { type Layout, Offset } from './layout.ts';
+import { type Layout, NO_LAYERS, Offset } from './layout.ts';
 import { LinkType } from './link-types.ts';
 import { Link } from './parse-link.ts';
+import { Layer } from './tunnel-layers.ts';
 
 export interface LinkHeader {
   readonly linkType: number;
-  /** All that precedes the IP header. */
+  /** All that precedes the IP header, opened tunnels included. */
   readonly bytes: Uint8Array;
   readonly hasFcs: boolean;
+  /** The `Layer` words of those tunnels. */
+  readonly layers: Uint16Array;
 }
 
 /** Where a Linux cooked header has the low bytes of its packet type and of its address's length. The address follows. */
@@ -51,12 +54,30 @@ const SERIAL_ADDRESS_AT: Readonly<Partial<Record<number, number>>> = {
 const HEX: readonly string[] = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 
 /** Its `bytes` are a view of the packet's. */
-export function linkHeaderOf({ linkType, bytes, frameAt, ipAt, fcsAt }: Layout): LinkHeader {
-  return { linkType, bytes: bytes.subarray(frameAt, ipAt), hasFcs: fcsAt !== Offset.absent };
+export function linkHeaderOf({ linkType, bytes, frameAt, ipAt, fcsAt, depth, layers }: Layout): LinkHeader {
+  return {
+    linkType,
+    bytes: bytes.subarray(frameAt, ipAt),
+    hasFcs: fcsAt !== Offset.absent,
+    layers: depth === 0 ? NO_LAYERS : layers.slice(0, depth * Layer.words),
+  };
+}
+
+export function depthOf(link: LinkHeader): number {
+  return link.layers.length / Layer.words;
+}
+
+/** The frame that directly holds the IP packet. */
+function innermostFrame(packet: Layout): Pick<Layout, 'linkType' | 'bytes' | 'frameAt'> {
+  if (packet.depth === 0) return packet;
+  const { bytes, frameAt, layers } = packet;
+  const at = (packet.depth - 1) * Layer.words;
+  return { linkType: layers[at + Layer.innerLinkType], bytes, frameAt: frameAt + layers[at + Layer.innerAt] };
 }
 
 /** A cooked header has only the sender's address. */
-export function macOf({ linkType, bytes, frameAt }: Layout, end: 'src' | 'dst'): string | undefined {
+export function macOf(packet: Layout, end: 'src' | 'dst'): string | undefined {
+  const { linkType, bytes, frameAt } = innermostFrame(packet);
   if (linkType === LinkType.ethernet) return formatMac(bytes, frameAt + (end === 'src' ? Mac.bytes : 0));
   const cooked = COOKED[linkType];
   if (cooked === undefined || end === 'dst') return undefined;
@@ -71,7 +92,8 @@ function formatMac(bytes: Uint8Array, at: number): string {
 }
 
 /** Whether the link header says that the frame is a broadcast or multicast. */
-export function isForLinkGroup({ linkType, bytes, frameAt }: Layout): boolean {
+export function isForLinkGroup(packet: Layout): boolean {
+  const { linkType, bytes, frameAt } = innermostFrame(packet);
   if (linkType === LinkType.ethernet) return (bytes[frameAt] & Mac.groupBit) !== 0;
   const cooked = COOKED[linkType];
   if (cooked !== undefined) {

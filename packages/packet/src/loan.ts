@@ -17,7 +17,8 @@ enum Size {
  */
 export class Loan {
   private copy: Buffer = Buffer.alloc(Size.firstCopyBytes);
-  private copyView: DataView = viewOf(this.copy);
+  /** The IP packet as it was lent. */
+  copyView: DataView = viewOf(this.copy);
   private length: number = 0;
   private earlierStart: number = 0;
   private earlierEnd: number = 0;

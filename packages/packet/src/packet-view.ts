@@ -1,5 +1,6 @@
 import { payloadBytes, viewOf } from './bytes.ts';
 import { markChanged } from './checksum.ts';
+import { Protocol } from './constants.ts';
 import { crc32 } from './crc.ts';
 import { payloadEndAt, writePayload } from './edit-payload.ts';
 import { frameUnder } from './frame-under.ts';
@@ -7,9 +8,13 @@ import { HeaderFields } from './header-fields.ts';
 import { linkHeaderOf } from './link-header.ts';
 import { Loan } from './loan.ts';
 import { copyIpPacket, withPayload } from './made-packets.ts';
-import { isCapturedInPart, parseFrame, parseIpAgain, parseQuote } from './parse-frame.ts';
+import { isCapturedInPart, parseIpAgain, parseQuote } from './parse-frame.ts';
 import { parsePlain } from './parse-plain.ts';
+import { parseThroughTunnels } from './parse-tunnels.ts';
 import { refuseWrites } from './read-only.ts';
+import { TunnelChecksums } from './tunnel-checksums.ts';
+import { isTunnelPort } from './tunnel-header.ts';
+import { Layer, TunnelKind } from './tunnel-layers.ts';
 import type { MadeFrame, Packet } from './types.ts';
 
 /** A window on one frame in someone else's bytes. Make one, and `parse` each frame with it. */
@@ -22,6 +27,9 @@ export class PacketView extends HeaderFields implements Packet {
   hasLent: boolean = false;
   /** Whether `setPayload` or `replace` has moved the frame to bytes of the view's own. */
   isRebuilt: boolean = false;
+  /** How many tunnels `parse` may open. */
+  depthLimit: number = 0;
+  private tunnelChecksums: TunnelChecksums | undefined = undefined;
   private loan: Loan | undefined = undefined;
   private spareView: PacketView | undefined = undefined;
   private quoteView: PacketView | undefined = undefined;
@@ -55,13 +63,16 @@ export class PacketView extends HeaderFields implements Packet {
     this.changedStart = this.changedEnd = 0;
     this.hasLent = this.isRebuilt = false;
     // Literals for LinkType.ethernet and ParseResult.ip, as in parsePlain.
-    if (linkType === 1 && parsePlain(this, view, offset, capturedLength, presentLength)) return 0;
-    return this.parseAnyFrame(linkType, capturedLength);
+    if (linkType === 1 && parsePlain(this, view, offset, capturedLength, presentLength)) {
+      if (this.depthLimit === 0 || !this.isForTunnelPort()) return 0;
+    }
+    return this.parseAnyFrame(linkType, capturedLength, this.depthLimit);
   }
 
-  /** Call after the last change: as `keepLent`, and repairs an Ethernet FCS that was valid before the first. */
+  /** Call after the last change: as `keepLent`, and repairs tunnels' checksums and an FCS that was valid. */
   finish(): void {
     if (this.hasLent === true) this.keepLent();
+    if (this.depth !== 0 && this.changedEnd !== 0) this.tunnelChecksums?.repair();
     if (this.fcsAt >= 0 && this.changedEnd !== 0) this.repairFcs();
   }
 
@@ -74,7 +85,7 @@ export class PacketView extends HeaderFields implements Packet {
     this.hasLent = false;
     const loan = this.loan as Loan;
     const isTouched = !loan.isUntouched();
-    const problem = isTouched ? loan.repair(this.spare()) : undefined;
+    const problem = isTouched ? this.repairLoan(loan) : undefined;
     loan.end(isTouched);
     if (problem !== undefined) throw new Error(problem);
   }
@@ -82,7 +93,7 @@ export class PacketView extends HeaderFields implements Packet {
   /** As `keepLent`, but the arrays stay lent: for when the packet's bytes are about to be copied. */
   repairLent(): void {
     const loan = this.loan as Loan;
-    const problem = this.hasLent && !loan.isUntouched() ? loan.repair(this.spare()) : undefined;
+    const problem = this.hasLent && !loan.isUntouched() ? this.repairLoan(loan) : undefined;
     if (problem !== undefined) throw new Error(problem);
   }
 
@@ -101,6 +112,20 @@ export class PacketView extends HeaderFields implements Packet {
 
   get quoted(): PacketView | undefined {
     return this.quote;
+  }
+
+  get outer(): PacketView | undefined {
+    if (this.depth === 0) return undefined;
+    const bytes = new Uint8Array(this.arrayOf(this.frameAt, this.presentEndAt));
+    const capturedLength = Math.max(bytes.length, this.capturedEndAt - this.frameAt);
+    const outer = new PacketView();
+    outer.payloadReadable = this.payloadReadable;
+    outer.depthLimit = this.depth;
+    do outer.depthLimit--;
+    while (outer.depthLimit >= 0 && this.layers[outer.depthLimit * Layer.words] === TunnelKind.pseudowire);
+    if (outer.depthLimit < 0) return undefined;
+    outer.parse(bytes, viewOf(bytes), 0, capturedLength, this.wireBytes, this.linkType, bytes.length);
+    return outer;
   }
 
   get payload(): Uint8Array {
@@ -129,6 +154,9 @@ export class PacketView extends HeaderFields implements Packet {
     // An ICMP error's payload has a layout and checksums of its own, which follow as they do for lent bytes.
     const borrows = this.isIcmpError && this.quotedBy === undefined && !this.hasLent;
     if (borrows) this.beginLoan();
+    const frame = this.quotedBy ?? this;
+    if (frame.hasLent) frame.coverPayload((frame.loan as Loan).copyView, 0);
+    else frame.coverPayload(frame.view, frame.ipAt);
     writePayload(this, offset, bytes);
     if (borrows) this.keepLent();
   }
@@ -161,13 +189,30 @@ export class PacketView extends HeaderFields implements Packet {
     this.hasLent = false;
     this.isRebuilt = true;
     // Never as a plain packet: callers take one of those to be of its flow's IP version.
-    this.parseAnyFrame(this.linkType, bytes.length);
+    this.parseAnyFrame(this.linkType, bytes.length, this.depth);
   }
 
-  private parseAnyFrame(linkType: number, capturedLength: number): number {
-    const result = parseFrame(this, linkType, capturedLength);
+  private parseAnyFrame(linkType: number, capturedLength: number, depthLimit: number): number {
+    const result = parseThroughTunnels(this, linkType, capturedLength, depthLimit);
     if (this.isIcmpError) this.findQuote();
+    if (this.depth !== 0) {
+      this.tunnelChecksums ??= new TunnelChecksums(this);
+      this.tunnelChecksums.begin();
+    }
     return result;
+  }
+
+  private isForTunnelPort(): boolean {
+    return this.ipProtocol === Protocol.udp && isTunnelPort(this.view.getUint16(this.dstPortAt));
+  }
+
+  private repairLoan(loan: Loan): string | undefined {
+    this.coverPayload(loan.copyView, 0);
+    return loan.repair(this.spare());
+  }
+
+  private coverPayload(original: DataView, ipAt: number): void {
+    if (this.depth !== 0) this.tunnelChecksums?.coverPayload(original, ipAt);
   }
 
   private findQuote(): void {

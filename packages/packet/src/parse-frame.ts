@@ -17,11 +17,13 @@ export function parseFrame(packet: Layout, linkType: number, capturedLength: num
   packet.clear();
   packet.linkType = linkType;
   packet.headerLength = capturedLength;
-  const result = parseLink(packet, linkType, presentEndAt);
+  const result = parseLink(packet, linkType, frameAt, presentEndAt);
   if (result !== ParseResult.ip) return result;
   const wireEndAt = frameAt + Math.max(packet.wireBytes, capturedLength);
   if (!parseIp(packet, presentEndAt, frameAt + capturedLength, wireEndAt)) {
+    const { labelsEndAt } = packet;
     packet.clear();
+    packet.labelsEndAt = labelsEndAt;
     return ParseResult.malformed;
   }
   // A reply echoes the data, also for an NF that reads no payloads.
@@ -32,12 +34,13 @@ export function parseFrame(packet: Layout, linkType: number, capturedLength: num
 
 /** Parses the IP packet again after its bytes have changed. False if it has lost its header or has another length. */
 export function parseIpAgain(packet: Layout): boolean {
-  const { linkType, version, outerVlanId, vlanKey, fcsAt, ipBytes, capturedEndAt } = packet;
+  const { linkType, version, outerVlanId, vlanKey, depth, fcsAt, ipBytes, capturedEndAt } = packet;
   packet.clear();
   packet.linkType = linkType;
   packet.version = version;
   packet.outerVlanId = outerVlanId;
   packet.vlanKey = vlanKey;
+  packet.depth = depth;
   packet.fcsAt = fcsAt;
   const isSame =
     parseIp(packet, packet.presentEndAt, capturedEndAt, packet.ipAt + ipBytes) && packet.ipBytes === ipBytes;
@@ -80,7 +83,7 @@ export function parseQuote(error: Layout, quote: Layout): void {
   error.headerLength = Math.max(error.headerLength, readEndAt - error.frameAt);
 }
 
-function parseIp(packet: Layout, presentEndAt: number, capturedEndAt: number, wireEndAt: number): boolean {
+export function parseIp(packet: Layout, presentEndAt: number, capturedEndAt: number, wireEndAt: number): boolean {
   const hasHeader =
     packet.version === 4 ? parseIpv4(packet, presentEndAt, wireEndAt) : parseIpv6(packet, presentEndAt, wireEndAt);
   packet.capturedEndAt = Math.min(capturedEndAt, packet.ipAt + packet.ipBytes);

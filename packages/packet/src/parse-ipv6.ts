@@ -61,7 +61,7 @@ export function isExtension(protocol: number): boolean {
   );
 }
 
-function extensionBytes(protocol: number, lengthField: number): number {
+export function extensionBytes(protocol: number, lengthField: number): number {
   if (protocol === OtherProtocol.fragment) return 8;
   return protocol === OtherProtocol.authentication ? (lengthField + 2) * 4 : (lengthField + 1) * 8;
 }

@@ -15,8 +15,8 @@ export enum Link {
 }
 
 /** Sets `ipAt`, `ipVersion` and the VLAN fields, reading nothing from `endAt` on. Returns a ParseResult. */
-export function parseLink(packet: Layout, linkType: number, endAt: number): number {
-  const { view, frameAt: at } = packet;
+export function parseLink(packet: Layout, linkType: number, at: number, endAt: number): number {
+  const { view } = packet;
   switch (linkType) {
     case LinkType.ethernet:
       return at + 14 > endAt ? ParseResult.malformed : parseEtherType(packet, view.getUint16(at + 12), at + 14, endAt);
@@ -107,7 +107,7 @@ function parseLoopback(packet: Layout, at: number): number {
   return isIpv6 ? foundIp(packet, 6, at + 4) : ParseResult.nonIp;
 }
 
-function parseEtherType(packet: Layout, firstType: number, firstAt: number, endAt: number): number {
+export function parseEtherType(packet: Layout, firstType: number, firstAt: number, endAt: number): number {
   const { view } = packet;
   let type = firstType;
   let at = firstAt;
@@ -130,6 +130,11 @@ function parseEtherType(packet: Layout, firstType: number, firstAt: number, endA
         addVlan(packet, view.getUint16(at) & 0xfff);
         type = view.getUint16(at + 2);
         at += 4;
+        break;
+      case EtherType.vnTag:
+        if (at + 6 > endAt) return ParseResult.malformed;
+        type = view.getUint16(at + 4);
+        at += 6;
         break;
       default:
         if (type > Link.max8023Length || at + 8 > endAt || !isSnapWithEtherType(view, at)) return ParseResult.nonIp;
@@ -158,6 +163,7 @@ function parseMpls(packet: Layout, firstAt: number, endAt: number): number {
   for (let at = firstAt; at + 4 < endAt; at += 4) {
     const isLastLabel = (view.getUint8(at + 2) & 1) !== 0;
     if (!isLastLabel) continue;
+    packet.labelsEndAt = at + 4;
     // MPLS does not name what it carries.
     const version = view.getUint8(at + 4) >> 4;
     return version === 4 || version === 6 ? foundIp(packet, version, at + 4) : ParseResult.nonIp;

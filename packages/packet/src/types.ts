@@ -72,6 +72,8 @@ export interface Packet {
   readonly dstMac: string | undefined;
   /** The packet that an ICMP error quotes. Its setters keep the error's own checksum right too. */
   readonly quoted: Packet | undefined;
+  /** In a tunnel that was opened, a copy of the IP packet around this one. Changes to it are not kept. */
+  readonly outer: Packet | undefined;
   /** Overwrites captured payload bytes. */
   writePayload(offset: number, bytes: Uint8Array): void;
   /**

@@ -86,6 +86,8 @@ export interface Nf<Schema extends OptionSchema = OptionSchema, Config = OptionV
   readonly options?: Schema;
   /** When no NF of the chain reads payloads, only headers travel to the units. Default: true. */
   readonly readsPayload?: boolean;
+  /** When every NF of the chain has it, they see the packets inside tunnels, unless `tunnels` is set. Default: false. */
+  readonly insideTunnels?: boolean;
   /** Runs once in each process or thread that loads the NF. Throw an error to reject the options. */
   setup?(options: OptionValues<Schema>, platform: SetupContext): Config;
   /** No verdict forwards. */

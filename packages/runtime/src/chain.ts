@@ -59,6 +59,7 @@ export class Chain {
   readonly tickers: readonly Ticker[];
   readonly sharers: readonly Sharer[];
   readonly readsPayload: boolean;
+  readonly insideTunnels: boolean;
   readonly endsFlows: boolean;
 
   /** The NFs that saw the last packet, counted in the order taken. */
@@ -113,6 +114,7 @@ export class Chain {
     this.names = links.map((link) => link.name);
     this.warnings = warnings;
     this.readsPayload = this.steps.some((step) => step.readsPayload);
+    this.insideTunnels = links.length > 0 && links.every((link) => link.nf.insideTunnels === true);
     this.endsFlows = links.some((link) => link.nf.endFlow !== undefined);
   }
 

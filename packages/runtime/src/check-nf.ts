@@ -5,6 +5,7 @@ import { describe, isMapping } from './values.ts';
 const OPTIONAL_MEMBERS: Readonly<Record<string, string>> = {
   description: 'string',
   readsPayload: 'boolean',
+  insideTunnels: 'boolean',
   setup: 'function',
   endFlow: 'function',
   tickEvery: 'function',

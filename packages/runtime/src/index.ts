@@ -1,6 +1,6 @@
 export type { IdleTimes, Pool, Reservation } from '@snf/flows';
 export type { Address, FlowKey, Packet, ReplyFields } from '@snf/packet';
-export { AddressSet, buildIpPacket, formatAddress, Protocol, parseAddress, TcpFlag } from '@snf/packet';
+export { AddressSet, buildIpPacket, formatAddress, openTunnels, Protocol, parseAddress, TcpFlag } from '@snf/packet';
 export type {
   AnyState,
   Context,

@@ -14,6 +14,7 @@ function isRight(frame: Uint8Array, wireLength: number, linkType: number): boole
 
 /** Whether a packet that is forwarded came with right checksums and leaves with wrong ones. */
 export function breaksChecksums(call: Call, came: Uint8Array, answer: Answer): boolean {
+  packet.depthLimit = call.tunnelDepth ?? 0;
   const { bytes, wireLength } = leavingFrame(call, answer);
   if (Buffer.compare(came, bytes) === 0 || isRight(bytes, wireLength, call.linkType)) return false;
   // A packet out of a tunnel may have been wrong in there.

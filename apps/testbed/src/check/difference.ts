@@ -87,8 +87,9 @@ function firstUnlike([ones, others]: string[][], missing: string): Pair | undefi
   return undefined;
 }
 
-function unlikeBytes(frames: MadeFrame[], linkType: number): Pair {
-  const parsed = ({ bytes, wireLength }: MadeFrame): PacketView => parseFrame({ wireLength, linkType }, bytes);
+function unlikeBytes(frames: MadeFrame[], call: Pick<Call, 'linkType' | 'tunnelDepth'>): Pair {
+  const { linkType } = call;
+  const parsed = ({ bytes, wireLength }: MadeFrame): PacketView => parseFrame({ ...call, wireLength }, bytes);
   const named = firstUnlike(
     frames.map((frame) => FIELDS.map((field) => `${field} ${parsed(frame)[field]}`)),
     '',
@@ -109,7 +110,7 @@ function unlikeSent([ones, others]: Uint8Array[][]): Pair {
     return [`${counted(ones.length, 'packet')} sent`, `${counted(others.length, 'packet')} sent`];
   const index = ones.findIndex((one, at) => Buffer.compare(one, others[at]) !== 0);
   const frames = [ones[index], others[index]].map((bytes) => ({ bytes, wireLength: LONGEST_IP_PACKET }));
-  const [one, other] = unlikeBytes(frames, LinkType.raw);
+  const [one, other] = unlikeBytes(frames, { linkType: LinkType.raw });
   return [`sent packet ${index + 1}: ${one}`, `sent packet ${index + 1}: ${other}`];
 }
 
@@ -155,7 +156,7 @@ function unlike(aspect: Aspect, call: Call, answers: Answer[], chain: Chain): Pa
     case 'bytes':
       return unlikeBytes(
         answers.map((answer) => leavingFrame(call, answer)),
-        call.linkType,
+        call,
       );
     case 'sent':
       return unlikeSent(done.map(({ sent }) => sent));

@@ -49,7 +49,8 @@ export class Recorder {
       const { batch, first } = this.batches.findLast((each) => each.first <= number) ?? this.batches[0];
       const frame = packet.bytes.subarray(packet.frameAt, packet.frameAt + batch.capturedLengths[number - first]);
       const linkType = batch.linkTypes[number - first];
-      const call: Call = { member: 'processPacket', flags, nowUs, number, wireLength: packet.wireLength, linkType };
+      const { wireLength, depth: tunnelDepth } = packet;
+      const call: Call = { member: 'processPacket', flags, nowUs, number, wireLength, linkType, tunnelDepth };
       return this.record(call, frame, Buffer.from(state.buffer, state.byteOffset + at, length), () =>
         chain.process.call(spy, packet, flags, nowUs, number, state, at, length),
       );

@@ -20,6 +20,7 @@ export interface Call {
   readonly number: number;
   readonly wireLength: number;
   readonly linkType: number;
+  readonly tunnelDepth?: number;
 }
 
 export interface Answer<Bytes = Uint8Array> {
@@ -65,9 +66,10 @@ export function expectedOf(recording: Recording, { expected }: Step): Answer {
 }
 
 export function parseFrame(
-  { wireLength, linkType }: Pick<Call, 'wireLength' | 'linkType'>,
+  { wireLength, linkType, tunnelDepth = 0 }: Pick<Call, 'wireLength' | 'linkType' | 'tunnelDepth'>,
   frame: Uint8Array,
 ): PacketView {
+  packet.depthLimit = tunnelDepth;
   packet.parse(frame, viewOf(frame), 0, frame.length, wireLength, linkType);
   return packet;
 }

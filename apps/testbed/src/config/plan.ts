@@ -3,7 +3,7 @@ import type { Bundle } from './plugins/evaluate.ts';
 
 /** What a controller knows of an NF that it need not load. */
 export interface StandIn {
-  readonly standIn: { readonly readsPayload: boolean; readonly endsFlows: boolean };
+  readonly standIn: { readonly readsPayload: boolean; readonly insideTunnels: boolean; readonly endsFlows: boolean };
 }
 
 export interface NfSpec {

@@ -88,6 +88,12 @@ export const SETTINGS = {
       },
     },
   },
+  tunnels: {
+    type: 'string',
+    choices: ['open', 'closed'],
+    optional: true,
+    description: 'Whether flows and NFs see the packets inside tunnels. Unset: open if every NF has insideTunnels.',
+  },
   shared: {
     type: 'object',
     default: {},

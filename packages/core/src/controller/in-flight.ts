@@ -102,6 +102,7 @@ export class InFlight {
     words[at + TicketField.outcome] = Ending.undecided;
     words[at + TicketField.notes] =
       (work.kind === WorkKind.packet ? 0 : work.kind === WorkKind.tick ? Note.ticks : Note.endsFlow) |
+      (work.tunnelDepth << Note.tunnelDepthShift) |
       (flags & PacketFlag.first ? Note.first : 0) |
       (flags & PacketFlag.returning ? Note.returning : 0);
   }

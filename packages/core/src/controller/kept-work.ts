@@ -11,7 +11,8 @@ enum Field {
   carriedLength = 7,
   linkType = 8,
   frameAt = 9,
-  doubles = 10,
+  tunnelDepth = 10,
+  doubles = 11,
 }
 
 /** Work that has not been sent yet, by ticket. Its frame stays where it is, which lasts until the ticket is settled. */
@@ -37,6 +38,7 @@ export class KeptWork {
     fields[at + Field.carriedLength] = work.carriedLength;
     fields[at + Field.linkType] = work.linkType;
     fields[at + Field.frameAt] = work.frameAt;
+    fields[at + Field.tunnelDepth] = work.tunnelDepth;
     this.views[work.ticket] = work.view;
   }
 
@@ -54,6 +56,7 @@ export class KeptWork {
     work.carriedLength = fields[at + Field.carriedLength] | 0;
     work.linkType = fields[at + Field.linkType] | 0;
     work.frameAt = fields[at + Field.frameAt] | 0;
+    work.tunnelDepth = fields[at + Field.tunnelDepth] | 0;
     work.setView(this.views[ticket] as DataView);
     this.views[ticket] = undefined;
   }

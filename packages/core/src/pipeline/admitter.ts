@@ -1,7 +1,7 @@
 import { type Admission, hintOf, looksPlain, PacketFlag, plainHintOf, Refusal } from '@snf/flows';
 import { LinkType, ParseResult } from '@snf/packet';
 import { PacketView } from '@snf/packet/internal';
-import type { Chain } from '@snf/runtime/internal';
+import { type Chain, depthLimitOf, type Tunnels } from '@snf/runtime/internal';
 import type { InFlight } from '../controller/in-flight.ts';
 import { Prefetch, Work, WorkKind } from '../wire/work.ts';
 import type { Destination } from './destination.ts';
@@ -16,7 +16,10 @@ import type { Tally } from './tally.ts';
 const LOOKAHEAD_PACKETS: number = 128;
 
 /** All that a pipeline needs of a chain that units run. */
-export type ChainOutline = Pick<Chain, 'names' | 'stages' | 'tickers' | 'sharers' | 'readsPayload' | 'endsFlows'>;
+export type ChainOutline = Pick<
+  Chain,
+  'names' | 'stages' | 'tickers' | 'sharers' | 'readsPayload' | 'endsFlows' | 'insideTunnels'
+>;
 
 export interface AdmitterParts<Batch extends TenantFrames> {
   readonly input: InputQueue<Batch>;
@@ -29,6 +32,7 @@ export interface AdmitterParts<Batch extends TenantFrames> {
   readonly destination: Destination<Batch>;
   /** Traffic time is the input's time divided by this. */
   readonly speed: number;
+  readonly tunnels: Tunnels | undefined;
 }
 
 /** Takes frames in input order through admission, and hands their work to the dispatcher or accounts for them. */
@@ -110,6 +114,7 @@ export class Admitter<Batch extends TenantFrames> {
   private admitFrom(batch: Batch, untilUs: number, limit: number): boolean {
     const { input, admission, tally, destination, speed } = this.parts;
     this.notesOrigins = this.chain.endsFlows || this.chain.tickers.length > 0 || destination.tenantName !== undefined;
+    this.packet.depthLimit = depthLimitOf(this.chain, this.parts.tunnels);
     if (batch.count > 0) this.epochUs = (input.clock ?? batch).epochUs;
     const end = Math.min(batch.count, input.index + Math.min(input.ready, limit - tally.packets.in));
     while (input.index < end) {
@@ -230,6 +235,7 @@ export class Admitter<Batch extends TenantFrames> {
     work.capturedLength = batch.capturedLengths[index];
     work.carriedLength = this.carriesPayload ? work.capturedLength : packet.headerLength;
     work.linkType = batch.linkTypes[index];
+    work.tunnelDepth = packet.depth;
     work.setView(batch.view);
     work.frameAt = batch.offsets[index];
     if (this.notesOrigins) this.noteOrigin(batch, index, flow);

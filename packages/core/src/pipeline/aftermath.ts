@@ -1,4 +1,4 @@
-import { buildRejection, frameUnder, linkHeaderOf, type MadeFrame, PacketView } from '@snf/packet/internal';
+import { buildRejection, fitsUnder, frameUnder, linkHeaderOf, type MadeFrame, PacketView } from '@snf/packet/internal';
 import { EffectKind, type EffectReader, Outcome, type SharedStage } from '@snf/runtime/internal';
 import { type InFlight, TicketField } from '../controller/in-flight.ts';
 import { Fate, Note } from '../wire/output.ts';
@@ -92,7 +92,7 @@ export class Aftermath<Batch extends TenantFrames> {
   /** It is made here and not in a unit, which may have had only the headers to quote. */
   private reject(ticket: number, batch: Batch, timeUs: number): void {
     const index = this.options.inFlight.get(ticket, TicketField.index);
-    const answer = buildRejection(this.parse(batch, index, this.replacementOf(ticket)));
+    const answer = buildRejection(this.parse(ticket, batch, this.replacementOf(ticket)));
     if (answer === undefined) return;
     if (this.rejects.allows(batch.tenants?.[index] ?? 0, timeUs)) this.sendBeside(ticket, batch, answer, true);
     else this.options.tally.countUnsent('rateLimit');
@@ -100,8 +100,9 @@ export class Aftermath<Batch extends TenantFrames> {
 
   private sendBeside(ticket: number, batch: Batch, ipPacket: Uint8Array, isAnswer: boolean): void {
     const index = this.options.inFlight.get(ticket, TicketField.index);
-    const frame = frameUnder(linkHeaderOf(this.parse(batch, index)), ipPacket, isAnswer);
-    this.count(this.options.destination.outlet?.send(batch, index, frame));
+    const link = linkHeaderOf(this.parse(ticket, batch));
+    const { outlet } = this.options.destination;
+    this.count(fitsUnder(link, ipPacket) && outlet?.send(batch, index, frameUnder(link, ipPacket, isAnswer)));
   }
 
   private sendOnRoute(ticket: number, batch: Batch | undefined, effects: EffectReader): void {
@@ -109,6 +110,10 @@ export class Aftermath<Batch extends TenantFrames> {
     const origin = origins.of(inFlight.get(ticket, TicketField.flow));
     if (origin === undefined) {
       tally.countUnsent('noRoute');
+      return;
+    }
+    if (!fitsUnder(origin.link, effects.ipPacket)) {
+      this.count(false);
       return;
     }
     const frame = frameUnder(origin.link, effects.ipPacket, effects.kind === EffectKind.answer);
@@ -121,8 +126,11 @@ export class Aftermath<Batch extends TenantFrames> {
     else this.options.tally.packets.sent++;
   }
 
-  private parse(batch: Batch, index: number, made?: MadeFrame): PacketView {
+  private parse(ticket: number, batch: Batch, made?: MadeFrame): PacketView {
     const { packet } = this;
+    const { inFlight } = this.options;
+    const index = inFlight.get(ticket, TicketField.index);
+    packet.depthLimit = inFlight.get(ticket, TicketField.notes) >>> Note.tunnelDepthShift;
     const { bytes, view, offsets, capturedLengths, wireLengths, linkTypes } = batch;
     if (made === undefined)
       packet.parse(bytes, view, offsets[index], capturedLengths[index], wireLengths[index], linkTypes[index]);

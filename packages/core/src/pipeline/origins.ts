@@ -6,10 +6,11 @@ import { Writer } from '../wire/writer.ts';
 import type { Destination } from './destination.ts';
 import type { TenantFrames } from './input-queue.ts';
 
-/** An origin is its tenant's name after a byte of length, then these, the link header and the route. */
+/** An origin is its tenant's name after a byte of length, then these, the link header, its layers and the route. */
 enum At {
   startUs = 0,
   linkType = 8,
+  /** Its other bits count the words of the layers. */
   hasFcs = 10,
   linkLength = 11,
   link = 13,
@@ -51,7 +52,7 @@ export class Origins<Batch extends TenantFrames> implements Bindings {
     const name = destination.tenantName?.(batch.tenants?.[index] ?? 0) ?? '';
     const link = linkHeaderOf(packet);
     const route = destination.outlet?.routeOf(batch, index) ?? NO_ROUTE;
-    const length = 1 + name.length + At.link + link.bytes.length + route.length;
+    const length = 1 + name.length + At.link + link.bytes.length + link.layers.byteLength + route.length;
     if (length > MAX_ORIGIN_BYTES) return;
     const start = writer.reserve(length);
     const { bytes, view } = writer;
@@ -60,10 +61,12 @@ export class Origins<Batch extends TenantFrames> implements Bindings {
     for (let place = 0; place < name.length; place++) bytes[start + 1 + place] = name.charCodeAt(place);
     view.setFloat64(at + At.startUs, startUs, true);
     view.setUint16(at + At.linkType, link.linkType, true);
-    view.setUint8(at + At.hasFcs, Number(link.hasFcs));
+    view.setUint8(at + At.hasFcs, Number(link.hasFcs) | (link.layers.length << 1));
     view.setUint16(at + At.linkLength, link.bytes.length, true);
     bytes.set(link.bytes, at + At.link);
-    bytes.set(route, at + At.link + link.bytes.length);
+    const layersAt = at + At.link + link.bytes.length;
+    for (let word = 0; word < link.layers.length; word++) view.setUint16(layersAt + 2 * word, link.layers[word], true);
+    bytes.set(route, layersAt + link.layers.byteLength);
     this.store.set(flow, 0, view, start, length);
     writer.leave();
   }
@@ -74,13 +77,16 @@ export class Origins<Batch extends TenantFrames> implements Bindings {
     if (!store.has(flow)) return undefined;
     const { view } = store;
     const at = store.offset(flow) + 1 + view.getUint8(store.offset(flow));
-    const routeAt = at + At.link + view.getUint16(at + At.linkLength, true);
+    const layersAt = at + At.link + view.getUint16(at + At.linkLength, true);
+    const length = view.getUint8(at + At.hasFcs) >> 1;
+    const layers = Uint16Array.from({ length }, (_, word) => view.getUint16(layersAt + 2 * word, true));
+    const routeAt = layersAt + layers.byteLength;
     const part = (from: number, to: number): Uint8Array =>
       new Uint8Array(view.buffer, view.byteOffset + from, to - from);
-    const [linkType, hasFcs] = [view.getUint16(at + At.linkType, true), view.getUint8(at + At.hasFcs) !== 0];
+    const [linkType, hasFcs] = [view.getUint16(at + At.linkType, true), (view.getUint8(at + At.hasFcs) & 1) !== 0];
     return {
       startUs: view.getFloat64(at + At.startUs, true),
-      link: { linkType, hasFcs, bytes: part(at + At.link, routeAt) },
+      link: { linkType, hasFcs, layers, bytes: part(at + At.link, layersAt) },
       route: part(routeAt, store.offset(flow) + store.length(flow)),
     };
   }

@@ -83,6 +83,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
   constructor(options: PipelineOptions<Batch>) {
     const { chain, settings, destination, live, speed = 1, latency, readNowUs } = options;
     const { max: maxFlows, idleTimeoutUs, vlans } = settings.flows;
+    const { tunnels } = settings;
     const isLive = live !== undefined;
     const share = live && { index: live.lane, count: settings.controllers };
     this.options = options;
@@ -104,7 +105,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     const settler = new Settler({ ...books, ...timing, shared, recycle, isLive });
     const bindings = isLive ? origins : admission;
     const dispatcher = this.dispatcherFor({ inFlight, flows: admission.rows, bindings, results: settler });
-    this.admitter = new Admitter(chain, { ...books, input, admission, dispatcher, settler, speed });
+    this.admitter = new Admitter(chain, { ...books, input, admission, dispatcher, settler, speed, tunnels });
     this.admitter.epochUs = live?.epochUs ?? 0;
     this.settler = settler;
     this.dispatcher = dispatcher;

@@ -87,6 +87,7 @@ export class Executor {
       if (isPacket) {
         this.stopwatch?.spend?.(work.wireLength);
         const { view, frameAt, capturedLength, wireLength, linkType, carriedLength } = work;
+        packet.depthLimit = work.tunnelDepth;
         packet.parse(bytes, view, frameAt, capturedLength, wireLength, linkType, carriedLength);
       }
       if (isPacket) output.fate = runPacket(chain, store, work, packet);

@@ -50,6 +50,8 @@ export enum Note {
   hasEffects = 0x10_0000,
   /** It is finished, but may not leave until the shared keys are logged. */
   gated = 0x20_0000,
+  /** From this bit up: how many tunnels were opened. */
+  tunnelDepthShift = 26,
 }
 
 enum At {

@@ -52,6 +52,7 @@ enum At {
   carriedLength = 40,
   linkType = 44,
   peer = 46,
+  /** Its high four bits are the tunnel depth. */
   kind = 48,
   flags = 49,
   unchangedFor = 50,
@@ -75,6 +76,8 @@ export class Work {
   /** How much of the frame travels: only its headers, when no NF reads payloads. */
   carriedLength: number = 0;
   linkType: number = 0;
+  /** How many tunnels admission opened. The unit follows that, and not its own chain, which a reload may have changed. */
+  tunnelDepth: number = 0;
   view: DataView = new DataView(new ArrayBuffer(0));
   frameAt: number = 0;
 
@@ -130,6 +133,7 @@ export class Work {
     this.wireLength = 0;
     this.capturedLength = 0;
     this.carriedLength = 0;
+    this.tunnelDepth = 0;
   }
 
   /** Appends the record, and returns where it starts in `writer.view`. */
@@ -149,7 +153,7 @@ export class Work {
     to.setUint32(at + At.carriedLength, this.carriedLength, true);
     to.setUint16(at + At.linkType, this.linkType, true);
     to.setUint16(at + At.peer, this.peer, true);
-    to.setUint8(at + At.kind, this.kind);
+    to.setUint8(at + At.kind, this.kind | (this.tunnelDepth << 4));
     to.setUint8(at + At.flags, this.flags);
     to.setUint32(at + At.unchangedFor, this.unchangedFor, true);
     to.setUint8(at + At.replicaWords, words);
@@ -177,7 +181,9 @@ export class Work {
     this.carriedLength = from.getUint32(at + At.carriedLength, true);
     this.linkType = from.getUint16(at + At.linkType, true);
     this.peer = from.getUint16(at + At.peer, true);
-    this.kind = from.getUint8(at + At.kind);
+    const kindAndDepth = from.getUint8(at + At.kind);
+    this.kind = kindAndDepth & 15;
+    this.tunnelDepth = kindAndDepth >> 4;
     this.flags = from.getUint8(at + At.flags);
     this.unchangedFor = from.getUint32(at + At.unchangedFor, true);
     this.replicaWords = from.getUint8(at + At.replicaWords);

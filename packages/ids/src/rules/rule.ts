@@ -15,6 +15,7 @@ export type Datagram = Readonly<
     | 'wireLength'
     | 'vlanId'
     | 'quoted'
+    | 'outer'
     | 'srcMac'
     | 'dstMac'
     | 'tcpMss'

@@ -12,7 +12,8 @@ import type { AnyNf } from '../setup.ts';
 import { SharedStage } from '../shared/stage.ts';
 import { DEFAULT_SHARED_LIMITS } from '../shared/table.ts';
 import { readState } from '../state/store.ts';
-import { madeFrames, type Outgoing, type ParsedFrame, parseFrame } from './frames.ts';
+import { depthLimitOf, type Tunnels } from '../tunnels.ts';
+import { madeFrames, type Outgoing, type ParsedFrame, parseFrame, parseUnder } from './frames.ts';
 import { type ChainEntry, linkOf } from './link.ts';
 
 const MAX_FLOWS: number = 1_000_000;
@@ -81,10 +82,12 @@ class Run implements TestRun {
   /** That of each flow's first packet. */
   private readonly links: LinkHeader[] = [];
   private readonly totals: CounterTotals = new CounterTotals();
+  private readonly depthLimit: number;
   private nowUs: number = 0;
   private packets: number = 0;
 
-  constructor(chain: Chain) {
+  constructor(chain: Chain, tunnels: Tunnels | undefined) {
+    this.depthLimit = depthLimitOf(chain, tunnels);
     this.chain = chain;
     this.warnings = chain.warnings;
     this.admission = new Admission({ maxFlows: MAX_FLOWS, stages: chain.stages, tickers: chain.tickers });
@@ -97,7 +100,7 @@ class Run implements TestRun {
 
   send(input: Uint8Array): Sent {
     const { chain, admission, store } = this;
-    const given = parseFrame(new Uint8Array(input));
+    const given = parseFrame(new Uint8Array(input), this.depthLimit);
     const earlier = this.catchUp();
     const number = ++this.packets;
     const flow = admission.admit(given.packet, this.nowUs, 0, true);
@@ -107,7 +110,7 @@ class Run implements TestRun {
     }
     if (flow < 0) return this.withShared({ ...given, verdict: 'refused', events: earlier, sent: [], state: {} });
 
-    const link = linkHeaderOf(parseFrame(new Uint8Array(input)).packet);
+    const link = linkHeaderOf(parseFrame(new Uint8Array(input), this.depthLimit).packet);
     if (!store.has(flow)) {
       openFlow(store, flow, admission);
       this.links[flow] = link;
@@ -116,9 +119,10 @@ class Run implements TestRun {
     const ran = runPacket(chain, store, this.occasion(flow, admission.flags), given.packet);
     const { outcome, events, replacement } = this.settle(ran, link);
     // Parsed anew, since a packet that was resized no longer lies in `given.frame`.
-    const left = replacement ?? parseFrame(given.packet.isRebuilt ? given.packet.rebuiltFrame().bytes : given.frame);
+    const left =
+      replacement ?? parseUnder(link, given.packet.isRebuilt ? given.packet.rebuiltFrame().bytes : given.frame);
     const rejection = outcome === Outcome.reject ? buildRejection(left.packet) : undefined;
-    if (rejection !== undefined) this.sent.push(parseFrame(frameUnder(link, rejection, true).bytes));
+    if (rejection !== undefined) this.sent.push(parseUnder(link, frameUnder(link, rejection, true).bytes));
     const after = new DataView(store.view.buffer, store.view.byteOffset + store.offset(flow), store.length(flow));
     return this.withShared({
       ...left,
@@ -208,9 +212,9 @@ class Run implements TestRun {
 /** Sets up a chain. Options are written as in a config file, but a `file` option takes the file's text. */
 export function testChain(
   entries: readonly ChainEntry[],
-  { seed = 1, isMirror }: { seed?: number; isMirror?: boolean } = {},
+  { seed = 1, isMirror, tunnels }: { seed?: number; isMirror?: boolean; tunnels?: 'open' | 'closed' } = {},
 ): TestRun {
-  return new Run(new Chain(entries.map(linkOf), { seed, isMirror, maxStateBytes: MAX_STATE_BYTES }));
+  return new Run(new Chain(entries.map(linkOf), { seed, isMirror, maxStateBytes: MAX_STATE_BYTES }), tunnels);
 }
 
 /** Sets up a chain of one NF. */

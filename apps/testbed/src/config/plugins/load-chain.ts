@@ -19,8 +19,8 @@ export const BUILTIN_NFS: Readonly<Record<string, () => Promise<{ default: AnyNf
 export async function loadNf(source: NfSpec['source']): Promise<AnyNf> {
   if ('builtin' in source) return (await BUILTIN_NFS[source.builtin]()).default;
   if ('standIn' in source) {
-    const { readsPayload, endsFlows } = source.standIn;
-    return { name: 'stand-in', readsPayload, processPacket: () => 'drop', endFlow: endsFlows ? () => {} : undefined };
+    const { endsFlows, ...traits } = source.standIn;
+    return { name: 'stand-in', ...traits, processPacket: () => 'drop', endFlow: endsFlows ? () => {} : undefined };
   }
   const { pluginOf } = await import('./evaluate.ts');
   const nf = await pluginOf(source, 'an NF, as in { name, processPacket }');

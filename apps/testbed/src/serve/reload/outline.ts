@@ -5,9 +5,16 @@ import { loadNf } from '../../config/plugins/load-chain.ts';
 export function outlineOf(nfs: readonly NfSpec[]): Promise<NfSpec[]> {
   return Promise.all(
     nfs.map(async (spec): Promise<NfSpec> => {
-      const { translate, tickEvery, processShared, readsPayload, endFlow } = await loadNf(spec.source);
+      const {
+        translate,
+        tickEvery,
+        processShared,
+        readsPayload,
+        insideTunnels = false,
+        endFlow,
+      } = await loadNf(spec.source);
       if (translate ?? tickEvery ?? processShared) return spec;
-      const standIn = { readsPayload: readsPayload !== false, endsFlows: endFlow !== undefined };
+      const standIn = { readsPayload: readsPayload !== false, insideTunnels, endsFlows: endFlow !== undefined };
       return { name: spec.name, source: { standIn }, options: {} };
     }),
   );
