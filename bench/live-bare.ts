@@ -3,7 +3,7 @@
 
 import { writeSync } from 'node:fs';
 import { openTun } from '@snf/ports';
-import { loadLibcForTun } from '../packages/ports/src/libc.ts';
+import { loadLibcFor } from '../packages/ports/src/libc.ts';
 import { bindUdp, growBuffers } from '../packages/ports/src/node-transport.ts';
 
 /** The last byte of the inner source MAC, which must not stay the far device's own. */
@@ -19,7 +19,7 @@ function reflect(address: string, port: number): void {
 }
 
 async function loop(name: string): Promise<void> {
-  const [libc, fd] = await Promise.all([loadLibcForTun(), openTun(name)]);
+  const [libc, fd] = await Promise.all([loadLibcFor('TUN'), openTun(name)]);
   const packet = new Uint8Array(65_536);
   libc.watch(fd, () => {
     for (let length = libc.read(fd, packet, packet.length); length > 0; length = libc.read(fd, packet, packet.length)) {

@@ -1,13 +1,16 @@
-import { loadLibc, loadLibcForTun } from './libc.ts';
+import { InterfacePort } from './interface-port.ts';
+import { loadLibc, loadLibcFor } from './libc.ts';
 import type { Ingress, Port, PortListener } from './port.ts';
 import { TunPort } from './tun-port.ts';
 import { TunnelPort } from './tunnel-port.ts';
 
+export { openInterface } from './linux/packet-socket.ts';
 export { openTun } from './tun-device.ts';
 
 /** Starts reading. Rejects, with the cause in words for the user, if the ingress cannot be opened. */
 export async function openPort(ingress: Ingress, listener: PortListener): Promise<Port> {
-  if (ingress.kind === 'tun') return new TunPort(ingress, listener, await loadLibcForTun());
-  return new TunnelPort(ingress, listener, await loadLibc());
+  if (!('fd' in ingress)) return new TunnelPort(ingress, listener, await loadLibc());
+  if (ingress.kind === 'tun') return new TunPort(ingress, listener, await loadLibcFor('TUN'));
+  return new InterfacePort(ingress, listener, await loadLibcFor('--interface'));
 }
 export type { Ingress, LiveBatch, Port, PortListener } from './port.ts';

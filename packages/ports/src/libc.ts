@@ -23,15 +23,15 @@ export interface Libc {
   errno(): number;
   /** The last failure, with its `code`. */
   error(): NodeJS.ErrnoException;
-  /** Calls back from the event loop while the fd is readable, and when it fails. */
-  watch(fd: number, ready: () => void): Watch;
+  /** Calls back from the event loop while the fd is readable, and a last time when it fails. */
+  watch(fd: number, ready: (hasFailed: boolean) => void): Watch;
 }
 
-export async function loadLibcForTun(): Promise<Libc> {
-  if (process.platform !== 'linux') throw new Error('TUN needs Linux; use --vxlan or --geneve here');
+export async function loadLibcFor(feature: string): Promise<Libc> {
+  if (process.platform !== 'linux') throw new Error(`${feature} needs Linux; use --vxlan or --geneve here`);
   const libc = await loadLibc();
   if (libc !== undefined) return libc;
-  throw new Error('TUN needs the optional package koffi, which did not load; run: npm install koffi');
+  throw new Error(`${feature} needs the optional package koffi, which did not load; run: npm install koffi`);
 }
 
 /** Undefined if koffi is not installed, or this is not Linux. */
@@ -61,14 +61,17 @@ export async function loadLibc(): Promise<Libc | undefined> {
       const [code, text] = errors.get(-errno) ?? [`errno ${errno}`, 'unknown error'];
       return Object.assign(new Error(`${text} (${code})`), { code });
     },
-    watch(fd: number, ready: () => void): Watch {
+    watch(fd: number, ready: (hasFailed: boolean) => void): Watch {
+      let hasFailed = false;
       let pending: NodeJS.Immediate | undefined;
       function run(): void {
         pending = undefined;
-        ready();
+        ready(hasFailed);
       }
       // Inside koffi's own callback, Node would neither run promises afterwards nor see an exception.
-      const poll = koffi.node.poll(fd, { readable: true }, () => {
+      const poll = koffi.node.poll(fd, { readable: true }, (status: unknown) => {
+        // libuv's status comes before the events, which koffi's types leave out.
+        hasFailed = Number(status) < 0;
         pending ??= setImmediate(run);
       });
       return {

@@ -13,15 +13,17 @@ export type Ingress =
       readonly mode: 'inline' | 'mirror' | 'gwlb';
     }
   | {
-      readonly kind: 'tun';
+      readonly kind: 'tun' | 'interface';
       readonly name: string;
-      /** The open device, inherited from the service, so that it and its routes outlive any one controller. */
+      /** The open device or socket, inherited from the service, so that it, its routes and its queue outlive any one controller. */
       readonly fd: number;
     };
 
+export type Device = Extract<Ingress, { fd: number }>;
+
 /** The packets of one turn of the event loop. Their times are `performance.now()` in microseconds, and `epochUs` is that clock's zero. */
 export interface LiveBatch extends Frames {
-  /** The VNI, or a stable number for an endpoint id; 0 on TUN. */
+  /** The VNI, or a stable number for an endpoint id; 0 on a device. */
   readonly tenants: Int32Array;
 }
 

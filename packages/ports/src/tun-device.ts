@@ -1,5 +1,5 @@
 import { closeSync, constants, openSync } from 'node:fs';
-import { type Libc, loadLibcForTun } from './libc.ts';
+import { type Libc, loadLibcFor } from './libc.ts';
 
 // From linux/if_tun.h, linux/sockios.h and linux/if.h.
 const TUNSETIFF: number = 0x400454ca;
@@ -81,7 +81,7 @@ export async function openTun(name: string): Promise<number> {
       `${JSON.stringify(name)} is not a device name: use 1 to 15 ASCII characters, with no space, "/", ":" or "%"`,
     );
   }
-  const libc = await loadLibcForTun();
+  const libc = await loadLibcFor('TUN');
   let fd: number | undefined;
   try {
     fd = openSync('/dev/net/tun', constants.O_RDWR | constants.O_NONBLOCK);

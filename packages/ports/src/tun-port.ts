@@ -6,18 +6,16 @@ import { type Batch, Inbox, MAX_DATAGRAM_BYTES } from './batch.ts';
 import { deviceDrops } from './kernel-drops.ts';
 import type { Libc, Watch } from './libc.ts';
 import { RecentMtu } from './mtu.ts';
-import type { Ingress, LiveBatch, Port, PortListener } from './port.ts';
+import type { Device, LiveBatch, Port, PortListener } from './port.ts';
 import { deviceMtu } from './tun-device.ts';
 import { ROUTE_KINDS } from './way-back.ts';
-
-type Tun = Extract<Ingress, { kind: 'tun' }>;
 
 const ROUTE: Uint8Array = Uint8Array.of(ROUTE_KINDS.tun);
 
 /** The fd stays its opener's: closing the port leaves it open. */
 export class TunPort implements Port {
   readonly namesTenants: boolean = false;
-  private readonly ingress: Tun;
+  private readonly ingress: Device;
   private readonly listener: PortListener;
   private readonly libc: Libc;
   private readonly inbox: Inbox;
@@ -28,7 +26,7 @@ export class TunPort implements Port {
   private sendFailed: number = 0;
   private staleRoute: number = 0;
 
-  constructor(ingress: Tun, listener: PortListener, libc: Libc) {
+  constructor(ingress: Device, listener: PortListener, libc: Libc) {
     this.ingress = ingress;
     this.listener = listener;
     this.libc = libc;

@@ -16,7 +16,7 @@ import type { Ingress, LiveBatch, Port, PortListener } from './port.ts';
 import type { Transport, TransportListener } from './transport.ts';
 import { TunnelRoutes, type WayBack, wayBackOf } from './way-back.ts';
 
-type Tunnel = Exclude<Ingress, { kind: 'tun' }>;
+type Tunnel = Exclude<Ingress, { fd: number }>;
 
 const NO_DISCARDS = {
   strangers: 0,

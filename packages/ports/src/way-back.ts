@@ -15,7 +15,7 @@ export interface WayBack {
 }
 
 /** A route's first byte. A new layout takes new numbers, so that a saved route is never misread. */
-export const ROUTE_KINDS: Readonly<Record<Ingress['kind'], number>> = { tun: 1, vxlan: 2, geneve: 3 };
+export const ROUTE_KINDS: Readonly<Record<Ingress['kind'], number>> = { tun: 1, vxlan: 2, geneve: 3, interface: 4 };
 
 /** The peer's label and the tunnel header follow. */
 enum Field {

@@ -96,7 +96,10 @@ export async function serve(flags: ServeFlags): Promise<number> {
   const reloader = new Reloader(() => reloadPlan(plan, flags, eveLines, log), log);
   process.on('SIGHUP', () => reloader.request());
   checkIngressFlags(flags);
-  if (flags.kubernetes && (flags.tun !== undefined || [...(flags.vxlan ?? []), ...(flags.geneve ?? [])].length > 1))
+  if (
+    flags.kubernetes &&
+    ((flags.tun ?? flags.interface) !== undefined || [...(flags.vxlan ?? []), ...(flags.geneve ?? [])].length > 1)
+  )
     throw new UsageError('--kubernetes takes one --vxlan or one --geneve; install the chart again for another');
   claimStdout(flags);
   const plan: Plan = await loadLivePlan(flags, log);

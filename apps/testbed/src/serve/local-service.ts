@@ -52,7 +52,7 @@ export class LocalService extends Service {
   constructor(options: ServiceOptions) {
     super(options);
     this.leadership = new Leadership(options.ingresses.length);
-    this.fds = options.ingresses.flatMap((ingress) => (ingress.kind === 'tun' ? [ingress.fd] : []));
+    this.fds = options.ingresses.flatMap((ingress) => ('fd' in ingress ? [ingress.fd] : []));
   }
 
   protected get leaders(): NodeId[] {
@@ -98,7 +98,7 @@ export class LocalService extends Service {
     if (this.state === 'draining') return;
     for (let next = this.leadership.poll(); next !== undefined; next = this.leadership.poll()) {
       const own = this.options.ingresses[next.lane];
-      const ingress = own.kind === 'tun' ? { ...own, fd: FIRST_INHERITED_FD + this.fds.indexOf(own.fd) } : own;
+      const ingress = 'fd' in own ? { ...own, fd: FIRST_INHERITED_FD + this.fds.indexOf(own.fd) } : own;
       this.lead(next, ingress).catch(this.fail);
     }
   }

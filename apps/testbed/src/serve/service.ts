@@ -31,7 +31,7 @@ export interface Appointment {
 }
 
 export function nameOf(ingress: Ingress): string {
-  return `${ingress.kind} ${ingress.kind === 'tun' ? ingress.name : formatEndpoint(ingress)}`;
+  return `${ingress.kind} ${'fd' in ingress ? ingress.name : formatEndpoint(ingress)}`;
 }
 
 /** A running `snf serve`: it carries no packets itself, but keeps a controller at each ingress point. */

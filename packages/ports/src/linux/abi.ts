@@ -6,6 +6,7 @@ export const ARCHITECTURES: readonly string[] = ['x64', 'arm64'];
 export enum Family {
   ipv4 = 2,
   ipv6 = 10,
+  packet = 17,
 }
 
 export enum Level {
@@ -13,11 +14,20 @@ export enum Level {
   socket = 1,
   udp = 17,
   ipv6 = 41,
+  packet = 263,
 }
 
 export enum SocketOption {
   SO_SNDBUF = 7,
   SO_RCVBUF = 8,
+  SO_RCVBUFFORCE = 33,
+}
+
+export enum PacketOption {
+  PACKET_ADD_MEMBERSHIP = 1,
+  PACKET_STATISTICS = 6,
+  PACKET_AUXDATA = 8,
+  PACKET_IGNORE_OUTGOING = 23,
 }
 
 /** The protocols' options and types of control message, by their names in C. */
