@@ -175,6 +175,7 @@ describe('the language', () => {
       sctp(data('abcd') + data('abcd')),
     ],
     [`${SNORT2} dsize:1<>3;`, udp('abc'), udp('abcd')],
+    [`${SNORT3} isdataat:!0;`, udp(''), udp('a')],
     [`${SNORT3} dsize:!1;`, udp(''), udp('a')],
   ])('%s', (options, hit, miss) => {
     expect([hit, miss].map((frame) => run(rules(options), [frame]).sids)).toEqual([[1], []]);

@@ -1,7 +1,17 @@
 import { malformed, unsupported } from '../rules/skip.ts';
 import { ANY_BYTE } from './byte-sets.ts';
 import { Parser } from './parser.ts';
-import { type Anchor, addFirstBytes, type ByteSet, type Greed, type Look, type Node, writtenSize } from './syntax.ts';
+import {
+  type Anchor,
+  addFirstBytes,
+  type ByteSet,
+  beginsWithStart,
+  dependsOnEnd,
+  type Greed,
+  type Look,
+  type Node,
+  writtenSize,
+} from './syntax.ts';
 
 const MAX_NODES: number = 50_000;
 
@@ -133,6 +143,9 @@ interface Compiled {
  * once and compiled when first run, which most of a rule set's never are.
  */
 export class Regex {
+  readonly matchesOnlyAtStart: boolean;
+  /** Whether a match can be lost, as `a$` is, when more bytes follow. */
+  readonly dependsOnEnd: boolean;
   readonly usesStart: boolean;
   readonly usesLineStart: boolean;
   private readonly source: string;
@@ -146,8 +159,11 @@ export class Regex {
     this.flags = flags.replaceAll('G', 'U');
     this.keptGroup = keptGroup;
     const parser = new Parser(source);
-    if (writtenSize(parser.parse(this.flags)) > MAX_NODES) unsupported('pcre size');
+    const root = parser.parse(this.flags);
+    if (writtenSize(root) > MAX_NODES) unsupported('pcre size');
     if (keptGroup > parser.groups) malformed('the expression needs a capturing group');
+    this.matchesOnlyAtStart = flags.includes('A') || beginsWithStart(root);
+    this.dependsOnEnd = dependsOnEnd(root);
     this.usesStart = flags.includes('A') || parser.anchors.has('start');
     this.usesLineStart = parser.anchors.has('lineStart');
   }
@@ -166,7 +182,7 @@ export class Regex {
       program,
       registers,
       firstBytes: addFirstBytes(root, firstBytes) ? undefined : firstBytes,
-      matchesOnlyAtStart: this.flags.includes('A') || program[0].op === 'start',
+      matchesOnlyAtStart: this.matchesOnlyAtStart,
     };
   }
 }

@@ -69,3 +69,18 @@ export function writtenSize(node: Node): number {
   const copies = node.max === Number.POSITIVE_INFINITY ? node.min + 1 : node.max;
   return node.body.kind === 'byte' || copies === 0 ? 1 : 1 + copies * writtenSize(node.body);
 }
+
+export function beginsWithStart(node: Node): boolean {
+  if (node.kind === 'sequence') return node.items.length > 0 && beginsWithStart(node.items[0]);
+  if (node.kind === 'choice') return node.items.every(beginsWithStart);
+  if (node.kind === 'capture') return beginsWithStart(node.body);
+  return node.kind === 'anchor' && node.anchor === 'start';
+}
+
+/** Whether it tests what follows a match, or takes bytes that it never gives back. */
+export function dependsOnEnd(node: Node): boolean {
+  if (node.kind === 'anchor') return node.anchor !== 'start' && node.anchor !== 'lineStart';
+  if (node.kind === 'look' && node.look !== 'ahead') return true;
+  if (node.kind === 'repeat' && node.greed === 'possessive') return true;
+  return 'items' in node ? node.items.some(dependsOnEnd) : 'body' in node && dependsOnEnd(node.body);
+}

@@ -5,6 +5,8 @@ export type Option = readonly [name: string, value: string];
 
 const SURICATA_ONLY: RegExp =
   /\.|^(?:(?:starts|ends)with|bsize|dotprefix|flowint|xbits|hostbits|prefilter|app-layer-\w+|(?:dns|tls|ja3s?)_\w+|http_(?:user_agent|host|raw_host|server_body))$/;
+/** Snort 2 has four protocols. */
+const SURICATA_PROTOCOLS: RegExp = /^(?!(?:ip|tcp|udp|icmp)$)/i;
 const SNORT3_ONLY: RegExp =
   /^(?:service|rem|bufferlen|raw_data|http_(?:param|version|raw_request|raw_status|raw_body|true_ip))$/;
 /** Snort 3 has these only after a comma. */
@@ -39,6 +41,7 @@ export function dialectOf(header: readonly string[], options: readonly Option[],
     hasContent ||= name === 'content' || name === 'uricontent';
     endsWithModifier &&= !/^(?:content|pcre|bufferlen|isdataat|byte_\w+)$/.test(name);
   }
+  if (!isSnort3 && ofFile !== 'snort3' && SURICATA_PROTOCOLS.test(header[0])) return 'suricata';
   if (isOlder || endsWithModifier) return isSnort || isSnort3 ? 'snort2' : 'suricata';
   if (isSnort3 || ofFile === 'snort3') return 'snort3';
   return isSnort ? 'snort2' : 'suricata';

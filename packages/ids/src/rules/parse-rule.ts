@@ -87,6 +87,16 @@ function apply(name: string, value: string, draft: Draft): void {
   }
 }
 
+/** Snort inspects an empty payload too, where a rule that only asks for no data matches. */
+function testSizeOfPacket(rule: Rule): void {
+  const [{ buffer, steps }, other] = rule.inspections;
+  const limits = steps.map((step) => (step.kind === 'isdataat' && step.negated ? Number(step.at) : Number.NaN));
+  const maxBytes = Math.min(...limits);
+  if (buffer !== 'payload' || other !== undefined || rule.scope === 'stream' || Number.isNaN(maxBytes)) return;
+  rule.inspections.pop();
+  rule.packetTests.push((packet) => !packet.isFragment && packet.payloadLength <= maxBytes);
+}
+
 function finish({ rule, view, open }: Draft): Rule {
   const { inspections } = rule;
   if (view.buffer !== 'payload' && open === undefined && rule.dialect === 'suricata') {
@@ -103,6 +113,7 @@ function finish({ rule, view, open }: Draft): Rule {
     Infinity,
     ...inspections.filter(({ steps, absent }) => steps.length > 0 || absent !== undefined),
   );
+  if (rule.dialect !== 'suricata' && inspections.length > 0) testSizeOfPacket(rule);
   settleAppNeeds(rule);
   if (inspections.some(({ buffer }) => buffer !== 'payload' && !isAppBuffer(buffer))) {
     if (rule.scope === 'stream') malformed('it inspects a packet header, in a rule for streams only');
