@@ -15,6 +15,7 @@ import { type Context, type Packet, Protocol, TcpFlag, type Verdict } from '@snf
 import { BUFFERS } from './detect/buffers.ts';
 import { Inspector } from './detect/inspector.ts';
 import type { RuleSet } from './detect/rule-set.ts';
+import { hasKey, innerOf, OuterRound, shellOf } from './detect/tunnels.ts';
 import { type AppHook, listenerOf } from './flow/app-hook.ts';
 import { serverVotes } from './flow/roles.ts';
 import { FlowFlag, FlowState, peerOf, SIDES, type Side } from './flow/state.ts';
@@ -53,6 +54,7 @@ export class Engine {
     const { flow, inspector } = this;
     const side = ctx.direction === 'forward' ? 0 : 1;
     this.begin(ctx);
+    this.inspectOuters(ctx, packet, side);
     if (packet.isFragment) this.inspectFragment(ctx, packet, side);
     else if (packet.quoted === undefined) this.inspect(ctx, packet, side, Situation.notReassembled);
     else this.inspectOutsideFlow(ctx, packet, side, Situation.notReassembled);
@@ -99,7 +101,24 @@ export class Engine {
     this.inspectOutsideFlow(ctx, packet, side, Situation.notReassembled);
     if (this.flow.has(DECIDED)) return;
     for (const { datagram, isSound } of new Fragments(ctx, '').add(packet, side)) {
-      this.inspect(ctx, datagram, side, Situation.reassembled, isSound);
+      // A tunnel's fragments travel with the flow of the packet in them, if it is open.
+      const key = senderOf(ctx.flow, side);
+      const inner = hasKey(datagram, key) ? undefined : innerOf(datagram);
+      if (inner === undefined) this.inspect(ctx, datagram, side, Situation.reassembled, isSound);
+      else if (inner.isFragment || !hasKey(inner, key))
+        this.inspectOutsideFlow(ctx, inner, side, Situation.reassembled);
+      else this.inspect(ctx, inner, side, Situation.reassembled, isSound ? undefined : false);
+    }
+  }
+
+  /** A tunnel has no flow of its own, and to pass it is not to pass what it carries. */
+  private inspectOuters(ctx: Context, packet: Packet, side: Side): void {
+    const { inspector } = this;
+    for (let inner = packet, outer = packet.outer; outer !== undefined; inner = outer, outer = outer.outer) {
+      inspector.outer = new OuterRound(packet, !this.flow.sideHas(side, TcpSideFlag.seen));
+      this.inspectOutsideFlow(ctx, shellOf(outer, inner), side, Situation.notReassembled);
+      inspector.outer = undefined;
+      inspector.actions.passes = false;
     }
   }
 

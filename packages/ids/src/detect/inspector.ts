@@ -10,6 +10,7 @@ import { Candidates } from './candidates.ts';
 import { Matcher } from './matcher.ts';
 import type { Plan, RuleSet } from './rule-set.ts';
 import { StreamWindow } from './stream-window.ts';
+import type { OuterRound } from './tunnels.ts';
 
 /** Evaluates rules and carries out their actions. A round is `nominate…` calls, then `evaluate`. */
 export class Inspector {
@@ -18,6 +19,8 @@ export class Inspector {
   readonly actions: Actions;
   /** The receiver will ignore this packet, so it sets no flowbit and decides nothing for its flow. */
   isStray: boolean = false;
+  /** Set while the packet is a tunnel's outer one. */
+  outer: OuterRound | undefined = undefined;
   private readonly rules: RuleSet;
   private readonly flow: FlowState;
   private readonly candidates: Candidates;
@@ -43,6 +46,7 @@ export class Inspector {
 
   beginPacket(): void {
     this.isStray = false;
+    this.outer = undefined;
     this.actions.beginPacket();
     this.endRound();
   }
@@ -130,7 +134,7 @@ export class Inspector {
   private applies(ctx: Context, rule: Rule, packet: Datagram, situation: number): boolean {
     if ((rule.situation & ~situation) !== 0 || !rule.header.matches(packet)) return false;
     for (const test of rule.packetTests) if (!test(packet)) return false;
-    return this.actions.allows(ctx, rule);
+    return this.outer?.admits(rule) !== false && this.actions.allows(ctx, rule);
   }
 
   private matches(id: number, plan: Plan, packet: Datagram): boolean {
