@@ -3,6 +3,7 @@ import { availableParallelism, cpus, loadavg, tmpdir, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { benchChaos } from './chaos/main.ts';
 import { benchControllers } from './controllers.ts';
+import { benchIds } from './ids/main.ts';
 import { benchIdsCases } from './ids-cases.ts';
 import { benchLive } from './live.ts';
 import { cases as capture } from './micro/capture.ts';
@@ -48,6 +49,7 @@ const MICRO: Record<string, MicroCase[]> = {
 const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
   chaos: benchChaos,
   controllers: benchControllers,
+  ids: benchIds,
   'ids-cases': benchIdsCases,
   live: benchLive,
   micro: () => runMicro(MICRO),
