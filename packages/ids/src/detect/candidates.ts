@@ -17,6 +17,12 @@ export class Candidates implements Hits {
     this.ids[this.count++] = id;
   }
 
+  remove(id: number): void {
+    if (this.isListed[id] === 0) return;
+    this.isListed[id] = 0;
+    this.ids[this.ids.indexOf(id)] = this.ids[--this.count];
+  }
+
   sort(): void {
     if (this.count > 1) this.ids.subarray(0, this.count).sort();
   }

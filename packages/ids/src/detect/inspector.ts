@@ -1,21 +1,27 @@
 import type { Context } from '@snf/runtime';
 import { Actions } from '../act/actions.ts';
-import type { AppHook } from '../flow/app-hook.ts';
+import type { Ready } from '../app/judge.ts';
+import { AppLayer } from '../app/layer.ts';
+import { SETTLED } from '../app/parts.ts';
 import { FlowFlag, type FlowState, peerOf, type Side, SideFlag, scanAt } from '../flow/state.ts';
 import type { Stream } from '../flow/stream.ts';
-import type { Datagram, Rule } from '../rules/rule.ts';
+import { isAppBuffer } from '../rules/buffer-names.ts';
+import { type Datagram, type Rule, Situation } from '../rules/rule.ts';
 import { SCAN_STATE_WORDS, type Scanner } from '../scan/scanner.ts';
 import { packetBuffer } from './buffers.ts';
 import { Candidates } from './candidates.ts';
+import { Conditions } from './conditions.ts';
 import { Matcher } from './matcher.ts';
 import type { Plan, RuleSet } from './rule-set.ts';
 import { StreamWindow } from './stream-window.ts';
 import type { OuterRound } from './tunnels.ts';
 
+const DIRECTIONS: number = Situation.toServer | Situation.toClient;
+
 /** Evaluates rules and carries out their actions. A round is `nominate…` calls, then `evaluate`. */
 export class Inspector {
   /** The engine gives it the streams and datagrams. */
-  readonly app: AppHook | undefined = undefined;
+  readonly app: AppLayer;
   readonly actions: Actions;
   /** The receiver will ignore this packet, so it sets no flowbit and decides nothing for its flow. */
   isStray: boolean = false;
@@ -24,6 +30,7 @@ export class Inspector {
   private readonly rules: RuleSet;
   private readonly flow: FlowState;
   private readonly candidates: Candidates;
+  private readonly conditions: Conditions;
   private readonly matcher: Matcher = new Matcher();
   private readonly window: StreamWindow = new StreamWindow();
   private readonly freshScan: Int32Array = new Int32Array(SCAN_STATE_WORDS);
@@ -37,6 +44,11 @@ export class Inspector {
     this.rules = rules;
     this.flow = flow;
     this.actions = new Actions(flow);
+    this.app = new AppLayer(rules.app, flow, (ctx, sender, stream, situation) => {
+      this.actOnMessages(ctx, sender, situation, stream, 'all');
+      this.app.finish();
+    });
+    this.conditions = new Conditions(flow, this.app, this.actions);
     this.candidates = new Candidates(rules.plans.length);
   }
 
@@ -48,6 +60,7 @@ export class Inspector {
     this.isStray = false;
     this.outer = undefined;
     this.actions.beginPacket();
+    this.app.abandon();
     this.endRound();
   }
 
@@ -69,7 +82,9 @@ export class Inspector {
     rules.streamScanner.scan(chunk, flow.words, scanAt(side), candidates);
     if (rules.historyHeaders.length === 0) return;
     if (!flow.sideHas(side, SideFlag.historyDecided)) {
-      const isNeeded = rules.historyHeaders.some((header) => header.matches(sender));
+      const isNeeded =
+        rules.historyHeaders.some((header) => header.matches(sender)) ||
+        rules.serviceHeaders.some((header) => header.matches(sender, true));
       flow.setSide(side, SideFlag.historyDecided | (isNeeded ? SideFlag.keepsHistory : 0));
     }
     if (flow.sideHas(side, SideFlag.keepsHistory)) {
@@ -77,7 +92,8 @@ export class Inspector {
       window.open(ctx, side, chunk, flow.sideHas(side, SideFlag.startsMessage));
       for (let index = 0; index < candidates.count; index++) {
         const id = candidates.ids[index];
-        if (!rules.plans[id].isLiteral && rules.plans[id].rule.header.matches(sender)) window.noteTrigger(id);
+        const { isLiteral, rule } = rules.plans[id];
+        if (!isLiteral && rule.header.matches(sender, rule.services.length > 0)) window.noteTrigger(id);
       }
       window.addTriggered(candidates);
     }
@@ -85,23 +101,34 @@ export class Inspector {
     flow.setSide(peerOf(side), SideFlag.startsMessage);
   }
 
-  evaluate(ctx: Context, packet: Datagram, situation: number): void {
-    const { candidates, rules, flow } = this;
+  /** Rules that change flowbits, pass or drop come before the application's rules, and the others after. */
+  evaluate(ctx: Context, packet: Datagram, given: number): void {
+    const { candidates, rules, app, stream } = this;
+    const situation = app.hasTurned ? given ^ DIRECTIONS : given;
     const untriggered = rules.untriggered[packet.protocol];
     const { count, ids } = candidates;
+    let hasMessages = app.judge.ready.length > 0;
+    if (app.early.length > 0) this.evaluateEarly(ctx, packet, situation);
+    if (hasMessages) this.actOnMessages(ctx, packet, situation, stream, 'passes');
     candidates.sort();
     // Both lists ascend, so merging them gives the order of evaluation.
     for (let first = 0, second = 0; first < count || second < untriggered.length; ) {
-      if (this.actions.passes || flow.has(FlowFlag.passed | FlowFlag.passedInDoubt)) break;
       const takesFirst = second === untriggered.length || (first < count && ids[first] < untriggered[second]);
       const id = takesFirst ? ids[first++] : untriggered[second++];
+      if (hasMessages && id >= rules.firstPlain) {
+        this.actOnMessages(ctx, packet, situation, stream, 'all');
+        hasMessages = false;
+      }
+      if (this.hasPassed()) break;
       const plan = rules.plans[id];
+      if (plan.awaitsProtocol && !app.hasRecognised) continue;
       if (this.applies(ctx, plan.rule, packet, situation) && this.matches(id, plan, packet)) {
-        const stream = plan.inspectsStream ? this.stream : undefined;
-        this.actions.carryOut(ctx, plan.rule, packet, { situation, stream, isStray: this.isStray });
+        this.carryOut(ctx, plan.rule, packet, situation, plan.inspectsStream || plan.isOfProtocol ? stream : undefined);
       }
     }
+    if (hasMessages) this.actOnMessages(ctx, packet, situation, stream, 'all');
     if (this.windowSide !== undefined) this.window.close(ctx, this.windowSide);
+    app.finish();
     this.endRound();
   }
 
@@ -132,9 +159,71 @@ export class Inspector {
   }
 
   private applies(ctx: Context, rule: Rule, packet: Datagram, situation: number): boolean {
-    if ((rule.situation & ~situation) !== 0 || !rule.header.matches(packet)) return false;
-    for (const test of rule.packetTests) if (!test(packet)) return false;
-    return this.outer?.admits(rule) !== false && this.actions.allows(ctx, rule);
+    return this.conditions.hold(ctx, rule, packet, situation) && this.outer?.admits(rule) !== false;
+  }
+
+  private hasPassed(): boolean {
+    return this.actions.passes || this.flow.has(FlowFlag.passed | FlowFlag.passedInDoubt);
+  }
+
+  private carryOut(ctx: Context, rule: Rule, packet: Datagram, situation: number, stream: Stream | undefined): void {
+    const app = this.app.matchOf(ctx, this.conditions.sideOf(situation));
+    this.actions.carryOut(ctx, rule, packet, { situation, stream, isStray: this.isStray, app });
+  }
+
+  /** Shows the rules that ask for a protocol the bytes that came before it was known. */
+  private evaluateEarly(ctx: Context, packet: Datagram, given: number): void {
+    const { rules, app, matcher, conditions } = this;
+    for (const [side, bytes] of app.early) {
+      const isOwn = side === conditions.sideOf(given);
+      const sender = isOwn ? packet : app.packetOf(side);
+      const situation = isOwn ? given : given ^ DIRECTIONS;
+      const ids = new Set(rules.untriggered[packet.protocol]);
+      rules.streamScanner.scan(bytes, this.freshScan.fill(0), 0, ids);
+      for (const id of Int32Array.from(ids).sort()) {
+        const { rule, steps, inspectsStream, isOfProtocol } = rules.plans[id];
+        // Those whose ports fit have seen these bytes.
+        const isNew = isOfProtocol || (rule.services.length > 0 && !rule.header.matches(sender));
+        if (!inspectsStream || !isNew || this.hasPassed() || !conditions.hold(ctx, rule, sender, situation)) continue;
+        matcher.forget();
+        if (matcher.matches(steps, bytes, 0, bytes.length)) this.carryOut(ctx, rule, sender, situation, this.stream);
+      }
+    }
+  }
+
+  /** A pass rule goes before all others, unless its transaction follows another in this packet. */
+  private actOnMessages(
+    ctx: Context,
+    packet: Datagram,
+    given: number,
+    stream: Stream | undefined,
+    which: 'passes' | 'all',
+  ): void {
+    const { app, conditions } = this;
+    const isDue = ({ plan, subject }: Ready): boolean =>
+      which === 'all' || (plan.rule.action === 'pass' && subject.id === app.judge.firstId);
+    for (const ready of app.judge.ready) {
+      const { plan, mark, subject, side } = ready;
+      if (mark[1] === SETTLED || !isDue(ready) || this.hasPassed()) continue;
+      const isOwn = side === conditions.sideOf(given);
+      const sender = isOwn ? packet : app.packetOf(side);
+      const situation = isOwn ? given : given ^ DIRECTIONS;
+      if (!conditions.holdBesideHeader(ctx, plan.rule, sender, situation) || !this.hasHeaders(plan.rule, sender))
+        continue;
+      mark[1] = SETTLED;
+      const match = { protocol: subject.protocol, describe: () => subject.describe() };
+      this.actions.carryOut(ctx, plan.rule, sender, { situation, stream, app: match });
+    }
+  }
+
+  /** Whether the packet meets the rule's inspections of IP and transport headers. */
+  private hasHeaders({ inspections }: Rule, packet: Datagram): boolean {
+    return inspections.every(
+      (one) =>
+        one.buffer === 'payload' ||
+        isAppBuffer(one.buffer) ||
+        this.matcher.inspect(one, packetBuffer(one.buffer, packet)),
+    );
   }
 
   private matches(id: number, plan: Plan, packet: Datagram): boolean {
@@ -146,10 +235,9 @@ export class Inspector {
       return plan.isLiteral || matcher.matches(plan.steps, loose, 0, loose.length);
     }
     if (!this.hasPacket || plan.rule.scope === 'stream') return false;
-    for (const { buffer, steps } of plan.rule.inspections) {
-      if (buffer === 'payload' && plan.isLiteral) continue;
-      const bytes = packetBuffer(buffer, packet);
-      if (bytes === undefined || !matcher.matches(steps, bytes, 0, bytes.length)) return false;
+    for (const inspection of plan.rule.inspections) {
+      if (inspection.buffer === 'payload' && plan.isLiteral) continue;
+      if (!matcher.inspect(inspection, packetBuffer(inspection.buffer, packet))) return false;
     }
     return true;
   }

@@ -1,8 +1,10 @@
 import { Protocol } from '@snf/runtime';
+import { AppRules, isAppRule } from '../app/app-rules.ts';
+import { isWanted } from '../app/needs.ts';
 import type { RoleHeaders } from '../flow/roles.ts';
 import type { RescanNeeds } from '../flow/stream.ts';
 import type { Header } from '../rules/header.ts';
-import { type Content, type Rule, Situation, type Step } from '../rules/rule.ts';
+import { type Rule, Situation, type Step } from '../rules/rule.ts';
 import type { Literal } from '../scan/automaton.ts';
 import { Scanner } from '../scan/scanner.ts';
 
@@ -22,15 +24,25 @@ export interface Plan {
   readonly isAnchored: boolean;
   /** So closely that a window which starts anywhere would give chance matches. */
   readonly isPinned: boolean;
+  /** It asks for an application protocol, so its action holds for the flow. */
+  readonly isOfProtocol: boolean;
+  /** It is evaluated once for each direction, when that shows its protocol. */
+  readonly awaitsProtocol: boolean;
 }
 
 /** Rules in the order of their evaluation, indexed so that a packet meets few of them. A rule's id is its place. */
 export class RuleSet {
+  /** Those of the rules that inspect no application message. */
   readonly plans: readonly Plan[];
+  readonly app: AppRules;
+  /** The id of the first plan that only alerts. From there on, plans are evaluated after the application's rules. */
+  readonly firstPlain: number;
   readonly streamScanner: Scanner;
   readonly packetScanner: Scanner;
   /** Those of the rules that need a stream's earlier bytes. */
   readonly historyHeaders: readonly Header[];
+  /** Those among them whose ports do not count in a flow of the right service. */
+  readonly serviceHeaders: readonly Header[];
   readonly rescanNeeds: RescanNeeds;
   /** By IP protocol, the rules that no literal nominates. */
   readonly untriggered: readonly (readonly number[])[];
@@ -38,15 +50,20 @@ export class RuleSet {
   readonly dropsStreams: boolean;
 
   constructor(rules: readonly Rule[]) {
-    const plans = rules.toSorted(evaluationOrder).map(planOf);
+    const ordered = rules.toSorted(evaluationOrder);
+    const plans = ordered.filter((rule) => !isAppRule(rule)).map(planOf);
+    this.app = new AppRules(ordered);
+    this.firstPlain = plans.findLastIndex(({ rule }) => rule.action !== 'alert' || changesFlow(rule)) + 1;
     const triggers = plans.flatMap(triggerOf);
     const others = plans.flatMap((plan, id) => (plan.hasTrigger ? [] : [id]));
     this.plans = plans;
     const streamTriggers = triggers.filter(({ id }) => plans[id].inspectsStream);
     this.streamScanner = new Scanner(streamTriggers);
     this.packetScanner = new Scanner(triggers.filter(({ id }) => !plans[id].inspectsStream));
-    this.historyHeaders = [
-      ...new Set(plans.filter((plan) => plan.inspectsStream && !plan.isLiteral).map(({ rule }) => rule.header)),
+    const needHistory = plans.filter((plan) => plan.inspectsStream && !plan.isLiteral).map(({ rule }) => rule);
+    this.historyHeaders = [...new Set(needHistory.map(({ header }) => header))];
+    this.serviceHeaders = [
+      ...new Set(needHistory.flatMap(({ header, services }) => (services.length > 0 ? header : []))),
     ];
     this.rescanNeeds = {
       headBytes: streamTriggers.reduce((most, { bytes }) => Math.max(most, bytes.length - 1), 1),
@@ -63,16 +80,26 @@ export class RuleSet {
   }
 }
 
+function changesFlow({ bitChanges, counterChanges }: Rule): boolean {
+  return bitChanges.length + counterChanges.length > 0;
+}
+
 /** Rules that only change flowbits, then those that also test them, those that only test, and the rest. */
 function flowbitsRank({ bitChanges, bitTests }: Rule): number {
   if (bitChanges.length > 0) return bitTests.length > 0 ? 1 : 0;
   return bitTests.length > 0 ? 2 : 3;
 }
 
+/** Among equals in flowbits, those that change a `flowint` come first. */
+function counterRank({ counterChanges, flowTests }: Rule): number {
+  return counterChanges.length === 0 ? 2 : Math.min(1, flowTests.length);
+}
+
 function evaluationOrder(a: Rule, b: Rule): number {
   return (
     ACTION_ORDER.indexOf(a.action) - ACTION_ORDER.indexOf(b.action) ||
     flowbitsRank(a) - flowbitsRank(b) ||
+    counterRank(a) - counterRank(b) ||
     (a.priority ?? a.classPriority) - (b.priority ?? b.classPriority) ||
     a.sid - b.sid ||
     a.gid - b.gid
@@ -82,12 +109,15 @@ function evaluationOrder(a: Rule, b: Rule): number {
 /** Whether earlier bytes, or a late SYN, can change what the rule makes of bytes far behind them. */
 function needsRescan({ rule, inspectsStream, isLiteral }: Plan): boolean {
   const hasRole = (rule.situation & (Situation.toServer | Situation.toClient)) !== 0;
-  const usesBits = rule.bitChanges.length + rule.bitTests.length > 0;
+  const usesBits = changesFlow(rule) || rule.bitTests.length + rule.flowTests.length > 0;
   return inspectsStream && (!isLiteral || rule.action !== 'alert' || usesBits || hasRole);
 }
 
-function isWanted(step: Step): step is Content {
-  return step.kind === 'content' && !step.negated;
+/** Suricata's rules that need only the protocol detection. */
+function asksOnlyProtocol(rule: Rule): boolean {
+  const others = [rule.inspections, rule.packetTests, rule.bitTests, rule.flowTests, rule.counterChanges];
+  const hasState = (rule.situation & ~(Situation.toServer | Situation.toClient)) !== 0;
+  return rule.protocolTests.length > 0 && !hasState && others.every(({ length }) => length === 0);
 }
 
 function planOf(rule: Rule): Plan {
@@ -111,6 +141,8 @@ function planOf(rule: Rule): Plan {
     inspectsStream: rule.scope !== 'packet' && rule.header.coversProtocol(Protocol.tcp),
     isAnchored,
     isPinned,
+    isOfProtocol: rule.appProtocols !== undefined || rule.protocolTests.length > 0,
+    awaitsProtocol: asksOnlyProtocol(rule),
   };
 }
 

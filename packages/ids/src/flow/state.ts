@@ -1,9 +1,10 @@
-import { SIDES, type Side, TCP_STATE_WORDS, TcpState } from '@snf/protocols';
+import { SIDES, type Side, SideWord, TCP_STATE_WORDS, TcpSideFlag, TcpState } from '@snf/protocols';
 import type { Context, StateContext, Value } from '@snf/runtime';
 import { SCAN_STATE_WORDS } from '../scan/scanner.ts';
 
 export { peerOf, SIDES, type Side } from '@snf/protocols';
 
+/** The bits from `1 << 16` up hold the application protocol. */
 export enum FlowFlag {
   dropped = 1 << 8,
   passed = 1 << 9,
@@ -21,6 +22,7 @@ export enum SideFlag {
 
 export const HISTORY_KEYS: readonly string[] = ['history0', 'history1'];
 export const NOTES_KEY: string = 'notes';
+const START_KEYS: readonly string[] = ['start0', 'start1'];
 const BITS_KEY: string = 'bits';
 const FINGERPRINT: number = TCP_STATE_WORDS;
 const SCAN_FLAGS: number = SideFlag.historyDecided | SideFlag.keepsHistory | SideFlag.startsMessage;
@@ -37,7 +39,7 @@ export function scanAt(side: Side): number {
 export class FlowState extends TcpState {
   /** Whether the rules have changed since the flow's last call. */
   hasNewRules: boolean = false;
-  private readonly fingerprint: number;
+  readonly fingerprint: number;
 
   constructor(fingerprint: number) {
     super('', 1 + 2 * SCAN_STATE_WORDS);
@@ -54,8 +56,23 @@ export class FlowState extends TcpState {
   }
 
   override restart(ctx: StateContext): void {
-    for (const key of [...HISTORY_KEYS, BITS_KEY, NOTES_KEY]) ctx.delete(key);
+    for (const key of [...HISTORY_KEYS, ...START_KEYS, BITS_KEY, NOTES_KEY]) ctx.delete(key);
     super.restart(ctx);
+  }
+
+  /** The next sequence number less the first, so the SYN counts. NaN outside TCP. */
+  streamSize(ctx: Context, side: Side): number {
+    if (!this.sideHas(side, TcpSideFlag.tracked)) return Number.NaN;
+    return (this.word(side, SideWord.nextSeq) - this.startOf(ctx, side) + 1) >>> 0;
+  }
+
+  /** Call it before a gap, after which the words no longer tell where the stream began. */
+  keepStart(ctx: Context, side: Side): void {
+    ctx.put(START_KEYS[side], this.startOf(ctx, side));
+  }
+
+  private startOf(ctx: Context, side: Side): number {
+    return (ctx.get(START_KEYS[side]) as number | undefined) ?? this.word(side, SideWord.unseenBefore);
   }
 
   /** Nothing will match across this point of the stream. */

@@ -123,7 +123,9 @@ export class Stream implements StreamConsumer, Skimmer {
 
   skip(lostBytes: number): void {
     this.flow.forgetStream(this.ctx, this.side);
-    if (!this.flow.has(FlowFlag.dropped | FlowFlag.passed)) this.parsing?.hook.gap(this.ctx, this.side, lostBytes);
+    if (this.flow.has(FlowFlag.dropped | FlowFlag.passed)) return;
+    this.flow.keepStart(this.ctx, this.side);
+    this.parsing?.hook.gap(this.ctx, this.side, lostBytes);
   }
 
   restart(): void {

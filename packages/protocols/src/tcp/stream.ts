@@ -193,7 +193,7 @@ export class TcpStream {
   private skipTo(seq: number): void {
     const lostBytes = distance(this.next, seq);
     this.lane.clear(TcpSideFlag.guessedStart);
-    this.lane.jump(seq);
     this.consumer.skip(lostBytes);
+    this.lane.jump(seq);
   }
 }
