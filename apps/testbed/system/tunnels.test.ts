@@ -1,7 +1,10 @@
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildIpPacket } from '@snf/packet';
 import { describe, expect, it } from 'vitest';
 import { LINKS, TUNNELS, wrap } from '../../../packages/packet/test/tunnels.ts';
+import { vxlan } from '../../../packages/ports/test/support/tunnel.ts';
+import { jsonLines, startService, until } from '../test/support/service.ts';
 import { scratch, snf } from '../test/support/snf.ts';
 import { captureOf, expectToGive, handshake, IP_AT, runCase, segment } from './support/cases.ts';
 import { BAD_CHECKSUM, CHECKSUM_FIELDS, dissect } from './support/tshark.ts';
@@ -74,4 +77,24 @@ describe('edited tunnels', () => {
     const { status, stdout, stderr } = await snf(['check', 'in.pcap', '--nf', './editor.js'], { cwd });
     expect(status, stdout + stderr).toBe(0);
   });
+});
+
+it('a service opens tunnels as its chain asks, also after each reload', async () => {
+  const source = (insideTunnels: boolean) =>
+    `export default { name: 'spy', insideTunnels: ${insideTunnels}, processPacket: (packet, ctx) => ctx.emit([packet.protocol, ctx.tenant]) };`;
+  const cwd = scratch({ 'spy.js': source(true) });
+  const { child, peer, logged } = await startService(cwd, ['--nf', './spy.js', '--events', 'events.jsonl']);
+  const frame = wrap(buildIpPacket({ src: '10.0.0.1', dst: '10.0.0.2' }), ['greWithAll']);
+  for (const [round, isInside] of [true, false, true].entries()) {
+    if (round > 0) {
+      writeFileSync(join(cwd, 'spy.js'), source(isInside));
+      child.kill('SIGHUP');
+      await logged('reloaded', round);
+    }
+    peer.socket.send(vxlan(3, frame), peer.port, '127.0.0.1');
+    const events = () => jsonLines(readFileSync(join(cwd, 'events.jsonl'), 'utf8'));
+    await until(() => expect(events()[round]?.data).toEqual([isInside ? 17 : 47, '3']));
+  }
+  child.kill('SIGTERM');
+  await logged('stopped');
 });

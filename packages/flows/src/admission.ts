@@ -135,6 +135,7 @@ export class Admission {
 
     const segment = this.segmentOf(packet);
     const vlanKey = packet.isFragment ? probe[ProbeAt.vlanKey] : packet.vlanKey | 0;
+    this.vlans?.enter(packet.isFragment ? probe[ProbeAt.networkKey] : packet.networkKey);
     const known = this.find(tenant | 0, vlanKey, segment);
     const match = known !== NONE ? known : this.opener.open(probe, tenant | 0, vlanKey, this.latestUs, timeUs);
     if (match < 0) return match;
@@ -232,6 +233,7 @@ export class Admission {
     if (!Number.isFinite(nowUs)) throw new RangeError(`nowUs must be a finite number, not ${nowUs}`);
     if (slot >>> 0 !== slot || slot >= Math.max(MIN_RESTORABLE_SLOTS, 2 * maxFlows)) return false;
     if (!this.bound.read(binding, at, this.opener.stageIds)) return false;
+    this.vlans?.enter(0);
     if (!this.opener.restore(slot, this.bound, Math.max(this.latestUs, nowUs), nowUs)) return false;
     this.advance(nowUs);
     return true;

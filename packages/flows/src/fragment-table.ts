@@ -96,6 +96,7 @@ export class FragmentTable {
     const packet = (looksInside && peekIntoFragment(fragment)) || fragment;
     readProbe(packet, probe);
     probe[ProbeAt.vlanKey] = packet.vlanKey;
+    probe[ProbeAt.networkKey] = packet.networkKey;
   }
 
   /** Picks between the datagram that had this id, if any, and the one that was foreseen. */

@@ -12,7 +12,8 @@ export enum ProbeAt {
   traits = 10,
   /** Only of a fragment, which may belong to the flow of the packet in its tunnel. */
   vlanKey = 11,
-  words = 12,
+  networkKey = 12,
+  words = 13,
 }
 
 export enum Trait {

@@ -48,4 +48,6 @@ export enum EtherType {
   mplsMulticast = 0x8848,
   pppoeSession = 0x8864,
   vnTag = 0x8926,
+  /** IEEE 802.1BR's successor of it. */
+  eTag = 0x893f,
 }

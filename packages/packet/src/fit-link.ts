@@ -2,7 +2,7 @@ import { viewOf } from './bytes.ts';
 import { EtherType } from './constants.ts';
 import { Offset } from './layout.ts';
 import { LinkType } from './link-types.ts';
-import { Link } from './parse-link.ts';
+import { Link, tagBytes } from './parse-link.ts';
 
 enum Ppp {
   ipv4 = 0x21,
@@ -87,8 +87,7 @@ function fitEtherType(fitting: Fitting, typeAt: number, at: number, mayBeLength:
   if (type === EtherType.ipv4 || type === EtherType.ipv6) view.setUint16(typeAt, etherTypeOf(fitting));
   else if (type === EtherType.mpls || type === EtherType.mplsMulticast) fitMpls(fitting);
   else if (type === EtherType.pppoeSession) fitPppoe(fitting, at);
-  else if (type === EtherType.vnTag) fitEtherType(fitting, at + 4, at + 6);
-  else if (type > Link.max8023Length) fitEtherType(fitting, at + 2, at + 4);
+  else if (type > Link.max8023Length) fitEtherType(fitting, at + tagBytes(type), at + tagBytes(type) + 2);
   else {
     if (mayBeLength && fitting.endAt - at > Link.max8023Length) fitting.overflowAt = typeAt;
     else if (mayBeLength) view.setUint16(typeAt, fitting.endAt - at);

@@ -14,6 +14,6 @@ export { isSupportedLinkType, linkTypeName } from './link-types.ts';
 export { peekIntoFragment } from './open-tunnels.ts';
 export { PacketView } from './packet-view.ts';
 export { isCapturedInPart } from './parse-frame.ts';
-export { isTunnelKey, MAX_TUNNEL_DEPTH } from './tunnel-layers.ts';
+export { anyVlanOf, isTunnelKey, MAX_TUNNEL_DEPTH } from './tunnel-layers.ts';
 export { TunnelResult, TunnelView } from './tunnel-view.ts';
 export type { MadeFrame, ReplyFields } from './types.ts';

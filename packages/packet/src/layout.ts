@@ -61,6 +61,8 @@ export class Layout {
   outerVlanId: number = 0;
   /** All VLAN ids of the frame, and its tunnels' VNIs and keys, as one int32, or 0. Exact for two tags or one VNI. */
   vlanKey: number = 0;
+  /** The same without the VLAN ids. */
+  networkKey: number = 0;
   /** How many tunnels were opened. All else describes the innermost packet, but for the frame, link type and FCS. */
   depth: number = 0;
   /** What follows the MPLS labels, if the link header ends in those. */
@@ -107,6 +109,7 @@ export class Layout {
     this.version = 4;
     this.outerVlanId = 0;
     this.vlanKey = 0;
+    this.networkKey = 0;
     this.depth = 0;
     this.labelsEndAt = Offset.absent;
     this.fragmentHeaderAt = Offset.absent;

@@ -34,12 +34,13 @@ export function parseFrame(packet: Layout, linkType: number, capturedLength: num
 
 /** Parses the IP packet again after its bytes have changed. False if it has lost its header or has another length. */
 export function parseIpAgain(packet: Layout): boolean {
-  const { linkType, version, outerVlanId, vlanKey, depth, fcsAt, ipBytes, capturedEndAt } = packet;
+  const { linkType, version, outerVlanId, vlanKey, networkKey, depth, fcsAt, ipBytes, capturedEndAt } = packet;
   packet.clear();
   packet.linkType = linkType;
   packet.version = version;
   packet.outerVlanId = outerVlanId;
   packet.vlanKey = vlanKey;
+  packet.networkKey = networkKey;
   packet.depth = depth;
   packet.fcsAt = fcsAt;
   const isSame =

@@ -132,9 +132,10 @@ export function parseEtherType(packet: Layout, firstType: number, firstAt: numbe
         at += 4;
         break;
       case EtherType.vnTag:
-        if (at + 6 > endAt) return ParseResult.malformed;
-        type = view.getUint16(at + 4);
-        at += 6;
+      case EtherType.eTag:
+        at += tagBytes(type) + 2;
+        if (at > endAt) return ParseResult.malformed;
+        type = view.getUint16(at - 2);
         break;
       default:
         if (type > Link.max8023Length || at + 8 > endAt || !isSnapWithEtherType(view, at)) return ParseResult.nonIp;
@@ -142,6 +143,11 @@ export function parseEtherType(packet: Layout, firstType: number, firstAt: numbe
         at += 8;
     }
   }
+}
+
+/** What lies between a tag's own type and the next. */
+export function tagBytes(type: number): number {
+  return type === EtherType.vnTag ? 4 : type === EtherType.eTag ? 6 : 2;
 }
 
 /** LLC's SNAP header, with the organisation code of RFC 1042 or of 802.1H. */

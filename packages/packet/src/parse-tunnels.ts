@@ -35,7 +35,7 @@ export function parseThroughTunnels(packet: Layout, linkType: number, capturedLe
       result = enterPseudowire(packet, endAt, capturedEndAt);
     } else if (result === ParseResult.ip && header.read(packet)) result = enter(packet, capturedEndAt);
     else break;
-    const mayBePseudowire = result !== ParseResult.ip && packet.labelsEndAt !== Offset.absent && !isPseudowire;
+    const mayBePseudowire = result !== ParseResult.ip && packet.labelsEndAt !== Offset.absent;
     if ((result !== ParseResult.ip && !mayBePseudowire) || header.innerAt - packet.frameAt > 0xffff) {
       return parseThroughTunnels(packet, linkType, capturedLength, soundDepth);
     }
@@ -55,6 +55,7 @@ export function parseThroughTunnels(packet: Layout, linkType: number, capturedLe
   packet.linkType = linkType;
   packet.outerVlanId = outerVlanId;
   packet.vlanKey = networkKey === 0 ? vlanKey : vlanKey === 0 ? networkKey : keyWithin(~networkKey, vlanKey, true);
+  packet.networkKey = networkKey;
   packet.fcsAt = fcsAt;
   const headersEndAt = isEchoRequest(packet) ? packet.capturedEndAt : packet.headersEndAt;
   packet.headerLength = (fcsAt === Offset.absent ? headersEndAt : fcsAt + 4) - packet.frameAt;
@@ -88,7 +89,8 @@ function enterPseudowire(packet: Layout, endAt: number, capturedEndAt: number): 
   header.network = -1;
   header.innerAt = at;
   const result = enter(packet, capturedEndAt);
-  if (result === ParseResult.ip || packet.view.getUint8(at) >> 4 !== 0) return result;
+  const isFrame = result === ParseResult.ip || packet.labelsEndAt !== Offset.absent;
+  if (isFrame || packet.view.getUint8(at) >> 4 !== 0) return result;
   header.innerAt += CONTROL_WORD_BYTES;
   return enter(packet, capturedEndAt);
 }

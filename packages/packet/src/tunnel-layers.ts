@@ -39,6 +39,11 @@ export enum NetworkKey {
   hashed = 0x1000_0000,
 }
 
+/** A key that no packet has, for all VLANs of the network with this `networkKey`. */
+export function anyVlanOf(networkKey: number): number {
+  return networkKey === 0 ? NetworkKey.tunnel : networkKey | NetworkKey.exact | NetworkKey.hashed;
+}
+
 /** Whether a packet's `vlanKey` stands for a VNI or a GRE key. */
 export function isTunnelKey(vlanKey: number): boolean {
   return vlanKey > NetworkKey.tunnel;

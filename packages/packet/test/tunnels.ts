@@ -78,6 +78,8 @@ export const LINKS: Record<string, (ip: Uint8Array, way: Way) => Buffer> = {
   ethernet: (ip, way) => ethernet(ip, { back: way.back }),
   vnTag: (ip, way) => join(macs(way), hex('8926 00010002 8100 0005'), typeOf(ip), ip),
   controlWord: (ip, way) => join(macs(way), u16(0x8847), label, u32(0), ethernet(ip, way)),
+  eTag: (ip, way) => join(macs(way), hex('893f 000100020003'), typeOf(ip), ip),
+  twoPseudowires: (ip, way) => join(macs(way), u16(0x8847), label, u32(0), LINKS.controlWord(ip, way)),
   ...Object.fromEntries(
     ['00', '44', '60', 'a2'].map((first) => [
       `pseudowire${first}`,

@@ -60,6 +60,12 @@ describe('flows in tunnels', () => {
     }
   });
 
+  it.each([0, 5])('join a reply on another VLAN than %i, within their own VNI', (vlan) => {
+    const ways = [{ vlan }, { vlan: 6, id: 8 }, { vlan: 0, id: 9 }, { vlan: 5 - vlan }];
+    const frames = ways.map((way, index) => wrap(index === 0 ? ask : answer, ['vxlan'], way));
+    expect(seen(frames).map((line) => line[0])).toEqual(['1', '1', '1', '2']);
+  });
+
   it('get their rejections back through the tunnel', () => {
     const run = testNf(defineNf({ name: 'no', insideTunnels: true, processPacket: () => 'reject' }));
     const [{ packet }] = run.send(wrap(ask, ['vxlan'])).sent;
