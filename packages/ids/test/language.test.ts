@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Matcher } from '../src/detect/matcher.ts';
 import { loadRules } from '../src/rules/load.ts';
-import { bytesOf, rules, run, udp } from './support.ts';
+import { bytesOf, client, HANDSHAKE, rules, run, server, udp } from './support.ts';
 
 const SNORT2 = 'metadata:service http;';
 const SNORT3 = 'service:http;';
@@ -72,6 +72,7 @@ const SEARCHES = [
   ['http.referer; absent;', 'http.referer', undefined, 'a'],
   ['http.referer; absent:or_else; content:!"a";', 'http.referer', undefined, 'a'],
   ['tls.subject:"CN=a";', 'tls.cert_subject', 'O=b, CN=a', 'CN=b'],
+  ['ja3.hash; content:"Ab";', 'ja3.hash', 'ab', 'ac'],
   ['fileext:"PDF";', 'file.name', 'a.pdf', 'apdf'],
   ['filename:!"a";', 'file.name', 'b', 'bA'],
   ['filestore;', 'file.name', 'a', undefined],
@@ -174,6 +175,7 @@ describe('the language', () => {
       sctp(`${data('abcd')}\x06\0\0\x04`),
       sctp(data('abcd') + data('abcd')),
     ],
+    ['sctp.chunk_data; content:"efgh"; bsize:4;', sctp(data('abcd') + data('efgh')), sctp(data('abcd'))],
     [`${SNORT2} dsize:1<>3;`, udp('abc'), udp('abcd')],
     [`${SNORT3} isdataat:!0;`, udp(''), udp('a')],
     [`${SNORT3} dsize:!1;`, udp(''), udp('a')],
@@ -230,6 +232,18 @@ describe('dialects', () => {
     const dialectAmong = (...others) => load(rules('content:"a";', ...others)).rules[0].dialect;
     expect(dialectAmong('content:"a",nocase;')).toBe('snort3');
     expect(dialectAmong('content:"a",nocase;', 'content:"a"; endswith;')).toBe('suricata');
+  });
+
+  it("let Snort's isdataat measure a message of a stream", () => {
+    const frames = [
+      ...HANDSHAKE,
+      client(0, 'hello'),
+      server(0, 'hi', 5),
+      client(5, 'ab'),
+      server(2, 'hi', 7),
+      client(7, 'abc'),
+    ];
+    expect(run(rules(`${SNORT3} isdataat:!2; content:"a";`), frames).sids).toEqual([1]);
   });
 
   it("give Snort's classes their priorities, and its rules its ports", () => {

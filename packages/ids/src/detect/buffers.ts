@@ -1,8 +1,9 @@
 import { Protocol } from '@snf/runtime';
 import { isAppBuffer } from '../rules/buffer-names.ts';
-import type { BufferName, Datagram } from '../rules/rule.ts';
+import type { Datagram, Inspection } from '../rules/rule.ts';
 import { addressBytes, ipv4Header, payloadOf, transportHeader, wireHeader } from './headers.ts';
-import { isSctp } from './sctp.ts';
+import type { Matcher } from './matcher.ts';
+import { isSctp, sctpUserData } from './sctp.ts';
 
 export type PacketBufferName =
   | 'payload'
@@ -13,6 +14,7 @@ export type PacketBufferName =
   | 'icmpv6.hdr'
   | 'ipv6.hdr'
   | 'sctp.hdr'
+  | 'sctp.chunk_data'
   | 'ip.src'
   | 'ip.dst';
 
@@ -21,6 +23,8 @@ interface BufferKind {
   readonly keywords: readonly string[];
   /** Undefined when the packet has no such buffer. */
   read(packet: Datagram): Uint8Array | undefined;
+  /** Given if a packet can have several, of which `read` gives the first. */
+  readAll?(packet: Datagram): Uint8Array[];
 }
 
 function headerBuffer(keyword: string, protocol: number): BufferKind {
@@ -40,11 +44,20 @@ export const BUFFERS: Readonly<Record<PacketBufferName, BufferKind>> = {
   'icmpv6.hdr': headerBuffer('icmpv6.hdr', Protocol.icmpv6),
   'ipv6.hdr': { keywords: ['ipv6.hdr'], read: (packet) => (packet.ipVersion === 6 ? wireHeader(packet) : undefined) },
   'sctp.hdr': { keywords: ['sctp.hdr'], read: (packet) => (isSctp(packet) ? packet.ipPayload : undefined) },
+  'sctp.chunk_data': {
+    keywords: ['sctp.chunk_data'],
+    read: (packet) => sctpUserData(packet)[0],
+    readAll: sctpUserData,
+  },
   'ip.src': { keywords: ['ip.src'], read: (packet) => addressBytes(packet.srcAddress) },
   'ip.dst': { keywords: ['ip.dst'], read: (packet) => addressBytes(packet.dstAddress) },
 };
 
-/** Undefined when the packet has no such buffer, as for all those of applications. */
-export function packetBuffer(name: BufferName, packet: Datagram): Uint8Array | undefined {
-  return isAppBuffer(name) ? undefined : BUFFERS[name].read(packet);
+/** Runs an inspection on the packet's buffer. A packet has none of an application's. */
+export function inspectPacket(matcher: Matcher, inspection: Inspection, packet: Datagram): boolean {
+  const { buffer } = inspection;
+  if (isAppBuffer(buffer)) return false;
+  const all = BUFFERS[buffer].readAll?.(packet);
+  if (all === undefined || all.length === 0) return matcher.inspect(inspection, BUFFERS[buffer].read(packet));
+  return all.some((bytes) => matcher.inspect(inspection, bytes));
 }

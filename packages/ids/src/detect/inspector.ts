@@ -8,7 +8,7 @@ import type { Stream } from '../flow/stream.ts';
 import { isAppBuffer } from '../rules/buffer-names.ts';
 import { type Datagram, type Rule, Situation } from '../rules/rule.ts';
 import { SCAN_STATE_WORDS, type Scanner } from '../scan/scanner.ts';
-import { packetBuffer } from './buffers.ts';
+import { inspectPacket } from './buffers.ts';
 import { Candidates } from './candidates.ts';
 import { Conditions } from './conditions.ts';
 import { Matcher } from './matcher.ts';
@@ -219,10 +219,7 @@ export class Inspector {
   /** Whether the packet meets the rule's inspections of IP and transport headers. */
   private hasHeaders({ inspections }: Rule, packet: Datagram): boolean {
     return inspections.every(
-      (one) =>
-        one.buffer === 'payload' ||
-        isAppBuffer(one.buffer) ||
-        this.matcher.inspect(one, packetBuffer(one.buffer, packet)),
+      (one) => one.buffer === 'payload' || isAppBuffer(one.buffer) || inspectPacket(this.matcher, one, packet),
     );
   }
 
@@ -237,7 +234,7 @@ export class Inspector {
     if (!this.hasPacket || plan.rule.scope === 'stream') return false;
     for (const inspection of plan.rule.inspections) {
       if (inspection.buffer === 'payload' && plan.isLiteral) continue;
-      if (!matcher.inspect(inspection, packetBuffer(inspection.buffer, packet))) return false;
+      if (!inspectPacket(matcher, inspection, packet)) return false;
     }
     return true;
   }

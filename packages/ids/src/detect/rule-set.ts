@@ -126,7 +126,8 @@ function planOf(rule: Rule): Plan {
   const fromStart = steps.filter((step) => !step.relative || step === first);
   const isPinned = fromStart.some((step) => {
     if (step.kind === 'content') return step.span !== undefined;
-    return step.kind === 'pcre' ? step.regex.usesStart : step.kind !== 'isdataat';
+    if (step.kind === 'pcre') return step.regex.usesStart;
+    return step.kind === 'isdataat' ? step.negated : step.kind !== 'rewind';
   });
   const isAnchored =
     isPinned ||

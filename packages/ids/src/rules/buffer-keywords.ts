@@ -92,7 +92,7 @@ export const BUFFER_KEYWORDS: Readonly<Record<string, Keyword>> = {
   uricontent: search('http.uri'),
   'tls.subject': search('tls.cert_subject'),
   'tls.issuerdn': search('tls.cert_issuer'),
-  'tls.fingerprint': search('tls.cert_fingerprint'),
+  'tls.fingerprint': search('tls.cert_fingerprint', { nocase: true }),
   filename: search('file.name', { nocase: true }),
   fileext: search('file.name', { nocase: true, suffixAfter: '.' }),
   // No file is stored, but as in Suricata the rule needs one.

@@ -30,6 +30,9 @@ const FLAG_BUFFERS: Readonly<Record<string, AppBufferName>> = {
   ...{ Y: 'http.stat_msg', V: 'http.user_agent', W: 'http.host', Z: 'http.host.raw' },
 };
 
+/** Their case means nothing, so Suricata corrects that of a content. */
+const HEX_BUFFERS: ReadonlySet<string> = new Set(['tls.cert_fingerprint', 'tls.cert_serial', 'ja3.hash', 'ja3s.hash']);
+
 function contentBytes(text: string): Uint8Array {
   const plain = text.replace(
     /\\(.?)|\|([^|]*)(\|?)/gs,
@@ -105,7 +108,10 @@ function content(value: string, draft: Draft): void {
   const [negated, text] = negation(value);
   const endAt = text.startsWith('"') ? unescapedIndex(text, '"', 1) : -1;
   if (endAt < 0) malformed('the pattern needs double quotes');
-  addSearch(draft, contentOf(text.slice(1, endAt), negated));
+  addSearch(
+    draft,
+    contentOf(text.slice(1, endAt), negated, HEX_BUFFERS.has(draft.view.buffer) && draft.view.transforms.length === 0),
+  );
   if (endAt === text.length - 1) return;
   // Snort 3 lists the modifiers after commas.
   const [stray, ...modifiers] = commaList(text.slice(endAt + 1));
