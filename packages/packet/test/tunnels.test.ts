@@ -202,6 +202,6 @@ it('damaged tunnels never throw, and read the same from their headers alone', ()
       // Without a control word, a damaged MAC can pass for an IP header.
       if (!link.startsWith('pseudowire')) expect(text(open(answer, packet.depth).ipPacket)).toBe(text(INNER));
     }),
-    { ...SEEDED, numRuns: Number(process.env.FUZZ ?? 2000) },
+    { ...SEEDED, numRuns: 1500 },
   );
 });

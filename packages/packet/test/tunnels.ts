@@ -1,7 +1,7 @@
 // Each wrapper puts an IP packet into a tunnel, and gives the outer IP packet. `way.back` turns the tunnel around.
 import { buildIpPacket } from '../src/index.ts';
 
-export const hex = (text: string) => Buffer.from(text.replaceAll(' ', ''), 'hex');
+const hex = (text: string) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 const join = (...parts: Uint8Array[]) => Buffer.concat(parts);
 const u16 = (value: number) => Buffer.of(value >> 8, value);
 const u32 = (value: number) => join(u16(value >>> 16), u16(value));
@@ -21,7 +21,7 @@ const macs = (way: Way, first = '02') => {
   return join(...(way.back ? ends.reverse() : ends));
 };
 
-export const ethernet = (ip: Uint8Array, way: Way = {}, first = '02') =>
+const ethernet = (ip: Uint8Array, way: Way = {}, first = '02') =>
   join(macs(way, first), way.vlan ? join(u16(0x8100), u16(way.vlan)) : hex(''), typeOf(ip), ip);
 
 function outer(way: Way, protocol: number, payload: Uint8Array, dstPort?: number) {
