@@ -222,10 +222,9 @@ export class Engine {
   private takeChunk(ctx: Context, sender: Datagram, stream: Stream, chunk: Uint8Array, situation: number): void {
     const { parsing } = this;
     stream.beginChunk(chunk.length);
+    parsing?.dialogue.noteChunk(stream.side, chunk, this.streams[peerOf(stream.side)].moment);
+    parsing?.hook.chunk(ctx, sender, stream, chunk, situation);
     this.inspector.nominateChunk(ctx, sender, stream, chunk);
-    if (parsing === undefined) return;
-    parsing.dialogue.noteChunk(stream.side, chunk, this.streams[peerOf(stream.side)].moment);
-    parsing.hook.chunk(ctx, sender, stream, chunk, situation);
   }
 
   /** The stream went on without these bytes. */

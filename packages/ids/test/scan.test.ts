@@ -53,7 +53,7 @@ describe('the scanner', () => {
   it('finds what a naive search does under any chunking', () => {
     fc.assert(
       fc.property(cases, ({ words, text, sizes }) => {
-        expectNaiveHits([new Scanner(literalsOf(words))], words, text, sizes);
+        expectNaiveHits([new Scanner(literalsOf(words), 0)], words, text, sizes);
       }),
       { numRuns: 400 },
     );
@@ -62,10 +62,10 @@ describe('the scanner', () => {
   it('does so without WebAssembly, also when it takes over a stream', () => {
     fc.assert(
       fc.property(cases, ({ words, text, sizes }) => {
-        const tuned = new Scanner(literalsOf(words));
+        const tuned = new Scanner(literalsOf(words), 0);
         vi.stubGlobal('WebAssembly', undefined);
         expect(prefilterOf(literalsOf(words), false)).toBeUndefined();
-        const plain = new Scanner(literalsOf(words));
+        const plain = new Scanner(literalsOf(words), 0);
         vi.unstubAllGlobals();
         expectNaiveHits([tuned, plain], words, text, sizes);
       }),
@@ -74,7 +74,7 @@ describe('the scanner', () => {
 
   it('finds a literal at the end of a chunk about as long as the prefilter holds', () => {
     const words = [{ text: 'needle in hay', nocase: false }];
-    const scanner = new Scanner(literalsOf(words));
+    const scanner = new Scanner(literalsOf(words), 0);
     const blockBytes = prefilterOf([], false).text.length;
     for (let at = blockBytes - 20; at <= blockBytes; at++) {
       expectNaiveHits([scanner], words, `...${'.'.repeat(at)}${words[0].text}`, [3]);
@@ -86,7 +86,7 @@ describe('the scanner', () => {
     const words = ['a', ...texts].map((text) => ({ text, nocase: false }));
     const text = texts.map((one) => 'a'.repeat(3000) + one).join('');
     const sizes = texts.map((one, index) => 3000 + one.length - (index === 0 ? 3 : 0));
-    expectNaiveHits([new Scanner(literalsOf(words))], words, text, sizes);
+    expectNaiveHits([new Scanner(literalsOf(words), 0)], words, text, sizes);
   });
 });
 

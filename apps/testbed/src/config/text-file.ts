@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import iconv from 'iconv-lite';
 import { chardet, type DetectOptions } from 'jschardet';
@@ -36,7 +37,9 @@ function readBounded(path: string): Buffer {
 /** A text file in UTF-8, UTF-16 or Latin-1, without its byte order mark. */
 export function readTextFile(path: string): string {
   const bytes = readBounded(path);
-  const text = iconv.decode(bytes, chardet.detect(bytes, DETECTION).encoding ?? LATIN_1);
+  // Detection takes most of a second for a large rule set. UTF-16 without a mark can pass for UTF-8, but has zeros.
+  const encoding = isUtf8(bytes) && !bytes.includes(0) ? 'utf-8' : chardet.detect(bytes, DETECTION).encoding;
+  const text = iconv.decode(bytes, encoding ?? LATIN_1);
   // A file that was saved as UTF-8, and then added to in Latin-1, still begins with the mark.
   return text.replace(/^ï»¿/, '');
 }

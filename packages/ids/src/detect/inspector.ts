@@ -3,20 +3,18 @@ import { Actions } from '../act/actions.ts';
 import type { Ready } from '../app/judge.ts';
 import { AppLayer } from '../app/layer.ts';
 import { SETTLED } from '../app/parts.ts';
-import { FlowFlag, type FlowState, peerOf, type Side, SideFlag, scanAt } from '../flow/state.ts';
+import { FlowFlag, type FlowState } from '../flow/state.ts';
 import type { Stream } from '../flow/stream.ts';
 import { isAppBuffer } from '../rules/buffer-names.ts';
-import { type Datagram, type Rule, Situation } from '../rules/rule.ts';
-import { SCAN_STATE_WORDS, type Scanner } from '../scan/scanner.ts';
+import type { Datagram, Rule } from '../rules/rule.ts';
+import { EITHER_ROLE } from '../scan/groups.ts';
+import { StreamScan } from '../scan/stream-scan.ts';
 import { inspectPacket } from './buffers.ts';
 import { Candidates } from './candidates.ts';
 import { Conditions } from './conditions.ts';
 import { Matcher } from './matcher.ts';
 import type { Plan, RuleSet } from './rule-set.ts';
-import { StreamWindow } from './stream-window.ts';
 import type { OuterRound } from './tunnels.ts';
-
-const DIRECTIONS: number = Situation.toServer | Situation.toClient;
 
 /** Evaluates rules and carries out their actions. A round is `nominate…` calls, then `evaluate`. */
 export class Inspector {
@@ -32,13 +30,12 @@ export class Inspector {
   private readonly candidates: Candidates;
   private readonly conditions: Conditions;
   private readonly matcher: Matcher = new Matcher();
-  private readonly window: StreamWindow = new StreamWindow();
-  private readonly freshScan: Int32Array = new Int32Array(SCAN_STATE_WORDS);
+  private readonly streamScan: StreamScan;
   /** What this round inspects: a packet; a chunk of a stream; bytes that stream rules see outside any stream. */
   private hasPacket: boolean = false;
   private stream: Stream | undefined = undefined;
   private loose: Uint8Array | undefined = undefined;
-  private windowSide: Side | undefined = undefined;
+  private payload: Uint8Array | undefined = undefined;
 
   constructor(rules: RuleSet, flow: FlowState) {
     this.rules = rules;
@@ -50,6 +47,7 @@ export class Inspector {
     });
     this.conditions = new Conditions(flow, this.app, this.actions);
     this.candidates = new Candidates(rules.plans.length);
+    this.streamScan = new StreamScan(rules, flow, this.candidates);
   }
 
   get drops(): boolean {
@@ -66,46 +64,27 @@ export class Inspector {
 
   nominatePacket(payload: Uint8Array | undefined): void {
     this.hasPacket = true;
-    if (payload !== undefined) this.scanAlone(this.rules.packetScanner, payload);
+    this.payload = payload;
   }
 
   nominateLoose(bytes: Uint8Array): void {
     this.loose = bytes;
-    this.scanAlone(this.rules.streamScanner, bytes);
   }
 
-  /** Call it first in a round, while the only candidates are the chunk's. */
+  /** Call it once the application layer has had the chunk. */
   nominateChunk(ctx: Context, sender: Datagram, stream: Stream, chunk: Uint8Array): void {
-    const { side } = stream;
-    const { flow, rules, candidates, window } = this;
+    const { identity, left } = this.app;
+    const { protocol } = identity;
+    const isSettled = identity.isDecided && left === undefined && protocol !== 'http2';
     this.stream = stream;
-    rules.streamScanner.scan(chunk, flow.words, scanAt(side), candidates);
-    if (rules.historyHeaders.length === 0) return;
-    if (!flow.sideHas(side, SideFlag.historyDecided)) {
-      const isNeeded =
-        rules.historyHeaders.some((header) => header.matches(sender)) ||
-        rules.serviceHeaders.some((header) => header.matches(sender, true));
-      flow.setSide(side, SideFlag.historyDecided | (isNeeded ? SideFlag.keepsHistory : 0));
-    }
-    if (flow.sideHas(side, SideFlag.keepsHistory)) {
-      this.windowSide = side;
-      window.open(ctx, side, chunk, flow.sideHas(side, SideFlag.startsMessage));
-      for (let index = 0; index < candidates.count; index++) {
-        const id = candidates.ids[index];
-        const { isLiteral, rule } = rules.plans[id];
-        if (!isLiteral && rule.header.matches(sender, rule.services.length > 0)) window.noteTrigger(id);
-      }
-      window.addTriggered(candidates);
-    }
-    flow.clearSide(side, SideFlag.startsMessage);
-    flow.setSide(peerOf(side), SideFlag.startsMessage);
+    this.streamScan.nominate(ctx, sender, stream.side, chunk, isSettled ? protocol : undefined);
   }
 
   /** Rules that change flowbits, pass or drop come before the application's rules, and the others after. */
   evaluate(ctx: Context, packet: Datagram, given: number): void {
     const { candidates, rules, app, stream } = this;
-    const situation = app.hasTurned ? given ^ DIRECTIONS : given;
-    const untriggered = rules.untriggered[packet.protocol];
+    const situation = app.hasTurned ? given ^ EITHER_ROLE : given;
+    const untriggered = this.nominateAlone(packet, situation);
     const { count, ids } = candidates;
     let hasMessages = app.judge.ready.length > 0;
     if (app.early.length > 0) this.evaluateEarly(ctx, packet, situation);
@@ -127,7 +106,7 @@ export class Inspector {
       }
     }
     if (hasMessages) this.actOnMessages(ctx, packet, situation, stream, 'all');
-    if (this.windowSide !== undefined) this.window.close(ctx, this.windowSide);
+    this.streamScan.finish(ctx);
     app.finish();
     this.endRound();
   }
@@ -136,7 +115,7 @@ export class Inspector {
   wouldDrop(ctx: Context, sender: Datagram, bytes: Uint8Array, situation: number): boolean {
     const { candidates, rules } = this;
     this.nominateLoose(bytes);
-    for (const id of rules.untriggered[sender.protocol]) candidates.add(id);
+    for (const id of this.nominateAlone(sender, situation)) candidates.add(id);
     candidates.sort();
     const first = candidates.ids.subarray(0, candidates.count).find((id) => {
       const plan = rules.plans[id];
@@ -150,12 +129,17 @@ export class Inspector {
   private endRound(): void {
     this.candidates.clear();
     this.hasPacket = false;
-    this.stream = this.loose = this.windowSide = undefined;
+    this.stream = this.loose = this.payload = undefined;
+    this.streamScan.abandon();
   }
 
-  private scanAlone(scanner: Scanner, bytes: Uint8Array): void {
-    for (let word = 0; word < SCAN_STATE_WORDS; word++) this.freshScan[word] = 0;
-    scanner.scan(bytes, this.freshScan, 0, this.candidates);
+  /** Scans what the round has outside a stream. Returns the rules that need no nomination. */
+  private nominateAlone(packet: Datagram, situation: number): readonly number[] {
+    const { payload, loose, candidates } = this;
+    const group = this.rules.groups.of(packet, situation);
+    if (loose !== undefined) (loose === payload ? group.all : group.loose).findAlone(loose, candidates);
+    if (payload !== undefined && payload !== loose) group.packet.findAlone(payload, candidates);
+    return group.untriggered;
   }
 
   private applies(ctx: Context, rule: Rule, packet: Datagram, situation: number): boolean {
@@ -177,9 +161,10 @@ export class Inspector {
     for (const [side, bytes] of app.early) {
       const isOwn = side === conditions.sideOf(given);
       const sender = isOwn ? packet : app.packetOf(side);
-      const situation = isOwn ? given : given ^ DIRECTIONS;
-      const ids = new Set(rules.untriggered[packet.protocol]);
-      rules.streamScanner.scan(bytes, this.freshScan.fill(0), 0, ids);
+      const situation = isOwn ? given : given ^ EITHER_ROLE;
+      const group = rules.groups.of(sender, situation);
+      const ids = new Set(group.untriggered);
+      group.loose.findAlone(bytes, ids);
       for (const id of Int32Array.from(ids).sort()) {
         const { rule, steps, inspectsStream, isOfProtocol } = rules.plans[id];
         // Those whose ports fit have seen these bytes.
@@ -207,7 +192,7 @@ export class Inspector {
       if (mark[1] === SETTLED || !isDue(ready) || this.hasPassed()) continue;
       const isOwn = side === conditions.sideOf(given);
       const sender = isOwn ? packet : app.packetOf(side);
-      const situation = isOwn ? given : given ^ DIRECTIONS;
+      const situation = isOwn ? given : given ^ EITHER_ROLE;
       if (!conditions.holdBesideHeader(ctx, plan.rule, sender, situation) || !this.hasHeaders(plan.rule, sender))
         continue;
       mark[1] = SETTLED;
@@ -227,7 +212,7 @@ export class Inspector {
     const { matcher, loose } = this;
     matcher.forget();
     if (plan.inspectsStream) {
-      if (this.stream !== undefined) return plan.isLiteral || this.window.matches(id, plan, matcher);
+      if (this.stream !== undefined) return plan.isLiteral || this.streamScan.window.matches(id, plan, matcher);
       if (loose === undefined || plan.rule.scope === 'stream') return false;
       return plan.isLiteral || matcher.matches(plan.steps, loose, 0, loose.length);
     }

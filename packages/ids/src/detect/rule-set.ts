@@ -5,11 +5,8 @@ import type { RoleHeaders } from '../flow/roles.ts';
 import type { RescanNeeds } from '../flow/stream.ts';
 import type { Header } from '../rules/header.ts';
 import { type Rule, Situation, type Step } from '../rules/rule.ts';
-import type { Literal } from '../scan/automaton.ts';
-import { Scanner } from '../scan/scanner.ts';
+import { Groups } from '../scan/groups.ts';
 
-/** Of a pattern that only nominates its rule. More would add states and little selectivity. */
-const MAX_TRIGGER_BYTES: number = 16;
 const ACTION_ORDER: readonly Rule['action'][] = ['pass', 'drop', 'alert'];
 
 /** A rule, with what follows from its payload steps. */
@@ -18,7 +15,6 @@ export interface Plan {
   readonly steps: readonly Step[];
   /** One literal anywhere: the scanner's hit is the whole match. */
   readonly isLiteral: boolean;
-  readonly hasTrigger: boolean;
   readonly inspectsStream: boolean;
   /** Counts from the start of the buffer. */
   readonly isAnchored: boolean;
@@ -37,15 +33,8 @@ export class RuleSet {
   readonly app: AppRules;
   /** The id of the first plan that only alerts. From there on, plans are evaluated after the application's rules. */
   readonly firstPlain: number;
-  readonly streamScanner: Scanner;
-  readonly packetScanner: Scanner;
-  /** Those of the rules that need a stream's earlier bytes. */
-  readonly historyHeaders: readonly Header[];
-  /** Those among them whose ports do not count in a flow of the right service. */
-  readonly serviceHeaders: readonly Header[];
+  readonly groups: Groups;
   readonly rescanNeeds: RescanNeeds;
-  /** By IP protocol, the rules that no literal nominates. */
-  readonly untriggered: readonly (readonly number[])[];
   readonly roles: RoleHeaders;
   readonly dropsStreams: boolean;
 
@@ -54,19 +43,13 @@ export class RuleSet {
     const plans = ordered.filter((rule) => !isAppRule(rule)).map(planOf);
     this.app = new AppRules(ordered);
     this.firstPlain = plans.findLastIndex(({ rule }) => rule.action !== 'alert' || changesFlow(rule)) + 1;
-    const triggers = plans.flatMap(triggerOf);
-    const others = plans.flatMap((plan, id) => (plan.hasTrigger ? [] : [id]));
     this.plans = plans;
-    const streamTriggers = triggers.filter(({ id }) => plans[id].inspectsStream);
-    this.streamScanner = new Scanner(streamTriggers);
-    this.packetScanner = new Scanner(triggers.filter(({ id }) => !plans[id].inspectsStream));
-    const needHistory = plans.filter((plan) => plan.inspectsStream && !plan.isLiteral).map(({ rule }) => rule);
-    this.historyHeaders = [...new Set(needHistory.map(({ header }) => header))];
-    this.serviceHeaders = [
-      ...new Set(needHistory.flatMap(({ header, services }) => (services.length > 0 ? header : []))),
-    ];
+    this.groups = new Groups(plans);
+    const literals = plans.flatMap(({ inspectsStream, isLiteral, steps }) =>
+      inspectsStream && isLiteral ? steps.filter(isWanted) : [],
+    );
     this.rescanNeeds = {
-      headBytes: streamTriggers.reduce((most, { bytes }) => Math.max(most, bytes.length - 1), 1),
+      headBytes: literals.reduce((most, { bytes }) => Math.max(most, bytes.length - 1), 1),
       headers: [...new Set(plans.filter(needsRescan).map(({ rule }) => rule.header))],
     };
     const headersFor = (direction: Situation): Header[] => [
@@ -74,9 +57,6 @@ export class RuleSet {
     ];
     this.roles = { toServer: headersFor(Situation.toServer), toClient: headersFor(Situation.toClient) };
     this.dropsStreams = plans.some(({ rule, inspectsStream }) => inspectsStream && rule.action === 'drop');
-    this.untriggered = Array.from({ length: 256 }, (_, protocol) =>
-      others.filter((id) => plans[id].rule.header.coversProtocol(protocol)),
-    );
   }
 }
 
@@ -138,20 +118,10 @@ function planOf(rule: Rule): Plan {
     rule,
     steps,
     isLiteral: steps.length === 1 && isWanted(first) && !isAnchored && !first.endsWith,
-    hasTrigger: steps.some(isWanted),
     inspectsStream: rule.scope !== 'packet' && rule.header.coversProtocol(Protocol.tcp),
     isAnchored,
     isPinned,
     isOfProtocol: rule.appProtocols !== undefined || rule.protocolTests.length > 0,
     awaitsProtocol: asksOnlyProtocol(rule),
   };
-}
-
-function triggerOf({ steps, isLiteral }: Plan, id: number): Literal[] {
-  const contents = steps.filter(isWanted);
-  if (contents.length === 0) return [];
-  const { bytes, nocase } =
-    contents.find((content) => content.isFastPattern) ??
-    contents.reduce((best, content) => (new Set(content.bytes).size > new Set(best.bytes).size ? content : best));
-  return [{ id, bytes: isLiteral ? bytes : bytes.subarray(-MAX_TRIGGER_BYTES), nocase }];
 }

@@ -14,10 +14,12 @@ export enum FlowFlag {
 }
 
 export enum SideFlag {
-  historyDecided = 1 << 20,
-  keepsHistory = 1 << 21,
+  hasHistory = 1 << 21,
   startsMessage = 1 << 22,
   hasRaised = 1 << 23,
+  /** The roles whose rules the scan is for. */
+  scansClient = 1 << 24,
+  scansServer = 1 << 25,
 }
 
 export const HISTORY_KEYS: readonly string[] = ['history0', 'history1'];
@@ -25,7 +27,8 @@ export const NOTES_KEY: string = 'notes';
 const START_KEYS: readonly string[] = ['start0', 'start1'];
 const BITS_KEY: string = 'bits';
 const FINGERPRINT: number = TCP_STATE_WORDS;
-const SCAN_FLAGS: number = SideFlag.historyDecided | SideFlag.keepsHistory | SideFlag.startsMessage;
+const UNDER_WAY: number = SideFlag.hasHistory | SideFlag.scansClient | SideFlag.scansServer;
+const SCAN_FLAGS: number = UNDER_WAY | SideFlag.startsMessage;
 
 /** What the stream rules know of one direction. */
 export type Scan = { fingerprint: number; flags: number; words: number[]; history: Value };
@@ -77,8 +80,8 @@ export class FlowState extends TcpState {
 
   /** Nothing will match across this point of the stream. */
   forgetStream(ctx: StateContext, side: Side): void {
-    if (this.sideHas(side, SideFlag.keepsHistory)) ctx.delete(HISTORY_KEYS[side]);
-    this.clearSide(side, SideFlag.historyDecided | SideFlag.keepsHistory);
+    if (this.sideHas(side, SideFlag.hasHistory)) ctx.delete(HISTORY_KEYS[side]);
+    this.clearSide(side, UNDER_WAY);
     this.words.fill(0, scanAt(side), scanAt(side) + SCAN_STATE_WORDS);
   }
 
@@ -87,7 +90,7 @@ export class FlowState extends TcpState {
       fingerprint: this.fingerprint,
       flags: this.sideFlags(side) & SCAN_FLAGS,
       words: [...this.words.subarray(scanAt(side), scanAt(side) + SCAN_STATE_WORDS)],
-      history: this.sideHas(side, SideFlag.keepsHistory) ? (ctx.get(HISTORY_KEYS[side]) as Value) : null,
+      history: this.sideHas(side, SideFlag.hasHistory) ? (ctx.get(HISTORY_KEYS[side]) as Value) : null,
     };
   }
 

@@ -34,9 +34,10 @@ class End {
   readonly hasNegation: boolean;
   readonly anyPort: boolean;
   private readonly anyAddress: boolean;
-  private readonly ipv4: readonly number[];
-  private readonly ipv6: readonly bigint[];
-  private readonly ports: readonly number[];
+  /** Bounds of ranges, as `Ranges` has them. */
+  readonly ipv4: readonly number[];
+  readonly ipv6: readonly bigint[];
+  readonly ports: readonly number[];
 
   constructor(addresses: Resolved, ports: Resolved) {
     if (addresses.ranges.length === 0) malformed('its addresses exclude every address');
@@ -85,6 +86,10 @@ export class Header {
     this.ipVersion = Number(/^ipv?([46])$/.exec(name)?.[1] ?? 0);
     this.bothWays = arrow === '<>';
     this.negatesAddresses = this.src.hasNegation || this.dst.hasNegation;
+  }
+
+  get ends(): readonly End[] {
+    return [this.src, this.dst];
   }
 
   coversProtocol(protocol: number): boolean {

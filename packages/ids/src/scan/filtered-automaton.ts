@@ -16,17 +16,24 @@ const IGNORED: Hits = { add: (): void => {} };
  */
 export class FilteredAutomaton {
   private readonly automaton: Automaton;
-  private readonly prefilter: Prefilter | undefined;
+  private readonly literals: readonly Literal[];
+  private readonly nocase: boolean;
+  private prefilter: Prefilter | undefined = undefined;
+  private idleBytesLeft: number;
   private readonly carried: Uint8Array = new Uint8Array(CARRIED_BYTES);
   private bypassedChunks: number = 0;
 
-  constructor(literals: readonly Literal[], nocase: boolean) {
+  constructor(literals: readonly Literal[], nocase: boolean, idleBytes: number) {
     this.automaton = new Automaton(literals, nocase);
-    this.prefilter = prefilterOf(literals, nocase);
+    this.literals = literals;
+    this.nocase = nocase;
+    this.idleBytesLeft = idleBytes;
+    this.noteUse(0);
   }
 
   /** Returns the state after the last byte, which is the same whether or not the prefilter was used. */
   scan(bytes: Uint8Array, from: number, hits: Hits): number {
+    if (this.idleBytesLeft >= 0) this.noteUse(bytes.length);
     const { prefilter, automaton } = this;
     const { length } = bytes;
     if (length === 0) return from;
@@ -38,6 +45,13 @@ export class FilteredAutomaton {
     } else state = this.scanFiltered(prefilter, bytes, from, hits);
     if (state !== 0 && automaton.isAsDeepAs(state, GRAM_BYTES)) return state;
     return ~(bytes[length - 3] | (bytes[length - 2] << 8) | (bytes[length - 1] << 16));
+  }
+
+  private noteUse(bytes: number): void {
+    this.idleBytesLeft -= bytes;
+    if (this.idleBytesLeft > 0) return;
+    this.idleBytesLeft = -1;
+    this.prefilter = prefilterOf(this.literals, this.nocase);
   }
 
   private resolve(state: number): number {

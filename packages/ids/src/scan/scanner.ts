@@ -4,15 +4,18 @@ import { FilteredAutomaton } from './filtered-automaton.ts';
 /** The words that a scanner keeps between the chunks of a stream. All zero is the start. */
 export const SCAN_STATE_WORDS: number = 2;
 
+/** A prefilter takes much memory, and most scanners of a large rule set are seldom used. So it comes after this much use. */
+const IDLE_BYTES: number = 1 << 17;
+
 /** Finds many literals at once. Each kind has an automaton, so that a hit needs no second look at bytes that may be gone. */
 export class Scanner {
   private readonly exact: FilteredAutomaton | undefined;
   private readonly caseless: FilteredAutomaton | undefined;
 
-  constructor(literals: readonly Literal[]) {
+  constructor(literals: readonly Literal[], idleBytes: number = IDLE_BYTES) {
     [this.exact, this.caseless] = [false, true].map((nocase) => {
       const ofKind = literals.filter((literal) => literal.nocase === nocase);
-      return ofKind.length === 0 ? undefined : new FilteredAutomaton(ofKind, nocase);
+      return ofKind.length === 0 ? undefined : new FilteredAutomaton(ofKind, nocase, idleBytes);
     });
   }
 
