@@ -7,6 +7,7 @@ import { FlowFlag, type FlowState } from '../flow/state.ts';
 import type { Stream } from '../flow/stream.ts';
 import { isAppBuffer } from '../rules/buffer-names.ts';
 import type { Datagram, Rule } from '../rules/rule.ts';
+import { actsOnEveryMatch } from '../rules/shared-keywords.ts';
 import { EITHER_ROLE } from '../scan/groups.ts';
 import { StreamScan } from '../scan/stream-scan.ts';
 import { inspectPacket } from './buffers.ts';
@@ -119,7 +120,7 @@ export class Inspector {
     candidates.sort();
     const first = candidates.ids.subarray(0, candidates.count).find((id) => {
       const plan = rules.plans[id];
-      if (plan.rule.action === 'alert' || !plan.inspectsStream) return false;
+      if (plan.rule.action === 'alert' || !plan.inspectsStream || !actsOnEveryMatch(plan.rule)) return false;
       return this.applies(ctx, plan.rule, sender, situation) && this.matches(id, plan, sender);
     });
     this.endRound();

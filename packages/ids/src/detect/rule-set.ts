@@ -5,6 +5,7 @@ import type { RoleHeaders } from '../flow/roles.ts';
 import type { RescanNeeds } from '../flow/stream.ts';
 import type { Header } from '../rules/header.ts';
 import { type Rule, Situation, type Step } from '../rules/rule.ts';
+import { isTest } from '../rules/shared-keywords.ts';
 import { Groups } from '../scan/groups.ts';
 
 const ACTION_ORDER: readonly Rule['action'][] = ['pass', 'drop', 'alert'];
@@ -75,11 +76,18 @@ function counterRank({ counterChanges, flowTests }: Rule): number {
   return counterChanges.length === 0 ? 2 : Math.min(1, flowTests.length);
 }
 
+/** Likewise for xbits, whose tests and changes `processShared` takes in this order. */
+function hostBitsRank({ hostBits }: Rule): number {
+  if (hostBits.every(isTest)) return 2;
+  return hostBits.some(isTest) ? 1 : 0;
+}
+
 function evaluationOrder(a: Rule, b: Rule): number {
   return (
     ACTION_ORDER.indexOf(a.action) - ACTION_ORDER.indexOf(b.action) ||
     flowbitsRank(a) - flowbitsRank(b) ||
     counterRank(a) - counterRank(b) ||
+    hostBitsRank(a) - hostBitsRank(b) ||
     (a.priority ?? a.classPriority) - (b.priority ?? b.classPriority) ||
     a.sid - b.sid ||
     a.gid - b.gid

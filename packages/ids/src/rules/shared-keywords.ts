@@ -129,6 +129,10 @@ export function isTest({ command }: HostBit): boolean {
   return command === 'isset' || command === 'isnotset';
 }
 
+export function actsOnEveryMatch({ hostBits, threshold }: Rule): boolean {
+  return !hostBits.some(isTest) && (threshold === undefined || threshold.type === 'limit');
+}
+
 /** Whether only `processShared` can tell if the rule's action applies to a match. */
 export function isDecidedLater({ hostBits, threshold }: Rule): boolean {
   return hostBits.some(isTest) || (threshold !== undefined && threshold.track !== 'flow' && threshold.type !== 'limit');
