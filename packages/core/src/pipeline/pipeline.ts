@@ -1,23 +1,24 @@
 import { Admission } from '@snf/flows';
 import { type Chain, DEFAULT_SHARED_LIMITS, SharedStage } from '@snf/runtime/internal';
 import { Controller, type ControllerOptions } from '../controller/controller.ts';
-import { InFlight, TicketField, type Upstream } from '../controller/in-flight.ts';
+import { InFlight, type Upstream } from '../controller/in-flight.ts';
 import type { SharedLog } from '../controller/shared-log.ts';
 import type { Settings } from '../settings.ts';
 import type { Stopwatch } from '../unit/stopwatch.ts';
 import type { NodeId } from '../wire/control.ts';
 import { AT_ONCE, FLEET, type Message, type Role } from '../wire/message.ts';
-import { Fate, Note } from '../wire/output.ts';
 import { Admitter, type ChainOutline } from './admitter.ts';
 import { ChainSwitch } from './chain-switch.ts';
 import type { Destination } from './destination.ts';
 import type { Dispatcher } from './dispatcher.ts';
+import { giveUp } from './give-up.ts';
 import { Inline } from './inline.ts';
 import { InputQueue, type TenantFrames } from './input-queue.ts';
 import { type Kill, Kills } from './kills.ts';
 import { type Origin, Origins } from './origins.ts';
 import { Settler } from './settler.ts';
 import { Splitter, type SplitterOptions } from './splitter.ts';
+import { summarize } from './summarize.ts';
 import type { Summary } from './summary.ts';
 import { Tally } from './tally.ts';
 import { Timeline } from './timeline.ts';
@@ -58,10 +59,6 @@ export interface PipelineOptions<Batch extends TenantFrames> {
   /** Set when traffic time is the host's, or a model's. */
   readonly latency?: 'measured' | 'modelled';
   readonly kills?: readonly Kill[];
-}
-
-function byKey([one]: [string, number], [other]: [string, number]): number {
-  return one < other ? -1 : 1;
 }
 
 /** Admits packets, has them run, and settles them in input order. A capture, a port and the simulator only feed it. */
@@ -180,24 +177,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
 
   /** Counts every packet that has not ended as lost, whether it was admitted or not. Nothing may follow. */
   giveUp(): void {
-    const { inFlight, input, tally } = this;
-    for (let count = inFlight.settled; count < inFlight.opened; count++) {
-      const ticket = count % inFlight.window;
-      if (inFlight.has(ticket, Note.finished) && !inFlight.has(ticket, Note.gated)) continue;
-      inFlight.unnote(ticket, Note.gated);
-      inFlight.set(ticket, TicketField.outcome, Fate.givenUp);
-      inFlight.finish(ticket, 0);
-    }
-    this.settler.settle();
-    const lose = (wireLength: number): void => {
-      tally.countIn(wireLength);
-      tally.countFate(Fate.givenUp, 0, false, 0, wireLength);
-    };
-    for (let held = this.admitter.heldPackets; held > 0; held--) lose(0);
-    for (; input.batches.length > 0; input.shift()) {
-      const [{ count, wireLengths }] = input.batches;
-      for (let index = input.index; index < count; index++) lose(wireLengths[index]);
-    }
+    giveUp(this);
   }
 
   /** Makes a flow of an earlier controller known again, from its binding. False when its keys or ports are taken. */
@@ -274,33 +254,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
   }
 
   summary(engine: string): Summary {
-    const { tally, admission } = this;
-    const { recoveries, flowsReset } = this.dispatcher;
-    const kind = this.options.latency;
-    this.timeline.close();
-    const [p50, p75, p99] = [0.5, 0.75, 0.99].map((share) => this.settler.latency.quantile(share));
-    const causes = Object.fromEntries(Object.entries(tally.packets.causes).sort(byKey));
-    return {
-      schema: 1,
-      engine,
-      packets: { ...tally.packets, causes },
-      unsent: Object.fromEntries(Object.entries(tally.unsent).sort(byKey)),
-      counters: tally.counters.toRecord(),
-      ticks: { ...tally.ticks },
-      bytes: { ...tally.bytes },
-      bypassed: { ...tally.bypassed },
-      flows: admission.flowsSeen,
-      flowsReset,
-      flowsEvicted: admission.flowsEvicted,
-      flowlets: tally.flowlets,
-      usage: tally.usage(),
-      costs: kind === 'modelled' ? null : tally.costs(),
-      units: this.timeline.summary(),
-      state: { ...tally.state },
-      latencyUs: kind === undefined ? null : { kind, p50, p75, p99 },
-      recoveries,
-      seconds: { total: 0, processing: 0 },
-    };
+    return summarize(this, engine, this.options.latency);
   }
 
   /** Units go first: a new one can run a flow of the old stages, but an old one knows nothing of the new. */
