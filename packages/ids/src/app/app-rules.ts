@@ -89,16 +89,14 @@ export class AppRules {
             group.names.add(need.name);
             group.hasAbsence ||= need.kind !== 'number' && need.inspection.absent !== undefined;
           }
-          const trigger = triggerOf(needs, protocol);
-          if (trigger === undefined) {
-            known.stages[needs[0].stage].untriggered.push(id);
-            continue;
+          const triggers = triggersOf(needs, protocol);
+          if (triggers.length === 0) known.stages[needs[0].stage].untriggered.push(id);
+          for (const { need, content } of triggers) {
+            const key = [protocol, need.stage, need.name, ...need.inspection.transforms.map(({ name }) => name)].join();
+            const view = patterns.get(key) ?? { group: known.stages[need.stage], need, literals: [] };
+            patterns.set(key, view);
+            view.literals.push({ id, bytes: content.bytes.subarray(-MAX_TRIGGER_BYTES), nocase: content.nocase });
           }
-          const { need, content } = trigger;
-          const key = [protocol, need.stage, need.name, ...need.inspection.transforms.map(({ name }) => name)].join();
-          const view = patterns.get(key) ?? { group: known.stages[need.stage], need, literals: [] };
-          patterns.set(key, view);
-          view.literals.push({ id, bytes: content.bytes.subarray(-MAX_TRIGGER_BYTES), nocase: content.nocase });
         }
       }
     }
@@ -139,13 +137,29 @@ function reachOf(rule: Rule): { protocols: readonly string[]; senders: readonly 
   return { protocols, senders: (rule.situation & Situation.toServer) !== 0 ? ['client'] : ['client', 'server'] };
 }
 
-/** The fast pattern is in the first part that the rule needs, or in an HTTP body, whose head is still at hand. */
-function triggerOf(needs: readonly Need[], protocol: string): { need: View['need']; content: Content } | undefined {
+interface Trigger {
+  readonly need: View['need'];
+  readonly content: Content;
+}
+
+/**
+ * The fast pattern is in the first part that the rule needs, or in an HTTP body, whose head is still at hand.
+ * A rule's several needs of files can be met by different ones, in any order, so each has a pattern.
+ */
+function triggersOf(needs: readonly Need[], protocol: string): Trigger[] {
   const lastStage = protocol === 'http' ? needs[0].stage | 1 : needs[0].stage;
-  let best: { need: View['need']; content: Content } | undefined;
+  const best = bestTrigger(needs.filter(({ stage }) => stage <= lastStage));
+  if (best === undefined) return [];
+  const isOfFile = ({ kind, name }: Need): boolean => kind === 'body' || name === 'file.name';
+  const others = isOfFile(best.need) ? needs.filter((need) => isOfFile(need) && need.stage === best.need.stage) : [];
+  return [best, ...others.flatMap((need) => (need === best.need ? [] : (bestTrigger([need]) ?? [])))];
+}
+
+function bestTrigger(needs: readonly Need[]): Trigger | undefined {
+  let best: Trigger | undefined;
   let bestScore = -1;
   for (const need of needs) {
-    if (need.kind === 'number' || need.stage > lastStage || need.inspection.absent !== undefined) continue;
+    if (need.kind === 'number' || need.inspection.absent !== undefined) continue;
     for (const content of need.inspection.steps.filter(isWanted)) {
       const variety = new Set(content.bytes.subarray(-MAX_TRIGGER_BYTES)).size;
       const score = content.isFastPattern ? Number.POSITIVE_INFINITY : DULL_BUFFERS.includes(need.name) ? 0 : variety;

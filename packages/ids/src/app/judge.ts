@@ -173,7 +173,7 @@ export class Judge {
     const { channel, body } = window;
     if (window.length > 0) {
       const stage = bodyOf(subject.sender);
-      const fileName = window.isFirst && this.groupOf(subject).names.has('file.name') ? channel.fileName() : undefined;
+      const fileName = this.groupOf(subject).names.has('file.name') ? channel.fileName() : undefined;
       const name = fileName === undefined ? undefined : bytesOf(fileName);
       this.begin(subject);
       this.nominateIn(window, this.groupOf(subject), name);
@@ -196,7 +196,7 @@ export class Judge {
     let at = 0;
     for (const { need, scanner } of views) {
       if (need.kind === 'buffer') {
-        if (fileName !== undefined) this.scanAlone(scanner, need.inspection, fileName);
+        if (fileName !== undefined && window.isFirst) this.scanAlone(scanner, need.inspection, fileName);
       } else if (!window.channel.names.includes(need.name)) continue;
       else if (need.inspection.transforms.length > 0) {
         if (window.state !== 'open') this.scanAlone(scanner, need.inspection, window.bytes());
@@ -284,7 +284,9 @@ export class Judge {
     for (let index = 0; index < needs.length; index++) {
       const need = needs[index];
       const bit = index < MAX_MARKED_NEEDS ? 1 << index : 0;
-      if ((mark[1] & bit) !== 0) continue;
+      // What a head's `byte_extract` has read is not kept, so it is read again.
+      const isReadAgain = need.kind === 'buffer' && need.extracts && need.stage === ownHead && subject.head;
+      if ((mark[1] & bit) !== 0 && !isReadAgain) continue;
       let finding = find(need, mark, index);
       if (finding === 'later' && need.stage === ownHead && subject.head) finding = this.has(need, subject.head());
       if (finding === false) {

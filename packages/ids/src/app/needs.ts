@@ -29,10 +29,12 @@ export interface BufferNeed {
   readonly stage: Stage;
   readonly name: AppBufferName;
   readonly inspection: Inspection;
+  /** It reads numbers that later needs may use. */
+  readonly extracts: boolean;
 }
 
 /** One on a buffer that comes in pieces. */
-export interface BodyNeed extends Omit<BufferNeed, 'kind'> {
+export interface BodyNeed extends Omit<BufferNeed, 'kind' | 'extracts'> {
   readonly kind: 'body';
   /** What a match in the bytes so far tells: `now`, that the whole window matches; else nothing, until that closes. */
   readonly judged: 'now' | 'atClose' | 'atEnd';
@@ -123,7 +125,8 @@ export function needsOf({ inspections, appTests }: Rule, sender: Sender): Need[]
     if (!Object.hasOwn(APP_BUFFERS, inspection.buffer)) return [];
     const name = inspection.buffer as AppBufferName;
     const stage = stageOf(name, inspection.sender ?? APP_BUFFERS[name].sender, sender);
-    if (!BODIES.includes(name)) return [{ kind: 'buffer', stage, name, inspection }];
+    const extracts = inspection.steps.some(({ kind }) => kind === 'extract' || kind === 'math');
+    if (!BODIES.includes(name)) return [{ kind: 'buffer', stage, name, inspection, extracts }];
     return bodyNeeds(stage, name === 'http.response_body' ? 'file.data' : name, inspection);
   });
   const numbers = appTests.map(

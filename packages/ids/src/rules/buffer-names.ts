@@ -55,7 +55,7 @@ export const APP_BUFFERS = {
   'http.content_len': field('http', 'either', { sticky: ['http_content_len'] }),
 
   /** A decoded HTTP body, or a decoded part of a mail. */
-  'file.data': field('http', 'either', { protocols: FILE_PROTOCOLS, sticky: ['file_data'] }),
+  'file.data': field('http', 'either', { protocols: FILE_PROTOCOLS, several: true, sticky: ['file_data'] }),
   'file.name': field('http', 'either', { protocols: FILE_PROTOCOLS, several: true }),
 
   /** The questions of a request. */

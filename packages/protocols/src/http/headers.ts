@@ -60,7 +60,7 @@ function cookieHeader(head: HttpHead): string {
 }
 
 export function hostOf(request: HttpRequestHead): HttpHost | undefined {
-  const authority = request.method === 'CONNECT' ? request.uri : splitTarget(request.uri).authority;
+  const authority = request.method === 'CONNECT' ? request.uri.split('/', 1)[0] : splitTarget(request.uri).authority;
   const hostAndPort = authority ? authority.slice(authority.lastIndexOf('@') + 1) : headerValue(request, 'host');
   if (hostAndPort === undefined) return undefined;
   const colon = hostAndPort.indexOf(':', hostAndPort.startsWith('[') ? hostAndPort.indexOf(']') : 0);

@@ -12,7 +12,7 @@ export type MimeState = {
   /** The lines that say what the next part is, while its head is read. */
   head?: { lines: string[]; keepsLast: boolean } | undefined;
   /** `held` is what may belong to the next line: base64 digits, or the line end before a boundary. */
-  part?: { name?: string | undefined; encoding: string; held: string } | undefined;
+  part?: { name?: string | undefined; encoding: string; held: string; mayBeMail: boolean } | undefined;
 };
 
 /** Decoded text of a part of a mail. Only an attachment has a name. */
@@ -36,7 +36,12 @@ export function pushLine(state: MimeState, line: string, startsLine: boolean, ou
     const isFinal = mark !== boundaries[depth];
     boundaries.length = isFinal ? depth : depth + 1;
     state.head = isFinal ? undefined : startMime().head;
+  } else if (part?.mayBeMail && line.includes(':')) {
+    // RFC 2046 allows a mail in a mail no encoding, so one that claims base64 may be in the clear.
+    Object.assign(state, { head: startMime().head, part: undefined });
+    return pushLine(state, line, startsLine, out);
   } else if (head === undefined) {
+    if (part?.mayBeMail) part.mayBeMail = false;
     if (part !== undefined) give(part, decode(part, line), false, out);
   } else if (startsLine && /^\r?\n$/.test(line)) return startPart(state, head.lines);
   else if (!startsLine || /^[ \t]/.test(line)) {
@@ -73,9 +78,18 @@ function startPart(state: MimeState, lines: readonly string[]): string | undefin
   const fits = state.boundaries.length < MAX_DEPTH && (boundary ?? '').length <= MAX_BOUNDARY_CHARS;
   state.head = undefined;
   if (boundary !== undefined && fits) state.boundaries.push(boundary);
-  else if (/^message\/rfc822/i.test(type) && encoding !== 'base64') state.head = startMime().head;
-  else state.part = { name: fileNameOf({ headers }) ?? parameter('name'), encoding, held: '' };
+  else {
+    const name = fileNameOf({ headers }) ?? continuedName(first('content-disposition')) ?? parameter('name');
+    state.part = { name, encoding, held: '', mayBeMail: /^message\/rfc822/i.test(type) };
+  }
   return boundary === undefined || fits ? undefined : 'mimeTooDeep';
+}
+
+/** A name in numbered pieces, as in RFC 2231. An attachment without any has an empty one. */
+function continuedName(disposition: string): string | undefined {
+  const pieces = [...disposition.matchAll(/[;\s]filename\*\d+\*?\s*=\s*(?:"([^"]*)|([^;\s]*))/gi)];
+  if (pieces.length === 0 && !/^attachment/i.test(disposition)) return undefined;
+  return pieces.map(([, quoted, bare]) => quoted ?? bare).join('');
 }
 
 function fromBase64(digits: string): string {
