@@ -3,7 +3,7 @@ import type { Content, Draft, Inspection, Rule, Step, Transform, View } from './
 import { malformed, unsupported } from './skip.ts';
 
 const MAX_TRANSFORMS: number = 16;
-export const PAYLOAD: View = { buffer: 'payload', transforms: [] };
+const PAYLOAD: View = { buffer: 'payload', transforms: [] };
 
 export function draftOf(rule: Rule): Draft {
   return { rule, view: PAYLOAD, open: undefined, latest: undefined, content: undefined, extracted: new Set() };

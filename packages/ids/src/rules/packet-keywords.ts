@@ -35,7 +35,7 @@ const SCTP_CHUNKS: Names = {
 };
 const ICMP_QUERIES: readonly number[] = [0, 8, 13, 14, 15, 16, 17, 18];
 const TCP_MSS_OPTION: number = 2;
-export const TCP_WINDOW_SCALE_OPTION: number = 3;
+const TCP_WINDOW_SCALE_OPTION: number = 3;
 const PACKET_TOO_BIG: number = 2;
 
 const isIp: PacketTest = () => true;
@@ -97,7 +97,7 @@ function findOption(bytes: Uint8Array, from: number, type: number): number {
 }
 
 /** The value of a TCP option of one or two bytes, or -1. */
-export function tcpOption(packet: Datagram, type: number, sizeBytes: 1 | 2): number {
+function tcpOption(packet: Datagram, type: number, sizeBytes: 1 | 2): number {
   const header = transportHeader(packet);
   const at = findOption(header, 20, type);
   if (at < 0 || header[at + 1] !== 2 + sizeBytes || at + 2 + sizeBytes > header.length) return -1;
