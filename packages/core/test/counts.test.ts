@@ -87,6 +87,7 @@ it('a tally counts each packet once, and charges the NFs that saw it', () => {
             lost: 'inFlightAtCrash',
             killedUnit: 'killedUnit',
             overload: 'overload',
+            overMtu: 'overMtu',
             stateFull: 'stateFull',
             givenUp: 'drainTimeout',
           }[fate] ?? `${seenBy(packet).at(-1)}.${fate}`;
@@ -99,8 +100,8 @@ it('a tally counts each packet once, and charges the NFs that saw it', () => {
         in: 0,
         out: ended('forward').length,
         sent: 0,
-        dropped: ended('drop').length,
-        refused: ended('stateTooLarge', 'overload', 'stateFull').length,
+        dropped: ended('drop', 'reject').length,
+        refused: ended('stateTooLarge', 'overload', 'stateFull', 'sharedFull', 'overMtu').length,
         nfErrors: ended('error', 'killedUnit').length,
         lost: ended('lost', 'givenUp').length,
         causes,
