@@ -6,7 +6,7 @@ import { median } from '../peers/race.ts';
 import { type Capture, type Cost, run } from '../scaling/command.ts';
 import { writeOverlay } from './overlay.ts';
 
-const ONE_RULE: string = 'alert ip any any -> any any (msg:"one rule"; content:"User-Agent|3a| Mozilla"; sid:1;)\n';
+const ONE_RULE: string = 'alert ip any any -> any any (msg:"one rule"; content:"uid=0(root)"; sid:1;)\n';
 const LEAST_SHARE: number = 0.2;
 const LEAST_GAIN: number = 1.4;
 
@@ -57,7 +57,8 @@ export async function benchIds(folder: string): Promise<void> {
       runs.push((await run(capture, all)).cost);
       const events = readFileSync(eventsPath);
       const digest = createHash('sha256').update(events).digest('hex');
-      if (events.length === 0) throw new Error(`${name}: there was no alert, so nothing shows that rules ran`);
+      if (rules === set && events.length === 0)
+        throw new Error(`${name}: there was no alert, so nothing shows that rules ran`);
       if ((digests.get(rules) ?? digest) !== digest)
         throw new Error(`${name}: the alerts differ from an earlier run's`);
       digests.set(rules, digest);

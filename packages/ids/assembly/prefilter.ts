@@ -1,6 +1,8 @@
 // AssemblyScript. Lists the places in a text where a literal may start; it errs only by listing too many.
 
 const GRAM_BYTES: i32 = 4;
+/** A literal as long as this is known by so many bytes, however short the others are. */
+const LONG_PREFIX_BYTES: i32 = 8;
 /** Starts are 16 bits, and 0xffff ends a list of them. */
 const MAX_TEXT_BYTES: i32 = 65_520;
 /** Vector loads reach past the end of the text. */
@@ -52,9 +54,15 @@ function gramHash(at: i32): u32 {
   return (load<u32>(at, TEXT_AT) | u32(fold)) * WORD_FACTOR;
 }
 
-function prefixHash(at: i32): u32 {
-  const prefix = (load<u64>(at, TEXT_AT) | fold) << u64(64 - 8 * (stride + GRAM_BYTES - 1));
+function prefixHash(at: i32, lengthBytes: i32): u32 {
+  const prefix = (load<u64>(at, TEXT_AT) | fold) << u64(64 - 8 * lengthBytes);
   return u32(((prefix ^ (prefix >> 32)) * PREFIX_FACTOR) >> 32);
+}
+
+function hasPrefix(at: i32, lengthBytes: i32): bool {
+  if (contains(PREFIXES_AT, prefixHash(at, stride + GRAM_BYTES - 1))) return true;
+  if (at + LONG_PREFIX_BYTES > lengthBytes) return contains(GRAMS_AT, gramHash(at));
+  return contains(PREFIXES_AT, prefixHash(at, LONG_PREFIX_BYTES));
 }
 
 function wordAt(tableAt: i32, hash: u32): i32 {
@@ -101,7 +109,7 @@ export function addLiteral(lengthBytes: i32): void {
   const first = i32(load<u8>(TEXT_AT));
   if (lengthBytes >= GRAM_BYTES) {
     for (let at = 0; at < stride; at++) insert(GRAMS_AT, gramHash(at));
-    insert(PREFIXES_AT, prefixHash(0));
+    insert(PREFIXES_AT, prefixHash(0, lengthBytes >= LONG_PREFIX_BYTES ? LONG_PREFIX_BYTES : stride + GRAM_BYTES - 1));
     return;
   }
   hasShort = true;
@@ -145,7 +153,7 @@ function findLong(lengthBytes: i32, listAt: i32): i32 {
     for (; lanes !== 0; lanes &= lanes - 1) {
       const from = first + ctz(lanes) * step;
       for (let start = from; start < from + step && start <= lastStart; start++) {
-        if (!contains(PREFIXES_AT, prefixHash(start))) continue;
+        if (!hasPrefix(start, lengthBytes)) continue;
         store<u16>(endAt, start);
         endAt += 2;
       }

@@ -1,4 +1,5 @@
 import type { Sender } from '@snf/protocols';
+import { foldCase } from '../regex/byte-sets.ts';
 import { APP_BUFFERS, APP_NUMBERS, type AppBufferName, isAppBuffer } from '../rules/buffer-names.ts';
 import { type Content, type Inspection, type Rule, Situation } from '../rules/rule.ts';
 import type { Literal } from '../scan/automaton.ts';
@@ -95,7 +96,8 @@ export class AppRules {
             const key = [protocol, need.stage, need.name, ...need.inspection.transforms.map(({ name }) => name)].join();
             const view = patterns.get(key) ?? { group: known.stages[need.stage], need, literals: [] };
             patterns.set(key, view);
-            view.literals.push({ id, bytes: content.bytes.subarray(-MAX_TRIGGER_BYTES), nocase: content.nocase });
+            // Caseless, so that one scan finds them all.
+            view.literals.push({ id, bytes: content.bytes.subarray(-MAX_TRIGGER_BYTES).map(foldCase), nocase: true });
           }
         }
       }

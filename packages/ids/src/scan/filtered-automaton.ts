@@ -3,7 +3,7 @@ import { GRAM_BYTES, type Prefilter, prefilterOf } from './prefilter.ts';
 
 const CARRIED_BYTES: number = 3;
 /** With a candidate in this many bytes, and enough of them to tell, skipping gains nothing. */
-const DENSE_BYTES: number = 64;
+const DENSE_BYTES: number = 20;
 const MIN_DENSE_COUNT: number = 10;
 /** After a dense chunk, this many go straight to the automaton. */
 const BYPASSED_CHUNKS: number = 15;
