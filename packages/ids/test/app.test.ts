@@ -93,6 +93,23 @@ describe('HTTP', () => {
     expect(alerts).toMatchObject([{ http: { url: '/b', status: 200 } }]);
   });
 
+  it("shows a Snort 3 rule for responses the request's buffers", () => {
+    const text = 'alert http (flow:to_client; http_uri; content:"/b",nocase; file_data; content:"x"; sid:1;)';
+    expect(run(text, talk([get('/a'), ok('x'), get('/b'), ok('x')])).alerts).toMatchObject([{ src_port: 80 }]);
+  });
+
+  it.each([1, 30, 1400])('follows CONNECT when the client does not wait, in segments of %i bytes', (size) => {
+    const turns = [`>CONNECT a:443 HTTP/1.1\r\n\r\n${hello('inner').slice(1)}`, '<HTTP/1.1 200 OK\r\n\r\n'];
+    expect(sidsOf(['alert tls|tls.sni; content:"inner";'], turns, [size])).toEqual([1]);
+  });
+
+  it('inspects JSON that only claims to be compressed', () => {
+    const body = '{"sdk_version":11026,"app_package":"com.example.one","app_version":"1.7.4","device":"35067292"}';
+    expect(sidsOf([http('http.request_body; content:"device";')], [post(body, 'Content-Encoding: gzip\r\n')])).toEqual([
+      1,
+    ]);
+  });
+
   it('inspects a body that never ends, or is cut off', () => {
     const lines = [http('file.data; content:"ab";'), http('file.data; content:"ab"; content:!"cd";')];
     expect(sidsOf(lines, ['>GET / HTTP/1.0\r\n\r\n', '<HTTP/1.0 200 OK\r\n\r\nab'])).toEqual([1, 2]);
@@ -170,6 +187,51 @@ it('raises the same alerts however a stream is cut', () => {
       },
     ),
     { seed: 18, numRuns: 20 },
+  );
+});
+
+it('throws nothing on damaged traffic, and keeps little of it', () => {
+  const text = rules(
+    http('http.uri; content:"a"; file.data; content:"b"; content:!"c";'),
+    http('content:"a"; http.header; content:"b";'),
+    'alert tcp|file.name; content:"a"; file.data; url_decode; content:"b";',
+    'alert tls|content:"a"; tls.sni; content:"b";',
+    'alert dns|content:"a"; dns.query; content:"b";',
+    'alert ssh|ssh.proto; content:"2";',
+  );
+  const pieces = fc.constantFrom(
+    ...[
+      get('/a'),
+      post('ab'),
+      ok('ab'),
+      hello('ab'),
+      `>${sized(query('ab'))}`,
+      '>SSH-2.0-a\n',
+      '<* OK {9}\r\n',
+      '<+OK\r\n',
+    ],
+    ...[
+      '>CONNECT a:1 HTTP/1.1\r\n\r\n',
+      '<HTTP/1.1 101 A\r\nUpgrade: b\r\n\r\n',
+      '<HTTP/1.1 100 A\r\n\r\n',
+      '<220 a\r\n',
+    ],
+    ...['>EHLO a\r\nDATA\r\n', '>STARTTLS\r\n', '>Content-Type: multipart/a; boundary=b\r\n\r\n--b\r\n', '>\r\n.\r\n'],
+  );
+  const damage = fc.array(fc.tuple(fc.nat(), fc.constantFrom('lose', 'repeat', 'flip', 'swap')), { maxLength: 4 });
+  fc.assert(
+    fc.property(fc.array(pieces, { minLength: 2, maxLength: 8 }), damage, (turns, changes) => {
+      const frames = talk(turns, [23, 5]);
+      for (const [number, change] of changes) {
+        const at = number % frames.length;
+        const flipped = frames[at].map((byte, index, { length }) => (index === length - 1 ? byte ^ 32 : byte));
+        if (change === 'swap') frames.push(...frames.splice(at, 1));
+        else
+          frames.splice(at, 1, ...{ lose: [], repeat: [frames[at], frames[at]], flip: [flipped, frames[at]] }[change]);
+      }
+      expect(run(text, frames).stateBytes).toBeLessThan(8000);
+    }),
+    { seed: 18, numRuns: 60 },
   );
 });
 

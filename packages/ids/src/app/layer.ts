@@ -339,6 +339,7 @@ export class AppLayer implements AppHook, Surroundings {
     store.retireAll();
     identity.switch();
     if (change.protocol !== undefined) this.startProtocol(change.protocol);
+    if (change.ahead?.length) this.take(peerOf(side), change.ahead);
     if (change.rest.length > 0) this.take(side, change.rest);
   }
 }

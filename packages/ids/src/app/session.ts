@@ -7,6 +7,8 @@ export interface Switch {
   readonly protocol: string | undefined;
   /** The bytes of this push that belong to it. */
   readonly rest: Uint8Array;
+  /** Those that the other end sent without waiting for it. */
+  readonly ahead?: Uint8Array | undefined;
 }
 
 /** Parses one protocol, and shows its messages to the judge. `State` is plain data, changed in place. */

@@ -2,6 +2,7 @@ import { Buffer } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import {
   type Certificate,
+  isGrease,
   ja3Hash,
   ja3Text,
   type Problem,
@@ -57,7 +58,9 @@ function utf8(text: string | undefined): Uint8Array | undefined {
 }
 
 function versionOf(hello: Hello): number {
-  return hello.kind === 'serverHello' ? hello.version : hello.legacyVersion;
+  return hello.kind === 'serverHello'
+    ? hello.version
+    : (hello.versions.find((one) => !isGrease(one)) ?? hello.legacyVersion);
 }
 
 export const HELLO_BUFFERS: BufferReaders<Hello> = {

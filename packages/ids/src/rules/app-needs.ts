@@ -28,8 +28,10 @@ export function settleAppNeeds(rule: Rule): void {
     if ((rule.situation & BOTH_WAYS) !== 0) malformed('=> does not go with a direction in flow');
     return;
   }
+  const isForRequests = (rule.situation & Situation.toServer) !== 0;
   rule.situation |= directions;
   if ((rule.situation & BOTH_WAYS) !== BOTH_WAYS) return;
-  if (rule.dialect === 'snort3') unsupported("a request's buffers in a rule for responses");
-  malformed('its buffers and its flow need both directions, which only => allows');
+  // Snort 3 shows a rule for responses the buffers of the request too.
+  if (rule.dialect === 'snort3' && !isForRequests) rule.situation &= ~Situation.toServer;
+  else malformed('its buffers and its flow need both directions, which only => allows');
 }

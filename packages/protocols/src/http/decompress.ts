@@ -1,6 +1,6 @@
 import { brotliDecompressSync, constants, inflateRawSync } from 'node:zlib';
 import { HTTP_LIMITS } from './limits.ts';
-import { joined, NO_BYTES } from './text.ts';
+import { isWhitespace, joined, NO_BYTES } from './text.ts';
 
 export interface Decompressed {
   readonly bytes: Uint8Array;
@@ -52,8 +52,16 @@ export function decompress(input: Uint8Array, mayBeBrotli: boolean, isWhole: boo
   return (
     (isZlib(input) ? ifProven(DEFLATE, input.subarray(2)) : undefined) ??
     (mayBeBrotli ? ifProven(BROTLI, input) : undefined) ??
-    ifProven(DEFLATE, input)
+    unlessText(input, ifProven(DEFLATE, input))
   );
+}
+
+/** JSON starts as a deflate block does, and can get far before it fails. */
+function unlessText(input: Uint8Array, result: Decompressed | undefined): Decompressed | undefined {
+  const isText = input
+    .subarray(0, 2 * PROOF_BYTES)
+    .every((byte) => byte < 0x7f && (byte >= 0x20 || isWhitespace(byte)));
+  return isText && result?.failure === 'httpBadCompression' ? undefined : result;
 }
 
 function isGzip(input: Uint8Array): boolean {

@@ -15,7 +15,7 @@ import {
 } from '@snf/protocols';
 import type { Value } from '@snf/runtime';
 import type { AppBufferName } from '../../rules/buffer-names.ts';
-import { bytesOf, joined, NO_BYTES } from '../bytes.ts';
+import { bytesOf, joined, NO_BYTES, textOf } from '../bytes.ts';
 import type { Judge } from '../judge.ts';
 import { headOf } from '../needs.ts';
 import type { Progress } from '../parts.ts';
@@ -27,13 +27,22 @@ import { Exchange, MESSAGE_KEYS, type Message, RESPONSE_KEY, requestKey } from '
 const MAX_PIPELINED: number = 64;
 /** Of the head of a request that another has followed. It is kept only for the record of its response. */
 const MAX_AWAITING_BYTES: number = 2048;
+const MAX_AHEAD_BYTES: number = 8192;
 const UPGRADES: Readonly<Record<string, string>> = { h2c: 'http2', websocket: 'websocket' };
 const FILE: readonly AppBufferName[] = ['file.data'];
 const FORM: readonly AppBufferName[] = ['http.request_body'];
 const FORM_AND_FILE: readonly AppBufferName[] = [...FORM, ...FILE];
 
-/** `oldest` is the id of the first request that is still kept. */
-type State = { parser: HttpState; oldest: number };
+/** `oldest` is the id of the first request that is still kept; `ahead` is what follows an unanswered CONNECT. */
+type State = { parser: HttpState; oldest: number; ahead?: Uint8Array | undefined };
+
+/** What follows a head that ends in `bytes`. */
+function after({ raw }: HttpRequest, bytes: Uint8Array): Uint8Array {
+  const [head, text] = [raw, bytes].map(textOf);
+  let end = text.indexOf('\n') + 1;
+  while (end > 0 && !head.endsWith(text.slice(Math.max(0, end - head.length), end))) end = text.indexOf('\n', end) + 1;
+  return end > 0 ? bytes.subarray(end) : NO_BYTES;
+}
 
 function waitingKey(id: number): string {
   return `waiting${id}`;
@@ -55,7 +64,17 @@ export class HttpSession implements Session<State> {
   }
 
   push(state: State, sender: Sender, bytes: Uint8Array): Switch | undefined {
-    return this.take(state, http.push(state.parser, sender, bytes));
+    const messages = http.push(state.parser, sender, bytes);
+    if (sender === 'client') {
+      const connect = messages.find((one): one is HttpRequest => one.kind === 'request' && one.method === 'CONNECT');
+      const ahead = connect === undefined ? state.ahead && joined([state.ahead, bytes]) : after(connect, bytes);
+      state.ahead = ahead?.subarray(0, MAX_AHEAD_BYTES);
+    }
+    const change = this.take(state, messages);
+    const { ahead } = state;
+    if (ahead !== undefined && messages.some((one) => one.kind === 'response' && one.status >= 300))
+      state.ahead = undefined;
+    return change && { ...change, ahead };
   }
 
   gap(state: State, sender: Sender, lostBytes: number): void {
