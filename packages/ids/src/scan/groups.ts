@@ -17,14 +17,19 @@ enum Fit {
   yes,
 }
 
+function memberOf(plan: Plan, id: number): Member {
+  const opening = plan.inspectsStream && !plan.isLiteral ? openingOf(plan) : undefined;
+  return { id, plan, trigger: triggerOf(plan, id), opening };
+}
+
 /** Makes the group of each kind of packet when one first comes. A group depends on the rules alone, so any can be forgotten. */
 export class Groups {
-  private readonly plans: readonly Plan[];
+  /** By rule. Made at once, so that a unit that has begun to take traffic need not. */
+  readonly members: readonly Member[];
   private readonly headers: readonly Header[];
   /** By rule: the place of its header in `headers`. */
   private readonly headerPlaces: readonly number[];
   private readonly kinds: PacketKinds;
-  private readonly members: (Member | undefined)[];
   private readonly byKind: Map<number, Map<number, Group>> = new Map();
   private readonly byFits: Map<string, Group> = new Map();
   private kindCount: number = 0;
@@ -35,12 +40,11 @@ export class Groups {
   private readonly hasServices: boolean;
 
   constructor(plans: readonly Plan[]) {
-    this.plans = plans;
     this.headers = [...new Set(plans.map(({ rule }) => rule.header))];
     const places = new Map(this.headers.map((header, place) => [header, place]));
     this.headerPlaces = plans.map(({ rule }) => places.get(rule.header) as number);
     this.kinds = new PacketKinds(this.headers);
-    this.members = plans.map(() => undefined);
+    this.members = plans.map(memberOf);
     this.hasRoles = plans.some(({ rule }) => (rule.situation & EITHER_ROLE) !== 0);
     this.hasServices = plans.some(({ rule }) => rule.services.length > 0);
   }
@@ -56,17 +60,6 @@ export class Groups {
       this.lastPorts = ports;
     }
     return this.last as Group;
-  }
-
-  memberOf(id: number): Member {
-    let member = this.members[id];
-    if (member === undefined) {
-      const plan = this.plans[id];
-      const opening = plan.inspectsStream && !plan.isLiteral ? openingOf(plan) : undefined;
-      member = { id, plan, trigger: triggerOf(plan, id), opening };
-      this.members[id] = member;
-    }
-    return member;
   }
 
   private learn(packet: Datagram, roles: number, hosts: number, ports: number): Group {
@@ -87,11 +80,9 @@ export class Groups {
   }
 
   private make(fits: readonly Fit[], roles: number): Group {
-    const members: Member[] = [];
-    for (const [id, { rule }] of this.plans.entries()) {
-      const isFit = fits[this.headerPlaces[id]] >= (rule.services.length > 0 ? Fit.butForPorts : Fit.yes);
-      if (isFit && (rule.situation & EITHER_ROLE & ~roles) === 0) members.push(this.memberOf(id));
-    }
-    return new Group(members);
+    const belongs = ({ id, plan: { rule } }: Member): boolean =>
+      fits[this.headerPlaces[id]] >= (rule.services.length > 0 ? Fit.butForPorts : Fit.yes) &&
+      (rule.situation & EITHER_ROLE & ~roles) === 0;
+    return new Group(this.members.filter(belongs));
   }
 }

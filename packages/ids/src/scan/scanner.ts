@@ -9,31 +9,19 @@ const IDLE_BYTES: number = 1 << 17;
 
 /** Finds many literals at once. Each kind has an automaton, so that a hit needs no second look at bytes that may be gone. */
 export class Scanner {
-  private exact: FilteredAutomaton | undefined = undefined;
-  private caseless: FilteredAutomaton | undefined = undefined;
-  /** Until the first scan, which makes the automata. */
-  private literals: readonly Literal[] | undefined;
-  private readonly idleBytes: number;
+  private readonly exact: FilteredAutomaton | undefined;
+  private readonly caseless: FilteredAutomaton | undefined;
 
-  /** With `idleBytes` of 0, all is made at once. */
   constructor(literals: readonly Literal[], idleBytes: number = IDLE_BYTES) {
-    this.literals = literals;
-    this.idleBytes = idleBytes;
-    if (idleBytes === 0) this.compile(literals);
+    [this.exact, this.caseless] = [false, true].map((nocase) => {
+      const ofKind = literals.filter((literal) => literal.nocase === nocase);
+      return ofKind.length === 0 ? undefined : new FilteredAutomaton(ofKind, nocase, idleBytes);
+    });
   }
 
   /** Adds each literal that ends in `bytes` to `hits`, going on from the state at `state[stateAt]` and updating it. */
   scan(bytes: Uint8Array, state: Int32Array, stateAt: number, hits: Hits): void {
-    if (this.literals !== undefined) this.compile(this.literals);
     if (this.exact !== undefined) state[stateAt] = this.exact.scan(bytes, state[stateAt], hits);
     if (this.caseless !== undefined) state[stateAt + 1] = this.caseless.scan(bytes, state[stateAt + 1], hits);
-  }
-
-  private compile(literals: readonly Literal[]): void {
-    [this.exact, this.caseless] = [false, true].map((nocase) => {
-      const ofKind = literals.filter((literal) => literal.nocase === nocase);
-      return ofKind.length === 0 ? undefined : new FilteredAutomaton(ofKind, nocase, this.idleBytes);
-    });
-    this.literals = undefined;
   }
 }

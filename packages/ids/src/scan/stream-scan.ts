@@ -63,7 +63,7 @@ export class StreamScan implements Hits {
   }
 
   private addGate(id: number): void {
-    const { plan, opening } = this.rules.groups.memberOf(id < 0 ? ~id : id);
+    const { plan, opening } = this.rules.groups.members[id < 0 ? ~id : id];
     if (!mayApply(plan.rule, this.protocol)) return;
     if (id >= 0) this.candidates.add(id);
     else this.keepHead(this.origin, opening?.gatedBytes ?? 0);
