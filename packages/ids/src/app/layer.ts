@@ -77,6 +77,7 @@ export class AppLayer implements AppHook, Surroundings {
   chunk(ctx: Context, sender: Datagram, { side }: Stream, bytes: Uint8Array): void {
     const { identity } = this;
     if (identity.has(AppFlag.spoke << side) && !identity.has(AppFlag.parses)) return;
+    if (!this.hasRules && !identity.isDecided && identity.has(AppFlag.failed << side)) return;
     const before = identity.protocolOf(side);
     this.begin(ctx, side, sender);
     this.take(side, bytes);

@@ -2,6 +2,8 @@ import type { StateContext, Value } from '@snf/runtime';
 import { distance, Pieces } from './pieces.ts';
 import { type Side, SideWord, TcpSideFlag, type TcpState } from './state.ts';
 
+/** Not the consumer's. */
+const OWN_FLAGS: number = (1 << 20) - 1;
 const MAX_HELD_BYTES: number = 131_072;
 const MAX_HELD_PIECES: number = 1024;
 /** Keeps `unseenBefore` comparable with sequence numbers that wrap. */
@@ -14,6 +16,9 @@ export class Lane {
   readonly side: Side;
   private readonly heldKey: string;
   private opened: Pieces | undefined = undefined;
+  /** As they were before this packet. */
+  private oldFlags: number = 0;
+  private oldAcked: number = 0;
 
   constructor(state: TcpState, side: Side) {
     this.state = state;
@@ -24,6 +29,18 @@ export class Lane {
   begin(ctx: StateContext): void {
     if (this.ctx !== ctx) this.ctx = ctx;
     this.opened = undefined;
+    this.oldFlags = this.state.sideFlags(this.side) & OWN_FLAGS;
+    this.oldAcked = this.state.word(this.side, SideWord.acked);
+  }
+
+  /** Whether this packet has left alone all that the held bytes wait for. */
+  get isUnchanged(): boolean {
+    const { state, side } = this;
+    return (
+      this.opened === undefined &&
+      this.oldFlags === (state.sideFlags(side) & OWN_FLAGS) &&
+      this.oldAcked === state.word(side, SideWord.acked)
+    );
   }
 
   get next(): number {
@@ -75,6 +92,7 @@ export class Lane {
   jump(seq: number): void {
     this.state.setWord(this.side, SideWord.nextSeq, seq);
     this.state.setWord(this.side, SideWord.unseenBefore, seq);
+    this.oldFlags = 0;
   }
 
   advance(bytes: number): void {

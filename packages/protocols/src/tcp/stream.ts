@@ -13,7 +13,8 @@ const NOT_PLAIN: number = TcpSideFlag.holds | TcpSideFlag.hasCheckpoint | TcpSid
 
 /**
  * Puts one direction's bytes in order. Bytes that may turn out wrong, or not to be the first, are given at once, but
- * stay held after a checkpoint until they are acknowledged. Call `begin` for each packet.
+ * stay held after a checkpoint until they are acknowledged. For each packet call `begin`, and `poll` until it
+ * gives nothing.
  */
 export class TcpStream {
   readonly side: Side;
@@ -119,8 +120,9 @@ export class TcpStream {
 
   /** The next held piece, if its turn has come. A gap is given up once acknowledged, or when too much is held. */
   poll(givesUpGaps: boolean = false): Uint8Array | undefined {
-    if (this.lane.has(TcpSideFlag.skims)) this.skim.endIfDue();
-    return this.lane.has(TcpSideFlag.holds) ? this.pollHeld(givesUpGaps) : undefined;
+    const { lane } = this;
+    if (lane.has(TcpSideFlag.skims)) this.skim.endIfDue();
+    return lane.has(TcpSideFlag.holds) && (givesUpGaps || !lane.isUnchanged) ? this.pollHeld(givesUpGaps) : undefined;
   }
 
   /** A segment that waits behind a gap, with the held bytes that adjoin it. */
