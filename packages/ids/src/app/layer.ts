@@ -20,6 +20,8 @@ import { Store } from './store.ts';
 import { TlsSession } from './tls.ts';
 
 const ROOT_KEY: string = 'app';
+/** When only the records tell of a flow's protocol, it is not worth keeping more bytes than these to learn it. */
+const LABEL_BYTES: number = 128;
 const DNS_PORT: number = 53;
 /** Of a side that waits for its peer to show the protocol. */
 const MAX_FIRST_BYTES: number = 2 * RECOGNIZE_BYTES;
@@ -246,6 +248,12 @@ export class AppLayer implements AppHook, Surroundings {
     this.flow.setClient(side);
   }
 
+  private recognizeFirst(side: Side, bytes: Uint8Array): ReturnType<typeof recognize> {
+    const isLong = !this.hasRules && bytes.length >= LABEL_BYTES;
+    const found = recognize(isLong ? bytes.subarray(0, LABEL_BYTES) : bytes, this.senderAt(side), 'tcp');
+    return found ?? (isLong ? 'unknown' : undefined);
+  }
+
   private recognizeStream(side: Side, bytes: Uint8Array): void {
     const { identity, flow } = this;
     const peer = peerOf(side);
@@ -256,7 +264,7 @@ export class AppLayer implements AppHook, Surroundings {
     // Bytes after a gap begin anew; those before it are too few to be of use.
     const isAfterGap = (root.lost?.[side] ?? 0) > 0;
     const all = isAfterGap && !hasFailed ? bytes : joined([before, bytes]);
-    const found = hasFailed ? 'unknown' : recognize(all, this.senderAt(side), 'tcp');
+    const found = hasFailed ? 'unknown' : this.recognizeFirst(side, all);
     if (found === 'unknown') identity.bits |= AppFlag.failed << side;
     if (found === 'unknown' && identity.has(AppFlag.failed << peer)) {
       identity.protocol = 'failed';
