@@ -28,6 +28,8 @@ type Hello = TlsClientHello | TlsServerHello;
 
 const FACTS_KEY: string = 'tls';
 const MAX_FACT_CHARS: number = 2048;
+const MAX_RECENT_CERTIFICATES: number = 1024;
+const MAX_RECENT_DER_BYTES: number = 8192;
 const RANDOM_TIME_BYTES: number = 4;
 const VERSIONS: Readonly<Record<number, string>> = {
   2: 'SSLv2',
@@ -37,6 +39,19 @@ const VERSIONS: Readonly<Record<number, string>> = {
   771: 'TLS 1.2',
   772: 'TLS 1.3',
 };
+
+/** By digest. A few servers have most connections, and parsing takes many times as long as hashing. */
+const recentCertificates: Map<string, Certificate | undefined> = new Map();
+
+function certificateOf(der: Uint8Array): Certificate | undefined {
+  if (der.length > MAX_RECENT_DER_BYTES) return parseCertificate(der);
+  const digest = createHash('sha256').update(der).digest('base64');
+  if (!recentCertificates.has(digest)) {
+    if (recentCertificates.size === MAX_RECENT_CERTIFICATES) recentCertificates.clear();
+    recentCertificates.set(digest, parseCertificate(der));
+  }
+  return recentCertificates.get(digest);
+}
 
 /** A chain whose first certificate is parsed on need. */
 class Chain {
@@ -48,7 +63,7 @@ class Chain {
   }
 
   get first(): Certificate | undefined {
-    this.parsed ??= [this.certificates.length > 0 ? parseCertificate(this.certificates[0]) : undefined];
+    this.parsed ??= [this.certificates.length > 0 ? certificateOf(this.certificates[0]) : undefined];
     return this.parsed[0];
   }
 }

@@ -31,7 +31,7 @@ export function mayApply({ appProtocols }: Rule, protocol: string | undefined): 
 }
 
 /** Finds the triggers of some rules by their ids. With `opens`, it finds their openings too, by the complements. */
-export class Index {
+class Index {
   readonly scanner: Scanner;
   readonly gates: Gates;
 
