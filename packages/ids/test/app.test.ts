@@ -84,6 +84,17 @@ describe('HTTP', () => {
     expect(run(text, frames).verdicts.indexOf('drop')).toBe(frames.length - 3);
   });
 
+  it('drops the end of a request line that decides a rule', () => {
+    const text = rules(
+      'drop http|http.uri; content:"/a";',
+      'drop http|http.uri; content:"/b"; http.host; content:!"example";',
+    );
+    for (const request of ['>GET /a\r\n', get('/a')]) {
+      const { verdicts, sids } = run(text, talk([get('/b'), request], [1]));
+      expect([verdicts.indexOf('drop'), sids]).toEqual([3 + get('/b').length - 1 + request.indexOf('\n') - 1, [1]]);
+    }
+  });
+
   it('pairs pipelined requests with their responses', () => {
     const text = 'alert http any any => any any (http.uri; content:"/b"; file.data: to_client; content:"x"; sid:1;)';
     const { alerts } = run(

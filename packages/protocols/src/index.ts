@@ -14,7 +14,7 @@ export {
 export { HTTP_LIMITS } from './http/limits.ts';
 export type * from './http/messages.ts';
 export { endMultipart, type FilePart, type MultipartState, pushMultipart, startMultipart } from './http/multipart.ts';
-export { http } from './http/parser.ts';
+export { http, openRequest } from './http/parser.ts';
 export type { HttpCoding, HttpSide, HttpState } from './http/state.ts';
 export { normalizeUri } from './http/uri.ts';
 export type { Parser, Problem, Sender } from './parser.ts';

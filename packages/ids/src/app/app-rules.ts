@@ -11,6 +11,8 @@ const MAX_TRIGGER_BYTES: number = 24;
 /** Most messages have the same few values there. */
 const DULL_BUFFERS: readonly string[] = ['http.method', 'http.stat_code', 'http.stat_msg', 'http.protocol'];
 
+const LINE_BUFFERS: RegExp = /^http\.(method|uri|uri\.raw|request_line|protocol)$/;
+
 /** A rule as it applies to the transactions of one protocol, for one sender. */
 export interface AppPlan {
   readonly rule: Rule;
@@ -65,6 +67,8 @@ export class AppRules {
   readonly isUsed: boolean;
   /** Whether any needs both a request and its response. */
   readonly spansTransactions: boolean;
+  /** The drop rules that a request's first line decides. There are none if a pass rule could still overrule them. */
+  readonly lineDrops: ReadonlySet<number>;
   private readonly byProtocol: Map<string, ProtocolRules> = new Map();
   private readonly named: Set<string> = new Set();
 
@@ -105,6 +109,8 @@ export class AppRules {
     for (const { group, need, literals } of patterns.values())
       group.views.push({ need, scanner: new Scanner(literals) });
     this.isUsed = this.named.size > 0 || rules.some(({ services }) => services.length > 0);
+    const hasPass = this.plans.some(({ rule }) => rule.action === 'pass');
+    this.lineDrops = new Set(this.plans.flatMap((plan, id) => (!hasPass && isLineDrop(plan) ? id : [])));
     this.spansTransactions = this.plans.some(({ sender, needs }) => needs[0].stage < headOf(sender));
   }
 
@@ -125,6 +131,13 @@ export class AppRules {
   inspects(protocol: string): boolean {
     return this.byProtocol.has(protocol);
   }
+}
+
+function isLineDrop({ rule, sender, needs, payload }: AppPlan): boolean {
+  const asksMore = payload !== undefined || rule.bitTests.length + rule.flowTests.length > 0;
+  return (
+    rule.action === 'drop' && sender === 'client' && !asksMore && needs.every(({ name }) => LINE_BUFFERS.test(name))
+  );
 }
 
 function reachOf(rule: Rule): { protocols: readonly string[]; senders: readonly Sender[] } {

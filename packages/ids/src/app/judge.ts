@@ -81,18 +81,22 @@ export class Judge {
   /** A part that comes whole. Without a stage it nominates no rule, and only adds to what a transaction has. */
   part(subject: Subject, stage: Stage | undefined, fields: Fields): void {
     this.begin(subject);
-    if (stage !== undefined) {
-      const { views, untriggered } = this.rules.of(subject.protocol).stages[stage];
-      for (const id of untriggered) this.candidates.add(id);
-      for (const { need, scanner } of views) {
-        for (const buffer of fields.buffers(need.name)) this.scanAlone(scanner, need.inspection, buffer);
-      }
-    }
+    if (stage !== undefined) this.nominate(subject, stage, fields);
     const ownHead = headOf(subject.sender);
     this.visit(subject, undefined, (need) => {
       if (need.name === 'tls.handshake_type') return (need.stage === ownHead && this.has(need, fields)) || 'later';
       return need.stage === stage ? this.has(need, fields) : 'later';
     });
+  }
+
+  /** A request's first line, before its head has ended. A server can act on that alone. */
+  requestLine(subject: Subject, fields: Fields): void {
+    const { candidates } = this;
+    this.begin(subject);
+    this.nominate(subject, headOf('client'), fields);
+    for (const id of candidates.ids.slice(0, candidates.count))
+      if (!this.rules.lineDrops.has(id)) candidates.remove(id);
+    this.visit(subject, undefined, (need) => this.has(need, fields));
   }
 
   /** Whether any rule can match in a body that is these buffers. */
@@ -162,6 +166,14 @@ export class Judge {
     this.firstId ??= id;
     this.candidates.clear();
     if (progress.rules !== this.fingerprint) Object.assign(progress, this.startProgress());
+  }
+
+  private nominate({ protocol }: Subject, stage: Stage, fields: Fields): void {
+    const { views, untriggered } = this.rules.of(protocol).stages[stage];
+    for (const id of untriggered) this.candidates.add(id);
+    for (const { need, scanner } of views) {
+      for (const buffer of fields.buffers(need.name)) this.scanAlone(scanner, need.inspection, buffer);
+    }
   }
 
   private scanAlone(scanner: Scanner, inspection: Inspection, buffer: Uint8Array): void {

@@ -10,7 +10,7 @@ import {
   readTrailers,
 } from './chunks.ts';
 import { parseRequestHead } from './head.ts';
-import type { HttpMessage } from './messages.ts';
+import type { HttpMessage, HttpRequest } from './messages.ts';
 import { type HttpSide, type HttpState, Phase, type Reading } from './state.ts';
 import { joined, LF, NO_BYTES } from './text.ts';
 import { readHead, readIdle, readLost, readUnaskedBody } from './transactions.ts';
@@ -26,7 +26,7 @@ export const http: Parser<HttpState, HttpMessage> = {
   push(state: HttpState, sender: Sender, bytes: Uint8Array): Output {
     const out: Output = [];
     if (bytes.length === 0) return out;
-    if (sender === 'server' && holdsSimpleRequest(state.client)) read(state, 'client', NO_BYTES, true, out);
+    if (sender === 'server' && holdsSimpleRequest(state)) read(state, 'client', NO_BYTES, true, out);
     read(state, sender, bytes, false, out);
     return out;
   },
@@ -70,6 +70,12 @@ export const http: Parser<HttpState, HttpMessage> = {
   isDone: (state: HttpState): boolean => state.client.phase === Phase.closed && state.server.phase === Phase.closed,
 };
 
+/** The request whose head has not ended, with no headers, once its first line has. */
+export function openRequest({ client: { phase, held, id } }: HttpState): HttpRequest | undefined {
+  const lineEnd = phase === Phase.head && held ? held.indexOf(LF) : -1;
+  return held && lineEnd >= 0 ? { kind: 'request', id, ...parseRequestHead(held.subarray(0, lineEnd + 1)) } : undefined;
+}
+
 function startSide(): HttpSide {
   return { phase: Phase.idle, id: -1, count: -1, offset: 0 };
 }
@@ -79,10 +85,8 @@ function isInBody({ phase }: HttpSide): boolean {
 }
 
 /** Headers may follow a request line that has no version. Only the server's answer shows that none will. */
-function holdsSimpleRequest({ phase, held }: HttpSide): boolean {
-  if (phase !== Phase.head || !held) return false;
-  const lineEnd = held.indexOf(LF);
-  return lineEnd >= 0 && parseRequestHead(held.subarray(0, lineEnd + 1)).version === '';
+function holdsSimpleRequest(state: HttpState): boolean {
+  return openRequest(state)?.version === '';
 }
 
 function read(state: HttpState, sender: Sender, next: Uint8Array, isLast: boolean, out: Output): Reading {

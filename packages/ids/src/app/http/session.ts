@@ -8,6 +8,7 @@ import {
   type HttpResponse,
   type HttpState,
   http,
+  openRequest,
   type Problem,
   pushMultipart,
   type Sender,
@@ -71,6 +72,7 @@ export class HttpSession implements Session<State> {
       state.ahead = ahead?.subarray(0, MAX_AHEAD_BYTES);
     }
     const change = this.take(state, messages);
+    if (sender === 'client' && this.judge.rules.lineDrops.size > 0) this.takeLine(state);
     const { ahead } = state;
     if (ahead !== undefined && messages.some((one) => one.kind === 'response' && one.status >= 300))
       state.ahead = undefined;
@@ -144,12 +146,22 @@ export class HttpSession implements Session<State> {
     return exchange;
   }
 
+  private takeLine(state: State): void {
+    const { judge } = this;
+    const line = openRequest(state.parser);
+    if (line === undefined || judge.store.get<Message>(MESSAGE_KEYS.client)?.id === line.id) return;
+    this.keepRequest(state, line);
+    const exchange = this.resume('client', line.id);
+    exchange.setHead(line);
+    judge.requestLine(exchange, exchange.head());
+  }
+
   private keepRequest(state: State, { id, raw }: HttpRequest): void {
     const { judge } = this;
     const { store } = judge;
     const before = store.get<Message>(MESSAGE_KEYS.client);
     const answered = store.get<Message>(MESSAGE_KEYS.server)?.id ?? -1;
-    if (before !== undefined && before.id >= answered) {
+    if (before !== undefined && before.id >= answered && before.id < id) {
       const marks = judge.handOver(before.progress);
       if (marks.length > 0) store.put(waitingKey(before.id), { ...before.progress, marks });
       const head = store.get<Uint8Array>(requestKey(before.id)) ?? NO_BYTES;
