@@ -6,7 +6,7 @@ import type { Store } from './store.ts';
 const PAGE_BYTES: number = 4096;
 /** Windows lie at fixed offsets of a body, so that what they hold does not depend on how it arrives. */
 export const WINDOW_BYTES: number = 32_768;
-export const OVERLAP_BYTES: number = 8192;
+const OVERLAP_BYTES: number = 8192;
 export const DEPTH_BYTES: number = 131_072;
 /** A body can go on after the end that its head declared. */
 const KEPT_AFTER: Readonly<Record<'full' | 'cut' | 'last', number>> = { full: OVERLAP_BYTES, cut: 0, last: 64 };
