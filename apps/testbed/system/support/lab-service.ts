@@ -30,8 +30,8 @@ export async function freeTcpPort(): Promise<number> {
   return port;
 }
 
-/** A running `snf serve`, seen through its admin server. The benchmarks use it too, so it needs no test runner. */
-export class Service {
+/** `snf serve` or `snf platform`, seen through its admin server. The benchmarks use it too, so it needs no test runner. */
+export class Service<Status = ServiceStatus> {
   readonly program: ReturnType<typeof launch>;
   readonly #admin: string;
   readonly #enter: string[];
@@ -54,7 +54,7 @@ export class Service {
     return stdout;
   }
 
-  async status(): Promise<ServiceStatus> {
+  async status(): Promise<Status> {
     return JSON.parse(await this.get('/status'));
   }
 
@@ -63,7 +63,7 @@ export class Service {
   }
 
   /** The first status that `holds`. `meanwhile` runs before each look. */
-  until(what: string, holds: (status: ServiceStatus) => boolean, meanwhile?: () => unknown): Promise<ServiceStatus> {
+  until(what: string, holds: (status: Status) => boolean, meanwhile?: () => unknown): Promise<Status> {
     return this.#poll(what, async () => {
       await meanwhile?.();
       const status = await this.status();
@@ -80,7 +80,7 @@ export class Service {
       if (performance.now() > deadlineMs) throw new Error(`Timed out waiting for ${what}\n${stderr()}`);
       await sleep(20);
     }
-    throw new Error(`snf serve ended before ${what}\n${stderr()}`);
+    throw new Error(`snf ended before ${what}\n${stderr()}`);
   }
 
   /** Lets it drain, and kills it if it will not. */

@@ -1,5 +1,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
+import type { PlatformStatus } from '@snf/platform';
+import type { ServiceStatus } from '@snf/service';
 import { onTestFinished } from 'vitest';
 import { CLI } from '../../test/support/snf.ts';
 import { launch, Service } from './lab-service.ts';
@@ -12,10 +14,12 @@ export const VIP = '198.51.100.1';
 export const PUBLIC = '203.0.113.1';
 export const NAT = { use: 'nat', inside: ['10.0.0.0/24'], public: [PUBLIC] };
 
-export type Mode = 'vxlan' | 'tun';
-type Role = 'client' | 'router' | 'server' | 'nf';
+export type Mode = 'vxlan' | 'tun' | 'tenants';
+export type Tenant = 7 | 8;
+type Role = 'client' | 'router' | 'server' | 'nf' | `${'client' | 'router' | 'server'}${Tenant}`;
 
-const INGRESS = { vxlan: ['--vxlan', '100.64.0.2:4789', '--peer', '100.64.0.1/32'], tun: ['--tun', 'snf0'] };
+const TUNNEL = ['--vxlan', '100.64.0.2:4789', '--peer', '100.64.0.1/32'];
+const INGRESS = { vxlan: TUNNEL, tenants: TUNNEL, tun: ['--tun', 'snf0'] };
 
 /** Answers with both ends of the connection, as it sees them. The body of /download is its standard input. */
 const WEB_SERVER = `
@@ -57,21 +61,24 @@ export function startLab(mode: Mode, skip: (reason: string) => never) {
     return program;
   }
 
+  async function startService<Status>(...args: string[]) {
+    const service = new Service<Status>([process.execPath, CLI, ...args, ...INGRESS[mode]], 9100, enter('nf'));
+    onTestFinished(() => service.stop());
+    await service.ready();
+    return service;
+  }
+
   return {
     prefix,
     instructions,
     start,
     run: (role: Role, ...command: string[]) => start(role, ...command).done,
 
-    async serve(...flags: string[]) {
-      const service = new Service([process.execPath, CLI, 'serve', ...INGRESS[mode], ...flags], 9100, enter('nf'));
-      onTestFinished(() => service.stop());
-      await service.ready();
-      return service;
-    },
+    serve: (...flags: string[]) => startService<ServiceStatus>('serve', ...flags),
+    platform: (dir: string, ...flags: string[]) => startService<PlatformStatus>('platform', dir, ...flags),
 
-    async webServer() {
-      const server = start('server', process.execPath, '--eval', WEB_SERVER);
+    async webServer(role: Role = 'server') {
+      const server = start(role, process.execPath, '--eval', WEB_SERVER);
       await waitFor('the web server', () => server.stdout().includes('listening'));
       return server;
     },
