@@ -1,5 +1,5 @@
 /** Above every VNI, so that a packet with no endpoint id can keep its VNI as its tenant. */
-const FIRST_TENANT: number = 2 ** 24;
+export const FIRST_TENANT: number = 2 ** 24;
 const TENANT_MASK: number = 2 ** 30 - 1;
 const MAX_ENDPOINTS: number = 65_536;
 

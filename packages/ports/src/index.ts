@@ -1,5 +1,6 @@
 import { InterfacePort } from './interface-port.ts';
 import { loadLibc, loadLibcFor } from './libc.ts';
+import { PlatformPort } from './platform/port.ts';
 import type { Ingress, Port, PortListener } from './port.ts';
 import { TunPort } from './tun-port.ts';
 import { TunnelPort } from './tunnel-port.ts';
@@ -9,6 +10,7 @@ export { openTun } from './tun-device.ts';
 
 /** Starts reading. Rejects, with the cause in words for the user, if the ingress cannot be opened. */
 export async function openPort(ingress: Ingress, listener: PortListener): Promise<Port> {
+  if (ingress.kind === 'platform') return PlatformPort.open(ingress, listener);
   if (!('fd' in ingress)) return new TunnelPort(ingress, listener, await loadLibc());
   if (ingress.kind === 'tun') return new TunPort(ingress, listener, await loadLibcFor('TUN'));
   return new InterfacePort(ingress, listener, await loadLibcFor('--interface'));

@@ -1,3 +1,4 @@
+import { copyBytes } from '@snf/packet/internal';
 import { type Batch, type BatchPool, MAX_DATAGRAM_BYTES } from './batch.ts';
 
 /** Lays made datagrams into batches, so that a transport sends them as it does all others. */
@@ -14,7 +15,22 @@ export class Outbox {
 
   /** Returns its index in `batch`. */
   add(header: Uint8Array, frame: Uint8Array): number {
-    const sizeBytes = header.length + frame.length;
+    const index = this.reserve(header.length, frame.length);
+    const { batch } = this;
+    batch.bytes.set(header, batch.datagramOffsets[index]);
+    batch.bytes.set(frame, batch.offsets[index]);
+    return index;
+  }
+
+  /** As `add`, for a frame that follows its header already. */
+  addDatagram(from: DataView, headerAt: number, frameAt: number, endAt: number): number {
+    const index = this.reserve(frameAt - headerAt, endAt - frameAt);
+    copyBytes(from, headerAt, this.batch.view, this.batch.datagramOffsets[index], endAt - headerAt);
+    return index;
+  }
+
+  private reserve(headerBytes: number, frameBytes: number): number {
+    const sizeBytes = headerBytes + frameBytes;
     if (this.batch.count === this.batch.offsets.length || this.nextAt + sizeBytes > this.batch.bytes.length) {
       this.pool.letGo(this.batch);
       this.batch = this.emptyBatch();
@@ -22,11 +38,9 @@ export class Outbox {
     }
     const { batch, nextAt } = this;
     const index = batch.count++;
-    batch.bytes.set(header, nextAt);
-    batch.bytes.set(frame, nextAt + header.length);
     batch.datagramOffsets[index] = nextAt;
-    batch.offsets[index] = nextAt + header.length;
-    batch.capturedLengths[index] = frame.length;
+    batch.offsets[index] = nextAt + headerBytes;
+    batch.capturedLengths[index] = frameBytes;
     this.nextAt += sizeBytes;
     return index;
   }

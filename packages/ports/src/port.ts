@@ -17,8 +17,17 @@ export type Ingress =
       readonly name: string;
       /** The open device or socket, inherited from the service, so that it, its routes and its queue outlive any one controller. */
       readonly fd: number;
+    }
+  | {
+      readonly kind: 'platform';
+      /** The Unix socket on which a platform hands over that tenant's packets. */
+      readonly path: string;
+      readonly tenant: string;
+      readonly isMirror: boolean;
     };
 
+export type Tunnel = Extract<Ingress, { peers: unknown }>;
+export type PlatformIngress = Extract<Ingress, { kind: 'platform' }>;
 export type Device = Extract<Ingress, { fd: number }>;
 
 /** The packets of one turn of the event loop. Their times are `performance.now()` in microseconds, and `epochUs` is that clock's zero. */

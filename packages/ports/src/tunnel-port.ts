@@ -12,11 +12,9 @@ import { RecentMtu } from './mtu.ts';
 import { NodeTransport } from './node-transport.ts';
 import { Outbox } from './outbox.ts';
 import { type Peer, Peers } from './peers.ts';
-import type { Ingress, LiveBatch, Port, PortListener } from './port.ts';
+import type { LiveBatch, Port, PortListener, Tunnel } from './port.ts';
 import type { Transport, TransportListener } from './transport.ts';
 import { TunnelRoutes, type WayBack, wayBackOf } from './way-back.ts';
-
-type Tunnel = Exclude<Ingress, { fd: number }>;
 
 const NO_DISCARDS = {
   strangers: 0,
@@ -98,6 +96,10 @@ export class TunnelPort implements Port, TransportListener {
     this.namesTenants = ingress.mode === 'gwlb';
   }
 
+  get udpPort(): number {
+    return this.transport.port;
+  }
+
   release(live: LiveBatch, index: number): void {
     if (this.ingress.mode === 'mirror') return;
     const batch = live as Batch;
@@ -132,6 +134,24 @@ export class TunnelPort implements Port, TransportListener {
     if (way !== undefined) return this.releaseMade(way, bytes, 0);
     this.counts.staleRoute++;
     return true;
+  }
+
+  /** Sends a tunnel header and the frame after it, whatever its length. */
+  sendDatagram(way: Omit<WayBack, 'header'>, from: DataView, headerAt: number, frameAt: number, endAt: number): void {
+    this.releaseAdded(way, this.outbox.addDatagram(from, headerAt, frameAt, endAt));
+  }
+
+  /** Undefined if that peer is not allowed. */
+  peerOf(label: string): Peer | undefined {
+    return this.transport.peerOf(label);
+  }
+
+  /** The longest frame that reaches the peer without fragments. */
+  roomTo(peer: Peer, headerBytes: number): number {
+    const mtu = this.mtus.get(peer) ?? new RecentMtu(() => this.transport.mtuTo(peer));
+    this.mtus.set(peer, mtu);
+    const roomBytes = mtu.bytes - (peer.isIpv4 ? OuterBytes.ipv4 : OuterBytes.ipv6) - headerBytes;
+    return this.ingress.mode === 'gwlb' ? Math.min(roomBytes, GWLB_MTU) : roomBytes;
   }
 
   flush(): void {
@@ -251,8 +271,12 @@ export class TunnelPort implements Port, TransportListener {
   }
 
   private releaseMade(way: WayBack, frame: Uint8Array, cameBytes: number): boolean {
-    if (frame.length > cameBytes && frame.length > this.roomOn(way)) return false;
-    const index = this.outbox.add(way.header, frame);
+    if (frame.length > cameBytes && frame.length > this.roomTo(way.peer, way.header.length)) return false;
+    this.releaseAdded(way, this.outbox.add(way.header, frame));
+    return true;
+  }
+
+  private releaseAdded(way: Omit<WayBack, 'header'>, index: number): void {
     const { batch } = this.outbox;
     batch.peers[index] = way.peer;
     batch.sourcePorts[index] = way.sourcePort;
@@ -260,15 +284,6 @@ export class TunnelPort implements Port, TransportListener {
     batch.linkTypes[index] = way.linkType;
     if (way.linkType === LinkType.raw) nameIpVersion(batch.view, batch.datagramOffsets[index], batch.offsets[index]);
     this.release(batch, index);
-    return true;
-  }
-
-  /** The longest frame that reaches the peer without fragments. */
-  private roomOn({ peer, header }: WayBack): number {
-    const mtu = this.mtus.get(peer) ?? new RecentMtu(() => this.transport.mtuTo(peer));
-    this.mtus.set(peer, mtu);
-    const roomBytes = mtu.bytes - (peer.isIpv4 ? OuterBytes.ipv4 : OuterBytes.ipv6) - header.length;
-    return this.ingress.mode === 'gwlb' ? Math.min(roomBytes, GWLB_MTU) : roomBytes;
   }
 
   private transmit(batch: Batch, index: number): void {

@@ -2,7 +2,7 @@
 import { LinkType } from '@snf/packet';
 import type { Batch } from './batch.ts';
 import type { Peer } from './peers.ts';
-import type { Ingress } from './port.ts';
+import type { Device, Tunnel } from './port.ts';
 
 /** All that a datagram needs to return as the answer to another would. */
 export interface WayBack {
@@ -15,7 +15,12 @@ export interface WayBack {
 }
 
 /** A route's first byte. A new layout takes new numbers, so that a saved route is never misread. */
-export const ROUTE_KINDS: Readonly<Record<Ingress['kind'], number>> = { tun: 1, vxlan: 2, geneve: 3, interface: 4 };
+export const ROUTE_KINDS: Readonly<Record<(Tunnel | Device)['kind'], number>> = {
+  tun: 1,
+  vxlan: 2,
+  geneve: 3,
+  interface: 4,
+};
 
 /** The peer's label and the tunnel header follow. */
 enum Field {
@@ -46,7 +51,7 @@ export class TunnelRoutes {
   private readonly bytes: Buffer = Buffer.alloc(Field.label + MAX_LABEL_BYTES + MAX_HEADER_BYTES);
 
   /** `peerOf` gives undefined for one that is not allowed. */
-  constructor(kind: Ingress['kind'], peerOf: (label: string) => Peer | undefined) {
+  constructor(kind: Tunnel['kind'], peerOf: (label: string) => Peer | undefined) {
     this.kind = ROUTE_KINDS[kind];
     this.peerOf = peerOf;
   }

@@ -31,6 +31,7 @@ export interface Appointment {
 }
 
 export function nameOf(ingress: Ingress): string {
+  if (ingress.kind === 'platform') return `platform ${ingress.tenant}`;
   return `${ingress.kind} ${'fd' in ingress ? ingress.name : formatEndpoint(ingress)}`;
 }
 
