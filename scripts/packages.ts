@@ -8,7 +8,10 @@ export interface Package {
   readonly exports: Readonly<Record<string, string | { readonly types: string }>>;
 }
 
-export const PACKAGES: readonly Package[] = readdirSync('packages').map((name) => {
-  const folder = resolve('packages', name);
-  return { ...JSON.parse(readFileSync(`${folder}/package.json`, 'utf8')), folder };
-});
+/** Those that are published. */
+export const PACKAGES: readonly Package[] = readdirSync('packages')
+  .map((name) => {
+    const folder = resolve('packages', name);
+    return { ...JSON.parse(readFileSync(`${folder}/package.json`, 'utf8')), folder };
+  })
+  .filter((manifest) => !manifest.private);

@@ -81,9 +81,9 @@ export interface Route {
 export interface FunctionStatus {
   readonly name: string;
   readonly tenant: string;
-  /** `failed` waits to be started again; `damaged` needs a deploy or an undeploy. */
+  /** `failed` waits to be started again; `damaged` needs an undeploy. */
   readonly state: 'asleep' | 'starting' | 'running' | 'stopping' | 'failed' | 'damaged';
-  /** Why it is `failed` or `damaged`. It may be the function's own text. */
+  /** Why it is `failed` or `damaged`. It may be the function's own text. A damaged one's tenant is ''. */
   readonly cause: string | null;
   /** 1 for the first deploy, and one more for each that succeeded. */
   readonly revision: number;
@@ -94,6 +94,8 @@ export interface FunctionStatus {
   readonly busyUs: number;
   readonly wakes: number;
   readonly crashes: number;
+  /** Lines of its log and events that the disk did not take. */
+  readonly droppedLogLines: number;
   /** Null unless it runs and answers. */
   readonly figures: FunctionFigures | null;
 }

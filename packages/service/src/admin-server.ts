@@ -4,9 +4,11 @@ import type { AddressInfo } from 'node:net';
 import { causeOf, UsageError } from '@snf/host';
 import { type Endpoint, formatEndpoint } from '@snf/packet/internal';
 import type { EventCounts } from './event-log.ts';
-import { metricsOf } from './metrics.ts';
+import { type Metrics, metricsOf, registryOf } from './metrics.ts';
 import type { Records } from './records.ts';
 import { DEFAULT_ADMIN, type Log, type ServiceStatus } from './service-api.ts';
+
+export type { Metric, Metrics, Sample } from './metrics.ts';
 
 const LARGEST_FLOWS: number = 10;
 const MAX_CONNECTIONS: number = 256;
@@ -15,6 +17,14 @@ interface Observable {
   /** 'ready', or why not. */
   readiness(): Promise<string>;
   status(largestFlows: number): Promise<ServiceStatus>;
+}
+
+/** What an admin server shows. */
+export interface AdminPages {
+  /** 'ready', or why not. */
+  readiness(): Promise<string>;
+  status(): Promise<object>;
+  metrics(): Promise<Metrics>;
 }
 
 type Answer = readonly [status: number, body: string, type?: string];
@@ -67,19 +77,19 @@ export function summaryOf(status: AdminStatus): object {
   };
 }
 
-async function answer({ method, url = '' }: IncomingMessage, service: Observable, records: Records): Promise<Answer> {
+async function answer({ method, url = '' }: IncomingMessage, pages: AdminPages): Promise<Answer> {
   if (method !== 'GET' && method !== 'HEAD') return [405, 'only GET and HEAD are allowed\n'];
   switch (url.split('?')[0]) {
     case '/healthz':
       return [200, 'ok\n'];
     case '/readyz': {
-      const readiness = await service.readiness();
+      const readiness = await pages.readiness();
       return [readiness === 'ready' ? 200 : 503, `${readiness}\n`];
     }
     case '/status':
-      return [200, `${JSON.stringify(await adminStatus(service, records, LARGEST_FLOWS))}\n`, 'application/json'];
+      return [200, `${JSON.stringify(await pages.status())}\n`, 'application/json'];
     case '/metrics': {
-      const registry = metricsOf(await adminStatus(service, records, 0));
+      const registry = registryOf(await pages.metrics());
       return [200, await registry.metrics(), registry.contentType];
     }
     default:
@@ -87,15 +97,28 @@ async function answer({ method, url = '' }: IncomingMessage, service: Observable
   }
 }
 
-/** With no `requested` place it takes the default one, and gives undefined if that cannot be had. */
-export async function startAdminServer(
+export function startAdminServer(
   requested: Endpoint | undefined,
   service: Observable,
   records: Records,
   log: Log,
 ): Promise<AdminServer | undefined> {
+  const pages: AdminPages = {
+    readiness: () => service.readiness(),
+    status: () => adminStatus(service, records, LARGEST_FLOWS),
+    metrics: async () => metricsOf(await adminStatus(service, records, 0)),
+  };
+  return serveAdmin(requested, pages, log);
+}
+
+/** With no `requested` place it takes the default one, and gives undefined if that cannot be had. */
+export async function serveAdmin(
+  requested: Endpoint | undefined,
+  pages: AdminPages,
+  log: Log,
+): Promise<AdminServer | undefined> {
   const server = createServer(async (request, response) => {
-    const [status, body, type = 'text/plain; charset=utf-8'] = await answer(request, service, records).catch(
+    const [status, body, type = 'text/plain; charset=utf-8'] = await answer(request, pages).catch(
       (error): Answer => [500, `${causeOf(error)}\n`],
     );
     response.writeHead(status, { 'content-type': type, 'x-content-type-options': 'nosniff', allow: 'GET, HEAD' });

@@ -1,8 +1,13 @@
 import { Counter, Gauge, Registry } from 'prom-client';
 import type { AdminStatus } from './admin-server.ts';
 
-type Sample = readonly [labels: Record<string, string | number>, value: number];
-type Metric = readonly [name: string, help: string, samples: number | readonly Sample[]];
+export type Sample = readonly [labels: Record<string, string | number>, value: number];
+export type Metric = readonly [name: string, help: string, samples: number | readonly Sample[]];
+
+export interface Metrics {
+  readonly counters: readonly Metric[];
+  readonly gauges: readonly Metric[];
+}
 
 const ROLES: readonly string[] = ['controller', 'manager', 'unit', 'logger'];
 
@@ -73,8 +78,12 @@ function gaugesOf(status: AdminStatus): Metric[] {
   ];
 }
 
+export function metricsOf(status: AdminStatus): Metrics {
+  return { counters: countersOf(status), gauges: gaugesOf(status) };
+}
+
 /** The service does the counting, so each scrape fills a registry of its own from one status. */
-export function metricsOf(status: AdminStatus): Registry {
+export function registryOf({ counters, gauges }: Metrics): Registry {
   const registry = new Registry();
   function add(Kind: typeof Counter | typeof Gauge, [name, help, values]: Metric, suffix: string): void {
     const samples: readonly Sample[] = typeof values === 'number' ? [[{}, values]] : values;
@@ -83,7 +92,7 @@ export function metricsOf(status: AdminStatus): Registry {
     const metric = new Kind({ name: `snf_${name}${suffix}`, help, labelNames, registers: [registry] });
     for (const [labels, value] of samples) metric.inc(labels, value);
   }
-  for (const metric of countersOf(status)) add(Counter, metric, '_total');
-  for (const metric of gaugesOf(status)) add(Gauge, metric, '');
+  for (const metric of counters) add(Counter, metric, '_total');
+  for (const metric of gauges) add(Gauge, metric, '');
   return registry;
 }

@@ -36,7 +36,7 @@ export class UsageRecord {
 
   add(entries: readonly TenantUsage[]): void {
     for (const { tenant, nf, packets, bytes, busyUs } of entries) {
-      if (packets === 0 && bytes === 0) continue;
+      if (packets === 0 && bytes === 0 && busyUs === 0) continue;
       const key = JSON.stringify([tenant, nf]);
       const sum = this.gathered.get(key) ?? { packets: 0, bytes: 0, busyUs: 0 };
       this.gathered.set(key, {

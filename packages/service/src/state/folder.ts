@@ -14,6 +14,8 @@ import {
   type SavedIngress,
 } from './manifest.ts';
 
+export { lockFolder, type Unlock };
+
 const DRAFT_NAME: string = `${MANIFEST_NAME}.new`;
 /** What may lie in a folder that has never held a checkpoint. */
 const HARMLESS_NAMES: readonly string[] = [DRAFT_NAME, 'lost+found'];
@@ -231,7 +233,7 @@ async function writeManifest(path: string, ingresses: readonly SavedIngress[]): 
   await syncFolder(path);
 }
 
-async function syncFolder(path: string): Promise<void> {
+export async function syncFolder(path: string): Promise<void> {
   // Windows cannot open a folder, and a parent may be closed to us.
   const folder = await open(path).catch(() => undefined);
   try {
