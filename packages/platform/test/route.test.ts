@@ -165,6 +165,40 @@ describe.runIf(process.platform === 'linux')('a router', () => {
     }
   });
 
+  test.each([
+    ['VXLAN', {}, (tenant: number) => `${tenant}`, vxlan],
+    [
+      'Gateway Load Balancer',
+      { kind: 'geneve', mode: 'gwlb' } as const,
+      (tenant: number) => `vpce-0000000000000000${tenant}`,
+      (tenant: number, bytes: Buffer) =>
+        geneve(0, INNER.ethernet, gwlbOptions(`${tenant}`.padStart(16, '0'), '00000000'), bytes),
+    ],
+  ])("leaves a flood with the kernel, away from a neighbour's packets: %s", async (_, settings, nameOf, wrap) => {
+    const site = await routing(settings);
+    const [noisy, quiet] = [await site.attach(nameOf(7)), await site.attach(nameOf(8))];
+    const neighbour = await functionAt(quiet, false);
+    site.send(wrap(7, frame(0)));
+    await until(() => noisy.route.lastPacketMs > 0);
+    // The router gets no turn meanwhile, and this is more than any of its buffers.
+    const flood = 1500;
+    for (let serial = 1; serial < flood; serial++) {
+      site.send(wrap(7, frame(serial, 8000)));
+      if (serial % 100 === 0) site.send(wrap(8, frame(serial)));
+    }
+    await until(() => neighbour.serials.length === 14);
+    const late = await functionAt(noisy, false);
+    const { discards } = noisy.route.counts;
+    await until(() => late.serials.length + discards.socketOverflow === flood);
+    expect(late.serials).toEqual(upTo(late.serials.length));
+    expect([Object.keys(discards), site.router.discards()]).toEqual([['socketOverflow'], {}]);
+  });
+
+  test('refuses a port that another router has', async () => {
+    const { peer } = await routing();
+    await expect(routing({ port: peer.port })).rejects.toThrow('in use');
+  });
+
   test('stops listening to a function that connects again and again', async () => {
     const site = await routing();
     const { path } = await site.attach('7');

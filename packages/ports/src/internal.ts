@@ -1,6 +1,7 @@
 // What a platform's router builds on.
 export type { Batch } from './batch.ts';
 export { type Libc, loadLibc } from './libc.ts';
+export type { Siding, Sidings } from './linux/sidings.ts';
 export type { Peer } from './peers.ts';
 export { MessageReader } from './platform/message-reader.ts';
 export * from './platform/wire.ts';

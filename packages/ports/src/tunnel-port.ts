@@ -7,6 +7,8 @@ import { Endpoints } from './endpoints.ts';
 import { socketDrops } from './kernel-drops.ts';
 import type { Libc } from './libc.ts';
 import { ARCHITECTURES } from './linux/abi.ts';
+import type { Sidings } from './linux/sidings.ts';
+import type { Word } from './linux/steering.ts';
 import { LinuxTransport } from './linux/transport.ts';
 import { RecentMtu } from './mtu.ts';
 import { NodeTransport } from './node-transport.ts';
@@ -39,6 +41,8 @@ enum OuterBytes {
 }
 
 const MAC_BYTES: number = 6;
+/** In VXLAN and in GENEVE. */
+const VNI_AT: number = 4;
 
 /** The largest packet that Gateway Load Balancer carries. */
 const GWLB_MTU: number = 8500;
@@ -78,6 +82,7 @@ export class TunnelPort implements Port, TransportListener {
   private readonly packet: PacketView = new PacketView();
   private readonly warned: Set<string> = new Set();
   private readonly counts: typeof NO_DISCARDS = { ...NO_DISCARDS };
+  private sidings: Sidings | undefined = undefined;
   private isReading: boolean = true;
   private closing: Promise<void> | undefined = undefined;
 
@@ -154,6 +159,25 @@ export class TunnelPort implements Port, TransportListener {
     return this.ingress.mode === 'gwlb' ? Math.min(roomBytes, GWLB_MTU) : roomBytes;
   }
 
+  /** Throws if this system cannot give tenants sockets of their own. */
+  openSidings(): Sidings {
+    if (!(this.transport instanceof LinuxTransport)) {
+      throw new Error('more sockets need 64-bit Linux with the optional package koffi');
+    }
+    this.sidings = this.transport.openSidings();
+    return this.sidings;
+  }
+
+  /** The words of a packet's tunnel header that tell its tenant from all others, if there are such. */
+  tenantWords(batch: Batch, index: number): Word[] | undefined {
+    const headerAt = batch.datagramOffsets[index];
+    const word = (at: number, mask: number): Word => ({ at: at - headerAt, mask, value: batch.view.getInt32(at) });
+    if (!this.namesTenants) return [word(headerAt + VNI_AT, ~0xff)];
+    this.tunnel.parseGeneve(batch.view, headerAt, headerAt + batch.datagramBytes(index));
+    const { endpointIdAt } = this.tunnel;
+    return endpointIdAt < 0 ? undefined : [word(endpointIdAt, ~0), word(endpointIdAt + 4, ~0)];
+  }
+
   flush(): void {
     this.transport.flush();
   }
@@ -211,7 +235,8 @@ export class TunnelPort implements Port, TransportListener {
 
   private countOverflow(): void {
     if (this.closing !== undefined) return;
-    this.counts.socketOverflow = socketDrops(this.ingress.address, this.transport.port) ?? this.counts.socketOverflow;
+    const drops = this.sidings?.mainDrops ?? socketDrops(this.ingress.address, this.transport.port);
+    this.counts.socketOverflow = drops ?? this.counts.socketOverflow;
   }
 
   private unwrap(endAt: number, peer: Peer, sourcePort: number, ecn: Ecn): void {

@@ -1,19 +1,22 @@
-import { MAX_MESSAGE_RECORDS, MessageAt } from '@snf/ports/internal';
+import { MAX_MESSAGE_RECORDS, MessageAt, type Siding } from '@snf/ports/internal';
 import { countDiscards, type RouteCounts } from './counts.ts';
 import type { Parcel, Parcels } from './parcels.ts';
 
 const HOLD_MS: number = 15_000;
 /** A parcel expires as a whole, so its packets are of about one age. */
 const FILL_MS: number = 1000;
+/** From here on, a tenant's own sockets are not read until half of it has gone. */
+const CROWDED_BYTES: number = 2 * 1024 * 1024;
 
 /** A tenant's packets, in order, from their arrival until its function has said that it has them. */
 export class Backlog {
-  heldBytes: number = 0;
   /** So many parcels at the front were written to the present connection. */
   offered: number = 0;
   private readonly parcels: Parcel[] = [];
   private readonly store: Parcels;
   private readonly counts: RouteCounts;
+  private readonly heldBack: Siding[] = [];
+  private heldBytes: number = 0;
   /** Parcels grow and shrink with the traffic. */
   private lastBytes: number = 0;
   private expiry: NodeJS.Timeout | undefined = undefined;
@@ -25,6 +28,16 @@ export class Backlog {
 
   get isEmpty(): boolean {
     return this.parcels.length === 0;
+  }
+
+  get isCrowded(): boolean {
+    return this.heldBytes >= CROWDED_BYTES;
+  }
+
+  /** Leaves further packets with the kernel until there is room. */
+  holdBack(siding: Siding): void {
+    siding.pause();
+    this.heldBack.push(siding);
   }
 
   /** The parcel at whose `endAt` a record of that size fits, unless the backlog is full. */
@@ -54,6 +67,7 @@ export class Backlog {
     this.heldBytes -= parcel.bytes.length;
     this.lastBytes = parcel.endAt;
     this.store.giveBack(parcel);
+    while (this.heldBytes < CROWDED_BYTES / 2 && this.heldBack.length > 0) this.heldBack.pop()?.resume();
   }
 
   /** Discards the parcels that were begun by then. */
@@ -75,6 +89,10 @@ export class Backlog {
 
   private expire(): void {
     const untilMs = performance.now() - HOLD_MS;
+    if (!this.isEmpty && this.parcels[0].sinceMs <= untilMs) {
+      // The kernel does not tell their age, and they would start their wait afresh.
+      for (const siding of this.heldBack) countDiscards(this.counts.discards, 'heldTooLong', siding.discardWaiting());
+    }
     this.discard('heldTooLong', untilMs);
     if (!this.isEmpty) this.expiry = setTimeout(() => this.expire(), this.parcels[0].sinceMs - untilMs).unref();
   }

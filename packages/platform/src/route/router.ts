@@ -62,12 +62,12 @@ export class Router {
       onWanted,
       onDetached: () => {
         this.routes.delete(tenant);
-        this.forgetRoutes();
+        this.announce(tenant);
       },
       warn: (message) => this.listener.warn(message),
     });
     this.routes.set(tenant, route);
-    this.forgetRoutes();
+    this.announce(tenant);
     return route;
   }
 
@@ -85,7 +85,7 @@ export class Router {
     await Promise.all(this.entrances.map((entrance) => entrance.close()));
   }
 
-  private forgetRoutes(): void {
-    for (const entrance of this.entrances) entrance.forgetRoutes();
+  private announce(tenant: string): void {
+    for (const entrance of this.entrances) entrance.follow(tenant);
   }
 }

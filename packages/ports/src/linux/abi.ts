@@ -20,7 +20,10 @@ export enum Level {
 export enum SocketOption {
   SO_SNDBUF = 7,
   SO_RCVBUF = 8,
+  SO_REUSEPORT = 15,
   SO_RCVBUFFORCE = 33,
+  SO_ATTACH_REUSEPORT_CBPF = 51,
+  SO_MEMINFO = 55,
 }
 
 export enum PacketOption {

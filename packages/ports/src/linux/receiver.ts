@@ -10,13 +10,14 @@ const SLOTS: number = 64;
 const SLOT_BYTES: number = MAX_DATAGRAM_BYTES + 192;
 /** One full batch, so that the rest of the event loop gets its turn. */
 const CALLS_PER_TURN: number = 4;
+/** More than a buffer holds, so that a flood cannot keep `skip` going. */
+const MAX_SKIPPED: number = 8192;
 
 /** Reads many datagrams with each system call, and with each its outer ECN field and the address that it targeted. */
 export class Receiver {
   /** The slots lie behind its slab, in the same bytes, so that a copy from one needs no view. */
   readonly inbox: Inbox;
   private readonly libc: Libc;
-  private readonly fd: number;
   private readonly routes: Routes;
   private readonly listener: TransportListener;
   private readonly messages: Messages;
@@ -24,7 +25,6 @@ export class Receiver {
 
   constructor(libc: Libc, fd: number, routes: Routes, listener: TransportListener) {
     this.libc = libc;
-    this.fd = fd;
     this.routes = routes;
     this.listener = listener;
     this.inbox = new Inbox(listener, SLOTS * SLOT_BYTES);
@@ -34,7 +34,7 @@ export class Receiver {
       this.messages.setPart(slot, firstSlot + slot * SLOT_BYTES, MAX_DATAGRAM_BYTES);
       this.messages.setParts(slot, slot, 1);
     }
-    this.watch = libc.watch(fd, () => this.read());
+    this.watch = libc.watch(fd, () => this.read(fd));
   }
 
   close(): void {
@@ -42,18 +42,31 @@ export class Receiver {
     this.watch = undefined;
   }
 
-  private read(): void {
+  /** One turn's worth, from any socket of the port. Returns whether that emptied it. */
+  read(fd: number): boolean {
     const { inbox } = this;
     let count = SLOTS;
     // The listener may close the socket whenever it is handed a batch.
     for (let calls = 0; calls < CALLS_PER_TURN && count === SLOTS && this.watch !== undefined; calls++) {
-      count = this.libc.recvmmsg(this.fd, this.messages.words, SLOTS, 0, null);
+      count = this.libc.recvmmsg(fd, this.messages.words, SLOTS, 0, null);
       for (let slot = 0; slot < count; slot++) {
         this.take(slot);
         if (inbox.isFull) inbox.deliver();
       }
     }
     inbox.deliver();
+    return count < SLOTS;
+  }
+
+  /** Throws away what waits in a socket, and returns how many datagrams that was. */
+  skip(fd: number): number {
+    const { words } = this.messages;
+    let skipped = 0;
+    for (let count = SLOTS; count === SLOTS && skipped < MAX_SKIPPED; skipped += count) {
+      count = Math.max(0, this.libc.recvmmsg(fd, words, SLOTS, 0, null));
+      for (let slot = 0; slot < count; slot++) words[slot * Header.words + Header.controlBytes] = Room.control * 4;
+    }
+    return skipped;
   }
 
   private take(slot: number): void {

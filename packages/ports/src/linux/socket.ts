@@ -9,6 +9,9 @@ import { Family, Level, Option, Room, SocketOption } from './abi.ts';
 /** SOCK_DGRAM, SOCK_NONBLOCK and SOCK_CLOEXEC. */
 const SOCKET_TYPE: number = 0x2 | 0x800 | 0x80000;
 
+/** The word of SO_MEMINFO's answer that counts drops. */
+const DROPS_AT: number = 8;
+
 export function nameOf(libc: Libc, address: string, port: number): Buffer {
   const [host, zone] = address.split('%');
   const [family, addressAt, digits] = isIPv6(host) ? [Family.ipv6, 8, 32] : [Family.ipv4, 4, 8];
@@ -26,14 +29,20 @@ export class UdpSocket {
   private readonly libc: Libc;
 
   /** Throws the system's error. */
-  constructor(libc: Libc, address: string, port: number) {
+  constructor(
+    libc: Libc,
+    address: string,
+    port: number,
+    { isShared = false, bufferBytes = BUFFER_BYTES }: { isShared?: boolean; bufferBytes?: number } = {},
+  ) {
     const name = nameOf(libc, address, port);
     this.libc = libc;
     this.fd = libc.socket(name.readUInt16LE(0), SOCKET_TYPE, 0);
     if (this.fd < 0) throw libc.error();
     // Before the bind, so that they hold for the first datagram.
-    this.set(Level.socket, SocketOption.SO_RCVBUF, BUFFER_BYTES);
+    this.set(Level.socket, SocketOption.SO_RCVBUF, bufferBytes);
     this.set(Level.socket, SocketOption.SO_SNDBUF, BUFFER_BYTES);
+    if (isShared) this.sharePort();
     // An IPv6 socket may hear IPv4 too.
     this.set(Level.ip, Option.IP_RECVTOS, 1);
     if (isWildcard(address)) this.set(Level.ip, Option.IP_PKTINFO, 1);
@@ -59,6 +68,27 @@ export class UdpSocket {
   /** A kernel that cannot would send a whole run as one datagram. */
   get canSegment(): boolean {
     return this.set(Level.udp, Option.UDP_SEGMENT, 0);
+  }
+
+  get drops(): number {
+    const info = new Int32Array(DROPS_AT + 1);
+    this.libc.getsockopt(this.fd, Level.socket, SocketOption.SO_MEMINFO, info, Int32Array.of(info.byteLength));
+    return info[DROPS_AT] >>> 0;
+  }
+
+  sharePort(): void {
+    this.set(Level.socket, SocketOption.SO_REUSEPORT, 1);
+  }
+
+  /** Sets the classic BPF program that picks among the sockets which share its port. */
+  steerBy(program: Int32Array): boolean {
+    // A `struct sock_fprog`, followed by the steps that it points to.
+    const headerWords = 4;
+    const words = new Int32Array(headerWords + program.length);
+    const address = this.libc.addressOf(words) + headerWords * 4;
+    words.set([program.length / 2, 0, address, address / 2 ** 32, ...program]);
+    const option = SocketOption.SO_ATTACH_REUSEPORT_CBPF;
+    return this.libc.setsockopt(this.fd, Level.socket, option, words, headerWords * 4) === 0;
   }
 
   /** Connects the socket, which sends nothing. Undefined if there is no route. */

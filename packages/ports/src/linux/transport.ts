@@ -6,6 +6,7 @@ import { checkBuffers, listenWith, SourceSockets, type Transport, type Transport
 import { Receiver } from './receiver.ts';
 import { type Route, Routes } from './routes.ts';
 import { Sender } from './sender.ts';
+import { Sidings } from './sidings.ts';
 import { nameOf, UdpSocket } from './socket.ts';
 
 /** A socket that is driven by Linux's own calls, which tell and set what Node's do not. */
@@ -19,6 +20,7 @@ export class LinuxTransport implements Transport {
   private readonly sources: SourceSockets<UdpSocket>;
   private readonly receiver: Receiver;
   private readonly sender: Sender;
+  private sidings: Sidings | undefined = undefined;
 
   constructor(options: TransportOptions, libc: Libc, wantsRuns: boolean) {
     const { address, peers, listener } = options;
@@ -66,7 +68,13 @@ export class LinuxTransport implements Transport {
     }
   }
 
+  openSidings(): Sidings {
+    this.sidings ??= new Sidings(this.libc, this.address, this.socket, this.receiver);
+    return this.sidings;
+  }
+
   async close(): Promise<void> {
+    this.sidings?.close();
     this.receiver.close();
     this.sender.close();
     this.sources.close();
