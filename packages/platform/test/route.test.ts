@@ -194,6 +194,22 @@ describe.runIf(process.platform === 'linux')('a router', () => {
     expect([Object.keys(discards), site.router.discards()]).toEqual([['socketOverflow'], {}]);
   });
 
+  test('makes a function that floods wait, and serves the others meanwhile', async () => {
+    const site = await routing();
+    const [seven, eight] = [await site.attach('7'), await site.attach('8')];
+    const neighbour = await functionAt(eight, false);
+    const { socket } = await socketAt(seven.path);
+    const startMs = performance.now();
+    const junk = message(MessageKind.packets, Array(256).fill(Buffer.alloc(RecordAt.route)));
+    socket.write(Buffer.concat(Array(4000).fill(junk)));
+    const { discards } = seven.route.counts;
+    await until(() => discards.forgedRoute > 30_000);
+    site.send(vxlan(8, frame(1)));
+    await until(() => neighbour.serials.length === 1);
+    // Its first allowance, one read beyond that, and what time has added.
+    expect(discards.forgedRoute).toBeLessThan(20_000 + 7000 + 20 * (performance.now() - startMs) + 1000);
+  });
+
   test('refuses a port that another router has', async () => {
     const { peer } = await routing();
     await expect(routing({ port: peer.port })).rejects.toThrow('in use');
