@@ -28,6 +28,11 @@ export class Lab {
     this.children.push(spawn('ip', this.inside(role, command), { stdio: 'ignore' }));
   }
 
+  /** The command that runs another there. */
+  enter(role: Role): string[] {
+    return ['ip', ...this.inside(role, [])];
+  }
+
   /** Resolves once iperf3 listens and packets get through to it. */
   async ready(): Promise<void> {
     // Otherwise the kernel's own path would move 64 KB at a time, where the others move packets.

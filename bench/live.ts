@@ -5,14 +5,21 @@ import { Lab, type Way } from './live-lab.ts';
 import { snfCommand } from './peers/snf.ts';
 
 const SECONDS: number = 3;
-const NAT: string[] = ['--nf', 'nat', '--set', 'nf.nat.inside=10.0.0.0/24', '--set', 'nf.nat.public=203.0.113.1'];
+export const NAT: string[] = [
+  '--nf',
+  'nat',
+  '--set',
+  'nf.nat.inside=10.0.0.0/24',
+  '--set',
+  'nf.nat.public=203.0.113.1',
+];
 const NFT_NAT: string =
   'table ip nat { chain out { type nat hook postrouting priority srcnat; ip saddr 10.0.0.0/24 snat to 203.0.113.1; }; }';
 
 /** Compiled here, so that it is one process with no loader in its way. */
-function bareCommand(...args: string[]): string[] {
+export function compiledCommand(entry: string, ...args: string[]): string[] {
   const { outputFiles } = buildSync({
-    entryPoints: ['bench/live-bare.ts'],
+    entryPoints: [entry],
     bundle: true,
     format: 'esm',
     platform: 'node',
@@ -44,7 +51,7 @@ const PATHS: Path[] = [
     name: 'bare Node reflector, VXLAN',
     way: 'vxlan',
     isBare: true,
-    start: (lab) => lab.start('nf', ...bareCommand('vxlan', '100.64.0.2', '4789')),
+    start: (lab) => lab.start('nf', ...compiledCommand('bench/live-bare.ts', 'vxlan', '100.64.0.2', '4789')),
   },
   {
     name: 'snf nat, VXLAN',
@@ -56,7 +63,7 @@ const PATHS: Path[] = [
     name: 'bare Node loop, TUN',
     way: 'tun',
     isBare: true,
-    start: (lab) => lab.start('nf', ...bareCommand('tun', 'snf0')),
+    start: (lab) => lab.start('nf', ...compiledCommand('bench/live-bare.ts', 'tun', 'snf0')),
   },
   {
     name: 'snf nat, TUN',
@@ -79,7 +86,7 @@ async function measure(path: Path): Promise<{ bps: number; rttMs: number }> {
   }
 }
 
-function whatIsMissing(): string | undefined {
+export function whatIsMissing(): string | undefined {
   if (process.platform !== 'linux' || process.getuid?.() !== 0) return 'root on Linux';
   return ['ip', 'ethtool', 'iperf3', 'nft', 'ping'].find((program) => spawnSync(program, ['-V']).error !== undefined);
 }

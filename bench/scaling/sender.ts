@@ -82,6 +82,10 @@ export class TimingSender {
     return ['--vxlan', `${SERVICE}:${this.#port}`, '--peer', `${PEER}/32`];
   }
 
+  get port(): number {
+    return this.#port;
+  }
+
   get elapsedMs(): number {
     return performance.now() - this.#startMs;
   }
