@@ -1,3 +1,4 @@
+import { openPort } from '@snf/ports';
 import { MessageKind, RecordAt } from '@snf/ports/internal';
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
@@ -133,6 +134,26 @@ describe.runIf(process.platform === 'linux')('a router', () => {
     await until(() => site.peer.heard.length >= sent);
     expect(site.peer.heard.map(({ bytes }) => bytes.readUInt32BE(22))).toEqual(upTo(sent));
     expect(seven.route.counts.packetsIn).toBe(sent);
+  });
+
+  test('keeps what a function is not ready for', async () => {
+    const site = await routing();
+    const { path, route } = await site.attach('7');
+    const backlog = 400;
+    for (const serial of upTo(backlog)) site.send(vxlan(7, frame(serial, 1400)));
+    await until(() => route.lastPacketMs > 0);
+    let [received, isBehind] = [0, true];
+    const receive = ({ count }: { count: number }) => {
+      received += count;
+    };
+    const listener = { receive, isBehind: () => isBehind, warn() {} };
+    const port = await openPort({ kind: 'platform', path, tenant: '7', isMirror: false }, listener);
+    await until(() => received > 0);
+    for (let turn = 0; turn < 50; turn++) await new Promise(setImmediate).then(() => port.flush());
+    expect(received).toBeLessThan(100);
+    isBehind = false;
+    port.flush();
+    await until(() => received === backlog);
   });
 
   test('gives the newest connection what an older one did not take', async () => {

@@ -57,6 +57,8 @@ export interface Port extends Outlet<LiveBatch> {
 
 export interface PortListener {
   receive(batch: LiveBatch): void;
+  /** A port whose sender can keep packets reads no more while this holds. It asks again at each `flush`. */
+  isBehind?(): boolean;
   /** Something that the operator should know, such as a cure for bad input. Once per cause. */
   warn(message: string): void;
 }

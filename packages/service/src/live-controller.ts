@@ -21,6 +21,8 @@ import { Keeper } from './state/keeper.ts';
 
 /** Packets settle in order, so all that comes while one call hangs must fit. */
 const WINDOW_PACKETS: number = 2 ** 17;
+/** So that what one more read brings is not refused before admission. */
+const BEHIND_PACKETS: number = 1024;
 const REPORT_US: number = 250_000;
 const LATENCY_WINDOW_US: number = 10_000_000;
 const NF_ERROR_QUIET_US: number = 10_000_000;
@@ -101,6 +103,7 @@ export class LiveController implements Role {
   async open(ingress: Ingress): Promise<void> {
     this.destination.port = await openPort(ingress, {
       receive: (batch) => this.receive(batch),
+      isBehind: () => this.pipeline.input.length >= BEHIND_PACKETS,
       warn: (message) => this.host.tell({ type: 'warning', message }),
     });
     await this.keeper?.start();

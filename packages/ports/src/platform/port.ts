@@ -23,6 +23,7 @@ export class PlatformPort implements Port {
   private readonly pool: BatchPool = new BatchPool();
   private readonly counts: { sendFailed: number; sendQueueFull: number } = { sendFailed: 0, sendQueueFull: 0 };
   private isReading: boolean = true;
+  private isWaiting: boolean = false;
 
   static async open(ingress: PlatformIngress, listener: PortListener): Promise<PlatformPort> {
     const port = new PlatformPort(ingress, listener);
@@ -46,7 +47,8 @@ export class PlatformPort implements Port {
       if (!reader.read(buffer.subarray(0, bytes))) this.socket.destroy();
       // The platform sends only a few messages ahead of those that were taken.
       this.writer.flush();
-      return true;
+      this.isWaiting = this.mustWait();
+      return !this.isWaiting;
     };
     this.socket = connect({ path: ingress.path, onread: { buffer, callback } });
     // Every error ends in `close`.
@@ -82,6 +84,9 @@ export class PlatformPort implements Port {
 
   flush(): void {
     this.writer.flush();
+    if (!this.isWaiting || this.mustWait()) return;
+    this.isWaiting = false;
+    this.socket.resume();
   }
 
   recycle(batch: LiveBatch): void {
@@ -100,7 +105,7 @@ export class PlatformPort implements Port {
     if (!this.isReading) return;
     this.isReading = false;
     this.writer.signal(MessageKind.stopped);
-    this.writer.flush();
+    this.flush();
   }
 
   /** Waits for the platform to close its end, which it does once it has read all. */
@@ -111,6 +116,10 @@ export class PlatformPort implements Port {
     const limit = setTimeout(() => this.socket.destroy(), CLOSE_LIMIT_MS);
     await this.closed;
     clearTimeout(limit);
+  }
+
+  private mustWait(): boolean {
+    return this.isReading && this.listener.isBehind?.() === true;
   }
 
   private take(kind: MessageKind, count: number, from: DataView, bodyAt: number, endAt: number): boolean {
