@@ -12,8 +12,10 @@ import {
   unknownName,
 } from '@snf/runtime/internal/config';
 import { loadEntries, type NfEntry, overrideOption, resolveEntries, selectEntries } from './nf-entries.ts';
+import { DISK_FILES, type OptionFiles } from './option-files.ts';
 import { assign, flagValue, type Override, parseOverride } from './overrides.ts';
 import type { Plan } from './plan.ts';
+import { type Locate, locatePlugin } from './plugins/locate.ts';
 import { SLOTS } from './plugins/strategy-registry.ts';
 import { SETTINGS } from './settings-schema.ts';
 import { resolveStrategies } from './strategies.ts';
@@ -31,10 +33,23 @@ export interface PlanInput {
   bundles?: Plan['bundles'];
 }
 
+/** The config and the flags, parsed. Reading them runs no plug-in. */
+export interface Layers {
+  readonly config: Entries;
+  readonly nf?: Setting;
+  readonly overrides: readonly Override[];
+}
+
+/** Where a plan's code and files come from. */
+export interface Sources extends Pick<PlanInput, 'bundles'> {
+  readonly locate: Locate;
+  readonly files: OptionFiles;
+}
+
 const NOWHERE: Origin = { place: '', folder: '.' };
 const TOP_LEVEL_KEYS: readonly string[] = ['nf', ...SLOTS, ...Object.keys(SETTINGS)];
 
-async function readLayers({ base = {}, configPath }: PlanInput): Promise<Entries> {
+async function readConfig({ base = {}, configPath }: PlanInput): Promise<Entries> {
   const config: Entries = new Map(Object.entries(base).map(([key, value]) => [key, settingOf(value, NOWHERE)]));
   if (configPath === undefined) return config;
   const { readConfigFile } = await import('./yaml.ts');
@@ -49,7 +64,15 @@ async function readLayers({ base = {}, configPath }: PlanInput): Promise<Entries
   return config;
 }
 
-function applyOverride(config: Entries, { key, value }: Override): void {
+export async function readLayers(input: PlanInput): Promise<Layers> {
+  const config = await readConfig(input);
+  const nf = input.nf === undefined ? undefined : await flagValue(input.nf, `--nf ${input.nf}`);
+  const overrides: Override[] = [];
+  for (const assignment of input.sets) overrides.push(await parseOverride(assignment));
+  return { config, nf, overrides };
+}
+
+export function applyOverride(config: Entries, { key, value }: Override): void {
   const path = key.split('.');
   const present = config.get(path[0]);
   if (path.length > 1 && SLOTS.some((slot) => slot === path[0]) && typeof present?.content === 'string') {
@@ -58,21 +81,20 @@ function applyOverride(config: Entries, { key, value }: Override): void {
   assign(config, path, value);
 }
 
-async function applyFlags(config: Entries, { nf, sets }: PlanInput): Promise<NfEntry[]> {
+async function applyFlags({ config, nf, overrides }: Layers, locate: Locate): Promise<NfEntry[]> {
   const configured = config.get('nf');
-  let entries = nf === undefined ? undefined : await selectEntries(await flagValue(nf, `--nf ${nf}`), configured);
-  for (const assignment of sets) {
-    const override = await parseOverride(assignment);
+  let entries = nf && (await selectEntries(nf, configured, locate));
+  for (const override of overrides) {
     if (override.key === 'nf') {
-      entries = await loadEntries(override.value);
+      entries = await loadEntries(override.value, locate);
     } else if (override.key.startsWith('nf.')) {
-      entries ??= await loadEntries(configured);
+      entries ??= await loadEntries(configured, locate);
       overrideOption(entries, override);
     } else {
       applyOverride(config, override);
     }
   }
-  return entries ?? loadEntries(configured);
+  return entries ?? loadEntries(configured, locate);
 }
 
 /** The default maximum follows a larger minimum; a maximum that the user gave does not. */
@@ -85,15 +107,20 @@ function reconcileUnits(config: Entries, min: number, max: number): number {
   return min;
 }
 
-export function loadPlan(input: PlanInput): Promise<Plan> {
-  return planOf(input).catch((error: unknown) => {
-    throw error instanceof ConfigError ? new UsageError(error.message) : error;
-  });
+export function asUsageError(error: unknown): never {
+  throw error instanceof ConfigError ? new UsageError(error.message) : error;
 }
 
-async function planOf(input: PlanInput): Promise<Plan> {
-  const config = await readLayers(input);
-  const entries = await applyFlags(config, input);
+export function loadPlan(input: PlanInput): Promise<Plan> {
+  const configFiles = input.configPath === undefined ? [] : [resolve(input.configPath)];
+  return readLayers(input)
+    .then((layers) => planOf(layers, { locate: locatePlugin, files: DISK_FILES, bundles: input.bundles }))
+    .then((plan) => ({ ...plan, inputFiles: [...configFiles, ...plan.inputFiles] }), asUsageError);
+}
+
+export async function planOf(layers: Layers, sources: Sources): Promise<Plan> {
+  const { config } = layers;
+  const entries = await applyFlags(layers, sources.locate);
   for (const [key, setting] of config) {
     if (!TOP_LEVEL_KEYS.includes(key)) throw fault(setting, '', unknownName('key', key, TOP_LEVEL_KEYS));
   }
@@ -119,8 +146,8 @@ async function planOf(input: PlanInput): Promise<Plan> {
     );
   }
   const capacityBps = units.capacity === 'auto' ? undefined : units.capacity;
-  const nfs = await resolveEntries(entries);
-  const slots = await resolveStrategies(config, scalars.seed, input.bundles);
+  const nfs = await resolveEntries(entries, sources.files);
+  const slots = await resolveStrategies(config, scalars.seed, sources.locate, sources.bundles);
 
   return {
     ...scalars,
@@ -149,11 +176,7 @@ async function planOf(input: PlanInput): Promise<Plan> {
       ...written,
       units: { ...(written.units as Record<string, unknown>), max },
     },
-    inputFiles: [
-      ...(input.configPath === undefined ? [] : [resolve(input.configPath)]),
-      ...nfs.flatMap(({ files }) => files),
-      ...slots.files,
-    ],
+    inputFiles: [...nfs.flatMap(({ files }) => files), ...slots.files],
     places: new Map(nfs.flatMap(({ places }) => places)),
   };
 }

@@ -1,10 +1,11 @@
 import { basename, dirname, extname } from 'node:path';
 import { fault, itemsOf, plainValue, type Setting, textOf, unknownName } from '@snf/runtime/internal/config';
 import { blaming, type Choice, choiceOf } from './choice.ts';
+import type { OptionFiles } from './option-files.ts';
 import { assign, type Override } from './overrides.ts';
 import type { NfSpec } from './plan.ts';
 import { type AnyNf, BUILTIN_NFS, loadNf } from './plugins/load-chain.ts';
-import { locatePlugin } from './plugins/locate.ts';
+import type { Locate } from './plugins/locate.ts';
 import { type Validated, validate } from './validate.ts';
 
 /** One NF of the chain, loaded, with its options still open to flags. */
@@ -21,32 +22,39 @@ function nameOf({ options, nf }: NfEntry): string {
   return name;
 }
 
-async function loadEntry(choice: Choice): Promise<NfEntry> {
+async function loadEntry(choice: Choice, locate: Locate): Promise<NfEntry> {
   return blaming(choice, 'nf', async () => {
-    const source = await locatePlugin(choice.use, choice.at.origin.folder, 'NF', Object.keys(BUILTIN_NFS));
+    const source = await locate(choice.use, choice.at.origin.folder, 'NF', Object.keys(BUILTIN_NFS));
     return { ...choice, source, nf: await loadNf(source) };
   });
 }
 
-function choicesOf(chain: Setting | undefined): Choice[] {
+export function choicesOf(chain: Setting | undefined): Choice[] {
   return chain ? itemsOf(chain, 'nf').map((item) => choiceOf(item, 'nf')) : [];
 }
 
-export async function loadEntries(chain: Setting | undefined): Promise<NfEntry[]> {
+export async function loadEntries(chain: Setting | undefined, locate: Locate): Promise<NfEntry[]> {
   const entries: NfEntry[] = [];
-  for (const choice of choicesOf(chain)) entries.push(await loadEntry(choice));
+  for (const choice of choicesOf(chain)) entries.push(await loadEntry(choice, locate));
   return entries;
 }
 
 /** The chain that `--nf` names, with the options that the config gives to NFs of the same name. */
-export async function selectEntries(chain: Setting, configured: Setting | undefined): Promise<NfEntry[]> {
+export async function selectEntries(
+  chain: Setting,
+  configured: Setting | undefined,
+  locate: Locate,
+): Promise<NfEntry[]> {
   // The flag may leave out an NF of the config precisely because it does not load.
-  const loaded = await Promise.all(choicesOf(configured).map((choice) => loadEntry(choice).catch(() => undefined)));
+  const loaded = await Promise.all(
+    choicesOf(configured).map((choice) => loadEntry(choice, locate).catch(() => undefined)),
+  );
   const known = loaded.filter((entry) => entry !== undefined);
   const entries: NfEntry[] = [];
   for (const choice of choicesOf(chain)) {
     const entry =
-      known.find((other) => other.options.has('as') && nameOf(other) === choice.use) ?? (await loadEntry(choice));
+      known.find((other) => other.options.has('as') && nameOf(other) === choice.use) ??
+      (await loadEntry(choice, locate));
     const namesake = known.find((other) => nameOf(other) === nameOf(entry));
     entries.push({ ...entry, options: new Map([...(namesake?.options ?? []), ...choice.options]) });
   }
@@ -85,14 +93,14 @@ export interface ResolvedNf {
   places: [key: string, place: string][];
 }
 
-async function resolveEntry(entry: NfEntry): Promise<ResolvedNf> {
+async function resolveEntry(entry: NfEntry, from: OptionFiles): Promise<ResolvedNf> {
   const { source, nf, at } = entry;
   const name = nameOf(entry);
   const options: Setting = { origin: at.origin, content: new Map([...entry.options].filter(([key]) => key !== 'as')) };
   const path = 'path' in source ? source.path : undefined;
   const asWritten = plainValue(options) as Record<string, unknown>;
   const { values, written, files }: Validated = nf.options
-    ? await validate(nf.options, options, `nf.${name}`, path && dirname(path))
+    ? await validate(nf.options, options, `nf.${name}`, path && dirname(path), from)
     : { values: asWritten, written: asWritten, files: [] };
   return {
     // Through JSON here too, so that this process and the units see the very same options.
@@ -106,7 +114,7 @@ async function resolveEntry(entry: NfEntry): Promise<ResolvedNf> {
   };
 }
 
-export async function resolveEntries(entries: readonly NfEntry[]): Promise<ResolvedNf[]> {
+export async function resolveEntries(entries: readonly NfEntry[], from: OptionFiles): Promise<ResolvedNf[]> {
   const names = entries.map(nameOf);
   const again = names.findIndex((name, index) => names.indexOf(name) !== index);
   if (again >= 0) {
@@ -114,6 +122,6 @@ export async function resolveEntries(entries: readonly NfEntry[]): Promise<Resol
   }
   // In turn, so that the first fault in the chain is the one that is told.
   const resolved: ResolvedNf[] = [];
-  for (const entry of entries) resolved.push(await resolveEntry(entry));
+  for (const entry of entries) resolved.push(await resolveEntry(entry, from));
   return resolved;
 }

@@ -1,8 +1,9 @@
 import { dirname } from 'node:path';
 import { type Entries, type Setting, settingOf } from '@snf/runtime/internal/config';
 import { blaming, choiceOf } from './choice.ts';
+import { packedFiles } from './option-files.ts';
 import type { Plan, Strategies } from './plan.ts';
-import { locatePlugin } from './plugins/locate.ts';
+import type { Locate } from './plugins/locate.ts';
 import {
   BUILTIN_STRATEGIES,
   impliedStrategy,
@@ -22,6 +23,7 @@ export interface ResolvedStrategies {
 export async function resolveStrategies(
   config: Entries,
   seed: number,
+  locate: Locate,
   known?: Plan['bundles'],
 ): Promise<ResolvedStrategies> {
   const written: Record<string, unknown> = {};
@@ -34,8 +36,7 @@ export async function resolveStrategies(
     const setting = config.get(slot) ?? settingOf(null, { place: '', folder: '.' });
     const choice = choiceOf(setting, slot, (optionNames) => impliedStrategy(slot, optionNames));
     const { origin } = choice.at;
-    const source =
-      known?.[slot] ?? (await blaming(choice, slot, () => locatePlugin(choice.use, origin.folder, slot, names)));
+    const source = known?.[slot] ?? (await blaming(choice, slot, () => locate(choice.use, origin.folder, slot, names)));
     const code = 'path' in source ? source : undefined;
     const path = code?.path;
     bundles[slot] = code;
@@ -45,7 +46,8 @@ export async function resolveStrategies(
 
     const given: Setting = { origin, content: choice.options };
     const anyOption = Object.fromEntries([...choice.options.keys()].map((name) => [name, { type: 'any' } as const]));
-    const options = await validate(definition.options ?? anyOption, given, slot, path && dirname(path));
+    const from = code?.optionFiles && packedFiles(code.optionFiles);
+    const options = await validate(definition.options ?? anyOption, given, slot, path && dirname(path), from);
     written[slot] = { use: path ?? choice.use, ...options.written };
     files.push(...(code?.files ?? []), ...options.files);
 

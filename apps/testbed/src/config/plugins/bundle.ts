@@ -28,6 +28,24 @@ const OPTIONS = {
   tsconfigRaw: { compilerOptions: { experimentalDecorators: true } },
 } satisfies esbuild.BuildOptions;
 
+/** For a script that runs where no file is: installed packages are inlined too. */
+export interface Travel {
+  /** The path by which the script knows this file. Throws if the file may not come along. */
+  admit(path: string): string;
+}
+
+const COMPUTED: string = 'the name of this module is computed, so it cannot be deployed; import it by a fixed name';
+const TRAVEL_FAULTS: Record<string, esbuild.LogLevel> = {
+  'unsupported-dynamic-import': 'error',
+  'unsupported-require-call': 'error',
+  'empty-glob': 'error',
+};
+/** esbuild follows only the `require` that nobody declared. */
+const OWN_REQUIRE: RegExp =
+  /\b(?:const|let|var) +require *= *(?:[\w$]+\.)?createRequire\( *import\.meta\.url *\)(?= *(?:;|$))/gm;
+/** esbuild reads whichever file the last such comment names. */
+const NO_SOURCE_MAP: string = `\n//# ${'sourceMappingURL'}=data:application/json,{}`;
+
 let lastJob: Promise<unknown> = Promise.resolve();
 
 /** esbuild works in a child process, which must not outlive the job, so jobs take turns. */
@@ -52,8 +70,19 @@ function stub(name: string, text: string): esbuild.OnResolveResult {
   return { namespace: 'snf', path: name, pluginData: text };
 }
 
+/** A refusal at this step is shown at the import. */
+function admitted(path: string, travel: Travel): esbuild.OnResolveResult {
+  try {
+    const known = travel.admit(path);
+    if (CODE_FILE.test(path)) return { path };
+    throw new Error(`${known} is ${path.endsWith('.node') ? 'a native addon' : 'not code'}, and cannot be deployed`);
+  } catch (error) {
+    return { errors: [{ text: (error as Error).message }] };
+  }
+}
+
 /** The script holds no import statement: a stub takes each outside module from `$snf`, which `evaluate` passes in. */
-function linker(files: Set<string>, imports: Set<string>): esbuild.Plugin {
+function linker(files: Set<string>, imports: Set<string>, travel?: Travel): esbuild.Plugin {
   async function outside(name: string, kind: esbuild.ImportKind): Promise<esbuild.OnResolveResult> {
     const supplied = suppliedModule(name);
     if (!supplied && kind === 'require-call') return { path: name, external: true };
@@ -80,39 +109,46 @@ function linker(files: Set<string>, imports: Set<string>): esbuild.Plugin {
         const wanted = name.startsWith('file:') ? fileURLToPath(name) : name;
         const { path, errors } = await build.resolve(wanted, { kind, resolveDir, pluginData: linker });
         if (errors.length > 0) return undefined;
+        if (travel) return admitted(path, travel);
         if (!CODE_FILE.test(path)) return outside(path, kind);
         const isOwn = !INSTALLED_FILE.test(path) || (INSTALLED_FILE.test(importer) && /^[.#]/.test(name));
         return isOwn || (await needsBundling(path)) ? { path } : outside(path, kind);
       });
       build.onLoad({ filter: /./, namespace: 'snf' }, ({ pluginData }) => ({ contents: pluginData }));
       build.onLoad({ filter: /./, namespace: 'file' }, ({ path }) => {
-        files.add(path);
+        const known = travel?.admit(path) ?? path;
+        files.add(known);
         if (path.endsWith('.json')) return undefined;
         if (!CODE_FILE.test(path)) return { loader: 'empty', contents: '' };
-        return { loader: TYPESCRIPT_FILE.test(path) ? 'ts' : 'js', contents: withOwnPlace(path) };
+        const loader = TYPESCRIPT_FILE.test(path) ? 'ts' : 'js';
+        const text = new TextDecoder().decode(readFileSync(path)).replace(/^#!/, '//');
+        if (!travel)
+          return { loader, contents: withOwnPlace(text.replace(PATTERN_REQUIRE, '$$snfFile.require'), path) };
+        // With a name that is no pattern, esbuild itself tells the line.
+        const plain = text.replace(OWN_REQUIRE, '').replace(PATTERN_REQUIRE, 'require(computed) || ');
+        return { loader, contents: withOwnPlace(plain, known) + NO_SOURCE_MAP };
       });
     },
   };
 }
 
 /** A file's text, with the `$snfFile` that `import.meta` and its like stand for. It adds no line. */
-function withOwnPlace(path: string): string {
-  const text = new TextDecoder()
-    .decode(readFileSync(path))
-    .replace(/^#!/, '//')
-    .replace(PATTERN_REQUIRE, '$$snfFile.require');
+function withOwnPlace(text: string, path: string): string {
   const asksForPlace = /import\s*\.\s*meta|__dirname|__filename|require\s*\.\s*resolve|\$snfFile/.test(text);
   return asksForPlace ? `var $snfFile = $snf.fileAt(${JSON.stringify(path)}); ${text}` : text;
 }
 
-function describeFailure({ text, location }: esbuild.Message, folder: string): string {
-  const cause = text.replace(/^Could not resolve "(.*)"$/, "Cannot find module '$1'").replace('in "snf:', 'in "');
+function describeFailure({ id, text, location }: esbuild.Message, folder: string): string {
+  const cause = (id in TRAVEL_FAULTS ? COMPUTED : text)
+    .replace(/^Could not resolve "(.*)"$/, "Cannot find module '$1'")
+    .replace('in "snf:', 'in "');
   return location ? `${cause} at ${resolve(folder, location.file)}:${location.line}:${location.column + 1}` : cause;
 }
 
-export async function bundle(path: string): Promise<Bundle> {
+export async function bundle(path: string, travel?: Travel): Promise<Bundle> {
   const folder = dirname(path);
-  const [files, imports] = [new Set([path]), new Set<string>()];
+  const known = travel?.admit(path) ?? path;
+  const [files, imports] = [new Set([known]), new Set<string>()];
   const { outputFiles } = await inTurn(() =>
     esbuild.build({
       ...OPTIONS,
@@ -127,13 +163,14 @@ export async function bundle(path: string): Promise<Bundle> {
         __filename: '$snfFile.meta.filename',
         'require.resolve': '$snfFile.require.resolve',
       },
-      plugins: [linker(files, imports)],
+      logOverride: travel && TRAVEL_FAULTS,
+      plugins: [linker(files, imports, travel)],
     }),
   ).catch((error: Partial<esbuild.BuildFailure>) => {
     throw new Error(`cannot load ${path}: ${error.errors ? describeFailure(error.errors[0], folder) : error.message}`);
   });
   const [sourceMap, script] = outputFiles.map(({ text }) => text);
-  return { path, script, sourceMap, imports: [...imports].sort(), files: [...files] };
+  return { path: known, script, sourceMap, imports: [...imports].sort(), files: [...files] };
 }
 
 /** The entry file of an installed package, as seen from `folder`. */

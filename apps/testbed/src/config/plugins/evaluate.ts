@@ -3,6 +3,7 @@ import { createRequire, isBuiltin, SourceMap } from 'node:module';
 import { dirname } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { compileFunction, constants } from 'node:vm';
+import type { PackedFiles } from '../option-files.ts';
 
 /** A user's file and the local files that it imports, as they were when they were read. JSON-safe. */
 export interface Bundle {
@@ -13,6 +14,8 @@ export interface Bundle {
   readonly sourceMap: string;
   /** What the script needs from outside: our modules, Node's, and the URLs of installed packages. */
   readonly imports: readonly string[];
+  /** For a deployed strategy, whose options each controller reads again where there is no disk. */
+  readonly optionFiles?: PackedFiles;
 }
 
 type Exports = Record<string, unknown>;

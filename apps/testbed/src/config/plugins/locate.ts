@@ -23,16 +23,24 @@ function locateFile(path: string): string {
   }
 }
 
-/** Finds what `use` names: a built-in, or else a file relative to `folder` or `npm:PACKAGE`, which it bundles. */
-export async function locatePlugin(
+/** Finds what `use` names: a built-in, or else the entry of `npm:PACKAGE` or of a file relative to `folder`. */
+export async function findPlugin(
   use: string,
   folder: string,
   kind: string,
   builtins: readonly string[],
-): Promise<NfSpec['source']> {
+): Promise<{ builtin: string } | { path: string }> {
   if (builtins.includes(use)) return { builtin: use };
   const isPackage = use.startsWith('npm:');
   if (!isPackage && !/[/\\]|\.[cm]?[jt]s$/.test(use)) throw new Error(unknownName(kind, use, builtins));
   const path = isPackage ? await locatePackage(use.slice('npm:'.length), folder) : locateFile(resolve(folder, use));
-  return (await import('./bundle.ts')).bundle(path);
+  return { path };
 }
+
+export type Locate = (...named: Parameters<typeof findPlugin>) => Promise<NfSpec['source']>;
+
+/** Finds a plug-in, and bundles it unless it is built in. */
+export const locatePlugin: Locate = async (...named) => {
+  const found = await findPlugin(...named);
+  return 'path' in found ? (await import('./bundle.ts')).bundle(found.path) : found;
+};
