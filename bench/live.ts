@@ -21,6 +21,8 @@ export function compiledCommand(entry: string, ...args: string[]): string[] {
   const { outputFiles } = buildSync({
     entryPoints: [entry],
     bundle: true,
+    // Linux takes 128 KiB in one argument.
+    minify: true,
     format: 'esm',
     platform: 'node',
     external: ['koffi'],

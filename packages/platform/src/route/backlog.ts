@@ -6,7 +6,7 @@ const HOLD_MS: number = 15_000;
 /** A parcel expires as a whole, so its packets are of about one age. */
 const FILL_MS: number = 1000;
 /** From here on, a tenant's own sockets are not read until half of it has gone. */
-const CROWDED_BYTES: number = 2 * 1024 * 1024;
+const CROWDED_BYTES: number = 3 * 1024 * 1024;
 
 /** A tenant's packets, in order, from their arrival until its function has said that it has them. */
 export class Backlog {
@@ -46,7 +46,8 @@ export class Backlog {
     if (last !== undefined && !last.wasHanded && last.packets < MAX_MESSAGE_RECORDS) {
       if (last.endAt + recordBytes <= last.bytes.length && nowMs - last.sinceMs < FILL_MS) return last;
     }
-    const wantedBytes = Math.max(MessageAt.body + recordBytes, 2 * (last?.endAt ?? this.lastBytes));
+    const growth = last?.packets === MAX_MESSAGE_RECORDS ? 1 : 2;
+    const wantedBytes = Math.max(MessageAt.body + recordBytes, growth * (last?.endAt ?? this.lastBytes));
     const parcel = this.store.take(wantedBytes, this.heldBytes);
     if (parcel === undefined) return undefined;
     parcel.sinceMs = nowMs;
