@@ -17,6 +17,7 @@ import {
   repeatable,
   withConfigFlags,
 } from './flags.ts';
+import { withLimitFlags } from './limit-flags.ts';
 
 type Exit = (status: number) => void;
 
@@ -106,15 +107,65 @@ function addServe(program: Command, exit: Exit): void {
     .action(async (flags) => exit(await (await import('./serve.ts')).serve(flags)));
 }
 
+const PLATFORM_HELP: string = 'the folder of a running snf platform';
+
+function addDeploy(program: Command, exit: Exit): void {
+  const command = program
+    .command('deploy')
+    .description("put a tenant's function on a platform, or reload it there")
+    .argument('<NAME>', "the function's name")
+    .requiredOption('--tenant <ID>', 'whose traffic it takes: a VNI or an endpoint id')
+    .requiredOption('--platform <DIR>', PLATFORM_HELP);
+  withLimitFlags(withConfigFlags(command))
+    .option('--project <DIR>', "the tenant's folder, which its imports cannot leave (default: that of each NF)")
+    .addHelpText(
+      'after',
+      examples(
+        'snf deploy guard --tenant 7 --nf ./guard.ts,nat --platform ./edge',
+        'snf deploy watch --tenant 8 --nf ids --set nf.ids.rules=./rules --platform ./edge',
+      ),
+    )
+    .action(async (name, flags) => exit(await (await import('./deploy.ts')).deploy(name, flags)));
+}
+
+function addUndeploy(program: Command, exit: Exit): void {
+  program
+    .command('undeploy')
+    .description('remove a function from a platform, with its flows and its log')
+    .argument('<NAME>', "the function's name")
+    .requiredOption('--platform <DIR>', PLATFORM_HELP)
+    .addHelpText('after', examples('snf undeploy guard --platform ./edge'))
+    .action(async (name, flags) => exit(await (await import('./deploy.ts')).undeploy(name, flags)));
+}
+
+function addLogs(program: Command, exit: Exit): void {
+  program
+    .command('logs')
+    .description("print a deployed function's events and log, as JSON lines")
+    .argument('<NAME>', "the function's name")
+    .requiredOption('--platform <DIR>', PLATFORM_HELP)
+    .option('-f, --follow', 'go on printing as lines come')
+    .option('--events', 'only what the NFs emitted, as snf run --events writes it')
+    .addHelpText('after', examples('snf logs guard --platform ./edge', 'snf logs guard --platform ./edge --events -f'))
+    .action(async (name, flags) => exit(await (await import('./logs.ts')).logs(name, flags)));
+}
+
 function addStatus(program: Command, exit: Exit): void {
   const admin = `the service's admin server (default: ${formatEndpoint(DEFAULT_ADMIN)})`;
   program
     .command('status')
-    .description('show the units, load and largest flows of a running service')
+    .description('show the units, load and largest flows of a running service, or the functions of a platform')
     .option('--admin <ADDR:PORT>', admin, parsing(parseEndpoint))
+    .addOption(new Option('--platform <DIR>', PLATFORM_HELP).conflicts('admin'))
     .option('--json', 'print JSON')
-    .addHelpText('after', examples('snf status', 'snf status --admin 127.0.0.1:9464 --json'))
-    .action(async (flags) => exit(await (await import('./status.ts')).status(flags)));
+    .addHelpText(
+      'after',
+      examples('snf status', 'snf status --admin 127.0.0.1:9464 --json', 'snf status --platform ./edge'),
+    )
+    .action(async (flags) => {
+      if (flags.platform === undefined) exit(await (await import('./status.ts')).status(flags));
+      else exit(await (await import('./platform-status.ts')).platformStatus(flags));
+    });
 }
 
 function addInspect(program: Command, exit: Exit): void {
@@ -201,7 +252,20 @@ export function createProgram(exit: Exit): Command {
 
 Exit status: 0 done; 1 the run failed or lost something; 2 bad usage, config or input.`,
     );
-  for (const add of [addRun, addCompare, addServe, addStatus, addInspect, addGen, addCheck, addInit, addList])
+  for (const add of [
+    addRun,
+    addCompare,
+    addServe,
+    addDeploy,
+    addUndeploy,
+    addLogs,
+    addStatus,
+    addInspect,
+    addGen,
+    addCheck,
+    addInit,
+    addList,
+  ])
     add(program, exit);
   return program;
 }
