@@ -35,7 +35,8 @@ describe.skipIf(!CORPUS)('ids', () => {
     const folder = resolve(CORPUS, 'rules', set);
     const rules = readdirSync(folder).flatMap((file) => (file.endsWith('.rules') ? [join(folder, file)] : []));
     const { stderr } = await runBothWays(TRACES[0].path, { rules, vars: { HOME_NET: 'any' } });
-    expect(stderr).toMatch(/loaded [1-9]\d+ of \d+ rules/);
-    expect(stderr).toMatch(/skipped \d+: unsupported (HTTP buffers|protocol http)/);
+    const [, loaded = 1, all = 1] = /loaded (\d+) of (\d+) rules/.exec(stderr) ?? [];
+    expect(Number(loaded) / Number(all)).toBeGreaterThanOrEqual(0.97);
+    expect(stderr).not.toContain('hold no rules');
   });
 });

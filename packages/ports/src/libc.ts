@@ -22,7 +22,7 @@ export interface Libc {
   addressOf(array: Uint8Array | Int32Array): number;
   errno(): number;
   /** The last failure, with its `code`. */
-  error(): NodeJS.ErrnoException;
+  error(): Error & { readonly code?: string };
   /** Calls back from the event loop while the fd is readable, and a last time when it fails. */
   watch(fd: number, ready: (hasFailed: boolean) => void): Watch;
 }
