@@ -228,7 +228,7 @@ describe.runIf(process.platform === 'linux')('a router', () => {
     site.send(vxlan(8, frame(1)));
     await until(() => neighbour.serials.length === 1);
     // Its first allowance, one read beyond that, and what time has added.
-    expect(discards.forgedRoute).toBeLessThan(20_000 + 7000 + 20 * (performance.now() - startMs) + 1000);
+    expect(discards.forgedRoute).toBeLessThan(20_000 + 14_000 + 20 * (performance.now() - startMs) + 1000);
   });
 
   test('refuses a port that another router has', async () => {

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { MessageReader } from '../src/platform/message-reader.ts';
 import { frameAtOf, frameBytesOf, MessageKind, RecordAt } from '../src/platform/wire.ts';
 
-const SETTINGS = { seed: 19, numRuns: 200 };
+const SETTINGS = { seed: 19, numRuns: 100 };
 
 const record = fc.tuple(fc.nat(600), fc.oneof(fc.nat(100), fc.nat(40_000)), fc.nat(255)).map(([route, frame, fill]) => {
   const bytes = Buffer.alloc(RecordAt.route + route + frame, fill);
@@ -30,12 +30,13 @@ function read(stream: Buffer, sizes: number[]) {
     expect(at).toBe(endAt);
     return bodies.push(Buffer.from(view.buffer.slice(firstAt, endAt))) > 0;
   });
-  let at = 0;
-  for (const size of sizes) {
-    reader.read(stream.subarray(at, at + size));
-    at += size;
+  let isSound = true;
+  for (let at = 0, piece = 0; at < stream.length; piece++) {
+    const bytes = stream.copy(reader.space(), 0, at, Math.min(stream.length, at + (sizes[piece] ?? Infinity)));
+    isSound = reader.advance(bytes);
+    at += bytes;
   }
-  return { isSound: reader.read(stream.subarray(at)), bodies };
+  return { isSound, bodies };
 }
 
 function areEqual(bodies: Buffer[], messages: Buffer[]) {

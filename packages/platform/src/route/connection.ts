@@ -4,6 +4,7 @@ import { Allowance } from './allowance.ts';
 import type { Backlog } from './backlog.ts';
 import type { RouteCounts } from './counts.ts';
 import type { Exit } from './exit.ts';
+import { withOwnBuffer } from './own-buffer.ts';
 import type { Parcel } from './parcels.ts';
 import type { SealKey } from './seal.ts';
 
@@ -53,14 +54,18 @@ export class Connection {
   private readWork: number = 0;
   private turnWork: number = 0;
 
-  constructor(socket: Socket, tenancy: Tenancy) {
+  /** `accepted` is paused, and is of no use afterwards. */
+  constructor(accepted: Socket, tenancy: Tenancy) {
+    const socket = withOwnBuffer(accepted, {
+      buffer: () => this.reader.space(),
+      callback: (bytes) => this.read(bytes),
+    });
     this.socket = socket;
     this.tenancy = tenancy;
     tenancy.backlog.offered = 0;
     this.closed = new Promise((resolve) => socket.on('close', () => resolve()));
     // Every error ends in `close`.
     socket.on('error', () => {});
-    socket.on('data', (piece: Buffer) => this.read(piece));
   }
 
   /** Writes what waits, as far as the function keeps up. */
@@ -94,24 +99,25 @@ export class Connection {
     work.earn(Work.perHanded * (1 + parcel.packets + parcel.endAt / Work.bytesPerPacket));
   }
 
-  private read(piece: Buffer): void {
-    const { socket, tenancy } = this;
-    if (socket.destroyed) return;
-    this.readWork = Work.read + piece.length / Work.bytesPerPacket;
-    const isSound = this.reader.read(piece);
+  /** Returns whether to read on. */
+  private read(bytes: number): boolean {
+    const { tenancy } = this;
+    this.readWork = Work.read + bytes / Work.bytesPerPacket;
+    const isSound = this.reader.advance(bytes);
+    // The function can go on while its packets are sent.
+    if (isSound) this.pump();
     tenancy.exit.flush();
     const debtMs = tenancy.work.spend(this.readWork);
     if (!isSound) {
       this.close();
       tenancy.handleMalformed();
-      return;
+      return true;
     }
-    this.pump();
     this.turnWork += this.readWork;
-    if (debtMs === 0 && this.turnWork < Work.perTurn) return;
+    if (debtMs === 0 && this.turnWork < Work.perTurn) return true;
     this.turnWork = 0;
-    socket.pause();
     setImmediate(this.resume);
+    return false;
   }
 
   /** It looks again and again, since packets that are handed over meanwhile pay a debt too. */

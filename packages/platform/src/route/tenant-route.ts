@@ -61,7 +61,7 @@ export class TenantRoute implements Route, Tenancy {
     await rm(path, { force: true });
     if (this.isDetached) return;
     const connects = new Allowance(CONNECTS_PER_SECOND, CONNECTS_AT_ONCE, CONNECTS_AT_ONCE);
-    const server = createServer((socket) => this.accept(socket, connects));
+    const server = createServer({ pauseOnConnect: true }, (socket) => this.accept(socket, connects));
     // Later errors are those of single accepts, which leave it listening.
     server.on('error', () => {});
     this.server = server;

@@ -76,13 +76,13 @@ export async function functionAt({ path, tenant }: { path: string; tenant: strin
 
 /** A bare connection, which keeps the bodies of the messages that it reads. */
 export async function socketAt(path: string) {
-  const socket = connect(path).on('error', () => {});
-  onTestFinished(() => void socket.destroy());
   const bodies: Buffer[] = [];
   const reader = new MessageReader((_kind, _count, view, at, endAt) => {
     return bodies.push(Buffer.from(view.buffer.slice(at, endAt))) > 0;
   });
-  socket.on('data', (piece: Buffer) => reader.read(piece));
+  const onread = { buffer: () => reader.space(), callback: (bytes: number) => reader.advance(bytes) };
+  const socket = connect({ path, onread }).on('error', () => {});
+  onTestFinished(() => void socket.destroy());
   await once(socket, 'connect');
   return { socket, bodies };
 }

@@ -39,19 +39,21 @@ export class MessageReader {
     this.handle = handle;
   }
 
-  /** False from the first malformed message on, of which nothing is handled. */
-  read(piece: Uint8Array): boolean {
-    for (let from = 0; from < piece.length && this.isSound; from += MAX_MESSAGE_BYTES) {
-      const part = piece.subarray(from, from + MAX_MESSAGE_BYTES);
-      if (this.at === this.endAt || this.endAt + part.length > this.bytes.length) {
-        this.bytes.copyWithin(0, this.at, this.endAt);
-        this.endAt -= this.at;
-        this.at = 0;
-      }
-      this.bytes.set(part, this.endAt);
-      this.endAt += part.length;
-      this.isSound = this.handleWholeMessages();
+  /** Where the stream's next bytes go. */
+  space(): Uint8Array {
+    if (!this.isSound) this.at = this.endAt;
+    if (this.at === this.endAt || this.endAt > MAX_MESSAGE_BYTES) {
+      this.bytes.copyWithin(0, this.at, this.endAt);
+      this.endAt -= this.at;
+      this.at = 0;
     }
+    return this.bytes.subarray(this.endAt, this.endAt + MAX_MESSAGE_BYTES);
+  }
+
+  /** So many bytes were put there. False from the first malformed message on, of which nothing is handled. */
+  advance(bytes: number): boolean {
+    this.endAt += bytes;
+    this.isSound &&= this.handleWholeMessages();
     return this.isSound;
   }
 

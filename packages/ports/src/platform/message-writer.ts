@@ -26,6 +26,11 @@ export class MessageWriter {
   private messageAt: number = 0;
   /** Of the message at `messageAt`, while it is open. */
   private records: number = 0;
+  /** A copy that is yet to be made. */
+  private from: Uint8Array | undefined = undefined;
+  private fromAt: number = 0;
+  private toAt: number = 0;
+  private copyBytes: number = 0;
 
   constructor(socket: Socket) {
     this.socket = socket;
@@ -41,6 +46,24 @@ export class MessageWriter {
     this.records++;
     this.nextAt += recordBytes;
     return this.nextAt - recordBytes;
+  }
+
+  /** Fills a reserved record. Neighbours are copied at once, so `from` must stay as it is until `finishCopy`. */
+  copy(from: Uint8Array, fromAt: number, toAt: number, bytes: number): void {
+    if (from !== this.from || fromAt !== this.fromAt + this.copyBytes || toAt !== this.toAt + this.copyBytes) {
+      this.finishCopy();
+      this.from = from;
+      this.fromAt = fromAt;
+      this.toAt = toAt;
+    }
+    this.copyBytes += bytes;
+  }
+
+  finishCopy(): void {
+    if (this.from === undefined) return;
+    this.page.bytes.set(this.from.subarray(this.fromAt, this.fromAt + this.copyBytes), this.toAt);
+    this.from = undefined;
+    this.copyBytes = 0;
   }
 
   signal(kind: MessageKind.taken | MessageKind.stopped): void {
@@ -62,6 +85,7 @@ export class MessageWriter {
 
   private endMessage(): void {
     if (this.records === 0) return;
+    this.finishCopy();
     const bodyBytes = this.nextAt - this.messageAt - MessageAt.body;
     writeMessageHeader(this.page.view, this.messageAt, MessageKind.packets, this.records, bodyBytes);
     this.records = 0;

@@ -1,13 +1,12 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import type { MadeFrame } from '@snf/capture/internal';
-import { copyBytes } from '@snf/packet/internal';
 import { type Batch, BatchPool, MAX_DATAGRAM_BYTES } from '../batch.ts';
 import { FIRST_TENANT } from '../endpoints.ts';
 import type { LiveBatch, PlatformIngress, Port, PortListener } from '../port.ts';
 import { MessageReader } from './message-reader.ts';
 import { MessageWriter } from './message-writer.ts';
-import { frameAtOf, frameBytesOf, MAX_MESSAGE_BYTES, MessageKind, RecordAt } from './wire.ts';
+import { frameAtOf, frameBytesOf, MessageKind, RecordAt } from './wire.ts';
 
 const CLOSE_LIMIT_MS: number = 5000;
 
@@ -42,15 +41,12 @@ export class PlatformPort implements Port {
     this.namesTenants = !/^(0|[1-9]\d{0,7})$/.test(ingress.tenant);
     this.tenant = this.namesTenants ? FIRST_TENANT : Number(ingress.tenant);
     const reader = new MessageReader((...message) => this.take(...message));
-    const buffer = new Uint8Array(MAX_MESSAGE_BYTES);
     const callback = (bytes: number): boolean => {
-      if (!reader.read(buffer.subarray(0, bytes))) this.socket.destroy();
-      // The platform sends only a few messages ahead of those that were taken.
-      this.writer.flush();
+      if (!reader.advance(bytes)) this.socket.destroy();
       this.isWaiting = this.mustWait();
       return !this.isWaiting;
     };
-    this.socket = connect({ path: ingress.path, onread: { buffer, callback } });
+    this.socket = connect({ path: ingress.path, onread: { buffer: () => reader.space(), callback } });
     // Every error ends in `close`.
     this.socket.on('error', () => {});
     this.closed = new Promise((resolve) => this.socket.on('close', () => resolve()));
@@ -61,7 +57,7 @@ export class PlatformPort implements Port {
     const batch = live as Batch;
     const recordBytes = batch.datagramBytes(index);
     const at = this.reserve(recordBytes);
-    if (at >= 0) copyBytes(batch.view, batch.datagramOffsets[index], this.writer.page.view, at, recordBytes);
+    if (at >= 0) this.writer.copy(batch.bytes, batch.datagramOffsets[index], at, recordBytes);
   }
 
   replace(batch: LiveBatch, index: number, frame: MadeFrame): boolean {
@@ -90,6 +86,7 @@ export class PlatformPort implements Port {
   }
 
   recycle(batch: LiveBatch): void {
+    this.writer.finishCopy();
     this.pool.letGo(batch as Batch);
   }
 
