@@ -12,6 +12,8 @@ import { isWithin, type Project } from './pack-project.ts';
 
 /** A string as esbuild prints it. Matches may overlap, so that a stray quote in a comment hides none. */
 const STRING: RegExp = /(?=(["'`])((?:(?!\1)[^\\\n]|\\.){1,255})\1)/g;
+/** What stands for the plug-in's own folder at the start of a template. */
+const PLACEHOLDER: RegExp = /^\$\{[^}]*\}/;
 
 export function stringsOf(script: string): string[] {
   const unescaped = (text: string): string => {
@@ -40,12 +42,14 @@ function leavesOf(setting: Setting): Setting[] {
 
 export class FileGatherer {
   private readonly projects: readonly Project[];
+  private readonly platformFolder: string;
   private readonly labelOf: (folder: string) => string;
   private readonly read: Map<string, string> = new Map();
   private bytes: number = 0;
 
-  constructor(projects: readonly Project[], labelOf: (folder: string) => string) {
+  constructor(projects: readonly Project[], platformFolder: string, labelOf: (folder: string) => string) {
     this.projects = projects;
+    this.platformFolder = platformFolder;
     this.labelOf = labelOf;
   }
 
@@ -53,12 +57,14 @@ export class FileGatherer {
   addNamed(into: PackedFiles, value: Setting, patterns: readonly string[]): void {
     for (const leaf of leavesOf(value)) {
       const [{ folder }, text] = [leaf.origin, textOf(leaf) ?? ''];
+      if (text === '') continue;
       const path = resolve(folder, text);
       const check = (file: string): void => {
+        if (isWithin(this.platformFolder, realpathSync(file))) throw new Error("it is in the platform's own folder");
         const project = this.projects.find((each) => isWithin(each.folder, file) || isWithin(each.realFolder, file));
         const bound = isWithin(folder, file) ? folder : dirname(file);
         if (!(project?.holds(file) ?? isWithin(realpathSync(bound), realpathSync(file))))
-          throw new Error("it leads out of its project by a link, or into the platform's folder; name the file itself");
+          throw new Error('it leads out of its project by a link; name the file itself');
       };
       this.add(into, packedPath(this.labelOf(folder), text), this.entryOf(path, patterns, check));
     }
@@ -73,10 +79,10 @@ export class FileGatherer {
     patterns: readonly string[],
   ): void {
     for (const text of strings) {
-      const path = resolve(dirname(entry), text);
-      const isHidden = relative(project.realFolder, path)
+      const path = join(dirname(entry), text.replace(PLACEHOLDER, ''));
+      const isHidden = relative(dirname(entry), path)
         .split(sep)
-        .some((part) => part.startsWith('.'));
+        .some((part) => part.startsWith('.') && part !== '..');
       if (isHidden || !existsSync(path) || !project.holds(path)) continue;
       const check = (file: string): void => {
         if (!existsSync(file) || !project.holds(file)) throw new Error('it leads out of its project by a link');

@@ -5,7 +5,7 @@ import { UsageError } from '@snf/host';
 import type { FunctionPackage } from '@snf/platform';
 import { MAX_PACKAGE_BYTES } from '@snf/platform/control/protocol';
 import type { OptionSchema } from '@snf/runtime';
-import { type Entries, type Setting, textOf } from '@snf/runtime/internal/config';
+import { type Entries, fault, type Setting, textOf } from '@snf/runtime/internal/config';
 import { blaming, type Choice, choiceOf } from '../config/choice.ts';
 import { asUsageError, type Layers, readLayers } from '../config/load.ts';
 import { choicesOf } from '../config/nf-entries.ts';
@@ -51,6 +51,10 @@ function aliasOf({ options }: Choice): string | undefined {
   return alias && textOf(alias);
 }
 
+function placeOf({ use, at }: Choice): string {
+  return BUILTINS.includes(use) || use.startsWith('npm:') ? use : resolve(at.origin.folder, use);
+}
+
 function labelOf(folder: string): string {
   return resolve(folder) === process.cwd() ? 'here' : 'config';
 }
@@ -75,13 +79,19 @@ function withoutUnusedNfs({ config, nf, overrides }: Layers): Layers {
   const configured = config.get('nf');
   if (!nf || !configured) return { config, nf, overrides };
   const chain = choicesOf(nf);
-  const names = chain.flatMap((choice) => [choice.use, aliasOf(choice)]);
-  // Only its code knows the name of a user's NF.
-  const hasUnknownName = chain.some((choice) => !isBuiltin(choice));
-  const lends = (choice: Choice): boolean =>
-    names.includes(aliasOf(choice) ?? choice.use) || (hasUnknownName && !isBuiltin(choice) && choice.options.size > 0);
-  const content = choicesOf(configured)
-    .filter(lends)
+  const all = choicesOf(configured);
+  const picks = (picker: Choice, choice: Choice): boolean =>
+    (aliasOf(picker) ?? picker.use) === (aliasOf(choice) ?? choice.use) || placeOf(picker) === placeOf(choice);
+  const isPicked = (choice: Choice): boolean => chain.some((picker) => picks(picker, choice));
+  // snf run passes options to an NF of the same name, which only running both would tell.
+  const stranger = chain.find((picker) => !isBuiltin(picker) && !all.some((choice) => picks(picker, choice)));
+  const lender = all.find((choice) => !isBuiltin(choice) && !isPicked(choice) && valuesOf(choice).length > 0);
+  if (stranger && lender) {
+    const cause = `cannot tell whether the options of ${lender.use} are meant for ${stranger.use}; name that NF in the config`;
+    throw fault(lender.at, 'nf', cause);
+  }
+  const content = all
+    .filter(isPicked)
     .map(({ at, options }): Setting => ({ origin: at.origin, content: new Map([['use', at], ...options]) }));
   return { config: kept.set('nf', { origin: configured.origin, content }), nf, overrides };
 }
@@ -175,7 +185,7 @@ async function pack(flags: PackFlags): Promise<FunctionPackage> {
     codes.push(await (each.isOptional ? code.catch(() => undefined) : code));
   }
 
-  const gatherer = new FileGatherer(projects, labelOf);
+  const gatherer = new FileGatherer(projects, platformFolder, labelOf);
   const nfs = wanted.filter(({ kind }) => kind === 'NF').map(({ choice }) => choice);
   const sets = layers.overrides.filter(({ key }) => key.startsWith('nf.'));
   const builtinKeys = nfs.filter(isBuiltin).map((choice) => `nf.${aliasOf(choice) ?? choice.use}.`);

@@ -70,6 +70,20 @@ function stub(name: string, text: string): esbuild.OnResolveResult {
   return { namespace: 'snf', path: name, pluginData: text };
 }
 
+/** The script is strict, and a CommonJS file that is not may rely on that. So it travels as text, with its requires. */
+async function asSloppyModule(text: string, path: string): Promise<string | undefined> {
+  if (/^\s*(['"])use strict\1|^(?:import|export)\b/m.test(text.slice(0, 2000))) return undefined;
+  const options = { ...OPTIONS, format: 'cjs' as const, external: ['*'], logOverride: TRAVEL_FAULTS };
+  const built = await esbuild.build({ ...options, stdin: { contents: text } }).catch(() => {});
+  const input = built?.metafile.inputs['<stdin>'];
+  if (input?.format !== 'cjs' || input.imports.some(({ kind }) => kind !== 'require-call')) return undefined;
+  // Within `try`, a module that is not installed fails only when it is asked for, as an optional one must.
+  const requires = input.imports
+    .map((each) => JSON.stringify(each.path))
+    .map((name) => `[${name}, () => { try { return require(${name}); } catch (error) { throw error; } }]`);
+  return `$snf.runSloppy(${JSON.stringify(text)}, ${JSON.stringify(path)}, module, new Map([${requires}]));`;
+}
+
 /** A refusal at this step is shown at the import. */
 function admitted(path: string, travel: Travel): esbuild.OnResolveResult {
   try {
@@ -115,7 +129,10 @@ function linker(files: Set<string>, imports: Set<string>, travel?: Travel): esbu
         return isOwn || (await needsBundling(path)) ? { path } : outside(path, kind);
       });
       build.onLoad({ filter: /./, namespace: 'snf' }, ({ pluginData }) => ({ contents: pluginData }));
-      build.onLoad({ filter: /./, namespace: 'file' }, ({ path }) => {
+      build.onLoad({ filter: /./, namespace: 'file' }, async ({ path }) => {
+        // The files of a pattern come here without having been resolved.
+        const { errors } = travel ? admitted(path, travel) : {};
+        if (errors) return { errors };
         const known = travel?.admit(path) ?? path;
         files.add(known);
         if (path.endsWith('.json')) return undefined;
@@ -126,7 +143,8 @@ function linker(files: Set<string>, imports: Set<string>, travel?: Travel): esbu
           return { loader, contents: withOwnPlace(text.replace(PATTERN_REQUIRE, '$$snfFile.require'), path) };
         // With a name that is no pattern, esbuild itself tells the line.
         const plain = text.replace(OWN_REQUIRE, '').replace(PATTERN_REQUIRE, 'require(computed) || ');
-        return { loader, contents: withOwnPlace(plain, known) + NO_SOURCE_MAP };
+        const sloppy = loader === 'js' && INSTALLED_FILE.test(path) ? await asSloppyModule(plain, known) : undefined;
+        return { loader, contents: (sloppy ?? withOwnPlace(plain, known)) + NO_SOURCE_MAP };
       });
     },
   };

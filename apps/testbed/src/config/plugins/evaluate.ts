@@ -62,10 +62,23 @@ function fileAt(filename: string): { require: NodeJS.Require; meta: ImportMeta }
   return { require, meta: { url, filename, dirname: dirname(filename), resolve } };
 }
 
+/** Runs an inlined CommonJS file as Node would, outside strict mode. */
+function runSloppy(
+  text: string,
+  filename: string,
+  module: { exports: unknown },
+  inlined: Map<string, () => unknown>,
+): void {
+  const outside = createRequire(filename);
+  const require = Object.assign((name: string) => (inlined.get(name) ?? (() => outside(name)))(), outside);
+  const run = compileFunction(text, ['exports', 'require', 'module', '__filename', '__dirname'], { filename });
+  run.call(module.exports, module.exports, require, module, filename, dirname(filename));
+}
+
 /** Runs the script afresh, and gives what its file exports. */
 export async function evaluate({ path, script, sourceMap, imports }: Bundle): Promise<Exports> {
   const load = (name: string): Promise<object> => suppliedModule(name)?.() ?? import(name);
-  const host = { load, fileAt, modules: {} as Exports, exports: {} };
+  const host = { load, fileAt, runSloppy, modules: {} as Exports, exports: {} };
   for (const name of imports) host.modules[name] = await load(name);
   if (sourceMaps.length === 0) mapStackTraces();
   const count = sourceMaps.push({ map: new SourceMap(JSON.parse(sourceMap)), base: pathToFileURL(path) });
