@@ -81,7 +81,7 @@ describe.skipIf(process.platform === 'win32')('a package', () => {
     [`import 'private';`, /outside the function's project/],
     [`import './link.json';`, /outside the function's project/],
     [`import './edge/usage.json';`, /platform's own folder/],
-    ['await import(`../${globalThis.x}.json`);', /outside the function's project|platform's own folder/],
+    [`await import('../' + globalThis.x + '.json');`, /outside the function's project|platform's own folder/],
     [`await import(globalThis.x);`, /computed.*guard.ts:1/],
     [`require('./lib/' + globalThis.x);`, /computed.*guard.ts:1/],
     [`import 'lazy';`, /computed.*lazy.index.js:1/],
