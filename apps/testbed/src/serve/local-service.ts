@@ -48,9 +48,12 @@ class Leadership {
 export class LocalService extends Service {
   readonly fds: readonly number[];
   private readonly leadership: Leadership;
+  private readonly standbysAfterMs: number;
 
-  constructor(options: ServiceOptions) {
+  /** Where a packet is already waiting, the standbys can start later, and leave the cores to those that it needs. */
+  constructor(options: ServiceOptions, standbysAfterMs: number = 0) {
     super(options);
+    this.standbysAfterMs = standbysAfterMs;
     this.leadership = new Leadership(options.ingresses.length);
     this.fds = options.ingresses.flatMap((ingress) => ('fd' in ingress ? [ingress.fd] : []));
   }
@@ -84,7 +87,10 @@ export class LocalService extends Service {
     await this.supervisor.start();
     this.supervisor.launchFor(managerOwner(this.supervisor, this.plan));
     const withStandbys = Math.max(this.plan.controllers + 1, this.options.plan.controllers);
-    for (let count = 0; count < withStandbys; count++) this.supervisor.launchFor(this);
+    for (let count = 0; count < withStandbys; count++) {
+      if (count < this.plan.controllers || this.standbysAfterMs === 0) this.supervisor.launchFor(this);
+      else this.supervisor.relaunchFor(this, this.standbysAfterMs * 1000);
+    }
   }
 
   protected replace(id: NodeId): void {
