@@ -1,8 +1,7 @@
 import { isIP } from 'node:net';
 import { causeOf } from '@snf/host';
 import { type Endpoint, splitEndpoint } from '@snf/packet/internal';
-import type { Limits } from '@snf/platform';
-import { parseCount, parseDurationUs, parseNumber, parseSizeBytes } from '@snf/runtime/internal/quantity';
+import { parseCount, parseNumber } from '@snf/runtime/internal/quantity';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Kill } from '../run/types.ts';
 
@@ -36,39 +35,6 @@ export function withConfigFlags(command: Command): Command {
     .option('--nf <A,B>', 'the chain: built-in names, file paths or npm:PACKAGE', append)
     .option('-c, --config <FILE>', 'a YAML or JSON config', onlyOnce)
     .option('--set <KEY=VALUE>', 'override one setting (repeatable)', repeatable(String));
-}
-
-export interface LimitFlags {
-  units?: number;
-  memory?: number;
-  disk?: number;
-  logRate?: number;
-}
-
-function aboveZero(parse: (text: string) => number): (text: string) => number {
-  return parsing((text) => {
-    const value = Math.floor(parse(text));
-    if (value < 1) throw new Error('it must be above 0');
-    return value;
-  });
-}
-
-export const parsePeriodUs: (text: string) => number = aboveZero(parseDurationUs);
-
-/** With `defaults` they are a platform's flags, for all its functions. */
-export function withLimitFlags(command: Command, defaults?: Limits): Command {
-  const note = (limit: keyof Limits, show: (value: number) => string = String): string =>
-    `(default: ${defaults ? show(defaults[limit]) : "as last deployed, or the platform's"})`;
-  const mib = (bytes: number): string => `${bytes / 2 ** 20}MiB`;
-  return command
-    .option('--units <N>', `the most units of a function ${note('units')}`, aboveZero(parseCount))
-    .option('--memory <SIZE>', `the memory of all its processes ${note('memoryBytes', mib)}`, aboveZero(parseSizeBytes))
-    .option('--disk <SIZE>', `the room for its saved flows ${note('diskBytes', mib)}`, aboveZero(parseSizeBytes))
-    .option('--log-rate <N>', `its log lines a second ${note('logLinesPerSecond')}`, aboveZero(parseCount));
-}
-
-export function limitsOf({ units, memory, disk, logRate }: LimitFlags): Partial<Limits> {
-  return { units, memoryBytes: memory, diskBytes: disk, logLinesPerSecond: logRate };
 }
 
 export function parseSpeed(text: string): number {

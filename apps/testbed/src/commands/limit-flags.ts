@@ -10,12 +10,17 @@ export interface LimitFlags {
   maxLogRate?: number;
 }
 
-export function withLimitFlags(command: Command): Command {
+export function withLimitFlags(command: Command, defaults?: Limits): Command {
+  function shown(limit: keyof Limits): string {
+    if (defaults === undefined) return "(default: as last deployed, or the platform's)";
+    return `(default: ${limit.endsWith('Bytes') ? `${defaults[limit] / 2 ** 20}MiB` : defaults[limit]})`;
+  }
+  const [count, size] = [parsing(parseCount), parsing(parseSizeBytes)];
   return command
-    .option('--max-units <N>', 'the most units of a function', parsing(parseCount))
-    .option('--max-memory <SIZE>', "the most memory of all of a function's processes", parsing(parseSizeBytes))
-    .option('--max-disk <SIZE>', "the most disk for a function's flows", parsing(parseSizeBytes))
-    .option('--max-log-rate <N>', "the most lines a second of a function's log", parsing(parseCount));
+    .option('--max-units <N>', `the most units of a function ${shown('units')}`, count)
+    .option('--max-memory <SIZE>', `the most memory of all of a function's processes ${shown('memoryBytes')}`, size)
+    .option('--max-disk <SIZE>', `the most disk for a function's flows ${shown('diskBytes')}`, size)
+    .option('--max-log-rate <N>', `the most lines a second of a function's log ${shown('logLinesPerSecond')}`, count);
 }
 
 export function limitsOf({ maxUnits, maxMemory, maxDisk, maxLogRate }: LimitFlags): Partial<Limits> {

@@ -1,7 +1,8 @@
 // Every command's flags. A command's code is imported only when it runs.
 
 import { formatEndpoint } from '@snf/packet/internal';
-import { parseCount, parseRateBps, parseSizeBytes } from '@snf/runtime/internal/quantity';
+import { DEFAULT_LIMITS } from '@snf/platform/default-limits';
+import { parseCount, parseDurationUs, parseRateBps, parseSizeBytes } from '@snf/runtime/internal/quantity';
 import { DEFAULT_ADMIN } from '@snf/service';
 import { Command, Option } from 'commander';
 import manifest from '../../../../package.json' with { type: 'json' };
@@ -78,8 +79,9 @@ function addCompare(program: Command, exit: (status: number) => void): void {
     .action(async (captures, flags) => exit(await (await import('./compare.ts')).compare(captures, flags)));
 }
 
+const ADMIN_HELP: string = `/metrics, /healthz, /readyz and /status (default: ${formatEndpoint(DEFAULT_ADMIN)})`;
+
 function addServe(program: Command, exit: Exit): void {
-  const admin = `/metrics, /healthz, /readyz and /status (default: ${formatEndpoint(DEFAULT_ADMIN)})`;
   withConfigFlags(program.command('serve'))
     .description('run a chain of NFs on live traffic; SIGHUP reloads, SIGTERM drains')
     .option('--vxlan <ADDR:PORT>', 'take VXLAN here (repeatable)', repeatable(parseTunnelEndpoint))
@@ -91,7 +93,7 @@ function addServe(program: Command, exit: Exit): void {
     .option('--gwlb', 'answer GENEVE by the rules of AWS Gateway Load Balancer')
     .option('--state <DIR>', 'keep the flows in this folder, and resume from it')
     .option('--kubernetes', 'be the manager of the pods of the Helm chart')
-    .option('--admin <ADDR:PORT>', admin, parsing(parseEndpoint))
+    .option('--admin <ADDR:PORT>', ADMIN_HELP, parsing(parseEndpoint))
     .option('--events <FILE>', 'append what the NFs emit, as JSON lines; - is standard output')
     .option('--eve <FILE>', 'append the alerts of the ids, as EVE lines; - is standard output')
     .option('--usage <FILE>', 'append packets and bytes per tenant and NF, as JSON lines')
@@ -105,6 +107,34 @@ function addServe(program: Command, exit: Exit): void {
       ),
     )
     .action(async (flags) => exit(await (await import('./serve.ts')).serve(flags)));
+}
+
+function addPlatform(program: Command, exit: Exit): void {
+  const command = program
+    .command('platform')
+    .description("serve many tenants' functions, each in a sandbox; SIGTERM drains")
+    .argument('<DIR>', 'the folder of the functions, their flows and the bill, made if need be')
+    .option('--vxlan <ADDR:PORT>', 'take VXLAN here (repeatable)', repeatable(parseTunnelEndpoint))
+    .option('--geneve <ADDR:PORT>', 'take GENEVE here (repeatable)', repeatable(parseTunnelEndpoint))
+    .option('--peer <CIDR>', 'who may send tunnel packets (repeatable; required)', repeatable(String))
+    .option('--mirror', 'the traffic is a copy: send nothing back')
+    .option('--gwlb', 'answer GENEVE by the rules of AWS Gateway Load Balancer')
+    .option('--admin <ADDR:PORT>', ADMIN_HELP, parsing(parseEndpoint))
+    .addOption(
+      new Option('--sleep-after <TIME>', 'a function sleeps after so long without a packet')
+        .argParser(parsing(parseDurationUs))
+        .default(60e6, '60s'),
+    )
+    .option('--no-sandbox', 'run the functions with all the rights of this user');
+  withLimitFlags(command, DEFAULT_LIMITS)
+    .addHelpText(
+      'after',
+      examples(
+        'snf platform ./edge --vxlan 192.0.2.2:4789 --peer 192.0.2.1',
+        'snf platform ./edge --geneve 0.0.0.0:6081 --gwlb --peer 10.0.0.0/16 --sleep-after 600s --max-memory 2GiB',
+      ),
+    )
+    .action(async (dir, flags) => exit(await (await import('./platform.ts')).platform(dir, flags)));
 }
 
 const PLATFORM_HELP: string = 'the folder of a running snf platform';
@@ -256,6 +286,7 @@ Exit status: 0 done; 1 the run failed or lost something; 2 bad usage, config or 
     addRun,
     addCompare,
     addServe,
+    addPlatform,
     addDeploy,
     addUndeploy,
     addLogs,
