@@ -12,11 +12,11 @@ export function jsonLines(text: string) {
     .map((line) => JSON.parse(line));
 }
 
-/** `snf serve` on loopback, ready, with a VXLAN peer at 127.0.0.2. */
-export async function startService(cwd: string, args: string[]) {
+/** `snf serve`, or `snf platform`, on loopback, ready, with a VXLAN peer at 127.0.0.2. */
+export async function startService(cwd: string, args: string[], command = 'serve') {
   const peer = await udpPeer('127.0.0.2');
   const places = ['--vxlan', `127.0.0.1:${peer.port}`, '--peer', '127.0.0.2', '--admin', '127.0.0.1:0'];
-  const run = startSnf(['serve', ...places, ...args], { cwd });
+  const run = startSnf([command, ...places, ...args], { cwd });
   const logged = (start: string, count = 1) =>
     until(() => {
       const lines = jsonLines(run.stderrSoFar().replace(/^(?!\{).*\n/gm, '')).filter(({ msg }) =>
