@@ -64,11 +64,14 @@ test.runIf(IS_LINUX)('flows and the bill outlast a sleep, a drain and a kill, in
   expect(await (await startPlatform(cwd, dir)).ask()).toMatch(/seen [34]/);
 });
 
-test.runIf(IS_LINUX)('a folder in format 1 opens, and its function goes on with its flow', async () => {
-  const cwd = scratch();
+test.runIf(IS_LINUX)('a folder in format 1 opens, and its flow outlasts a deploy that fails', async () => {
+  const cwd = scratch({ 'bad.mjs': 'throw new Error("no"); export default {};' });
   cpSync(FORMAT_1, join(cwd, 'edge'), { recursive: true });
   const platform = await startPlatform(cwd, 'edge', '--no-sandbox');
   expect((await platform.status()).functions).toMatchObject([{ name: 'count', state: 'asleep', limits: { units: 1 } }]);
+  const flags = ['--tenant', '7', '--platform', 'edge', '--max-disk', '1'];
+  const failed = await snf(['deploy', 'count', '--nf', './bad.mjs', ...flags], { cwd });
+  expect(failed.status).not.toBe(0);
   expect(await platform.ask()).toBe('seen 3');
   platform.child.kill('SIGTERM');
   expect((await platform.done).status).toBe(0);

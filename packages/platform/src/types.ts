@@ -27,6 +27,10 @@ export interface InstanceOptions {
   readonly limits: Limits;
   readonly isSandboxed: boolean;
   readonly isMirror: boolean;
+  /** Packets must go back with their addresses and ports, as with `--gwlb`. */
+  readonly refusesTranslation?: boolean;
+  /** For a deploy over an older version, whose flows must outlast its failure: that version's limits. */
+  readonly replacedLimits?: Limits;
   /** The service's log and the NFs' own output, rate-limited and bounded. */
   log(line: LogLine): void;
   /** Whole JSON lines, rate-limited and bounded. */

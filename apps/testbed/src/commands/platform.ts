@@ -57,7 +57,8 @@ export async function platform(dir: string, flags: PlatformFlags): Promise<numbe
     maxStarts: Math.max(2, availableParallelism()),
     attach: (tenant, onWanted) => router.attach(tenant, onWanted),
     discards: () => router.discards(),
-    startInstance: (options) => startInstance({ ...options, isSandboxed, isMirror: flags.mirror === true }),
+    startInstance: (options) =>
+      startInstance({ ...options, isSandboxed, isMirror: flags.mirror === true, refusesTranslation: flags.gwlb }),
   });
   const admin = await startPlatformAdmin(flags.admin, functions, log);
   await functions.start();

@@ -15,7 +15,7 @@ import { EveLines } from '../run/eve-lines.ts';
 import { onStopSignal } from '../run/interrupt.ts';
 import { claimStdout } from '../run/sink.ts';
 import { print } from '../run/terminal/streams.ts';
-import { checkIngressFlags, type IngressFlags, openIngresses } from '../serve/ingresses.ts';
+import { checkGwlbChain, checkIngressFlags, type IngressFlags, openIngresses } from '../serve/ingresses.ts';
 import { LocalService } from '../serve/local-service.ts';
 import { createLog } from '../serve/log.ts';
 import { openRecords, type RecordFlags } from '../serve/open-records.ts';
@@ -42,12 +42,7 @@ async function loadLivePlan(flags: ServeFlags, log: Log, tryChain: typeof tryCha
     { isMirror, seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes },
     plan.places,
   );
-  const translator = chain.names.find((_, index) => chain.stages[index] !== undefined);
-  if (flags.gwlb && translator !== undefined) {
-    throw new UsageError(
-      `--gwlb: ${translator} translates addresses or ports, and Gateway Load Balancer drops a packet that comes back so changed`,
-    );
-  }
+  if (flags.gwlb) checkGwlbChain(chain);
   for (const warning of chain.warnings) log.warn({}, warning);
   return { ...plan, isMirror };
 }

@@ -3,6 +3,7 @@ import { LOGGERS_PER_UNIT, type StartOrder } from '@snf/platform/sandbox/protoco
 import type { Log } from '@snf/service';
 import type { Plan } from '../config/plan.ts';
 import { SETTINGS } from '../config/settings-schema.ts';
+import { checkGwlbChain } from '../serve/ingresses.ts';
 import type { tryChainAside } from '../serve/reload/chain-thread.ts';
 import { planOfPackage } from './pack-plan.ts';
 
@@ -26,12 +27,14 @@ function withinLimit(plan: Plan, limit: number, log: Log): Plan {
 /** The chain is set up once here, so that one that cannot run touches neither the saved flows nor a unit. */
 export async function functionPlan(
   text: FunctionPackage,
-  { units, isMirror }: StartOrder,
+  { units, isMirror, refusesTranslation }: StartOrder,
   tryChain: typeof tryChainAside,
   log: Log,
 ): Promise<Plan> {
   const plan = await planOfPackage(text);
   const settings = { isMirror, seed: plan.seed, maxStateBytes: plan.flows.maxStateBytes };
-  for (const warning of (await tryChain(plan.nfs, settings, plan.places)).warnings) log.warn({}, warning);
+  const chain = await tryChain(plan.nfs, settings, plan.places);
+  if (refusesTranslation) checkGwlbChain(chain);
+  for (const warning of chain.warnings) log.warn({}, warning);
   return { ...withinLimit(plan, units, log), isMirror };
 }

@@ -45,6 +45,14 @@ export function checkIngressFlags(flags: IngressFlags): void {
   }
 }
 
+export function checkGwlbChain({ names, stages }: { names: readonly string[]; stages: readonly unknown[] }): void {
+  const translator = names.find((_, index) => stages[index] !== undefined);
+  if (translator === undefined) return;
+  throw new UsageError(
+    `--gwlb: ${translator} translates addresses or ports, and Gateway Load Balancer drops a packet that comes back so changed`,
+  );
+}
+
 /** TUN devices and interfaces are opened here; a tunnel's socket is bound by its controller. */
 export async function openIngresses(flags: IngressFlags): Promise<Ingress[]> {
   const { vxlan = [], geneve = [], peer: peers = [] } = flags;

@@ -229,6 +229,7 @@ export class HostedFunction {
         stateFolder,
         portSocket,
         limits: this.limitsOf(record),
+        replacedLimits: this.record && record !== this.record ? this.limitsOf(this.record) : undefined,
         log: (line) => log.write('function', line),
         events: (lines) => log.writeEvents(lines),
       });

@@ -81,22 +81,31 @@ class FunctionInstance implements Instance {
   }
 
   private async tidy(): Promise<void> {
-    const { stateFolder, limits } = this.options;
-    const isHopeless = (failedResumes.get(stateFolder) ?? 0) >= MAX_FAILED_RESUMES;
-    if (await tidyStateFolder(stateFolder, isHopeless ? 0 : limits.diskBytes)) return;
+    const { stateFolder, limits, replacedLimits } = this.options;
+    const isHopeless = !replacedLimits && (failedResumes.get(stateFolder) ?? 0) >= MAX_FAILED_RESUMES;
+    const maxBytes = Math.max(limits.diskBytes, replacedLimits?.diskBytes ?? 0);
+    if (await tidyStateFolder(stateFolder, isHopeless ? 0 : maxBytes)) return;
     failedResumes.delete(stateFolder);
     const cause = isHopeless ? `${MAX_FAILED_RESUMES} starts with them failed` : 'they are over the disk limit';
     this.options.log({ level: 'error', msg: 'the saved flows were given up', cause });
   }
 
   private async start(): Promise<void> {
-    const { package: text, tenant, isMirror, limits, stateFolder } = this.options;
+    const { package: text, tenant, isMirror, refusesTranslation, limits, replacedLimits, stateFolder } = this.options;
     const confined = await this.launched;
     await within(LOAD_LIMIT_MS, confined.secure());
-    const order: Order = { type: 'start', package: text, tenant, isMirror, units: limits.units, ...confined.paths };
+    const order: Order = {
+      type: 'start',
+      package: text,
+      tenant,
+      isMirror,
+      refusesTranslation,
+      units: limits.units,
+      ...confined.paths,
+    };
     await this.ask(order, LOAD_LIMIT_MS, 'load');
     await this.ask({ type: 'serve' }, RESUME_LIMIT_MS, 'start').catch((error) => {
-      if (!this.isKilled) failedResumes.set(stateFolder, (failedResumes.get(stateFolder) ?? 0) + 1);
+      if (!this.isKilled && !replacedLimits) failedResumes.set(stateFolder, (failedResumes.get(stateFolder) ?? 0) + 1);
       throw error;
     });
     failedResumes.delete(stateFolder);

@@ -13,6 +13,7 @@ export interface StartOrder {
   readonly package: FunctionPackage;
   readonly tenant: string;
   readonly isMirror: boolean;
+  readonly refusesTranslation?: boolean;
   readonly units: number;
   /** As the program sees them. */
   readonly stateFolder: string;
