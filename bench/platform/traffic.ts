@@ -1,7 +1,7 @@
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { PlatformStatus } from '@snf/platform';
+import type { PlatformStatus, RouteCounts } from '@snf/platform';
 import { freeTcpPort, launch, Service } from '../../apps/testbed/system/support/lab-service.ts';
 import { NAT, whatIsMissing } from '../live.ts';
 import { Lab } from '../live-lab.ts';
@@ -136,11 +136,13 @@ export function benchNeighbour(folder: string): Promise<void> {
     const tripMs = (share: number): string => tripsMs[Math.floor(tripsMs.length * share)].toFixed(1);
     const kpps = (rate: number): string => `${(rate / 1e3).toFixed(0)} kpps`;
     const { functions } = await service.status();
-    const discards = functions.find(({ tenant }) => tenant === `${NOISY_TENANT}`)?.traffic.discards;
+    const trafficOf = (id: number): RouteCounts | undefined =>
+      functions.find(({ tenant }) => tenant === `${id}`)?.traffic;
     console.log(
       `A noisy tenant, which alone passes ${kpps(most)}, offered ${kpps(loud.sent)} for ${FLOOD_SECONDS} s and got ` +
-        `${kpps(loud.returned)} back. Its discards: ${JSON.stringify(discards)}.`,
+        `${kpps(loud.returned)} back. Its discards: ${JSON.stringify(trafficOf(NOISY_TENANT)?.discards)}.`,
     );
+    if (lost() > 0) console.log(`The quiet tenant's traffic: ${JSON.stringify(trafficOf(QUIET_TENANT))}.`);
     const outcome = loud.sent < 2 * most ? 'NOT SHOWN, as the flood fell short of twice' : verdict(lost() === 0);
     console.log(
       `The quiet tenant beside it lost ${lost()} of ${tripsMs.length} packets; its round trip was ${tripMs(0.5)} ms ` +
