@@ -88,14 +88,16 @@ async function measure(path: Path): Promise<{ bps: number; rttMs: number }> {
   }
 }
 
-export function whatIsMissing(): string | undefined {
+export function whatIsMissing(...programs: string[]): string | undefined {
   if (process.platform !== 'linux' || process.getuid?.() !== 0) return 'root on Linux';
-  return ['ip', 'ethtool', 'iperf3', 'nft', 'ping'].find((program) => spawnSync(program, ['-V']).error !== undefined);
+  return ['ip', 'ethtool', 'iperf3', 'ping', ...programs].find(
+    (program) => spawnSync(program, ['-V']).error !== undefined,
+  );
 }
 
 /** One TCP connection through the whole pipeline, loggers included, beside what bounds it. */
 export async function benchLive(): Promise<void> {
-  const missing = whatIsMissing();
+  const missing = whatIsMissing('nft');
   if (missing !== undefined) {
     console.log(`Live traffic: skipped, since it needs ${missing}.`);
     return;
