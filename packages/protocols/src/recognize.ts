@@ -35,9 +35,18 @@ type Sign = (text: string, bytes: Uint8Array) => boolean | undefined;
 type Signs = readonly (readonly [AppProtocol, Sign])[];
 
 function startsWith(...words: string[]): Sign {
+  const byInitial = new Map<number, string[]>();
+  for (const word of words) byInitial.set(word.charCodeAt(0), [...(byInitial.get(word.charCodeAt(0)) ?? []), word]);
   return (text) => {
-    if (words.some((word) => text.startsWith(word))) return true;
-    return words.some((word) => word.startsWith(text)) ? undefined : false;
+    if (text === '') return undefined;
+    const alike = byInitial.get(text.charCodeAt(0));
+    if (alike === undefined) return false;
+    let answer: false | undefined = false;
+    for (const word of alike) {
+      if (text.startsWith(word)) return true;
+      if (word.startsWith(text)) answer = undefined;
+    }
+    return answer;
   };
 }
 

@@ -26,6 +26,8 @@ export type AnyState = Record<string, any>;
 export interface StateContext<Config = unknown, State = AnyState> {
   /** A value that is changed in place is saved as well. */
   get<Key extends keyof State & string>(key: Key): State[Key] | undefined;
+  /** Copies a saved Uint8Array to the start of `into`, as far as it fits, and gives its whole length. */
+  read(key: keyof State & string, into: Uint8Array): number | undefined;
   /** Saves a copy of `value`. */
   put<Key extends keyof State & string>(key: Key, value: State[Key]): void;
   delete(key: keyof State & string): void;

@@ -52,6 +52,7 @@ export class Call {
 export class NfContext implements Context {
   readonly config: unknown;
   readonly get: Context['get'];
+  readonly read: Context['read'];
   readonly put: Context['put'];
   readonly delete: Context['delete'];
   readonly emit: Context['emit'];
@@ -71,6 +72,7 @@ export class NfContext implements Context {
     this.stage = stage;
     this.config = config;
     this.get = ((key: string): unknown => store.get(nfId, key)) as Context['get'];
+    this.read = (key: string, into: Uint8Array): number | undefined => store.read(nfId, key, into);
     this.put = (key: string, value: unknown): void => store.put(nfId, key, value);
     this.delete = (key: string): void => store.put(nfId, key, undefined);
     this.emit = (data: unknown): void => log.emit(name, call.packetNumber, data);

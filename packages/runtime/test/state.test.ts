@@ -42,6 +42,45 @@ describe('flow state', () => {
     );
   });
 
+  it('reads saved bytes into an array of any size, and lends nothing', () => {
+    fc.assert(
+      fc.property(fc.uint8Array({ maxLength: 200, size: 'max' }), fc.nat(210), (bytes, room) => {
+        const flow = openFlow();
+        const check = (ctx, saved) => {
+          const around = new Uint8Array(room + 2).fill(7);
+          const expected = around.slice();
+          expected.set(saved.subarray(0, room), 1);
+          expect(ctx.read('a', around.subarray(1, -1))).toBe(saved.length);
+          expect(around).toEqual(expected);
+          around.fill(9);
+        };
+        const putting = flow.run((ctx) => {
+          expect(ctx.read('a', new Uint8Array(1))).toBeUndefined();
+          ctx.put('a', bytes);
+          check(ctx, bytes);
+        });
+        const reading = flow.run((ctx) => check(ctx, bytes));
+        const editing = flow.run((ctx) => check(ctx, ctx.get('a').fill(3)));
+        expect([putting.error, reading.error, reading.nextStateLength, editing.error]).toEqual(['', '', -1, '']);
+      }),
+      { numRuns: 50 },
+    );
+  });
+
+  it('says why it cannot read', () => {
+    const flow = openFlow();
+    flow.run((ctx) => ctx.put('a', 5));
+    expect(flow.run((ctx) => ctx.read('a', new Uint8Array(4))).error).toContain('it is 5, not a Uint8Array');
+    expect(flow.run((ctx) => ctx.read('a', [])).error).toContain('needs a Uint8Array to fill, not an array');
+  });
+
+  it('keeps long texts, narrow or wide', () => {
+    const flow = openFlow();
+    const texts = ['\0\xff\x80a'.repeat(5000), `${'a'.repeat(200)}\ud800`, `\ufeff${'鍵'.repeat(97)}`];
+    flow.run((ctx) => ctx.put('a', texts));
+    expect(flow.read('a')).toEqual(texts);
+  });
+
   it('keeps what JSON would lose', () => {
     const flow = openFlow();
     const odd = JSON.parse('{"z":1,"__proto__":{"x":1},"a":2}');

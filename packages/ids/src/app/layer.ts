@@ -162,6 +162,7 @@ export class AppLayer implements AppHook, Surroundings {
     this.root = this.left = this.datagramBytes = this.packets[0] = this.packets[1] = undefined;
     if (this.early.length > 0) this.early.length = 0;
     this.store.forget();
+    this.store.scratch.free();
     this.judge.endRound();
   }
 

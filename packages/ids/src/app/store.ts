@@ -1,4 +1,5 @@
 import type { Context, Value } from '@snf/runtime';
+import { Scratch } from './scratch.ts';
 
 /**
  * The application layer's values in a flow's state. They are written when a round ends, so one that lives for a
@@ -7,12 +8,21 @@ import type { Context, Value } from '@snf/runtime';
 export class Store {
   ctx!: Context;
   keys: string[] = [];
+  readonly scratch: Scratch = new Scratch();
   private readonly written: Map<string, unknown> = new Map();
   private readonly shrunk: Map<string, unknown> = new Map();
   private readonly retired: Set<string> = new Set();
 
   get<Kept>(key: string): Kept | undefined {
     return (this.written.get(key) ?? (this.keys.includes(key) ? this.ctx.get(key) : undefined)) as Kept | undefined;
+  }
+
+  /** Copies saved bytes to the start of `into`, as far as they fit, and counts them. */
+  read(key: string, into: Uint8Array): number {
+    const written = this.written.get(key) as Uint8Array | undefined;
+    if (written === undefined) return this.ctx.read(key, into) ?? 0;
+    into.set(written.subarray(0, into.length));
+    return written.length;
   }
 
   put(key: string, value: unknown): void {

@@ -1,5 +1,5 @@
 import type { AppBufferName } from '../rules/buffer-names.ts';
-import { joined, NO_BYTES, textOf } from './bytes.ts';
+import { textOf } from './bytes.ts';
 import { PROBE_BYTES } from './needs.ts';
 import type { Store } from './store.ts';
 
@@ -86,7 +86,8 @@ export class Window {
     const { body, fresh, keptBytes, length, state } = this;
     body.end += fresh.length;
     if (state === 'open') {
-      this.write(keptBytes, fresh);
+      const pageAt = keptBytes - (keptBytes % PAGE_BYTES);
+      if (fresh.length > 0) this.write(pageAt, this.from(pageAt));
       return;
     }
     const overlap = this.from(Math.max(0, length - KEPT_AFTER[state]));
@@ -100,24 +101,25 @@ export class Window {
     return `${this.channel.key}.${Math.floor(at / PAGE_BYTES)}`;
   }
 
-  private page(at: number): Uint8Array {
-    return this.store.get<Uint8Array>(this.keyAt(at)) ?? NO_BYTES;
-  }
-
   private from(start: number): Uint8Array {
-    const pieces: Uint8Array[] = [];
-    for (let at = start; at < this.keptBytes; at += PAGE_BYTES - (at % PAGE_BYTES)) {
-      pieces.push(this.page(at).subarray(at % PAGE_BYTES));
+    const { fresh, keptBytes } = this;
+    if (start >= keptBytes) return fresh.subarray(start - keptBytes);
+    const pageAt = start - (start % PAGE_BYTES);
+    const bytes = this.store.scratch.take(this.length - pageAt);
+    for (let at = pageAt; at < keptBytes; at += PAGE_BYTES) {
+      const page = bytes.subarray(at - pageAt, Math.min(at + PAGE_BYTES, keptBytes) - pageAt);
+      const readBytes = this.store.read(this.keyAt(at), page);
+      // Nothing of another flow may show through.
+      if (readBytes < page.length) page.fill(0, readBytes);
     }
-    return joined([...pieces, this.fresh.subarray(Math.max(0, start - this.keptBytes))]);
+    bytes.set(fresh, keptBytes - pageAt);
+    return bytes.subarray(start - pageAt);
   }
 
+  /** `bytes` begin with a page, which is at `start`. */
   private write(start: number, bytes: Uint8Array): void {
-    for (let done = 0; done < bytes.length; ) {
-      const at = start + done;
-      const piece = bytes.subarray(done, done + PAGE_BYTES - (at % PAGE_BYTES));
-      this.store.put(this.keyAt(at), at % PAGE_BYTES === 0 ? piece : joined([this.page(at), piece]));
-      done += piece.length;
+    for (let at = 0; at < bytes.length; at += PAGE_BYTES) {
+      this.store.put(this.keyAt(start + at), bytes.subarray(at, at + PAGE_BYTES));
     }
   }
 }

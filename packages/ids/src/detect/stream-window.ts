@@ -40,7 +40,6 @@ export class StreamWindow {
   private readonly matchEnds: Map<number, number> = new Map();
 
   open(ctx: Context, side: Side, chunk: Uint8Array, startsMessage: boolean): void {
-    const history = ctx.get(HISTORY_KEYS[side]) as Uint8Array | undefined;
     const mostBytes = HISTORY_BYTES + chunk.length + MAX_EXTRA_BYTES;
     if (mostBytes > this.bytes.length) {
       this.bytes = new Uint8Array(2 * mostBytes);
@@ -50,7 +49,8 @@ export class StreamWindow {
     if (this.matchEnds.size > 0) this.matchEnds.clear();
     this.chunkAt = this.messageAt = this.openBytes = 0;
     this.isWhole = true;
-    if (history !== undefined) this.read(history);
+    const historyBytes = ctx.read(HISTORY_KEYS[side], this.bytes);
+    if (historyBytes !== undefined) this.readHistory(historyBytes);
     if (startsMessage) this.messageAt = this.chunkAt;
     this.openBytes = Math.max(0, this.openBytes - chunk.length);
     this.bytes.set(chunk, this.chunkAt);
@@ -104,10 +104,9 @@ export class StreamWindow {
     ctx.put(HISTORY_KEYS[side], this.bytes.subarray(cut, at + Trailer.sizeBytes));
   }
 
-  private read(history: Uint8Array): void {
+  private readHistory(sizeBytes: number): void {
     const { view } = this;
-    this.bytes.set(history);
-    const at = history.length - Trailer.sizeBytes;
+    const at = sizeBytes - Trailer.sizeBytes;
     const matchesAt = at - view.getInt16(at + Trailer.matches);
     this.chunkAt = matchesAt - view.getInt16(at + Trailer.triggers);
     this.messageAt = view.getInt16(at + Trailer.messageAt);

@@ -40,11 +40,8 @@ export class Automaton {
   private readonly firstId: Int32Array;
 
   constructor(literals: readonly Literal[], nocase: boolean, maxTableEntries: number = MAX_TABLE_ENTRIES) {
-    const { columnOf } = this;
-    let columns = 1;
-    for (const { bytes } of literals) for (const byte of bytes) columnOf[byte] ||= columns++;
-    if (nocase) columnOf.copyWithin(65, 97, 123);
-    this.columns = columns;
+    this.columns = numberColumns(literals, this.columnOf);
+    if (nocase) this.columnOf.copyWithin(65, 97, 123);
 
     const capacity = literals.reduce((sum, { bytes }) => sum + bytes.length, 2);
     this.firstChild = new Int32Array(capacity);
@@ -163,6 +160,13 @@ export class Automaton {
       if (isTabled) table[state * columns + column] = ending[child] === 0 ? child : ~child;
     }
   }
+}
+
+/** Returns their count. Not in the constructor, where code compiled during this loop would be left again at every call. */
+function numberColumns(literals: readonly Literal[], columnOf: Uint16Array): number {
+  let columns = 1;
+  for (const { bytes } of literals) for (let at = 0; at < bytes.length; at++) columnOf[bytes[at]] ||= columns++;
+  return columns;
 }
 
 function compareBytes(a: Uint8Array, b: Uint8Array): number {

@@ -3,14 +3,13 @@ import { decompress } from './decompress.ts';
 import { HTTP_LIMITS } from './limits.ts';
 import type { HttpHeader } from './messages.ts';
 import { type HttpCoding, Phase, type Reading } from './state.ts';
-import { joined } from './text.ts';
+import { fromLatin1, latin1 } from './text.ts';
 
 /**
  * An inflater's state cannot move with a flow, so a body is inflated from its start at these sizes and at its end.
  * They are fixed, so that cuts change nothing, and grow, so that the work is a small multiple of one pass.
  */
 const INFLATE_AT: readonly number[] = [2048, 8192, 32_768, 65_536, HTTP_LIMITS.compressedBytes];
-const MAX_PIECES = 128;
 
 /** Takes the next `count` bytes as body. */
 export function takeBody(reading: Reading, count: number): void {
@@ -19,13 +18,11 @@ export function takeBody(reading: Reading, count: number): void {
   reading.at += count;
   while (coding && coding.layers > 0 && bytes.length > 0) {
     if (coding.isSpent) return;
-    const next = INFLATE_AT.find((size) => size > coding.compressedBytes) ?? HTTP_LIMITS.compressedBytes;
-    const piece = bytes.subarray(0, next - coding.compressedBytes);
+    const next = INFLATE_AT.find((size) => size > coding.compressed.length) ?? HTTP_LIMITS.compressedBytes;
+    const piece = bytes.subarray(0, next - coding.compressed.length);
     bytes = bytes.subarray(piece.length);
-    if (coding.compressed.length < MAX_PIECES) coding.compressed.push(joined(piece));
-    else coding.compressed = [joined(...coding.compressed, piece)];
-    coding.compressedBytes += piece.length;
-    if (coding.compressedBytes === next) inflate(reading, coding, false);
+    coding.compressed += latin1(piece);
+    if (coding.compressed.length === next) inflate(reading, coding, false);
   }
   give(reading, bytes);
 }
@@ -33,7 +30,7 @@ export function takeBody(reading: Reading, count: number): void {
 /** Gives what is left of a compressed body, of which no more can be read. */
 export function flushBody(reading: Reading): void {
   const { coding } = reading.side;
-  if (coding && coding.compressedBytes > 0) inflate(reading, coding, true);
+  if (coding && coding.compressed.length > 0) inflate(reading, coding, true);
 }
 
 export function loseBody(reading: Reading, lostBytes: number): void {
@@ -61,7 +58,7 @@ function give({ side, sender, out }: Reading, bytes: Uint8Array): void {
 }
 
 function inflate(reading: Reading, coding: HttpCoding, isWhole: boolean): void {
-  let bytes = coding.compressed.length === 1 ? coding.compressed[0] : joined(...coding.compressed);
+  let bytes = fromLatin1(coding.compressed);
   let failure: string | undefined;
   let layers = 0;
   for (; layers < coding.layers; layers++) {
@@ -75,11 +72,10 @@ function inflate(reading: Reading, coding: HttpCoding, isWhole: boolean): void {
     coding.layers = 0;
     failure = 'httpNotCompressed';
   }
-  if (coding.compressedBytes === HTTP_LIMITS.compressedBytes) failure ??= 'httpCompressedTooLong';
+  if (coding.compressed.length === HTTP_LIMITS.compressedBytes) failure ??= 'httpCompressedTooLong';
   if (failure) reading.out.push(problem(failure));
   if (failure || isWhole) {
-    coding.compressed = [];
-    coding.compressedBytes = 0;
+    coding.compressed = '';
     coding.isSpent = true;
   }
 }

@@ -29,9 +29,8 @@ export interface HttpCoding {
   chunks: 'no' | 'doubtful' | 'yes';
   layers: number;
   hasBrotli: boolean;
-  /** The body so far, to be inflated again from its start. */
-  compressed: Uint8Array[];
-  compressedBytes: number;
+  /** The body so far, to be inflated again from its start. As Latin-1: the state gives back text without a new buffer. */
+  compressed: string;
   /** Inflating has stopped, and the rest of the body is passed over. */
   isSpent: boolean;
 }

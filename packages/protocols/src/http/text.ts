@@ -13,6 +13,12 @@ export function latin1(bytes: Uint8Array, from = 0, to: number = bytes.length): 
   return asBuffer(bytes).toString('latin1', from, to);
 }
 
+export function fromLatin1(text: string): Uint8Array {
+  const bytes = new Uint8Array(text.length);
+  asBuffer(bytes).write(text, 'latin1');
+  return bytes;
+}
+
 /** Always a copy, and never a `Buffer`, which would come back from the state as something else. */
 export function joined(...pieces: Uint8Array[]): Uint8Array {
   const whole = new Uint8Array(pieces.reduce((size, piece) => size + piece.length, 0));

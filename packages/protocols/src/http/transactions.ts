@@ -143,7 +143,7 @@ function declare({ side, sender, out }: Reading, head: HttpHead): Framing {
   if (framing.layers > HTTP_LIMITS.layers) out.push(problem('httpTooManyCodings'));
   const layers = Math.min(framing.layers, HTTP_LIMITS.layers);
   if (chunks !== 'no' || layers > 0) {
-    side.coding = { chunks, layers, hasBrotli, compressed: [], compressedBytes: 0, isSpent: false };
+    side.coding = { chunks, layers, hasBrotli, compressed: '', isSpent: false };
   }
   return framing;
 }

@@ -9,20 +9,29 @@ const MODULUS: number = 0xffff;
 let view: DataView = new DataView(new ArrayBuffer(0));
 let viewed: ArrayBufferLike = view.buffer;
 
-/** Congruent to the sum of the big-endian 16-bit words, since 2^16 is 1 modulo 65535. */
+/** Congruent to the sum of the big-endian 16-bit words, since 2^16 is 1 modulo 65535. For up to 256 KiB. */
 function sumOf(buffer: ArrayBufferLike, from: number, to: number): number {
   if (buffer !== viewed) {
     viewed = buffer;
     view = new DataView(buffer);
   }
   const words = view;
-  let sum = 0;
+  // All in 32-bit integers: the sum of the low halves is what the high halves leave of the wrapped sum.
+  let wrapped = 0;
+  let high = 0;
   let at = from;
   for (; at + 16 <= to; at += 16) {
-    sum += words.getUint32(at) + words.getUint32(at + 4) + words.getUint32(at + 8) + words.getUint32(at + 12);
+    const a = words.getInt32(at, true);
+    const b = words.getInt32(at + 4, true);
+    const c = words.getInt32(at + 8, true);
+    const d = words.getInt32(at + 12, true);
+    wrapped = (wrapped + a + b + c + d) | 0;
+    high = (high + (a >>> 16) + (b >>> 16) + (c >>> 16) + (d >>> 16)) | 0;
   }
-  for (; at + 2 <= to; at += 2) sum += words.getUint16(at);
-  return at < to ? sum + (words.getUint8(at) << 8) : sum;
+  let sum = (high >>> 0) + ((wrapped - (high << 16)) >>> 0);
+  for (; at + 2 <= to; at += 2) sum += words.getUint16(at, true);
+  // To swap the bytes of a word is to multiply it by 256.
+  return 256 * (at < to ? sum + words.getUint8(at) : sum);
 }
 
 function termOf(address: number | bigint): number {

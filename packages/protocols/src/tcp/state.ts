@@ -77,10 +77,9 @@ export class TcpState {
 
   /** Returns whether the flow had a state. */
   load(ctx: StateContext): boolean {
-    const stored = ctx.get(this.key) as Uint8Array | undefined;
-    if (stored === undefined) this.words.fill(0);
-    else this.bytes.set(stored);
-    return stored !== undefined;
+    const isKnown = ctx.read(this.key, this.bytes) !== undefined;
+    if (!isKnown) this.words.fill(0);
+    return isKnown;
   }
 
   save(ctx: StateContext): void {

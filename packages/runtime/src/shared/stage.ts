@@ -31,6 +31,7 @@ class SharedCall {
 class KeyContext implements SharedContext {
   readonly config: unknown;
   readonly get: SharedContext['get'];
+  readonly read: SharedContext['read'];
   readonly put: SharedContext['put'];
   readonly delete: SharedContext['delete'];
   readonly emit: SharedContext['emit'];
@@ -42,6 +43,7 @@ class KeyContext implements SharedContext {
     this.call = call;
     this.config = config;
     this.get = ((key: string): unknown => store.get(id, key)) as SharedContext['get'];
+    this.read = (key: string, into: Uint8Array): number | undefined => store.read(id, key, into);
     this.put = (key: string, value: unknown): void => store.put(id, key, value);
     this.delete = (key: string): void => store.put(id, key, undefined);
     this.emit = (data: unknown): void => log.emit(name, call.number, data);

@@ -109,6 +109,11 @@ function encodeObject(out: StateWriter, value: Record<string, unknown>, depth: n
   out.byte(Tag.endOfObject);
 }
 
+/** Whether the next value is a Uint8Array. */
+export function skipBytesTag(from: StateReader): boolean {
+  return from.view.getUint8(from.at++) === Tag.bytes;
+}
+
 export function decode(from: StateReader): unknown {
   const tag = from.view.getUint8(from.at++);
   if (tag !== Tag.int32) return decodeOther(from, tag);

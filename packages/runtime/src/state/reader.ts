@@ -8,7 +8,6 @@ const shortViews: readonly Uint8Array[] = Array.from(
   (_, length) => new Uint8Array(shortBytes.buffer, 0, length),
 );
 
-const TEXT_CHUNK: number = 4096;
 const MAX_CACHED_TEXT: number = 32;
 /** The member names of an NF's objects recur in every packet, and a known string is a far faster property key. */
 const recentTexts: string[] = new Array<string>(1024).fill('');
@@ -64,6 +63,28 @@ export class StateReader {
     copyBytes(view, at, shortBytes, 0, length);
     return new Uint8Array(shortViews[length]);
   }
+
+  /** Copies as many of the next counted bytes as fit, and returns their count. */
+  bytesInto(into: Uint8Array): number {
+    const count = this.count();
+    const { view, at } = this;
+    const length = Math.min(count, into.length);
+    this.at = at + count;
+    if (length > MAX_SHORT_BYTES) {
+      into.set(new Uint8Array(view.buffer, view.byteOffset + at, length));
+      return count;
+    }
+    let i = 0;
+    for (; i + 4 <= length; i += 4) {
+      const word = view.getInt32(at + i, true);
+      into[i] = word;
+      into[i + 1] = word >> 8;
+      into[i + 2] = word >> 16;
+      into[i + 3] = word >> 24;
+    }
+    for (; i < length; i++) into[i] = view.getUint8(at + i);
+    return count;
+  }
 }
 
 function isLatin1Text(view: DataView, at: number, text: string): boolean {
@@ -72,12 +93,5 @@ function isLatin1Text(view: DataView, at: number, text: string): boolean {
 }
 
 function buildText(view: DataView, at: number, length: number, wide: number): string {
-  let text = '';
-  for (let start = 0; start < length; start += TEXT_CHUNK) {
-    const codes: number[] = [];
-    const end = Math.min(length, start + TEXT_CHUNK);
-    for (let i = start; i < end; i++) codes.push(wide ? view.getUint16(at + 2 * i, true) : view.getUint8(at + i));
-    text += String.fromCharCode(...codes);
-  }
-  return text;
+  return Buffer.from(view.buffer, view.byteOffset + at, length << wide).toString(wide ? 'utf16le' : 'latin1');
 }

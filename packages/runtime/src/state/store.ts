@@ -1,7 +1,7 @@
 import { copyBytes } from '@snf/packet/internal';
 import { hashText } from '../hash.ts';
 import { describe, explain } from '../values.ts';
-import { decode, encode } from './codec.ts';
+import { decode, encode, skipBytesTag } from './codec.ts';
 import { StateReader } from './reader.ts';
 import { StateTooLargeError, StateWriter } from './writer.ts';
 
@@ -65,13 +65,26 @@ export class Store {
   get(nfId: number, key: string): unknown {
     const slot = this.slotOf(nfId, key);
     if (slot.lent !== undefined) return slot.lent;
-    if (slot.staged ? slot.stagedLength === 0 : slot.entryAt === ABSENT) return undefined;
-    const reader = this.reader;
-    reader.view = slot.staged ? this.staging.view : this.state;
-    reader.at = slot.staged ? slot.stagedAt : slot.valueAt;
-    const value = decode(reader);
+    if (!this.seek(slot)) return undefined;
+    const value = decode(this.reader);
     if (typeof value === 'object' && value !== null) slot.lent = value;
     return value;
+  }
+
+  /** Nothing is lent, so nothing has to be saved or compared afterwards. */
+  read(nfId: number, key: string, into: Uint8Array): number | undefined {
+    if (!(into instanceof Uint8Array)) throw new TypeError(`read needs a Uint8Array to fill, not ${describe(into)}`);
+    const slot = this.slotOf(nfId, key);
+    if (slot.lent === undefined) {
+      if (!this.seek(slot)) return undefined;
+      if (skipBytesTag(this.reader)) return this.reader.bytesInto(into);
+    }
+    const value = this.get(nfId, key);
+    if (!(value instanceof Uint8Array)) {
+      throw new TypeError(`cannot read "${key}": it is ${describe(value)}, not a Uint8Array; use get`);
+    }
+    into.set(value.subarray(0, into.length));
+    return value.length;
   }
 
   /** Putting undefined deletes. */
@@ -119,6 +132,15 @@ export class Store {
 
   private valuesAt(): number {
     return this.stateAt + 2 + this.state.getUint16(this.stateAt, true);
+  }
+
+  /** Points the reader at the slot's value, if it has one. */
+  private seek(slot: Slot): boolean {
+    if (slot.staged ? slot.stagedLength === 0 : slot.entryAt === ABSENT) return false;
+    const reader = this.reader;
+    reader.view = slot.staged ? this.staging.view : this.state;
+    reader.at = slot.staged ? slot.stagedAt : slot.valueAt;
+    return true;
   }
 
   private slotOf(nfId: number, key: string): Slot {

@@ -1,3 +1,7 @@
+/** Above this, a native copy pays for its call. */
+const MAX_LOOPED_CHARS: number = 96;
+const WIDE: RegExp = /[\u0100-\uffff]/;
+
 /** A flow's values would pass `maxStateBytes`. */
 export class StateTooLargeError extends Error {}
 
@@ -32,6 +36,10 @@ export class StateWriter {
 
   /** A count of 2 × length + wide, then Latin-1 or, when wide, UTF-16: unlike UTF-8 it keeps lone surrogates. */
   text(value: string): void {
+    if (value.length > MAX_LOOPED_CHARS) {
+      this.longText(value);
+      return;
+    }
     const start = this.length;
     this.count(value.length * 2);
     const at = this.reserve(value.length);
@@ -46,6 +54,13 @@ export class StateWriter {
     bytes[start] |= 1;
     this.reserve(value.length);
     for (let i = 0; i < value.length; i++) this.view.setUint16(at + 2 * i, value.charCodeAt(i), true);
+  }
+
+  private longText(value: string): void {
+    const wide = Number(WIDE.test(value));
+    this.count(value.length * 2 + wide);
+    const at = this.reserve(value.length << wide);
+    Buffer.from(this.bytes.buffer, at, value.length << wide).write(value, wide ? 'utf16le' : 'latin1');
   }
 
   private grow(neededBytes: number): void {
