@@ -13,6 +13,12 @@ const WORKER_ENVIRONMENT: NodeJS.ProcessEnv = {
 /** Only an NF or a unit's store can meet a certificate, and loading extra ones triples a process's start-up. */
 const WITHOUT_CERTIFICATES: NodeJS.ProcessEnv = { NODE_EXTRA_CA_CERTS: undefined };
 
+/** With more processes than cores, a compiler thread waits while slow code runs. Only a paced run minds the pauses. */
+const UNPACED_FLAGS: readonly string[] = ['--no-concurrent-recompilation'];
+
+/** A large NF's buffers would force a full collection every second, on cores that the other units need. */
+const UNPACED_UNIT_FLAGS: readonly string[] = ['--single-threaded-gc', '--initial-old-space-size=192'];
+
 const SETPRIV_PATHS: readonly string[] = ['/usr/bin/setpriv', '/bin/setpriv'];
 const FLAGS: readonly string[] = ['--pdeathsig', 'KILL'];
 
@@ -39,14 +45,16 @@ export interface LocalOptions {
 export class LocalLauncher implements Launcher {
   private readonly listener: LauncherListener;
   private readonly command: string[];
+  private readonly unitFlags: readonly string[];
+  private readonly workerPath: string;
   private readonly nfRoles: readonly ProcessRole[];
   private readonly children: Map<NodeId, { child: ChildProcess; gone: Promise<void>; activity: ProcessActivity }> =
     new Map();
 
   constructor({ workerPath, isPaced, nfRoles }: LocalOptions, listener: LauncherListener) {
-    // With more processes than cores, a compiler thread waits while slow code runs. Only a paced run minds the pauses.
-    const nodeFlags = [...process.execArgv, ...(isPaced ? [] : ['--no-concurrent-recompilation'])];
-    this.command = [...deathSignalPrefix(), process.execPath, ...nodeFlags, workerPath];
+    this.command = [...deathSignalPrefix(), process.execPath, ...process.execArgv, ...(isPaced ? [] : UNPACED_FLAGS)];
+    this.unitFlags = isPaced ? [] : UNPACED_UNIT_FLAGS;
+    this.workerPath = workerPath;
     this.nfRoles = nfRoles;
     this.listener = listener;
     process.on('exit', this.stopAll);
@@ -54,7 +62,8 @@ export class LocalLauncher implements Launcher {
 
   start({ role, ticket, fds = [] }: Launch): void {
     const { id } = ticket;
-    const [command, ...args] = [...this.command, `snf-${role}`, `${id}`];
+    const flags = role === 'unit' ? this.unitFlags : [];
+    const [command, ...args] = [...this.command, ...flags, this.workerPath, `snf-${role}`, `${id}`];
     const certificates = this.nfRoles.includes(role) ? {} : WITHOUT_CERTIFICATES;
     const child = spawn(command, args, {
       // Out of the terminal's process group, so that Ctrl-C reaches only snf, which then drains them.
