@@ -22,6 +22,7 @@ import { runMicro } from './micro.ts';
 import type { MicroCase } from './micro-case.ts';
 import { benchOverload } from './overload.ts';
 import { raceNat } from './peers/nat.ts';
+import { benchPlatform } from './platform/main.ts';
 import { benchRecovery } from './recovery.ts';
 import { benchReload } from './reload.ts';
 import { benchScaling } from './scaling/main.ts';
@@ -55,6 +56,7 @@ const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
   micro: () => runMicro(MICRO),
   nat: raceNat,
   overload: benchOverload,
+  platform: benchPlatform,
   recovery: benchRecovery,
   reload: benchReload,
   scaling: benchScaling,
