@@ -112,6 +112,15 @@ describe.skipIf(process.platform !== 'linux')('a function', () => {
     expect(instance.busyUs()).toBeGreaterThan(500_000);
   });
 
+  it('leaves flows in a newer format as they are', async () => {
+    const { stateFolder, start } = await site();
+    writeFileSync(join(stateFolder, 'snf-state.json'), JSON.stringify({ format: 'snf-state', version: 99 }));
+    const instance = await start('');
+    await expect(instance.ready).rejects.toThrow('a newer snf wrote it');
+    await instance.kill();
+    expect(readdirSync(stateFolder)).toContain('snf-state.json');
+  });
+
   it('starts on a damaged folder, stays within its units, and outlives a failed reload', async () => {
     const { stateFolder, log, pack, start } = await site();
     writeFileSync(join(stateFolder, 'snf-state.json'), 'damaged');

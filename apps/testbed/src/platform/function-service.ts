@@ -16,8 +16,8 @@ import { functionPlan } from './function-plan.ts';
 
 /** By then the packet that woke the function has passed. */
 const STANDBY_AFTER_MS: number = 1000;
-/** Faults of the machine, which say nothing about the saved flows. */
-const NO_DAMAGE: RegExp = /is locked|no space left|quota|read-only|\bE(IO|MFILE|NFILE|NOMEM)\b/;
+/** Faults of the machine, and a later release's format: the saved flows may well be whole. */
+const NO_DAMAGE: RegExp = /a newer snf|is locked|no space left|quota|read-only|\bE(IO|MFILE|NFILE|NOMEM)\b/;
 
 /** One function: a service on the platform's port, with its flows in a state folder. */
 export class FunctionService {
@@ -83,7 +83,7 @@ export class FunctionService {
     return done;
   }
 
-  /** Nobody can repair a function's folder by hand, so one that is refused is emptied. */
+  /** Nobody can repair a function's folder by hand, so one that is damaged is emptied. */
   private async openFolder(ingress: Ingress): Promise<StateFolder> {
     const { stateFolder } = this.order;
     const { log } = this.outputs;

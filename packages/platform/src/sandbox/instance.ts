@@ -11,10 +11,6 @@ const RESUME_LIMIT_MS: number = 60_000;
 const RELOAD_LIMIT_MS: number = 90_000;
 const SLEEP_LIMIT_MS: number = 25_000;
 const STATUS_LIMIT_MS: number = 1000;
-const MAX_FAILED_RESUMES: number = 5;
-
-/** By state folder: starts in a row that loaded the function and then failed. Saved flows that look whole can cause that. */
-const failedResumes: Map<string, number> = new Map();
 
 function isCount(value: unknown): value is number {
   return Number.isSafeInteger(value) && (value as number) >= 0;
@@ -82,16 +78,12 @@ class FunctionInstance implements Instance {
 
   private async tidy(): Promise<void> {
     const { stateFolder, limits, replacedLimits } = this.options;
-    const isHopeless = !replacedLimits && (failedResumes.get(stateFolder) ?? 0) >= MAX_FAILED_RESUMES;
-    const maxBytes = Math.max(limits.diskBytes, replacedLimits?.diskBytes ?? 0);
-    if (await tidyStateFolder(stateFolder, isHopeless ? 0 : maxBytes)) return;
-    failedResumes.delete(stateFolder);
-    const cause = isHopeless ? `${MAX_FAILED_RESUMES} starts with them failed` : 'they are over the disk limit';
-    this.options.log({ level: 'error', msg: 'the saved flows were given up', cause });
+    if (await tidyStateFolder(stateFolder, Math.max(limits.diskBytes, replacedLimits?.diskBytes ?? 0))) return;
+    this.options.log({ level: 'error', msg: 'the saved flows were given up', cause: 'they are over the disk limit' });
   }
 
   private async start(): Promise<void> {
-    const { package: text, tenant, isMirror, refusesTranslation, limits, replacedLimits, stateFolder } = this.options;
+    const { package: text, tenant, isMirror, refusesTranslation, limits } = this.options;
     const confined = await this.launched;
     await within(LOAD_LIMIT_MS, confined.secure());
     const order: Order = {
@@ -104,11 +96,7 @@ class FunctionInstance implements Instance {
       ...confined.paths,
     };
     await this.ask(order, LOAD_LIMIT_MS, 'load');
-    await this.ask({ type: 'serve' }, RESUME_LIMIT_MS, 'start').catch((error) => {
-      if (!this.isKilled && !replacedLimits) failedResumes.set(stateFolder, (failedResumes.get(stateFolder) ?? 0) + 1);
-      throw error;
-    });
-    failedResumes.delete(stateFolder);
+    await this.ask({ type: 'serve' }, RESUME_LIMIT_MS, 'start');
     this.isServing = true;
   }
 

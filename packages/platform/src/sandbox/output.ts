@@ -46,7 +46,8 @@ export class Output {
   }
 
   handlePrinted(stream: 'stdout' | 'stderr', line: string): void {
-    if (stream === 'stderr') this.lastError = line;
+    // Node ends a crash's report with the stack and its own version.
+    if (stream === 'stderr' && (this.lastError === '' || /^\w*Error\b/.test(line))) this.lastError = line;
     if (this.admits('lines')) this.options.log({ level: 'info', msg: plainText(line), stream });
   }
 
