@@ -24,7 +24,6 @@ class FunctionInstance implements Instance {
   private readonly launched: Promise<Confined>;
   private confined: Confined | undefined = undefined;
   private isServing: boolean = false;
-  private isKilled: boolean = false;
   /** One at a time, so that questions do not pile up before a function that never answers. */
   private figures: Promise<FunctionFigures | undefined> | undefined = undefined;
 
@@ -68,7 +67,6 @@ class FunctionInstance implements Instance {
   }
 
   kill(): Promise<void> {
-    this.isKilled = true;
     return this.end('it was stopped');
   }
 
