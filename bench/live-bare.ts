@@ -1,10 +1,11 @@
 // The least that Node can do with a live packet: send it straight back.
-// Run with --eval, and vxlan ADDRESS PORT, or tun NAME.
+// Run with --eval, and vxlan ADDRESS PORT, tun NAME, or offloads NAME.
 
 import { writeSync } from 'node:fs';
 import { openTun } from '@snf/ports';
 import { loadLibcFor } from '../packages/ports/src/libc.ts';
 import { bindUdp, growBuffers } from '../packages/ports/src/node-transport.ts';
+import { setOffloads } from '../packages/ports/src/tun-device.ts';
 
 /** The last byte of the inner source MAC, which must not stay the far device's own. */
 const SOURCE_MAC_END_AT: number = 8 + 11;
@@ -18,9 +19,10 @@ function reflect(address: string, port: number): void {
   });
 }
 
-async function loop(name: string): Promise<void> {
+async function loop(name: string, offloads: boolean): Promise<void> {
   const [libc, fd] = await Promise.all([loadLibcFor('TUN'), openTun(name)]);
-  const packet = new Uint8Array(65_536);
+  setOffloads(libc, fd, offloads);
+  const packet = new Uint8Array(2 * 65_536);
   libc.watch(fd, () => {
     for (let length = libc.read(fd, packet, packet.length); length > 0; length = libc.read(fd, packet, packet.length)) {
       writeSync(fd, packet, 0, length);
@@ -30,4 +32,4 @@ async function loop(name: string): Promise<void> {
 
 const [kind, place, port]: string[] = process.argv.slice(1);
 if (kind === 'vxlan') reflect(place, Number(port));
-else await loop(place);
+else await loop(place, kind === 'offloads');

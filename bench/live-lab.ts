@@ -34,9 +34,10 @@ export class Lab {
   }
 
   /** Resolves once iperf3 listens and packets get through to it. */
-  async ready(): Promise<void> {
+  async ready(offloads: boolean = false): Promise<void> {
     // Otherwise the kernel's own path would move 64 KB at a time, where the others move packets.
-    for (const role of ['client', 'server'] as const) await this.run(role, 'ethtool', '-K', 'eth0', 'tx', 'off');
+    for (const role of ['client', 'server'] as const)
+      await this.run(role, 'ethtool', '-K', 'eth0', 'tx', offloads ? 'on' : 'off');
     this.start('server', 'iperf3', '--server', '--bind', SERVER);
     await this.run('client', 'ping', '-c', '1', '-i', '0.2', '-w', '25', SERVER);
     const deadlineMs = performance.now() + PATIENCE_MS;

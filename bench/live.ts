@@ -37,6 +37,8 @@ interface Path {
   readonly way: Way;
   /** Whether the other paths of its way are measured against it. */
   readonly isBare?: boolean;
+  /** Whether the client and the server send segments of up to 64 KB. */
+  readonly offloads?: boolean;
   start(lab: Lab): void | Promise<void>;
 }
 
@@ -72,13 +74,26 @@ const PATHS: Path[] = [
     way: 'tun',
     start: (lab) => lab.start('nf', ...snfCommand('serve', '--tun', 'snf0', ...NAT)),
   },
+  {
+    name: 'bare loop, TUN, offloads',
+    way: 'tun',
+    isBare: true,
+    offloads: true,
+    start: (lab) => lab.start('nf', ...compiledCommand('bench/live-bare.ts', 'offloads', 'snf0')),
+  },
+  {
+    name: 'snf nat, TUN, offloads',
+    way: 'tun',
+    offloads: true,
+    start: (lab) => lab.start('nf', ...snfCommand('serve', '--tun', 'snf0', ...NAT)),
+  },
 ];
 
 async function measure(path: Path): Promise<{ bps: number; rttMs: number }> {
   const lab = new Lab(path.way);
   try {
     await path.start(lab);
-    await lab.ready();
+    await lab.ready(path.offloads);
     // The first second pays for compiling, and for processes that are still starting.
     await lab.throughputBps(1);
     const rttMs = await lab.medianRttMs();
@@ -102,7 +117,7 @@ export async function benchLive(): Promise<void> {
     console.log(`Live traffic: skipped, since it needs ${missing}.`);
     return;
   }
-  console.log(`Live traffic: iperf3 for ${SECONDS} s in network namespaces, offloads off, and the median idle ping.`);
+  console.log(`Live traffic: iperf3 for ${SECONDS} s in network namespaces, and the median idle ping.`);
   console.log(`${''.padEnd(28)}   Mbit/s  of bare  RTT, ms     load`);
   const bareBps: Partial<Record<Way, number>> = {};
   for (const path of PATHS) {

@@ -81,7 +81,7 @@ it('a tally counts each packet once, and charges the NFs that saw it', () => {
       const causes = {};
       for (const packet of all) {
         const { fate, ran, returning, notes, size } = packet;
-        tally.countFate(Fate[fate], ran, returning, notes, size);
+        tally.countFate(Fate[fate], ran, returning, notes, size, 1);
         const cause =
           {
             lost: 'inFlightAtCrash',

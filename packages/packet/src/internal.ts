@@ -3,6 +3,8 @@
 export { checkedIpPacket } from './build-ip-packet.ts';
 export { buildRejection } from './build-rejection.ts';
 export { buildReply } from './build-reply.ts';
+export { sumWords } from './checksum.ts';
+export { writeIpv4Checksum, writeTransportChecksum } from './compute-checksums.ts';
 export { copyBytes } from './copy-bytes.ts';
 export { setPlainAddress, setPlainPort } from './edit-plain.ts';
 export { type Endpoint, formatEndpoint, splitEndpoint } from './endpoint.ts';

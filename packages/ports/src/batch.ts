@@ -16,6 +16,7 @@ export class Batch implements LiveBatch {
   readonly offsets: Int32Array;
   readonly capturedLengths: Int32Array;
   readonly wireLengths: Uint32Array;
+  readonly wirePackets: Uint16Array;
   readonly linkTypes: Uint16Array;
   readonly timesUs: Float64Array;
   readonly epochUs: number = Math.round(performance.timeOrigin * 1000);
@@ -43,6 +44,7 @@ export class Batch implements LiveBatch {
     this.offsets = new Int32Array(slots);
     this.capturedLengths = new Int32Array(slots);
     this.wireLengths = new Uint32Array(slots);
+    this.wirePackets = new Uint16Array(slots).fill(1);
     this.linkTypes = new Uint16Array(slots);
     this.timesUs = new Float64Array(slots);
     this.omitted = new Uint8Array(slots);
@@ -63,7 +65,9 @@ export class Batch implements LiveBatch {
     this.count = source.count;
     for (let i = 0; i < source.count; i++) {
       this.offsets[i] = source.offsets[i];
-      this.capturedLengths[i] = this.wireLengths[i] = source.capturedLengths[i];
+      this.capturedLengths[i] = source.capturedLengths[i];
+      this.wireLengths[i] = source.wireLengths[i];
+      this.wirePackets[i] = source.wirePackets[i];
       this.linkTypes[i] = source.linkTypes[i];
       this.timesUs[i] = nowUs;
       this.omitted[i] = this.disguised[i] = 0;
@@ -130,7 +134,8 @@ export class Inbox {
     const index = slab.count++;
     slab.datagramOffsets[index] = this.nextAt;
     slab.offsets[index] = frameAt;
-    slab.capturedLengths[index] = endAt - frameAt;
+    slab.capturedLengths[index] = slab.wireLengths[index] = endAt - frameAt;
+    slab.wirePackets[index] = 1;
     slab.linkTypes[index] = linkType;
     this.nextAt = endAt;
     return index;

@@ -7,7 +7,7 @@ export interface Watch {
 /** The system calls that Node lacks, or offers only with an exception for every empty read. Failures return -1. */
 export interface Libc {
   socket(domain: number, type: number, protocol: number): number;
-  ioctl(fd: number, request: number, argument: Uint8Array): number;
+  ioctl(fd: number, request: number, argument: Uint8Array | number): number;
   read(fd: number, into: Uint8Array, sizeBytes: number): number;
   bind(fd: number, name: Uint8Array, nameBytes: number): number;
   connect(fd: number, name: Int32Array, nameBytes: number): number;
@@ -44,7 +44,8 @@ export async function loadLibc(): Promise<Libc | undefined> {
   const ioctl = library.func('int ioctl(int fd, unsigned long request, ...)');
   return {
     socket: library.func('int socket(int domain, int type, int protocol)'),
-    ioctl: (fd, request, argument) => ioctl(fd, request, 'void *', argument),
+    ioctl: (fd, request, argument) =>
+      ioctl(fd, request, typeof argument === 'number' ? 'unsigned long' : 'void *', argument),
     read: library.func('long read(int fd, void *into, size_t size)'),
     bind: library.func('int bind(int fd, void *name, uint32_t size)'),
     connect: library.func('int connect(int fd, void *name, uint32_t size)'),

@@ -34,6 +34,8 @@ export type Device = Extract<Ingress, { fd: number }>;
 export interface LiveBatch extends Frames {
   /** The VNI, or a stable number for an endpoint id; 0 on a device. */
   readonly tenants: Int32Array;
+  /** How many packets each frame is on the wire: more than 1 for a TCP segment, whose wire length is that of them all. */
+  readonly wirePackets: Uint16Array;
 }
 
 /** An open ingress. Frames that NFs made leave it in one order with the released packets. */
@@ -59,6 +61,8 @@ export interface PortListener {
   receive(batch: LiveBatch): void;
   /** A port whose sender can keep packets reads no more while this holds. It asks again at each `flush`. */
   isBehind?(): boolean;
+  /** While this holds, a TUN port hands on a run of TCP packets as the one segment that the kernel has. */
+  takesSegments?(): boolean;
   /** Something that the operator should know, such as a cure for bad input. Once per cause. */
   warn(message: string): void;
 }

@@ -1,8 +1,14 @@
 import { closeSync, constants, openSync } from 'node:fs';
 import { type Libc, loadLibcFor } from './libc.ts';
+import { Vnet } from './tun-offload.ts';
 
 // From linux/if_tun.h, linux/sockios.h and linux/if.h.
 const TUNSETIFF: number = 0x400454ca;
+const TUNSETOFFLOAD: number = 0x400454d0;
+const TUNGETIFF: number = 0x800454d2;
+const TUNSETVNETHDRSZ: number = 0x400454d8;
+/** TUN_F_CSUM, TUN_F_TSO4 and TUN_F_TSO6. */
+const OFFLOADS: number = 0x7;
 const SIOCGIFFLAGS: number = 0x8913;
 const SIOCSIFFLAGS: number = 0x8914;
 const SIOCGIFMTU: number = 0x8921;
@@ -11,6 +17,7 @@ const SIOCSIFTXQLEN: number = 0x8943;
 const IFF_UP: number = 0x1;
 const IFF_TUN: number = 0x1;
 const IFF_NO_PI: number = 0x1000;
+const IFF_VNET_HDR: number = 0x4000;
 const AF_INET: number = 2;
 const SOCK_DGRAM: number = 2;
 const NAME_BYTES: number = 16;
@@ -63,6 +70,28 @@ export function deviceMtu(libc: Libc, name: string): number | undefined {
   return result < 0 ? undefined : request.mtu[0];
 }
 
+/** Whether each packet that is read or written comes after a `virtio_net_hdr`. */
+export function hasVnetHeaders(libc: Libc, fd: number): boolean {
+  const request = new DeviceRequest(libc, '');
+  return libc.ioctl(fd, TUNGETIFF, request.bytes) >= 0 && (request.flags[0] & IFF_VNET_HDR) !== 0;
+}
+
+/** A kernel that refuses goes on finishing and cutting packets itself. Those in the queue stay as they are. */
+export function setOffloads(libc: Libc, fd: number, areOn: boolean): void {
+  libc.ioctl(fd, TUNSETOFFLOAD, areOn ? OFFLOADS : 0);
+}
+
+function attach(libc: Libc, fd: number, request: DeviceRequest): void {
+  request.flags[0] = IFF_TUN | IFF_NO_PI | IFF_VNET_HDR;
+  if (libc.ioctl(fd, TUNSETIFF, request.bytes) < 0) {
+    request.flags[0] = IFF_TUN | IFF_NO_PI;
+    request.run(fd, TUNSETIFF);
+  }
+  // A persistent device keeps what its last user set.
+  libc.ioctl(fd, TUNSETVNETHDRSZ, new Uint8Array(Int32Array.of(Vnet.bytes).buffer));
+  setOffloads(libc, fd, false);
+}
+
 function causeOf({ code = '', message }: NodeJS.ErrnoException, name: string): string {
   const causes: Record<string, string> = {
     EPERM: `permission denied; run with CAP_NET_ADMIN, or have root run: ip tuntap add ${name} mode tun user $USER && ip link set ${name} up`,
@@ -86,8 +115,7 @@ export async function openTun(name: string): Promise<number> {
   try {
     fd = openSync('/dev/net/tun', constants.O_RDWR | constants.O_NONBLOCK);
     const request = new DeviceRequest(libc, name);
-    request.flags[0] = IFF_TUN | IFF_NO_PI;
-    request.run(fd, TUNSETIFF);
+    attach(libc, fd, request);
     bringUp(libc, request);
     return fd;
   } catch (error) {

@@ -32,8 +32,8 @@ export class Billing {
     this.ledger = this.ledgerOf(names);
   }
 
-  count(tenant: number, ran: number, returning: boolean, wireLength: number): void {
-    this.accountOf(tenant).counter.count(ran, returning, wireLength);
+  count(tenant: number, ran: number, returning: boolean, wireLength: number, packets: number): void {
+    this.accountOf(tenant).counter.count(ran, returning, wireLength, packets);
   }
 
   addTime(tenant: number, nf: number, busyUs: number): void {

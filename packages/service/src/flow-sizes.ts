@@ -13,11 +13,11 @@ export class FlowSizes implements Spectator {
   /** Packets and bytes, by flow. */
   private counts: Float64Array = new Float64Array(2048);
 
-  record(flow: number, notes: number, _timeUs: number, sizeBytes: number): void {
+  record(flow: number, notes: number, _timeUs: number, sizeBytes: number, packets: number): void {
     if (notes & Note.ticks) return;
     const at = flow * 2;
     if (at >= this.counts.length) this.counts = grown(this.counts, at + 1);
-    this.counts[at] = notes & Note.endsFlow ? 0 : this.counts[at] + 1;
+    this.counts[at] = notes & Note.endsFlow ? 0 : this.counts[at] + packets;
     this.counts[at + 1] = notes & Note.endsFlow ? 0 : this.counts[at + 1] + sizeBytes;
   }
 

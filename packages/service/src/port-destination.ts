@@ -12,7 +12,7 @@ export class PortDestination implements Destination<LiveBatch> {
   readonly outlet: Destination<LiveBatch>['outlet'] = {
     replace: (batch, index, frame) => {
       const fits = (this.port as Port).replace(batch, index, frame);
-      if (fits) this.releasedPackets++;
+      if (fits) this.releasedPackets += batch.wirePackets[index];
       return fits;
     },
     send: (...given) => (this.port as Port).send(...given),
@@ -32,7 +32,7 @@ export class PortDestination implements Destination<LiveBatch> {
   }
 
   release(batch: LiveBatch, index: number): void {
-    this.releasedPackets++;
+    this.releasedPackets += batch.wirePackets[index];
     this.port?.release(batch, index);
   }
 
@@ -45,7 +45,7 @@ export class PortDestination implements Destination<LiveBatch> {
   }
 
   bill(batch: LiveBatch, index: number, ran: number, returning: boolean): void {
-    this.billing.count(batch.tenants[index], ran, returning, batch.wireLengths[index]);
+    this.billing.count(batch.tenants[index], ran, returning, batch.wireLengths[index], batch.wirePackets[index]);
   }
 
   billTime(batch: LiveBatch, index: number, nf: number, busyUs: number): void {

@@ -15,7 +15,7 @@ test("a tenant's busy time is billed in whole microseconds that never drift", ()
         billing.clear();
       };
       for (const [tenant, sixteenths, reports] of packets) {
-        billing.count(tenant, 1, false, 100);
+        billing.count(tenant, 1, false, 100, 1);
         billing.addTime(tenant, 0, sixteenths / 16);
         exactUs[tenant] += sixteenths / 16;
         if (reports) report();

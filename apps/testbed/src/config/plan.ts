@@ -3,7 +3,12 @@ import type { Bundle } from './plugins/evaluate.ts';
 
 /** What a controller knows of an NF that it need not load. */
 export interface StandIn {
-  readonly standIn: { readonly readsPayload: boolean; readonly insideTunnels: boolean; readonly endsFlows: boolean };
+  readonly standIn: {
+    readonly readsPayload: boolean;
+    readonly takesSegments: boolean;
+    readonly insideTunnels: boolean;
+    readonly endsFlows: boolean;
+  };
 }
 
 export interface NfSpec {

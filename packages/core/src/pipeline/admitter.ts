@@ -7,7 +7,7 @@ import { Prefetch, Work, WorkKind } from '../wire/work.ts';
 import type { Destination } from './destination.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { EarlyFragments } from './early-fragments.ts';
-import type { InputQueue, TenantFrames } from './input-queue.ts';
+import { type InputQueue, type TenantFrames, wirePacketsOf } from './input-queue.ts';
 import type { Origins } from './origins.ts';
 import type { Settler } from './settler.ts';
 import type { Tally } from './tally.ts';
@@ -18,7 +18,7 @@ const LOOKAHEAD_PACKETS: number = 128;
 /** All that a pipeline needs of a chain that units run. */
 export type ChainOutline = Pick<
   Chain,
-  'names' | 'stages' | 'tickers' | 'sharers' | 'readsPayload' | 'endsFlows' | 'insideTunnels'
+  'names' | 'stages' | 'tickers' | 'sharers' | 'readsPayload' | 'takesSegments' | 'endsFlows' | 'insideTunnels'
 >;
 
 export interface AdmitterParts<Batch extends TenantFrames> {
@@ -231,7 +231,7 @@ export class Admitter<Batch extends TenantFrames> {
     work.flow = flow;
     work.nowUs = this.epochUs + Math.floor(admission.flowTimeUs);
     work.wireLength = batch.wireLengths[index];
-    work.number = tally.countIn(work.wireLength);
+    work.number = tally.countIn(work.wireLength, wirePacketsOf(batch, index));
     work.capturedLength = batch.capturedLengths[index];
     work.carriedLength = this.carriesPayload ? work.capturedLength : packet.headerLength;
     work.linkType = batch.linkTypes[index];
@@ -251,12 +251,13 @@ export class Admitter<Batch extends TenantFrames> {
     }
     const { tally, admission } = this.parts;
     const nf = this.chain.names[admission.failedStage];
-    const number = tally.countIn(batch.wireLengths[index]);
+    const packets = wirePacketsOf(batch, index);
+    const number = tally.countIn(batch.wireLengths[index], packets);
     batch.omitted[index] = 1;
-    if (flow === Refusal.tableFull) tally.countLoss('refused', 'flowTableFull');
-    else if (flow !== Refusal.translateFailed) tally.countLoss('refused', `${nf}.${Refusal[flow]}`);
+    if (flow === Refusal.tableFull) tally.countLoss('refused', 'flowTableFull', packets);
+    else if (flow !== Refusal.translateFailed) tally.countLoss('refused', `${nf}.${Refusal[flow]}`, packets);
     else {
-      tally.countLoss('nfErrors', `${nf}.error`);
+      tally.countLoss('nfErrors', `${nf}.error`, packets);
       const cause = admission.error instanceof Error ? admission.error.stack : String(admission.error);
       tally.firstNfError ??= `${nf} failed to translate the flow of packet ${number}: ${cause}`;
     }
@@ -264,8 +265,8 @@ export class Admitter<Batch extends TenantFrames> {
 
   private refuse(batch: Batch, index: number, cause: string): void {
     const { tally } = this.parts;
-    tally.countIn(batch.wireLengths[index]);
-    tally.countLoss('refused', cause);
+    tally.countIn(batch.wireLengths[index], wirePacketsOf(batch, index));
+    tally.countLoss('refused', cause, wirePacketsOf(batch, index));
     batch.omitted[index] = 1;
   }
 
@@ -276,9 +277,9 @@ export class Admitter<Batch extends TenantFrames> {
       this.refuse(batch, index, 'malformed');
       return;
     }
-    tally.countIn(batch.wireLengths[index]);
+    tally.countIn(batch.wireLengths[index], wirePacketsOf(batch, index));
     tally.bypassed[parsed === ParseResult.nonIp ? 'nonIp' : 'malformed']++;
-    tally.countOut(batch.wireLengths[index]);
+    tally.countOut(batch.wireLengths[index], wirePacketsOf(batch, index));
     destination.release?.(batch, index);
   }
 

@@ -1,6 +1,6 @@
 import { type InFlight, TicketField } from '../controller/in-flight.ts';
 import { Fate, Note } from '../wire/output.ts';
-import type { InputQueue, TenantFrames } from './input-queue.ts';
+import { type InputQueue, type TenantFrames, wirePacketsOf } from './input-queue.ts';
 import type { Tally } from './tally.ts';
 
 interface Parts {
@@ -21,13 +21,14 @@ export function giveUp({ inFlight, input, tally, settler, admitter }: Parts): vo
     inFlight.finish(ticket, 0);
   }
   settler.settle();
-  const lose = (wireLength: number): void => {
-    tally.countIn(wireLength);
-    tally.countFate(Fate.givenUp, 0, false, 0, wireLength);
+  const lose = (wireLength: number, packets: number): void => {
+    tally.countIn(wireLength, packets);
+    tally.countFate(Fate.givenUp, 0, false, 0, wireLength, packets);
   };
-  for (let held = admitter.heldPackets; held > 0; held--) lose(0);
+  for (let held = admitter.heldPackets; held > 0; held--) lose(0, 1);
   for (; input.batches.length > 0; input.shift()) {
-    const [{ count, wireLengths }] = input.batches;
-    for (let index = input.index; index < count; index++) lose(wireLengths[index]);
+    const [batch] = input.batches;
+    for (let index = input.index; index < batch.count; index++)
+      lose(batch.wireLengths[index], wirePacketsOf(batch, index));
   }
 }

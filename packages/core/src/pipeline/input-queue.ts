@@ -2,7 +2,12 @@ import type { Frames } from '@snf/capture';
 import { CaptureClock } from '@snf/capture/internal';
 
 /** Flows of different tenants never meet, whatever their addresses. */
-export type TenantFrames = Frames & { readonly tenants?: Int32Array };
+export type TenantFrames = Frames & { readonly tenants?: Int32Array; readonly wirePackets?: Uint16Array };
+
+/** More than 1 for a whole TCP segment from a device with offloads. */
+export function wirePacketsOf({ wirePackets }: TenantFrames, index: number): number {
+  return wirePackets === undefined ? 1 : wirePackets[index];
+}
 
 /** The batches that wait for admission, and the place of the next frame. */
 export class InputQueue<Batch extends TenantFrames> {

@@ -13,7 +13,7 @@ import type { Destination } from './destination.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { giveUp } from './give-up.ts';
 import { Inline } from './inline.ts';
-import { InputQueue, type TenantFrames } from './input-queue.ts';
+import { InputQueue, type TenantFrames, wirePacketsOf } from './input-queue.ts';
 import { type Kill, Kills } from './kills.ts';
 import { type Origin, Origins } from './origins.ts';
 import { Settler } from './settler.ts';
@@ -159,8 +159,8 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
       return;
     }
     for (let index = 0; index < batch.count; index++) {
-      this.tally.countIn(batch.wireLengths[index]);
-      this.tally.countLoss('refused', 'overload');
+      this.tally.countIn(batch.wireLengths[index], wirePacketsOf(batch, index));
+      this.tally.countLoss('refused', 'overload', wirePacketsOf(batch, index));
     }
     this.options.destination.write(batch);
   }

@@ -8,7 +8,7 @@ import { Aftermath } from './aftermath.ts';
 import type { ChainSwitch } from './chain-switch.ts';
 import type { Destination } from './destination.ts';
 import { Histogram } from './histogram.ts';
-import type { TenantFrames } from './input-queue.ts';
+import { type TenantFrames, wirePacketsOf } from './input-queue.ts';
 import { KeptParts } from './kept-parts.ts';
 import type { Origins } from './origins.ts';
 import { ReleaseGate } from './release-gate.ts';
@@ -19,7 +19,7 @@ import type { Timeline } from './timeline.ts';
 /** Sees each packet that went to the chain, each tick and each end of a flow, once and in input order. */
 export interface Spectator {
   /** `notes` are Note bits. */
-  record(flow: number, notes: number, timeUs: number, sizeBytes: number): void;
+  record(flow: number, notes: number, timeUs: number, sizeBytes: number, packets: number): void;
 }
 
 export interface SettlerOptions<Batch extends TenantFrames> {
@@ -230,7 +230,8 @@ export class Settler<Batch extends TenantFrames> implements Results {
       const batch = this.batches[words[at + TicketField.batch]] as Batch;
       const fate = words[at + TicketField.outcome] & Ending.fate;
       if (fate === Fate.stateFull && !isLive) this.cutShort(batch, words[at + TicketField.index]);
-      spectator?.record(words[at + TicketField.flow], notes, timeUs, wireLength);
+      const packets = notes & Note.isNoPacket ? 0 : wirePacketsOf(batch, words[at + TicketField.index]);
+      spectator?.record(words[at + TicketField.flow], notes, timeUs, wireLength, packets);
       if (notes & Note.isNoPacket) {
         if (notes & Note.timed) this.takeCosts(ticket, undefined);
         if (notes & Note.ticks) tally.countTick(fate);
@@ -241,7 +242,7 @@ export class Settler<Batch extends TenantFrames> implements Results {
       const returning = (notes & Note.returning) !== 0;
       if (fate !== Fate.forward) batch.omitted[words[at + TicketField.index]] = 1;
       const decider = fate === Fate.forward ? undefined : this.aftermath.takeDecider(ticket);
-      tally.countFate(fate, ran, returning, notes, wireLength, decider);
+      tally.countFate(fate, ran, returning, notes, wireLength, packets, decider);
       destination.bill?.(batch, words[at + TicketField.index], ran, returning);
       timeline.record(timeUs, words[at + TicketField.unit], wireLength);
       if (notes & Note.timed) timeline.addWork(words[at + TicketField.unit], this.takeCosts(ticket, batch));

@@ -13,9 +13,9 @@ export class UsageCounter {
     this.runs = new Float64Array((names.length + 1) * 4);
   }
 
-  count(ran: number, returning: boolean, wireLength: number): void {
+  count(ran: number, returning: boolean, wireLength: number, packets: number): void {
     const run = ran * 4 + (returning ? 2 : 0);
-    this.runs[run]++;
+    this.runs[run] += packets;
     this.runs[run + 1] += wireLength;
   }
 
@@ -78,18 +78,19 @@ export class Tally {
   }
 
   /** Returns the packet's number, from 1. */
-  countIn(wireLength: number): number {
+  countIn(wireLength: number, packets: number): number {
     this.bytes.in += wireLength;
-    return ++this.packets.in;
+    this.packets.in += packets;
+    return this.packets.in;
   }
 
-  countLoss(loss: Loss, cause: string): void {
-    this.packets[loss]++;
-    this.packets.causes[cause] = (this.packets.causes[cause] ?? 0) + 1;
+  countLoss(loss: Loss, cause: string, packets: number): void {
+    this.packets[loss] += packets;
+    this.packets.causes[cause] = (this.packets.causes[cause] ?? 0) + packets;
   }
 
-  countOut(wireLength: number): void {
-    this.packets.out++;
+  countOut(wireLength: number, packets: number): void {
+    this.packets.out += packets;
     this.bytes.out += wireLength;
   }
 
@@ -104,16 +105,24 @@ export class Tally {
   }
 
   /** For a packet that went to the chain. Its fate is due to `nf`, if not to the last NF that ran. */
-  countFate(fate: number, ran: number, returning: boolean, notes: number, wireLength: number, nf?: string): void {
-    this.book.counter.count(ran, returning, wireLength);
+  countFate(
+    fate: number,
+    ran: number,
+    returning: boolean,
+    notes: number,
+    wireLength: number,
+    packets: number,
+    nf?: string,
+  ): void {
+    this.book.counter.count(ran, returning, wireLength, packets);
     this.flowlets += notes & Note.startedFlowlet;
     if ((notes & Note.moved) !== 0) {
       this.state.moves++;
       if ((notes & Note.waited) === 0) this.state.ready++;
       else this.state.pulled++;
     }
-    if (fate === Fate.forward) this.countOut(wireLength);
-    else this.countEnding(fate, nf ?? this.book.names[returning ? this.book.names.length - ran : ran - 1]);
+    if (fate === Fate.forward) this.countOut(wireLength, packets);
+    else this.countEnding(fate, nf ?? this.book.names[returning ? this.book.names.length - ran : ran - 1], packets);
   }
 
   /** By name: the chain's NFs in their order, and then those that have left it. */
@@ -156,18 +165,18 @@ export class Tally {
     return book;
   }
 
-  private countEnding(fate: number, nf: string): void {
+  private countEnding(fate: number, nf: string, packets: number): void {
     if (fate === Fate.drop) {
       if (!this.dropCauses.has(nf)) this.dropCauses.set(nf, `${nf}.drop`);
-      this.countLoss('dropped', this.dropCauses.get(nf) as string);
-    } else if (fate === Fate.reject) this.countLoss('dropped', `${nf}.reject`);
-    else if (fate === Fate.error) this.countLoss('nfErrors', `${nf}.error`);
-    else if (fate === Fate.stateTooLarge) this.countLoss('refused', `${nf}.stateTooLarge`);
-    else if (fate === Fate.sharedFull) this.countLoss('refused', `${nf}.sharedFull`);
-    else if (fate === Fate.overMtu) this.countLoss('refused', 'overMtu');
-    else if (fate === Fate.stateFull) this.countLoss('refused', 'stateFull');
-    else if (fate === Fate.overload) this.countLoss('refused', 'overload');
-    else if (fate === Fate.killedUnit) this.countLoss('nfErrors', 'killedUnit');
-    else this.countLoss('lost', fate === Fate.givenUp ? 'drainTimeout' : 'inFlightAtCrash');
+      this.countLoss('dropped', this.dropCauses.get(nf) as string, packets);
+    } else if (fate === Fate.reject) this.countLoss('dropped', `${nf}.reject`, packets);
+    else if (fate === Fate.error) this.countLoss('nfErrors', `${nf}.error`, packets);
+    else if (fate === Fate.stateTooLarge) this.countLoss('refused', `${nf}.stateTooLarge`, packets);
+    else if (fate === Fate.sharedFull) this.countLoss('refused', `${nf}.sharedFull`, packets);
+    else if (fate === Fate.overMtu) this.countLoss('refused', 'overMtu', packets);
+    else if (fate === Fate.stateFull) this.countLoss('refused', 'stateFull', packets);
+    else if (fate === Fate.overload) this.countLoss('refused', 'overload', packets);
+    else if (fate === Fate.killedUnit) this.countLoss('nfErrors', 'killedUnit', packets);
+    else this.countLoss('lost', fate === Fate.givenUp ? 'drainTimeout' : 'inFlightAtCrash', packets);
   }
 }

@@ -10,11 +10,17 @@ export function outlineOf(nfs: readonly NfSpec[]): Promise<NfSpec[]> {
         tickEvery,
         processShared,
         readsPayload,
+        takesSegments = false,
         insideTunnels = false,
         endFlow,
       } = await loadNf(spec.source);
       if (translate ?? tickEvery ?? processShared) return spec;
-      const standIn = { readsPayload: readsPayload !== false, insideTunnels, endsFlows: endFlow !== undefined };
+      const standIn = {
+        readsPayload: readsPayload !== false,
+        takesSegments,
+        insideTunnels,
+        endsFlows: endFlow !== undefined,
+      };
       return { name: spec.name, source: { standIn }, options: {} };
     }),
   );

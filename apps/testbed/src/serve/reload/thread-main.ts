@@ -7,7 +7,7 @@ import { loadChain } from '../../config/plugins/load-chain.ts';
 import type { Answer, ChainFacts, Question, ThreadData } from './thread-protocol.ts';
 
 function factsOf(
-  { names, warnings, stages, tickers, sharers, readsPayload, insideTunnels, endsFlows }: Chain,
+  { names, warnings, stages, tickers, sharers, readsPayload, takesSegments, insideTunnels, endsFlows }: Chain,
   loadMs: number,
 ): ChainFacts {
   const data = stages.map(
@@ -24,7 +24,18 @@ function factsOf(
       },
   );
   const sharing = sharers.map(({ name }) => name);
-  return { names, warnings, stages: data, tickers, sharing, readsPayload, insideTunnels, endsFlows, loadMs };
+  return {
+    names,
+    warnings,
+    stages: data,
+    tickers,
+    sharing,
+    readsPayload,
+    takesSegments,
+    insideTunnels,
+    endsFlows,
+    loadMs,
+  };
 }
 
 function answer({ stages }: Chain, question: Question): unknown {
