@@ -1,6 +1,6 @@
 // Bundles the snf command from source. Chunks are split so that each process parses only what it runs.
 import { copyFileSync, rmSync, writeFileSync } from 'node:fs';
-import { type BuildResult, build } from 'esbuild';
+import { type BuildOptions, type BuildResult, build } from 'esbuild';
 import { API_ENTRIES } from './api-entries.ts';
 import { licencesOf } from './licences.ts';
 import { refreshPrefilter } from './prefilter-module.ts';
@@ -8,19 +8,9 @@ import { refreshPrefilter } from './prefilter-module.ts';
 const outdir: string = process.argv[2] ?? 'dist';
 await refreshPrefilter();
 rmSync(outdir, { recursive: true, force: true });
-const { metafile }: BuildResult<{ metafile: true }> = await build({
-  entryPoints: {
-    cli: 'apps/testbed/src/cli.ts',
-    worker: 'apps/testbed/src/worker.ts',
-    watchdog: 'apps/testbed/src/watchdog.ts',
-    function: 'apps/testbed/src/platform/function-main.ts',
-    'check-worker': 'apps/testbed/src/check/worker.ts',
-    'test-runner': 'apps/testbed/src/test-runner.ts',
-  },
+const forNode: BuildOptions = {
   outdir,
-  metafile: true,
   bundle: true,
-  splitting: true,
   format: 'esm',
   platform: 'node',
   target: 'node20',
@@ -35,6 +25,25 @@ const { metafile }: BuildResult<{ metafile: true }> = await build({
     js: "import { createRequire as snfCreateRequire } from 'node:module'; const require = snfCreateRequire(import.meta.url);",
   },
   logLevel: 'warning',
+};
+const { metafile }: BuildResult<{ metafile: true }> = await build({
+  ...forNode,
+  entryPoints: {
+    cli: 'apps/testbed/src/cli.ts',
+    worker: 'apps/testbed/src/worker.ts',
+    watchdog: 'apps/testbed/src/watchdog.ts',
+    function: 'apps/testbed/src/platform/function-main.ts',
+    'check-worker': 'apps/testbed/src/check/worker.ts',
+    'test-runner': 'apps/testbed/src/test-runner.ts',
+  },
+  metafile: true,
+  splitting: true,
+});
+// In one file and without what only other roles use, a logger starts in half the time.
+await build({
+  ...forNode,
+  entryPoints: { logger: 'apps/testbed/src/logger.ts' },
+  external: ['./redis/store-unit.ts'],
 });
 writeFileSync(`${outdir}/THIRD-PARTY-LICENCES.txt`, licencesOf(Object.keys(metafile.inputs)));
 // The demo loads it as it would a user's NF.

@@ -20,6 +20,7 @@ export { EPOCH_US, type Epoch } from './pipeline/timeline.ts';
 export { leaseParts, loggersPerUnit, type Settings, type WorkerSettings, workerSettings } from './settings.ts';
 export { ExternalStore } from './unit/external-store.ts';
 export { Logger } from './unit/logger.ts';
+export { rehearse } from './unit/rehearsal.ts';
 export type { Stopwatch } from './unit/stopwatch.ts';
 export { Unit } from './unit/unit.ts';
 export type { Control, Grant, NodeId, Recovery, Roster } from './wire/control.ts';

@@ -63,6 +63,8 @@ export interface WorkerSettings {
   readonly pushIdleUs: number;
   /** The external store, if state moves through one. Whoever runs the unit names it. */
   readonly store?: NodeId;
+  /** Whether state goes only to other units, and never to an external store. */
+  readonly movesStateDirectly?: boolean;
   readonly sendsEvents: boolean;
   readonly maxTotalStateBytes?: number;
   /** Loggers then know every flow's clock, which a controller that takes over needs. */
@@ -90,6 +92,7 @@ export function workerSettings(settings: Settings, sendsEvents: boolean): Worker
     loggers: loggersPerUnit(settings),
     // JSON has no Infinity, and a unit that is given no replicas to push to never looks at this.
     pushIdleUs: Number.isFinite(idleUs) ? idleUs : 0,
+    movesStateDirectly: settings.stateTransfer !== 'external',
     sendsEvents,
     maxTotalStateBytes: settings.flows.maxTotalStateBytes,
   };

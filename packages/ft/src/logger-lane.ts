@@ -18,6 +18,9 @@ export class LoggerLane<Made extends Batch> {
   private epoch: number = 0;
   private isFenced: boolean = false;
   private hasAnnounced: boolean = false;
+  /** A unit needs to know what is logged only to pass state on. If it has nobody to pass it to, it is left asleep. */
+  private isUnitAlone: boolean = false;
+  private owed: { readonly unit: number; readonly epoch: number } | undefined = undefined;
   private recalling: { readonly controller: number; readonly epoch: number; nextFlow: number } | undefined = undefined;
 
   /** With other loggers beside it, egress may have to bring one up to date with what this one sent. */
@@ -48,16 +51,19 @@ export class LoggerLane<Made extends Batch> {
     else if (batch.type === LogType.snapshotEnd) {
       this.logger.resume(batch.sequence, batch.mark);
       this.acknowledge(from, batch.epoch);
+      this.announce(batch.epoch);
     }
   }
 
-  /** A controller has said where outputs go, and whether the unit lives. */
-  follow(controller: number, epoch: number, isUnitDead: boolean): void {
+  /** A controller has said where outputs go, whether the unit lives, and whether its state has anywhere to go. */
+  follow(controller: number, epoch: number, isUnitDead: boolean, isUnitAlone: boolean = false): void {
     // An earlier controller of the lane has woken up.
     if (epoch < this.epoch) return;
     this.epoch = epoch;
     this.controller = controller;
     for (const batch of this.waiting.splice(0)) this.tell(batch);
+    this.isUnitAlone = isUnitAlone;
+    if (this.owed !== undefined && !isUnitAlone && !isUnitDead) this.acknowledge(this.owed.unit, this.owed.epoch);
     if (!isUnitDead) return;
     this.isFenced = true;
     this.tell(this.take(LogType.fenced, epoch));
@@ -95,11 +101,18 @@ export class LoggerLane<Made extends Batch> {
       throw new WireError('a log batch is malformed or out of turn');
     }
     this.logger.append(sequence, batch);
-    if (!this.isFenced) this.acknowledge(from, batch.epoch);
+    if (this.isFenced) return;
+    if (this.isUnitAlone) this.owed = { unit: from, epoch: batch.epoch };
+    else this.acknowledge(from, batch.epoch);
+    this.announce(batch.epoch);
   }
 
   private acknowledge(unit: number, epoch: number): void {
+    this.owed = undefined;
     this.link.send(unit, this.take(LogType.logged, epoch));
+  }
+
+  private announce(epoch: number): void {
     if (this.hasAnnounced || !this.logger.caughtUp) return;
     this.hasAnnounced = true;
     this.tell(this.take(LogType.caughtUp, epoch));

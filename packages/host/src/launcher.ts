@@ -17,6 +17,8 @@ export interface Launcher {
   placeOf(id: NodeId): string;
   /** Whether a process that is starting has got on since the last call. Undefined where that cannot be seen. */
   isActive?(id: NodeId): boolean | undefined;
+  /** Whether it is known that the process will never run again, though its links may still stand. */
+  isEnding?(id: NodeId): boolean;
   /** `handleExit` follows, but not within this call. */
   stop(id: NodeId): void;
   close(): Promise<void>;

@@ -36,6 +36,8 @@ export function deathSignalPrefix(paths: readonly string[] = SETPRIV_PATHS): str
 export interface LocalOptions {
   /** The script that starts a `Host` with the ticket in its environment. */
   readonly workerPath: string;
+  /** A smaller one that can only be a logger. */
+  readonly loggerPath?: string;
   readonly isPaced: boolean;
   /** The roles that load the chain. */
   readonly nfRoles: readonly ProcessRole[];
@@ -47,14 +49,16 @@ export class LocalLauncher implements Launcher {
   private readonly command: string[];
   private readonly unitFlags: readonly string[];
   private readonly workerPath: string;
+  private readonly loggerPath: string;
   private readonly nfRoles: readonly ProcessRole[];
   private readonly children: Map<NodeId, { child: ChildProcess; gone: Promise<void>; activity: ProcessActivity }> =
     new Map();
 
-  constructor({ workerPath, isPaced, nfRoles }: LocalOptions, listener: LauncherListener) {
+  constructor({ workerPath, loggerPath = workerPath, isPaced, nfRoles }: LocalOptions, listener: LauncherListener) {
     this.command = [...deathSignalPrefix(), process.execPath, ...process.execArgv, ...(isPaced ? [] : UNPACED_FLAGS)];
     this.unitFlags = isPaced ? [] : UNPACED_UNIT_FLAGS;
     this.workerPath = workerPath;
+    this.loggerPath = loggerPath;
     this.nfRoles = nfRoles;
     this.listener = listener;
     process.on('exit', this.stopAll);
@@ -63,7 +67,8 @@ export class LocalLauncher implements Launcher {
   start({ role, ticket, fds = [] }: Launch): void {
     const { id } = ticket;
     const flags = role === 'unit' ? this.unitFlags : [];
-    const [command, ...args] = [...this.command, ...flags, this.workerPath, `snf-${role}`, `${id}`];
+    const script = role === 'logger' ? this.loggerPath : this.workerPath;
+    const [command, ...args] = [...this.command, ...flags, script, `snf-${role}`, `${id}`];
     const certificates = this.nfRoles.includes(role) ? {} : WITHOUT_CERTIFICATES;
     const child = spawn(command, args, {
       // Out of the terminal's process group, so that Ctrl-C reaches only snf, which then drains them.
@@ -86,6 +91,10 @@ export class LocalLauncher implements Launcher {
 
   isActive(id: NodeId): boolean | undefined {
     return this.children.get(id)?.activity.poll();
+  }
+
+  isEnding(id: NodeId): boolean {
+    return this.children.get(id)?.activity.isEnding() === true;
   }
 
   stop(id: NodeId): void {

@@ -1,6 +1,10 @@
-import { Logger, Manager, type NodeId, type Role, type Send, type Stopwatch, Unit } from '@snf/core';
+import { Logger, Manager, type NodeId, type Role, rehearse, type Send, type Stopwatch, Unit } from '@snf/core';
 import type { Chain } from '@snf/runtime/internal';
 import type { ChainData, ControllerSetup, Setup } from './notes.ts';
+import { ThreadStopwatch } from './thread-stopwatch.ts';
+
+/** A unit that has had no work for this long is a spare, and the others have had the cores to start on. */
+const SPARE_AFTER_MS: number = 300;
 
 /** What a process offers to the program that it runs. */
 export interface Facilities<Note extends object = object> {
@@ -39,6 +43,7 @@ async function unitProgram(setup: Setup & { program: 'unit' }, host: Facilities,
   const role = setup.store
     ? await (await import('./redis/store-unit.ts')).storeUnit(setup.store, setup.settings, chain, host)
     : new Unit({ id, chain, settings: setup.settings, send, stopwatch });
+  setTimeout(() => role.hasWorked || rehearse(setup.settings, new ThreadStopwatch(false)), SPARE_AFTER_MS).unref();
   return { role, callsNfs: true, giveUpCall: (cause: string): void => role.giveUpCall(cause) };
 }
 

@@ -248,7 +248,8 @@ export class Supervisor implements MeshListener, LauncherListener {
     if (process?.hasAnswered === false) this.sayWatch(from, process);
     if (process !== undefined) process.hasAnswered = true;
     if (process !== undefined && note?.type === 'ready') this.noteReady(from, process, note.address, note.seen);
-    if (note === undefined) this.fleet.handle(from, message, nowUs);
+    if (message.control?.kind === 'overdue') this.lookAt(message.control.node, nowUs);
+    else if (note === undefined) this.fleet.handle(from, message, nowUs);
     else if (process === undefined) return;
     else if (note.type === 'join') this.setUp(from, process);
     else if (note.type === 'terminated') this.stopUnlessDraining(from);
@@ -297,6 +298,10 @@ export class Supervisor implements MeshListener, LauncherListener {
     this.fleet.heard(id, nowUs);
     this.starts.heard(id, nowUs);
     if (this.heartbeats.silenceUs(id, nowUs) > 0) this.heartbeats.heard(id, nowUs);
+  }
+
+  private lookAt(id: NodeId, nowUs: number): void {
+    if (this.launcher.isEnding?.(id)) this.fleet.handleExit(id, nowUs);
   }
 
   private launch(id: NodeId, role: ProcessRole, unit: NodeId, owner?: Owner): void {

@@ -44,3 +44,24 @@ test('a child gets its role and ticket, extra certificates only if it runs NFs, 
   await launcher.close();
   expect(exits).toEqual([1, 2, 3]);
 });
+
+test.runIf(process.platform === 'linux')(
+  'a killed child is seen to end at once, and a stopped one is not',
+  async () => {
+    const folder = scratch({ 'worker.cjs': WORKER });
+    const options = { workerPath: join(folder, 'worker.cjs'), isPaced: true, nfRoles: [] };
+    const launcher = new LocalLauncher(options, { handleExit() {} });
+    onTestFinished(() => launcher.close());
+    launcher.start({ role: 'unit', unit: 1, ticket: { id: 1, contact: '', secret: 'ab' } });
+    await vi.waitFor(() => readFileSync(join(folder, '1')), 30_000);
+    const pid = Number(launcher.placeOf(1));
+    expect(launcher.isEnding(1)).toBe(false);
+    process.kill(pid, 'SIGSTOP');
+    expect(launcher.isEnding(1)).toBe(false);
+    process.kill(pid, 'SIGKILL');
+    // With no turn of the event loop, so that the child is not reaped.
+    const untilMs = performance.now() + 10_000;
+    while (!launcher.isEnding(1) && performance.now() < untilMs);
+    expect(launcher.isEnding(1)).toBe(true);
+  },
+);

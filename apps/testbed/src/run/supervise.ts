@@ -4,6 +4,7 @@ import type { NfSpec, Plan } from '../config/plan.ts';
 
 /** The bundle puts all of its files in one folder. */
 export const WORKER_PATH: string = fileURLToPath(new URL('./worker.js', import.meta.url));
+const LOGGER_PATH: string = fileURLToPath(new URL('./logger.js', import.meta.url));
 
 /** All that another process needs to load a plan's chain. */
 export interface ChainSpec {
@@ -37,6 +38,7 @@ export function createSupervisor({
   ...options
 }: Options): Supervisor {
   const nfRoles = controllersRunNfs ? (['unit', 'controller'] as const) : (['unit'] as const);
-  createLauncher ??= (listener) => new LocalLauncher({ workerPath: WORKER_PATH, isPaced, nfRoles }, listener);
+  createLauncher ??= (listener) =>
+    new LocalLauncher({ workerPath: WORKER_PATH, loggerPath: LOGGER_PATH, isPaced, nfRoles }, listener);
   return new Supervisor({ ...options, limits: plan.units, chain: chainSpecOf(plan), createLauncher });
 }

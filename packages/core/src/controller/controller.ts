@@ -13,6 +13,7 @@ import { Demand } from './demand.ts';
 import { Evacuator } from './evacuator.ts';
 import type { InFlight, Upstream } from './in-flight.ts';
 import { LeasedUnits } from './leased-units.ts';
+import { checkOverdue, noteOutputs } from './overdue-watch.ts';
 import { Placement } from './placement.ts';
 import { RecoveryLog } from './recovery-log.ts';
 import { Releaser } from './releaser.ts';
@@ -293,6 +294,7 @@ export class Controller implements Role {
       if (message.type === LogType.outputs) {
         unit.egress.handleOutputs(from, message);
         this.hear(unit, nowUs);
+        noteOutputs(unit, nowUs);
         this.releaser.releaseLogged(unit);
         if (this.scheduler.isSwamped(unit) && this.isOpen) this.takeBack();
       } else if (control?.kind === 'pong') this.hear(unit, nowUs);
@@ -328,6 +330,8 @@ export class Controller implements Role {
     this.sender.flush();
     if (this.hasStarted) this.sharedLog?.flush();
     table.publishUsage();
+    if (this.options.completions !== undefined)
+      for (const unit of table.active) checkOverdue(unit, nowUs, this.options.send);
   }
 
   private handleRoster(roster: Roster, nowUs: number): void {

@@ -32,6 +32,10 @@ export class UnitEntry extends MeteredUnit implements Gauge {
   heardUs: number = 0;
   pingedUs: number = Infinity;
   stalledUs: number = -Infinity;
+  /** Since when its next outputs are awaited, how long that usually lasts, and when to ask after it. */
+  awaitedUs: number = Infinity;
+  usualWaitUs: number = 0;
+  overdueUs: number = Infinity;
   loggers: readonly Member[] = [];
   readonly egress: Egress<Message>;
 

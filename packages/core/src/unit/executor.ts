@@ -28,6 +28,8 @@ export class Executor {
   readonly output: Output = new Output();
   /** Whether further work should wait for the next slice. Never, without a stopwatch. */
   isSpent: boolean;
+  /** Whether a slice has had any work. */
+  hasWorked: boolean = false;
   /** Whose record is running, or -1. */
   lane: number = -1;
   /** The bytes of the records that wait, and of those that this slice has taken. */
@@ -56,6 +58,7 @@ export class Executor {
   endSlice(): void {
     if (this.sliceStartUs !== Infinity) this.stopwatch?.pause();
     this.isSpent = this.stopwatch !== undefined;
+    this.hasWorked ||= this.takenBytes > 0;
     this.takenBytes = 0;
     this.sliceStartUs = Infinity;
   }

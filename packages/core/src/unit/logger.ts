@@ -36,7 +36,8 @@ export class Logger implements Role {
     } else if (control === undefined) this.lanes[lane].handle(from, message);
     else if (control.kind === 'view') {
       const isDead = control.units.some(({ alive, loggers }) => !alive && loggers.some((logger) => logger.id === id));
-      this.lanes[lane].follow(from, epoch, isDead);
+      const isAlone = settings.movesStateDirectly === true && control.units.length === 1;
+      this.lanes[lane].follow(from, epoch, isDead, isAlone);
       this.sharedCopies[lane].follow(epoch);
     }
   }

@@ -33,6 +33,10 @@ export class Unit implements Role {
     return earliestUs;
   }
 
+  get hasWorked(): boolean {
+    return this.executor.hasWorked;
+  }
+
   get isInCall(): boolean {
     return this.executor.lane >= 0;
   }

@@ -51,6 +51,12 @@ export interface Suspicion {
   readonly node: NodeId;
 }
 
+/** To the fleet's host: this unit's outputs are late. It is no accusation, only a reason to look at the process. */
+export interface Overdue {
+  readonly kind: 'overdue';
+  readonly node: NodeId;
+}
+
 /** To the fleet: a sign of life from the middle of a long step. */
 export interface Alive {
   readonly kind: 'alive';
@@ -147,6 +153,7 @@ export type Control =
   | Roster
   | Usage
   | Suspicion
+  | Overdue
   | Alive
   | View
   | Stalled
