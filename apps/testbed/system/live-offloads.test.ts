@@ -66,3 +66,16 @@ it('gives whole segments only to a chain that takes them, and counts the packets
   expect(Math.abs(stats64.tx.bytes - 14 * stats64.tx.packets - counters.bytes.out)).toBeLessThan(3000);
   expect(counters.usage[1].packets).toBeGreaterThanOrEqual(counters.packets.out);
 });
+
+it('cuts up the segments of a VXLAN sender whose offloads are on', async ({ skip }) => {
+  const lab = startLab('vxlan', skip);
+  expect((await lab.run('router', 'ethtool', '-K', 'vx0', 'tx', 'on')).status).toBe(0);
+  const folder = scratch({ 'snf.json': JSON.stringify({ nf: [NAT] }) });
+  const received = join(folder, 'received');
+  const [, server] = await Promise.all([lab.serve('-c', join(folder, 'snf.json')), lab.webServer()]);
+  const body = randomBytes(PART_BYTES);
+  server.child.stdin.end(body);
+  const { status, stderr } = await lab.run('client', ...curl(`http://${BACKENDS[0]}/download`, 30), '-o', received);
+  expect(status, stderr).toBe(0);
+  expect(sha256(readFileSync(received))).toBe(sha256(body));
+});

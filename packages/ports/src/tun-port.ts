@@ -6,9 +6,9 @@ import { type Batch, Inbox, MAX_DATAGRAM_BYTES } from './batch.ts';
 import { deviceDrops } from './kernel-drops.ts';
 import type { Libc, Watch } from './libc.ts';
 import { RecentMtu } from './mtu.ts';
+import { finishPacket, isSegment, Segment, seedChecksum, Vnet } from './offload.ts';
 import type { Device, LiveBatch, Port, PortListener } from './port.ts';
 import { deviceMtu, hasVnetHeaders, setOffloads } from './tun-device.ts';
-import { finishPacket, isSegment, Segment, seedChecksum, Vnet } from './tun-offload.ts';
 import { ROUTE_KINDS } from './way-back.ts';
 
 const ROUTE: Uint8Array = Uint8Array.of(ROUTE_KINDS.tun);

@@ -12,6 +12,7 @@ import type { Word } from './linux/steering.ts';
 import { LinuxTransport } from './linux/transport.ts';
 import { RecentMtu } from './mtu.ts';
 import { NodeTransport } from './node-transport.ts';
+import { Segment } from './offload.ts';
 import { Outbox } from './outbox.ts';
 import { type Peer, Peers } from './peers.ts';
 import type { LiveBatch, Port, PortListener, Tunnel } from './port.ts';
@@ -47,6 +48,11 @@ const VNI_AT: number = 4;
 /** The largest packet that Gateway Load Balancer carries. */
 const GWLB_MTU: number = 8500;
 
+/** A segment does not say how long its packets were to be, so they are made to fit Ethernet, if the way back allows. */
+const MAX_CUT_BYTES: number = 1500;
+/** So that long headers cannot make one datagram into thousands. */
+const MAX_CUT_PACKETS: number = 256;
+
 /** GENEVE's header gives the version of a bare IP packet, as an EtherType. */
 function nameIpVersion(view: DataView, headerAt: number, frameAt: number): void {
   view.setUint16(headerAt + 2, view.getUint8(frameAt) >>> 4 === 4 ? 0x0800 : 0x86dd);
@@ -80,6 +86,7 @@ export class TunnelPort implements Port, TransportListener {
   private readonly endpoints: Endpoints = new Endpoints();
   private readonly tunnel: TunnelView = new TunnelView();
   private readonly packet: PacketView = new PacketView();
+  private readonly segment: Segment = new Segment();
   private readonly warned: Set<string> = new Set();
   private readonly counts: typeof NO_DISCARDS = { ...NO_DISCARDS };
   private sidings: Sidings | undefined = undefined;
@@ -257,12 +264,49 @@ export class TunnelPort implements Port, TransportListener {
       return;
     }
     const packet = this.parse(slab, tunnel.frameAt, endAt - tunnel.frameAt, tunnel.linkType);
-    if (packet !== undefined && finishOffloadedChecksum(packet)) this.warnOfOffload();
+    const isOffloaded = packet !== undefined && finishOffloadedChecksum(packet);
+    if (isOffloaded) this.warnOfOffload();
     if (ecn !== Ecn.notCapable && !takeOuterEcn(packet, ecn)) {
       counts.congestion++;
       return;
     }
-    const index = inbox.keep(tunnel.frameAt, endAt, tunnel.linkType);
+    if (isOffloaded && this.mustCut(packet, peer)) this.keepCut(packet, tenant, peer, sourcePort, ecn);
+    else this.keep(tunnel.frameAt, endAt, tenant, peer, sourcePort, ecn);
+  }
+
+  /** A virtual link carries a TCP segment of up to 64 KB as one datagram, which no router would take back. */
+  private mustCut({ bytes, view, frameAt, ipAt, ipLength, depth }: PacketView, peer: Peer): boolean {
+    if (this.ingress.mode === 'mirror' || depth > 0) return false;
+    const roomBytes = this.roomTo(peer, frameAt - this.inbox.nextAt) - (ipAt - frameAt);
+    const mtuBytes = Math.min(MAX_CUT_BYTES, roomBytes);
+    if (ipLength <= mtuBytes || !this.segment.parseToFit(bytes, view, ipAt, ipAt + ipLength, mtuBytes)) return false;
+    return this.segment.packets <= MAX_CUT_PACKETS;
+  }
+
+  private keepCut(
+    { frameAt, ipAt, ipLength }: PacketView,
+    tenant: number,
+    peer: Peer,
+    sourcePort: number,
+    ecn: Ecn,
+  ): void {
+    const { inbox, segment } = this;
+    const { bytes, view } = inbox.slab;
+    const frameOffset = frameAt - inbox.nextAt;
+    const headers = bytes.slice(inbox.nextAt, ipAt);
+    const ipPacket = bytes.slice(ipAt, ipAt + ipLength);
+    for (let index = 0; index < segment.packets; index++) {
+      if (inbox.isFull) inbox.deliver();
+      const at = inbox.nextAt;
+      bytes.set(headers, at);
+      const endAt = segment.cut(ipPacket, index, bytes, view, at + headers.length);
+      this.keep(at + frameOffset, endAt, tenant, peer, sourcePort, ecn);
+    }
+  }
+
+  private keep(frameAt: number, endAt: number, tenant: number, peer: Peer, sourcePort: number, ecn: Ecn): void {
+    const { slab } = this.inbox;
+    const index = this.inbox.keep(frameAt, endAt, this.tunnel.linkType);
     slab.tenants[index] = tenant;
     slab.peers[index] = peer;
     slab.sourcePorts[index] = sourcePort;
@@ -290,7 +334,7 @@ export class TunnelPort implements Port, TransportListener {
   private warnOfOffload(): void {
     this.warnOnce(
       'offload',
-      'inner checksums arrive unfinished because of offload, and are finished here, but bulk TCP may still stall; ' +
+      'inner checksums arrive unfinished because of offload, and are finished here, but bulk TCP stalls where a path has a lower MTU than the tunnel; ' +
         'on the sender, run: ethtool -K TUNNEL_DEVICE tx off',
     );
   }

@@ -1,7 +1,7 @@
 import { buildIpPacket, LinkType, TcpFlag } from '@snf/packet';
 import { hasRightChecksums, PacketView } from '@snf/packet/internal';
 import { describe, expect, it } from 'vitest';
-import { finishPacket, Segment, seedChecksum, Vnet } from '../src/tun-offload.ts';
+import { finishPacket, Segment, seedChecksum, Vnet } from '../src/offload.ts';
 
 const STEP = 1001;
 const payload = Uint8Array.from({ length: 3500 }, (_, at) => at * 7 + (at >> 8));

@@ -1,4 +1,4 @@
-// The `virtio_net_hdr` before each packet of a TUN device, and the work that it leaves undone.
+// The work that a sender left to a network card. On a TUN device, a `virtio_net_hdr` before each packet names it.
 
 import { endianness } from 'node:os';
 import { LinkType, ParseResult, Protocol, TcpFlag } from '@snf/packet';
@@ -75,24 +75,21 @@ export class Segment {
 
   /** Reads the one whose `virtio_net_hdr` is at `at`. Returns false if it is not TCP with data. */
   parse(bytes: Uint8Array, view: DataView, at: number, endAt: number): boolean {
-    const { packet } = this;
     const ipAt = at + Vnet.bytes;
-    const length = endAt - ipAt;
-    if (packet.parse(bytes, view, ipAt, length, length, LinkType.raw) !== ParseResult.ip) return false;
-    const tcpAt = packet.transportAt;
-    if (packet.protocol !== Protocol.tcp || packet.isFragment || packet.ipLength !== length) return false;
-    if (tcpAt < ipAt || tcpAt + Tcp.minBytes > endAt) return false;
-    const tcpBytes = (bytes[tcpAt + Tcp.lengthAt] >>> 4) * 4;
-    this.tcpOffset = tcpAt - ipAt;
-    this.headerBytes = this.tcpOffset + tcpBytes;
-    this.stepBytes = view.getUint16(at + Vnet.segmentBytesAt, IS_LITTLE_ENDIAN);
-    if (tcpBytes < Tcp.minBytes || this.stepBytes === 0 || this.headerBytes >= length) return false;
-    this.packets = Math.ceil((length - this.headerBytes) / this.stepBytes);
+    if (!this.parseHeaders(bytes, view, ipAt, endAt)) return false;
     this.isPlain =
       (bytes[at + Vnet.flagsAt] & NEEDS_CHECKSUM) !== 0 &&
       this.tcpOffset === fixedHeaderBytes(view, ipAt) &&
-      (bytes[tcpAt + Tcp.flagsAt] & ~(TcpFlag.psh | TcpFlag.ece)) === TcpFlag.ack;
-    return true;
+      (bytes[ipAt + this.tcpOffset + Tcp.flagsAt] & ~(TcpFlag.psh | TcpFlag.ece)) === TcpFlag.ack;
+    return this.divide(endAt - ipAt, view.getUint16(at + Vnet.segmentBytesAt, IS_LITTLE_ENDIAN));
+  }
+
+  /** As `parse`, for an IP packet that does not say how long its packets are to be. */
+  parseToFit(bytes: Uint8Array, view: DataView, ipAt: number, endAt: number, mtuBytes: number): boolean {
+    if (!this.parseHeaders(bytes, view, ipAt, endAt)) return false;
+    // These give a meaning to where the packet starts.
+    if (bytes[ipAt + this.tcpOffset + Tcp.flagsAt] & (TcpFlag.syn | TcpFlag.rst | TcpFlag.urg)) return false;
+    return this.divide(endAt - ipAt, mtuBytes - this.headerBytes);
   }
 
   /** Writes one packet of `ipPacket`, the segment that was parsed, as a network card would. Returns where it ends. */
@@ -115,5 +112,24 @@ export class Segment {
     packet.parse(bytes, view, ipAt, length, length, LinkType.raw);
     writeTransportChecksum(packet);
     return ipAt + length;
+  }
+
+  private parseHeaders(bytes: Uint8Array, view: DataView, ipAt: number, endAt: number): boolean {
+    const { packet } = this;
+    const length = endAt - ipAt;
+    if (packet.parse(bytes, view, ipAt, length, length, LinkType.raw) !== ParseResult.ip) return false;
+    const tcpAt = packet.transportAt;
+    if (packet.protocol !== Protocol.tcp || packet.isFragment || packet.ipLength !== length) return false;
+    if (tcpAt < ipAt || tcpAt + Tcp.minBytes > endAt) return false;
+    const tcpBytes = (bytes[tcpAt + Tcp.lengthAt] >>> 4) * 4;
+    this.tcpOffset = tcpAt - ipAt;
+    this.headerBytes = this.tcpOffset + tcpBytes;
+    return tcpBytes >= Tcp.minBytes && this.headerBytes < length;
+  }
+
+  private divide(ipBytes: number, stepBytes: number): boolean {
+    this.stepBytes = stepBytes;
+    this.packets = Math.ceil((ipBytes - this.headerBytes) / stepBytes);
+    return stepBytes > 0;
   }
 }
