@@ -42,6 +42,38 @@ describe('flow state', () => {
     );
   });
 
+  it.each([false, true])('keeps counters among other values, and undoes a failed packet (in place: %s)', (inPlace) => {
+    const value = fc.oneof(
+      { weight: 8, arbitrary: fc.oneof(fc.nat(2), fc.integer()) },
+      fc.constantFrom(-0, 2 ** 31, 0.5, 'abc', [1], undefined),
+    );
+    const step = fc.tuple(fc.constantFrom('a', 'b', 'c'), value);
+    fc.assert(
+      fc.property(fc.array(fc.tuple(fc.array(step, { maxLength: 4 }), fc.nat(5))), (packets) => {
+        const flow = openFlow();
+        let model = {};
+        for (const [steps, luck] of packets) {
+          const next = { ...model };
+          const processPacket = (_, ctx) => {
+            for (const [key, value] of steps) {
+              if (value === undefined) ctx.delete(key);
+              else ctx.put(key, value);
+              next[key] = value;
+              for (const other of 'abc') expect(ctx.get(other)).toEqual(next[other]);
+            }
+            if (luck === 0) throw 'unlucky';
+          };
+          const chain = Object.assign(chainOf([nf(processPacket)]), { editsInPlace: inPlace });
+          flow.send(chain);
+          expect(chain.error).toMatch(luck === 0 ? /unlucky$/ : /^$/);
+          if (luck > 0) model = next;
+          for (const key of 'abc') expect(flow.read(key)).toEqual(model[key]);
+        }
+      }),
+      { numRuns: 60 },
+    );
+  });
+
   it('reads saved bytes into an array of any size, and lends nothing', () => {
     fc.assert(
       fc.property(fc.uint8Array({ maxLength: 200, size: 'max' }), fc.nat(210), (bytes, room) => {

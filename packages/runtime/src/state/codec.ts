@@ -19,6 +19,12 @@ enum Tag {
   endOfObject = 13,
 }
 
+/** A tag, and then the number in little-endian order. */
+export enum Int32 {
+  valueAt = 1,
+  bytes = 5,
+}
+
 const ancestors: unknown[] = [];
 
 /** Equal values give equal bytes, so comparing bytes tells whether a value has changed. */
@@ -27,8 +33,16 @@ export function encode(out: StateWriter, value: unknown, depth: number): void {
   else encodeOther(out, value, depth);
 }
 
+export function isInt32(value: unknown): value is number {
+  return typeof value === 'number' && (value | 0) === value && !Object.is(value, -0);
+}
+
+export function isInt32At(view: DataView, at: number): boolean {
+  return view.getUint8(at) === Tag.int32;
+}
+
 function encodeNumber(out: StateWriter, value: number): void {
-  if ((value | 0) === value && !Object.is(value, -0)) {
+  if (isInt32(value)) {
     const at = out.reserve(5);
     out.bytes[at] = Tag.int32;
     out.view.setInt32(at + 1, value, true);

@@ -1,7 +1,7 @@
 import { copyBytes } from '@snf/packet/internal';
 import { hashText } from '../hash.ts';
 import { describe, explain } from '../values.ts';
-import { decode, encode, skipBytesTag } from './codec.ts';
+import { decode, encode, Int32, isInt32, isInt32At, skipBytesTag } from './codec.ts';
 import { StateReader } from './reader.ts';
 import { StateTooLargeError, StateWriter } from './writer.ts';
 
@@ -21,6 +21,9 @@ class Slot {
   staged: boolean = false;
   stagedAt: number = 0;
   stagedLength: number = 0;
+  /** A counter needs no staging: while the input and every put are 32-bit integers, `int32` has the value. */
+  isInt32: boolean = false;
+  int32: number = 0;
   /** What `get` handed out, if the NF can change it in place. */
   lent: object | undefined = undefined;
 }
@@ -51,7 +54,7 @@ export class Store {
   }
 
   begin(state: DataView, stateAt: number, stateLength: number): void {
-    this.state = state;
+    if (this.state !== state) this.state = state;
     this.stateAt = stateAt;
     this.stateEnd = stateAt + stateLength;
     if (this.used > 0) this.discard();
@@ -64,6 +67,10 @@ export class Store {
 
   get(nfId: number, key: string): unknown {
     const slot = this.slotOf(nfId, key);
+    return slot.isInt32 ? slot.int32 : this.decoded(slot);
+  }
+
+  private decoded(slot: Slot): unknown {
     if (slot.lent !== undefined) return slot.lent;
     if (!this.seek(slot)) return undefined;
     const value = decode(this.reader);
@@ -75,7 +82,7 @@ export class Store {
   read(nfId: number, key: string, into: Uint8Array): number | undefined {
     if (!(into instanceof Uint8Array)) throw new TypeError(`read needs a Uint8Array to fill, not ${describe(into)}`);
     const slot = this.slotOf(nfId, key);
-    if (slot.lent === undefined) {
+    if (slot.lent === undefined && !slot.isInt32) {
       if (!this.seek(slot)) return undefined;
       if (skipBytesTag(this.reader)) return this.reader.bytesInto(into);
     }
@@ -90,18 +97,24 @@ export class Store {
   /** Putting undefined deletes. */
   put(nfId: number, key: string, value: unknown): void {
     const slot = this.slotOf(nfId, key);
-    this.stage(slot, value);
-    slot.lent = undefined;
+    const stagedBytes = this.stagedBytes - slot.stagedLength + Int32.bytes;
+    if (slot.isInt32 && isInt32(value) && stagedBytes <= this.maxStateBytes) {
+      slot.int32 = value;
+      slot.staged = true;
+      slot.stagedLength = Int32.bytes;
+      this.stagedBytes = stagedBytes;
+    } else this.stage(slot, value);
   }
 
   /** After an NF's call: saves what it changed in place, and checks the size, so that any failure is that NF's. */
   settle(): void {
     for (let i = this.settled; i < this.used; i++) {
       const slot = this.slots[i];
-      if (slot.lent !== undefined) {
-        this.stage(slot, slot.lent);
-        slot.lent = undefined;
+      if (slot.isInt32) {
+        if (slot.int32 !== this.state.getInt32(slot.valueAt + Int32.valueAt, true)) this.changed = true;
+        continue;
       }
+      if (slot.lent !== undefined) this.stage(slot, slot.lent);
       if (slot.staged) this.compare(slot);
     }
     this.settled = this.used;
@@ -149,8 +162,9 @@ export class Store {
     if (this.used === this.slots.length) this.slots.push(new Slot());
     const slot = this.slots[this.used++];
     slot.nfId = nfId;
-    slot.key = key;
-    slot.staged = false;
+    // Storing a reference costs a write barrier, and an NF uses the same keys again and again.
+    if (slot.key !== key) slot.key = key;
+    slot.staged = slot.isInt32 = false;
     slot.lent = undefined;
     slot.entryAt = ABSENT;
     slot.stagedLength = slot.valueAt = slot.entryEnd = 0;
@@ -160,7 +174,7 @@ export class Store {
 
   private locate(slot: Slot): void {
     const { state, reader } = this;
-    reader.view = state;
+    if (reader.view !== state) reader.view = state;
     for (let at = this.valuesAt(); at < this.stateEnd; ) {
       const end = at + state.getUint32(at + 4, true);
       if (end <= at || end > this.stateEnd) throw new Error('the state of this flow is corrupt: bad entry length');
@@ -169,6 +183,8 @@ export class Store {
         slot.entryAt = at;
         slot.valueAt = reader.at;
         slot.entryEnd = end;
+        slot.isInt32 = end - reader.at === Int32.bytes && isInt32At(state, reader.at);
+        if (slot.isInt32) slot.int32 = state.getInt32(reader.at + Int32.valueAt, true);
         return;
       }
       at = end;
@@ -190,6 +206,8 @@ export class Store {
       throw explain(`save "${slot.key}"`, slot.key, error);
     }
     slot.staged = true;
+    slot.isInt32 = false;
+    slot.lent = undefined;
     slot.stagedAt = at;
     slot.stagedLength = staging.length - at;
     this.stagedBytes = othersBytes + slot.stagedLength;
@@ -200,6 +218,7 @@ export class Store {
     const fresh = new StateWriter();
     fresh.limit = this.stagedBytes;
     for (const slot of this.slots.slice(0, this.used)) {
+      if (slot.isInt32) continue;
       const at = fresh.length;
       append(fresh, this.staging.view, slot.stagedAt, slot.stagedLength);
       slot.stagedAt = at;
@@ -228,7 +247,8 @@ export class Store {
     for (let i = 0; i < this.used; i++) {
       const slot = this.slots[i];
       if (slot.stagedLength === 0) continue;
-      copyBytes(this.staging.view, slot.stagedAt, to, slot.valueAt + shift, slot.stagedLength);
+      if (slot.isInt32) to.setInt32(slot.valueAt + shift + Int32.valueAt, slot.int32, true);
+      else copyBytes(this.staging.view, slot.stagedAt, to, slot.valueAt + shift, slot.stagedLength);
     }
   }
 
@@ -245,7 +265,8 @@ export class Store {
       if (slot.stagedLength === 0) continue;
       const at = next.reserve(ENTRY_HEADER_BYTES);
       next.text(slot.key);
-      append(next, this.staging.view, slot.stagedAt, slot.stagedLength);
+      if (slot.isInt32) encode(next, slot.int32, 0);
+      else append(next, this.staging.view, slot.stagedAt, slot.stagedLength);
       next.view.setInt32(at, slot.nfId, true);
       next.view.setUint32(at + 4, next.length - at, true);
     }
