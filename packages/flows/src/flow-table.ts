@@ -50,7 +50,11 @@ export class FlowTable {
     const { cells, mask } = this.index;
     const { words } = this.records;
     let sum = 0;
-    for (let index = 0; index < count; index++) sum ^= cells[hashes[index] & mask];
+    // The fewer instructions lie between loads, the more of them are under way at once. The last few can go without.
+    for (let index = 3; index < count; index += 4) {
+      sum ^= cells[hashes[index - 3] & mask] ^ cells[hashes[index - 2] & mask];
+      sum ^= cells[hashes[index - 1] & mask] ^ cells[hashes[index] & mask];
+    }
     for (let index = 0; index < count; index++) {
       const hash = hashes[index];
       let at = hash & mask;
@@ -59,10 +63,10 @@ export class FlowTable {
       hashes[index] = match;
       slots[index] = match >> MATCH_BITS;
     }
-    // The shorter a loop's body, the more of its loads are under way at once.
-    for (let index = 0; index < count; index++) sum ^= words[Math.imul(slots[index], FlowField.words)];
-    for (let index = 0; index < count; index++)
-      sum ^= words[Math.imul(slots[index], FlowField.words) | FlowField.guests];
+    for (let index = 3; index < count; index += 4) {
+      sum ^= touch(words, slots[index - 3]) ^ touch(words, slots[index - 2]);
+      sum ^= touch(words, slots[index - 1]) ^ touch(words, slots[index]);
+    }
     this.prefetched = sum;
   }
 
@@ -182,6 +186,12 @@ export function hashKey(
   const srcEnd = mix(Math.imul(ports >>> 16, 0x2545f491) ^ scope, src);
   const dstEnd = mix(Math.imul(ports & 0xffff, 0x2545f491) ^ scope, dst);
   return (srcEnd + dstEnd) | 0;
+}
+
+/** Reads both cache lines of a row. */
+function touch(words: Int32Array, slot: number): number {
+  const at = Math.imul(slot, FlowField.words);
+  return words[at] ^ words[at | FlowField.guests];
 }
 
 function swap(ports: number): number {

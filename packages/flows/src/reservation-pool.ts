@@ -26,8 +26,10 @@ const SPACES: ReadonlyMap<number, Space> = new Map([
   [Protocol.udplite, Space.udpLite],
 ]);
 
+const SPACE_BY_PROTOCOL: Uint8Array = Uint8Array.from({ length: 256 }, (_, at) => SPACES.get(at) ?? Space.none);
+
 export function spaceOf(protocol: number, hasPort: boolean): number {
-  return hasPort ? (SPACES.get(protocol) ?? Space.none) : Space.none;
+  return hasPort ? SPACE_BY_PROTOCOL[protocol] : Space.none;
 }
 
 /**
@@ -71,6 +73,9 @@ export class ReservationPool {
   readonly plan: PoolPlan;
   private readonly addresses: readonly Address[];
   private readonly addressIndexes: Map<Address, number>;
+  /** Most addresses that are asked about lie outside these, and hashing one costs far more than comparing it. */
+  private readonly lowest: number;
+  private readonly highest: number;
   private readonly ports: readonly PublicPorts[];
   private readonly records: Rows;
   private readonly byHolder: RecordIndex;
@@ -84,6 +89,8 @@ export class ReservationPool {
     this.plan = plan;
     this.addresses = plan.addresses;
     this.addressIndexes = new Map(this.addresses.map((address, index) => [address, index]));
+    this.lowest = this.addresses.reduce((least: number, address) => Math.min(least, Number(address)), Infinity);
+    this.highest = this.addresses.reduce((most: number, address) => Math.max(most, Number(address)), -Infinity);
     this.ports = Array.from(
       { length: Space.none },
       () => new PublicPorts(this.addresses.length, plan.firstPort, plan.lastPort),
@@ -97,13 +104,13 @@ export class ReservationPool {
   }
 
   has(address: Address): boolean {
-    return this.addressIndexes.has(address);
+    return this.indexOf(address) !== NONE;
   }
 
   /** The reservation of a public address and port, if it belongs to this tenant. */
   findPublic(tenant: number, space: number, address: Address, port: number): number {
-    const index = this.addressIndexes.get(address);
-    if (index === undefined || space === Space.none) return NONE;
+    const index = this.indexOf(address);
+    if (index === NONE || space === Space.none) return NONE;
     const id = this.ports[space].ownerOf(index, port);
     if (id === NONE) return NONE;
     return this.hosts.get(this.records.get(id, ReservationField.host), HostField.tenant) === tenant ? id : NONE;
@@ -241,7 +248,9 @@ export class ReservationPool {
   }
 
   private indexOf(address: Address): number {
-    return this.addressIndexes.get(address) ?? NONE;
+    // An IPv6 address is rounded as the bounds were, which keeps its order.
+    const rounded = Number(address);
+    return rounded < this.lowest || rounded > this.highest ? NONE : (this.addressIndexes.get(address) ?? NONE);
   }
 
   private addressForNewHost(space: number): number {

@@ -110,14 +110,16 @@ export class StateStore {
     const { view, column } = this;
     const { words, width } = this.rows;
     const mask = (view.byteLength - 1) & 0x7fff_ffff;
-    // The shorter a loop's body, the more of its loads are under way at once.
     for (let index = 0; index < count; index++) {
       const at = (Math.imul(flows[index], width) + column + Field.block) >>> 0;
       flows[index] = at < words.length ? Math.imul(words[at], Grain.bytes) : 0;
     }
     let sum = 0;
-    for (let index = 0; index < count; index++) sum ^= view.getInt8(flows[index] & mask);
-    for (let index = 0; index < count; index++) sum ^= view.getInt8((flows[index] + 3 * Grain.bytes) & mask);
+    // The fewer instructions lie between loads, the more of them are under way at once. The last few can go without.
+    for (let index = 3; index < count; index += 4) {
+      sum ^= touch(view, flows[index - 3], mask) ^ touch(view, flows[index - 2], mask);
+      sum ^= touch(view, flows[index - 1], mask) ^ touch(view, flows[index], mask);
+    }
     this.prefetched = sum;
   }
 
@@ -139,4 +141,9 @@ export class StateStore {
   private at(flow: number): number {
     return flow * this.rows.width + this.column;
   }
+}
+
+/** Reads the cache lines of a state's first four grains. */
+function touch(view: DataView, at: number, mask: number): number {
+  return view.getInt8(at & mask) ^ view.getInt8((at + 3 * Grain.bytes) & mask);
 }
