@@ -48,7 +48,7 @@ function batchOf(packets) {
   };
 }
 
-function start({ window = 1024, maxFlows = 1000, isLive = false, nfs = [counter] } = {}) {
+function start({ window = 1024, maxFlows = 1000, isLive = false, nfs = [counter], releases = true } = {}) {
   const chain = new Chain(
     nfs.map((nf) => ({ name: nf.name, nf, options: {} })),
     { seed: 1, maxStateBytes: 1000 },
@@ -66,7 +66,7 @@ function start({ window = 1024, maxFlows = 1000, isLive = false, nfs = [counter]
     },
     destination: {
       write: (batch) => result.omitted.push(...batch.omitted),
-      release: (batch, index) => result.released.push(batch.timesUs[index]),
+      release: releases ? (batch, index) => result.released.push(batch.timesUs[index]) : undefined,
       events(lines) {
         result.events += lines;
       },
@@ -78,13 +78,15 @@ function start({ window = 1024, maxFlows = 1000, isLive = false, nfs = [counter]
 function run(packets, { sizes = [packets.length], ...options } = {}) {
   const { pipeline, result } = start(options);
   const left = [...packets];
+  const epochs = [];
+  pipeline.timeline.onEpoch = (epoch) => epochs.push(epoch);
   for (let turn = 0, batches = 0; !pipeline.isDone; turn++) {
     if (turn > 100_000) throw new Error('the pipeline is stuck');
     if (pipeline.input.needsMore && left.length === 0) pipeline.input.end();
     else if (pipeline.input.needsMore) pipeline.input.push(batchOf(left.splice(0, sizes[batches++ % sizes.length])));
     pipeline.admit(0);
   }
-  return { ...result, summary: pipeline.summary('inline') };
+  return { ...result, epochs, summary: pipeline.summary('inline') };
 }
 
 const emitted = ({ events }) =>
@@ -125,6 +127,47 @@ it.each([1000, 4])('batches and the window do not change the result, with room f
     }),
     { numRuns: 40 },
   );
+});
+
+const occasional = defineNf({
+  name: 'occasional',
+  processPacket(_, context) {
+    const count = (context.get('count') ?? 0) + 1;
+    context.put('count', count);
+    if (count % 5 === 0) context.emit([count, context.nowUs]);
+    if (count % 11 === 0) context.count('elevenths');
+    if (count % 7 === 0) return 'drop';
+    if (context.random() < 0.02) throw 'unlucky';
+    return 'forward';
+  },
+  endFlow: (context, reason) => context.emit([reason, context.get('count'), context.nowUs]),
+});
+
+// A destination that looks at each packet gets a ticket for each.
+it('packets that share tickets end as those that have their own', () => {
+  const denser = fc.tuple(traffic, fc.constantFrom(1, 30, 1000)).map(([packets, speed]) =>
+    packets.map(({ kind, port, timeUs }, index) => ({
+      kind: index % 9 === 0 ? kind : 'whole',
+      port: port % 4,
+      timeUs: Math.round(timeUs / speed),
+    })),
+  );
+  fc.assert(
+    fc.property(denser, cuts, fc.constantFrom(1, 8, 1024), (packets, sizes, window) => {
+      const options = { sizes, window, nfs: [occasional] };
+      expect(run(packets, { ...options, releases: false })).toEqual({ ...run(packets, options), released: [] });
+    }),
+    { numRuns: 60 },
+  );
+});
+
+it('forwarded packets of known flows share tickets', () => {
+  const { pipeline } = start({ nfs: [defineNf({ name: 'pass', processPacket: () => 'forward' })], releases: false });
+  pipeline.input.push(batchOf(Array.from({ length: 1000 }, (_, timeUs) => ({ kind: 'whole', port: 1, timeUs }))));
+  pipeline.input.end();
+  pipeline.admit(0);
+  expect(pipeline.tally.packets.out).toBe(1000);
+  expect(pipeline.inFlight.opened).toBeLessThan(200);
 });
 
 it.each([

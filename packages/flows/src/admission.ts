@@ -103,6 +103,15 @@ export class Admission {
     if (timeUs > this.latestUs) this.latestUs = timeUs;
   }
 
+  /** Advances, and returns true, if no poll would then give a flow. */
+  advanceQuietly(timeUs: number): boolean {
+    const { flows } = this;
+    const nowUs = Math.max(timeUs, this.latestUs);
+    if (nowUs > flows.quietUntilUs || nowUs >= flows.ticks.firstDueUs) return false;
+    this.latestUs = nowUs;
+    return true;
+  }
+
   /** The slot of a flow that has now ended, or -1. */
   pollExpired(): number {
     return this.latestUs > this.flows.quietUntilUs ? this.polled(this.flows.pollExpired(this.latestUs)) : NONE;

@@ -130,11 +130,16 @@ export class Chain {
     stateAt: number,
     stateLength: number,
   ): number {
+    // It is small enough to be inlined, so that no caller has to box a time.
+    this.call.begin(flags, nowUs, packetNumber, packet);
+    this.call.store.begin(state, stateAt, stateLength);
+    return this.runSteps(packet);
+  }
+
+  private runSteps(packet: PacketView): number {
     const call = this.call;
     const store = call.store;
-    const steps = flags & PacketFlag.returning ? this.returningSteps : this.steps;
-    call.begin(flags, nowUs, packetNumber, packet);
-    store.begin(state, stateAt, stateLength);
+    const steps = call.flags & PacketFlag.returning ? this.returningSteps : this.steps;
     this.nextStateLength = -1;
     this.hasEditedInPlace = false;
     let outcome: number = Outcome.forward;
@@ -170,7 +175,7 @@ export class Chain {
     packet.finish();
     if (packet.isRebuilt && (outcome === Outcome.forward || outcome === Outcome.reject))
       call.effects.replace(packet.rebuiltFrame());
-    if (call.effects.length > 0) call.effects.finish(nowUs, packetNumber);
+    if (call.effects.length > 0) call.effects.finish(call.nowUs, call.packetNumber);
     return outcome;
   }
 

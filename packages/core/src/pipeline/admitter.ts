@@ -5,12 +5,14 @@ import { type Chain, depthLimitOf, type Tunnels } from '@snf/runtime/internal';
 import type { InFlight } from '../controller/in-flight.ts';
 import { Prefetch, Work, WorkKind } from '../wire/work.ts';
 import type { Destination } from './destination.ts';
-import type { Dispatcher } from './dispatcher.ts';
+import type { DirectRunner, Dispatcher } from './dispatcher.ts';
 import { EarlyFragments } from './early-fragments.ts';
 import { type InputQueue, type TenantFrames, wirePacketsOf } from './input-queue.ts';
 import type { Origins } from './origins.ts';
 import type { Settler } from './settler.ts';
+import { Streak } from './streak.ts';
 import type { Tally } from './tally.ts';
+import { EPOCH_US } from './timeline.ts';
 
 /** How far admission looks for the first fragment of a datagram whose fragments came out of order. */
 const LOOKAHEAD_PACKETS: number = 128;
@@ -57,6 +59,10 @@ export class Admitter<Batch extends TenantFrames> {
   private readonly guessedFlows: Int32Array = new Int32Array(Prefetch.group);
   private prefetchedUpTo: number = 0;
   private notesOrigins: boolean = false;
+  private wasGuessed: boolean = false;
+  private readonly streak: Streak = new Streak();
+  /** Whether `work` is running without a ticket. */
+  private isDirect: boolean = false;
 
   constructor(chain: ChainOutline, parts: AdmitterParts<Batch>) {
     this.chain = chain;
@@ -106,13 +112,19 @@ export class Admitter<Batch extends TenantFrames> {
   giveUpCall(cause: string): void {
     const { admission, dispatcher, input, speed } = this.parts;
     (this.chain as Chain).giveUpCall(cause);
+    if (this.isDirect) {
+      this.closeStreak();
+      this.openTicket(input.batches[0], input.index);
+    }
     dispatcher.submit(this.work, admission.flowTimeUs / speed, this.packet);
     if (this.work.kind === WorkKind.packet) input.index++;
   }
 
   /** Returns whether the batch is used up. */
   private admitFrom(batch: Batch, untilUs: number, limit: number): boolean {
-    const { input, admission, tally, destination, speed } = this.parts;
+    const { input, admission, tally, destination, speed, dispatcher, settler } = this.parts;
+    const isUnpaced = speed === 1 && untilUs === Infinity;
+    const direct = isUnpaced && settler.takesStreaks && !batch.wirePackets ? dispatcher.direct : undefined;
     this.notesOrigins = this.chain.endsFlows || this.chain.tickers.length > 0 || destination.tenantName !== undefined;
     this.packet.depthLimit = depthLimitOf(this.chain, this.parts.tunnels);
     if (batch.count > 0) this.epochUs = (input.clock ?? batch).epochUs;
@@ -128,8 +140,58 @@ export class Admitter<Batch extends TenantFrames> {
       if (this.submitDue(batch)) continue;
       if (this.admitFrame(batch, input.index)) input.index++;
       else if (input.isStarved) return false;
+      // After a frame that was not guessed, the next is seldom guessed either.
+      if (direct !== undefined && this.wasGuessed && this.hasRoom) this.runStreak(direct, batch, end);
     }
     return input.index === batch.count;
+  }
+
+  /** Runs the next frames for as long as they are plain, their flows were guessed and nothing else is due. */
+  private runStreak(direct: DirectRunner, batch: Batch, limit: number): void {
+    const { input, inFlight } = this.parts;
+    // Each frame needs one ticket at most.
+    const room = Math.min(direct.directRoom, inFlight.window - (inFlight.opened - inFlight.settled));
+    const end = Math.min(limit, this.prefetchedUpTo, input.index + room);
+    // `work` still has the kind and the tunnel depth of the guessed packet before these.
+    this.isDirect = true;
+    this.runDirect(direct, batch, end);
+    this.closeStreak();
+  }
+
+  private runDirect(direct: DirectRunner, batch: Batch, end: number): void {
+    const { input, admission, tally } = this.parts;
+    const { packet, work, guesses, streak, epochUs } = this;
+    const { bytes, view, offsets, capturedLengths, wireLengths, linkTypes, timesUs, tenants } = batch;
+    const endUs = (Math.floor(this.timeUs / EPOCH_US) + 1) * EPOCH_US;
+    for (let index = input.index; index < end; input.index = ++index) {
+      const inputUs = timesUs[index];
+      if (inputUs >= endUs || !admission.advanceQuietly(inputUs)) return;
+      const wireLength = wireLengths[index];
+      const parsed = packet.parse(bytes, view, offsets[index], capturedLengths[index], wireLength, linkTypes[index]);
+      if (parsed !== ParseResult.ip) return;
+      const tenant = tenants === undefined ? 0 : tenants[index];
+      const flow = admission.admitGuessed(packet, inputUs, tenant, guesses[index & (Prefetch.group - 1)]);
+      if (flow < 0) return;
+      if (inputUs > this.timeUs) this.timeUs = inputUs;
+      const { flowTimeUs } = admission;
+      work.flow = flow;
+      work.flags = admission.flags;
+      work.nowUs = epochUs + Math.floor(flowTimeUs);
+      work.wireLength = wireLength;
+      work.number = tally.countIn(wireLength, 1);
+      if (direct.runDirect(work, flowTimeUs, packet, streak)) continue;
+      this.openTicket(batch, index);
+      direct.report(work);
+    }
+  }
+
+  private closeStreak(): void {
+    this.isDirect = false;
+    if (this.streak.packets > 0) this.parts.settler.closeStreak(this.streak, this.timeUs);
+  }
+
+  private openTicket(batch: Batch, index: number): void {
+    this.parts.settler.open(this.work, batch, index, this.timeUs);
   }
 
   /** Guesses the flows of a group of frames, and loads their rows. */
@@ -162,6 +224,7 @@ export class Admitter<Batch extends TenantFrames> {
       parsed === ParseResult.ip
         ? this.parts.admission.admitGuessed(this.packet, batch.timesUs[index], tenant, guess)
         : -1;
+    this.wasGuessed = flow >= 0;
     if (flow >= 0) this.submit(batch, index, flow);
     else if (parsed === ParseResult.ip) return this.admitUnguessed(batch, index, tenant);
     else this.passOrRefuse(batch, index, parsed);

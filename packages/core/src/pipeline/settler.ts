@@ -7,14 +7,19 @@ import type { Work } from '../wire/work.ts';
 import { Aftermath } from './aftermath.ts';
 import type { ChainSwitch } from './chain-switch.ts';
 import type { Destination } from './destination.ts';
+import { INLINE_UNIT } from './dispatcher.ts';
 import { Histogram } from './histogram.ts';
 import { type TenantFrames, wirePacketsOf } from './input-queue.ts';
 import { KeptParts } from './kept-parts.ts';
 import type { Origins } from './origins.ts';
 import { ReleaseGate } from './release-gate.ts';
+import type { Streak } from './streak.ts';
 import type { Tally } from './tally.ts';
 import { TicketCosts } from './ticket-costs.ts';
 import type { Timeline } from './timeline.ts';
+
+/** A streak has no clock, and its bytes may not fit a word. */
+const STREAK_BYTES: TicketTime = TicketTime.clock;
 
 /** Sees each packet that went to the chain, each tick and each end of a flow, once and in input order. */
 export interface Spectator {
@@ -84,6 +89,12 @@ export class Settler<Batch extends TenantFrames> implements Results {
     return this.inFlight.settled >= this.opened && this.sealed.length === 0;
   }
 
+  /** Whether nothing looks at forwarded packets one by one. */
+  get takesStreaks(): boolean {
+    const { isLive, timesLatency, destination } = this.options;
+    return !isLive && !timesLatency && !this.spectator && !destination.release && !destination.bill;
+  }
+
   /** How many batches wait for their last packets. */
   get heldBatches(): number {
     return this.sealed.length;
@@ -107,6 +118,18 @@ export class Settler<Batch extends TenantFrames> implements Results {
     inFlight.open(work, batch === undefined ? 0 : this.openId, index);
     inFlight.doubles[work.ticket * TicketTime.doubles + TicketTime.trafficUs] = timeUs;
     this.opened = inFlight.opened;
+  }
+
+  /** Counts and clears a streak, which ended at `timeUs`. Only the timeline needs it in order, and gets it by a ticket. */
+  closeStreak(streak: Streak, timeUs: number): void {
+    const { inFlight } = this;
+    const ticket = inFlight.opened++ & (inFlight.window - 1);
+    this.opened = inFlight.opened;
+    inFlight.set(ticket, TicketField.notes, Note.streak | Note.finished);
+    inFlight.doubles[ticket * TicketTime.doubles + TicketTime.trafficUs] = timeUs;
+    inFlight.doubles[ticket * TicketTime.doubles + STREAK_BYTES] = streak.bytes;
+    this.options.tally.countStreak(streak);
+    streak.clear();
   }
 
   /** All of the batch's packets have been admitted. */
@@ -218,7 +241,10 @@ export class Settler<Batch extends TenantFrames> implements Results {
       const at = ticket * TicketField.words;
       let notes = words[at + TicketField.notes];
       if ((notes & (Note.finished | Note.gated)) !== Note.finished) break;
-      if (notes & Note.evacuates) continue;
+      if (notes & (Note.evacuates | Note.streak)) {
+        if (notes & Note.streak) this.recordStreak(ticket);
+        continue;
+      }
       if (chainSwitch !== undefined) this.follow(chainSwitch.namesAt(words[at + TicketField.unit]));
       if (!isLive && (notes & Note.hasEffects || (words[at + TicketField.outcome] & Ending.fate) === Fate.reject)) {
         this.conclude(ticket);
@@ -248,6 +274,11 @@ export class Settler<Batch extends TenantFrames> implements Results {
       if (notes & Note.timed) timeline.addWork(words[at + TicketField.unit], this.takeCosts(ticket, batch));
     }
     this.writeEvents();
+  }
+
+  private recordStreak(ticket: number): void {
+    const bytes = this.inFlight.doubles[ticket * TicketTime.doubles + STREAK_BYTES];
+    this.options.timeline.record(this.timeOf(ticket), INLINE_UNIT, bytes);
   }
 
   private writeEvents(): void {

@@ -1,5 +1,6 @@
 import { CounterTotals } from '@snf/runtime/internal';
 import { Fate, Note } from '../wire/output.ts';
+import type { Streak } from './streak.ts';
 import type { NfCost, NfUsage, PacketCounts, Summary } from './summary.ts';
 
 /** Counts the packets and bytes that each NF of a chain saw. */
@@ -17,6 +18,13 @@ export class UsageCounter {
     const run = ran * 4 + (returning ? 2 : 0);
     this.runs[run] += packets;
     this.runs[run + 1] += wireLength;
+  }
+
+  /** For packets that every NF saw. */
+  countWhole(packets: number, bytes: number): void {
+    const run = this.names.length * 4;
+    this.runs[run] += packets;
+    this.runs[run + 1] += bytes;
   }
 
   totals(): NfUsage[] {
@@ -123,6 +131,14 @@ export class Tally {
     }
     if (fate === Fate.forward) this.countOut(wireLength, packets);
     else this.countEnding(fate, nf ?? this.book.names[returning ? this.book.names.length - ran : ran - 1], packets);
+  }
+
+  /** For packets that the whole chain forwarded in this process. */
+  countStreak({ packets, bytes, flowlets }: Streak): void {
+    this.book.counter.countWhole(packets, bytes);
+    this.flowlets += flowlets;
+    this.packets.out += packets;
+    this.bytes.out += bytes;
   }
 
   /** By name: the chain's NFs in their order, and then those that have left it. */

@@ -26,6 +26,11 @@ export class NfTimer implements Laps {
     this.lapsUs = new Float64Array(nfs);
   }
 
+  /** For how many more calls `isDue` will return false. */
+  get untimedCalls(): number {
+    return this.untilSample - 1;
+  }
+
   /** Call it before each call of the chain. If it returns true, call `start` now and `finish` afterwards. */
   isDue(): boolean {
     return --this.untilSample <= 0;

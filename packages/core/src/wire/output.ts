@@ -45,6 +45,8 @@ export enum Note {
   stamped = 0x4_0000,
   /** It is no packet, but a tick of a flow. */
   ticks = 0x8_0000,
+  /** It stands for several packets that ran in this process and were forwarded. */
+  streak = 0x40_0000,
   isNoPacket = endsFlow | ticks,
   /** It sent or shared something, or has a new frame. */
   hasEffects = 0x10_0000,
