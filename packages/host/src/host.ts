@@ -103,6 +103,7 @@ export class Host implements MeshListener, Facilities {
 
   /** One flush for all that a turn of the event loop has read. */
   idle(): void {
+    if (this.program?.answersAtOnce === true && this.program.role.deadlineUs === Infinity) return;
     this.pendingFlush ??= setImmediate(this.flushGuarded);
   }
 

@@ -21,6 +21,8 @@ export interface Facilities<Note extends object = object> {
 export interface Program {
   readonly role: Role;
   serve?(request: { readonly type: string }): Promise<void>;
+  /** Whether it sends all that it can as it hears, and needs a flush only when it has a deadline. */
+  readonly answersAtOnce?: boolean;
   /** Whether its flushes call NFs, and so may be interrupted. */
   readonly callsNfs?: boolean;
   /** After a flush was interrupted in such a call. */
@@ -49,7 +51,8 @@ async function unitProgram(setup: Setup & { program: 'unit' }, host: Facilities,
 
 export async function createProgram(setup: Setup, host: Facilities, programs?: Programs): Promise<Program> {
   const { id, send } = host;
-  if (setup.program === 'logger') return { role: new Logger({ id, settings: setup.settings, send }) };
+  if (setup.program === 'logger')
+    return { role: new Logger({ id, settings: setup.settings, send }), answersAtOnce: true };
   if (setup.program === 'manager') return { role: new Manager(setup.settings, send) };
   if (programs === undefined) throw new Error(`this process cannot be a ${setup.program}`);
   return setup.program === 'unit' ? unitProgram(setup, host, programs) : programs.createController(setup, host);

@@ -72,6 +72,20 @@ describe.for([false, true])('with TLS %s', (isTls) => {
     expect([...a.refusals, ...b.refusals]).toEqual([]);
   });
 
+  it('keeps small messages whole and in order when they overfill the socket', async () => {
+    const [a, b] = [peer(1, isTls), peer(2, isTls)];
+    a.mesh.learn(2, await b.mesh.listen());
+    const texts = ['open'];
+    a.say(2, texts[0]);
+    await until(() => expect(b.texts).toEqual(texts));
+    while (a.mesh.unsentBytes(2) < 100_000) {
+      texts.push(`${texts.length}`.padEnd(1777, '.'));
+      a.say(2, texts.at(-1));
+    }
+    await until(() => expect(b.texts.length).toBe(texts.length));
+    expect(b.texts).toEqual(texts);
+  });
+
   it('refuses another key, and both ends say so', async () => {
     const [a, b] = [peer(1, isTls, OTHER_KEY), peer(2, isTls)];
     const address = await b.mesh.listen();
