@@ -14,7 +14,8 @@ const FOLDERS = {
   run: ['config'],
   serve: ['config', 'run'],
   check: ['config', 'run'],
-  commands: ['config', 'run', 'serve', 'check'],
+  platform: ['config', 'run', 'serve'],
+  commands: ['config', 'run', 'serve', 'check', 'platform'],
 };
 
 /** Lints each `[folder, code]` as a file, under the project's rules, and expects just those marked to be refused. */

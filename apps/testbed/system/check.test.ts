@@ -1,7 +1,7 @@
 import { buildFrame } from '@snf/packet';
 import { expect, test } from 'vitest';
-import { MANUAL_NFS } from './support/manual-nfs.ts';
-import { scratch, snf } from './support/snf.ts';
+import { MANUAL_NFS } from '../test/support/manual-nfs.ts';
+import { scratch, snf } from '../test/support/snf.ts';
 
 /** One flow of six packets, as a pcap file. */
 function oneFlow() {
