@@ -5,7 +5,7 @@ import { benchChaos } from './chaos/main.ts';
 import { benchControllers } from './controllers.ts';
 import { benchIds } from './ids/main.ts';
 import { benchIdsCases } from './ids-cases.ts';
-import { benchLive } from './live.ts';
+import { benchLive, LIVE_PARTS } from './live/main.ts';
 import { cases as capture } from './micro/capture.ts';
 import { cases as clocks } from './micro/clocks.ts';
 import { cases as core } from './micro/core.ts';
@@ -53,6 +53,7 @@ const PARTS: Record<string, (folder: string) => void | Promise<void>> = {
   ids: benchIds,
   'ids-cases': benchIdsCases,
   live: benchLive,
+  ...LIVE_PARTS,
   micro: () => runMicro(MICRO),
   nat: raceNat,
   overload: benchOverload,

@@ -1,5 +1,5 @@
 import { launch } from '../../apps/testbed/system/support/lab-service.ts';
-import { compiledCommand } from '../live.ts';
+import { compiledCommand } from '../live/compiled.ts';
 
 export interface Flood {
   readonly address: string;
