@@ -8,6 +8,7 @@ import { draw, hashText } from './hash.ts';
 import { reply, send } from './sending.ts';
 import type { ReadyNf } from './setup.ts';
 import { Store } from './state/store.ts';
+import { StateAccess } from './state-access.ts';
 
 /** What the NFs of a chain share during one packet, one tick, or the end of one flow. */
 export class Call {
@@ -48,14 +49,8 @@ export class Call {
   }
 }
 
-/** One NF's `ctx`, made once. Its functions are closures so that an NF may destructure them. */
-export class NfContext implements Context {
-  readonly config: unknown;
-  readonly get: Context['get'];
-  readonly read: Context['read'];
-  readonly put: Context['put'];
-  readonly delete: Context['delete'];
-  readonly emit: Context['emit'];
+/** One NF's `ctx`, made once. */
+export class NfContext extends StateAccess implements Context {
   readonly count: Context['count'];
   readonly random: Context['random'];
   readonly reply: Context['reply'];
@@ -65,17 +60,12 @@ export class NfContext implements Context {
   private readonly stage: number;
 
   constructor(call: Call, stage: number, name: string, { config, sharer }: ReadyNf, seed: number) {
-    const { store, log, effects } = call;
     const nfId = hashText(name);
+    super(call, nfId, name, config);
+    const { effects } = call;
     const stream = hashText(`${seed} ${name}`);
     this.call = call;
     this.stage = stage;
-    this.config = config;
-    this.get = ((key: string): unknown => store.get(nfId, key)) as Context['get'];
-    this.read = (key: string, into: Uint8Array): number | undefined => store.read(nfId, key, into);
-    this.put = (key: string, value: unknown): void => store.put(nfId, key, value);
-    this.delete = (key: string): void => store.put(nfId, key, undefined);
-    this.emit = (data: unknown): void => log.emit(name, call.packetNumber, data);
     this.count = (counter: string, amount: number = 1): void => effects.addCount(name, counter, amount);
     this.random = (): number => draw(stream, call.packetNumber, this.occasionHash(), call.randomCalls++);
     this.reply = (fields: ReplyFields = {}): void => reply(call, stage, fields);

@@ -3,7 +3,7 @@ import { describe } from './values.ts';
 /** The frames of the runtime's own functions, by name: a bundle has no paths to go by. */
 const CHAIN_FRAME: RegExp = /^\s+at _?(Chain|SharedStage)\d*\./;
 const HELPER_FRAME: RegExp =
-  /^\s+at (explain\d* |_?(Store|EventLog|Effects|NfContext|KeyContext|PacketView)\d*\.|.*\(node:)/;
+  /^\s+at (explain\d* |_?(Store|StateAccess|EventLog|Effects|NfContext|KeyContext|PacketView)\d*\.|.*\(node:)/;
 const PACKET_FRAME: RegExp =
   /^\s+at (\w+\.)?([gs]et ((src|dst)(Ip|Address|Port)|payload|ipPayload|ttl|tos|tcpMss)|writePayload) |^\s+at _?(PacketView|NfContext|Effects)\d*\./;
 

@@ -2,7 +2,7 @@ import type { StateStore } from '@snf/ft';
 import type { PacketView } from '@snf/packet/internal';
 import type { EndReason } from './api.ts';
 import { type Chain, Outcome } from './chain.ts';
-import { withoutOthers } from './state/store.ts';
+import { withoutOthers } from './state/entries.ts';
 
 /** Gives each flow's binding: its keys and reservations. */
 export interface Bindings {

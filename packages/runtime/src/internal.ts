@@ -9,5 +9,5 @@ export { ChangeFeed } from './shared/change-feed.ts';
 export { readShare } from './shared/read-share.ts';
 export { SharedStage } from './shared/stage.ts';
 export { DEFAULT_SHARED_LIMITS, keyLength, type SharedLimits, SharedTable } from './shared/table.ts';
-export { readState } from './state/store.ts';
+export { readState } from './state/entries.ts';
 export { depthLimitOf, type Tunnels } from './tunnels.ts';

@@ -1,6 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Outcome } from '../src/internal.ts';
+import { decode, encode } from '../src/state/codec.ts';
+import { StateReader } from '../src/state/reader.ts';
+import { StateWriter } from '../src/state/writer.ts';
 import { chainOf, nf, openFlow } from './flow.ts';
 
 const text = fc.oneof(fc.string(), fc.string({ unit: fc.nat(0xffff).map((code) => String.fromCharCode(code)) }));
@@ -45,7 +48,8 @@ describe('flow state', () => {
   it.each([false, true])('keeps counters among other values, and undoes a failed packet (in place: %s)', (inPlace) => {
     const value = fc.oneof(
       { weight: 8, arbitrary: fc.oneof(fc.nat(2), fc.integer()) },
-      fc.constantFrom(-0, 2 ** 31, 0.5, 'abc', [1], undefined),
+      { weight: 8, arbitrary: fc.constantFrom(-0, 2 ** 31, 0.5, Number.NaN, -Infinity) },
+      fc.constantFrom('abc', [1], undefined),
     );
     const step = fc.tuple(fc.constantFrom('a', 'b', 'c'), value);
     fc.assert(
@@ -96,6 +100,71 @@ describe('flow state', () => {
         expect([putting.error, reading.error, reading.nextStateLength, editing.error]).toEqual(['', '', -1, '']);
       }),
       { numRuns: 50 },
+    );
+  });
+
+  it('reads and saves an array that is used again and again, whatever lengths are saved', () => {
+    fc.assert(
+      fc.property(fc.nat(300), fc.array(fc.option(fc.uint8Array({ maxLength: 300, size: 'max' }))), (room, puts) => {
+        const into = new Uint8Array(room + 2).subarray(1, -1);
+        let saved = new Uint8Array(0);
+        let other = null;
+        const processPacket = (_, ctx) => {
+          const expected = into.fill(7).slice();
+          expected.set(saved.subarray(0, room));
+          expect([ctx.read('a', into) ?? 0, into]).toEqual([saved.length, expected]);
+          into.reverse();
+          saved = (other ?? into).slice();
+          ctx.put('a', other ?? into);
+          into.fill(9);
+        };
+        const flow = openFlow();
+        const chain = Object.assign(chainOf([nf(processPacket)]), { editsInPlace: true });
+        for (other of [null, null, ...puts, null, null]) {
+          flow.send(chain);
+          expect([chain.error, flow.read('a')]).toEqual(['', saved]);
+        }
+      }),
+      { numRuns: 20 },
+    );
+  });
+
+  it('gives objects the same bytes and members however often their names have come, and however many others have', () => {
+    const name = fc.oneof(fc.constantFrom('a', 'ab', 'abc', 'abcd', 'abcde', '', '7', '鍵', '"}', '__proto__'), text);
+    const { object } = fc.letrec((tie) => ({
+      object: fc
+        .array(fc.tuple(name, fc.oneof({ maxDepth: 2 }, fc.double(), text, tie('object'))), { maxLength: 5 })
+        .map(Object.fromEntries),
+    }));
+    const wide = Object.fromEntries(Array.from({ length: 60 }, (_, index) => [`n${index}`, { index }]));
+    const out = Object.assign(new StateWriter(), { limit: 1e6 });
+    const plainly = (value) => {
+      if (typeof value !== 'object') return encode(out, value, 0);
+      out.byte(11);
+      for (const [name, member] of Object.entries(value)) {
+        plainly(member);
+        out.text(name);
+      }
+      out.byte(13);
+    };
+    const bytesOf = (write) => {
+      out.length = 0;
+      write();
+      return out.bytes.slice(0, out.length);
+    };
+    fc.assert(
+      fc.property(object, (value) => {
+        const bytes = bytesOf(() => plainly(value));
+        const reader = Object.assign(new StateReader(), { view: new DataView(bytes.buffer) });
+        for (let round = 0; round < 70; round++) {
+          reader.at = 0;
+          const copy = decode(reader);
+          if (round % 69 !== 0) continue;
+          expect([copy, reader.at]).toStrictEqual([value, bytes.length]);
+          expect(bytesOf(() => encode(out, copy, 0))).toEqual(bytes);
+        }
+      }),
+      { numRuns: 200, examples: [[wide]] },
     );
   });
 

@@ -10,13 +10,14 @@ import { decode } from '../state/codec.ts';
 import { StateReader } from '../state/reader.ts';
 import { Store } from '../state/store.ts';
 import { StateTooLargeError } from '../state/writer.ts';
+import { StateAccess } from '../state-access.ts';
 import { describe } from '../values.ts';
 import { keyLength, type SharedLimits, SharedTable } from './table.ts';
 
 /** What the sharers' contexts have in common during one share. */
 class SharedCall {
   nowUs: number = 0;
-  number: number = 0;
+  packetNumber: number = 0;
   readonly store: Store;
   readonly log: EventLog = new EventLog();
   readonly reader: StateReader = new StateReader();
@@ -28,25 +29,13 @@ class SharedCall {
 }
 
 /** One NF's `ctx` in `processShared`, made once. */
-class KeyContext implements SharedContext {
-  readonly config: unknown;
-  readonly get: SharedContext['get'];
-  readonly read: SharedContext['read'];
-  readonly put: SharedContext['put'];
-  readonly delete: SharedContext['delete'];
-  readonly emit: SharedContext['emit'];
+class KeyContext extends StateAccess implements SharedContext {
   readonly count: SharedContext['count'];
   private readonly call: SharedCall;
 
   constructor(call: SharedCall, { id, name, config }: Sharer) {
-    const { store, log } = call;
+    super(call, id, name, config);
     this.call = call;
-    this.config = config;
-    this.get = ((key: string): unknown => store.get(id, key)) as SharedContext['get'];
-    this.read = (key: string, into: Uint8Array): number | undefined => store.read(id, key, into);
-    this.put = (key: string, value: unknown): void => store.put(id, key, value);
-    this.delete = (key: string): void => store.put(id, key, undefined);
-    this.emit = (data: unknown): void => log.emit(name, call.number, data);
     this.count = (counter: string, amount: number = 1): void => {
       checkCount(counter, amount);
       call.counts.push({ nf: name, name: counter, amount });
@@ -122,7 +111,7 @@ export class SharedStage {
     const { call } = this;
     if (this.givenUp !== undefined) return this.fail(this.givenUp);
     call.nowUs = Math.max(call.nowUs, Math.floor(effects.nowUs));
-    call.number = effects.number;
+    call.packetNumber = effects.number;
     call.log.lines = '';
     if (call.counts.length > 0) call.counts.length = 0;
     this.table.expire(call.nowUs);
@@ -220,7 +209,7 @@ export class SharedStage {
     const isTooLarge = thrown instanceof StateTooLargeError;
     const cause = messageOf(thrown) + framesOf(thrown);
     const outcome = this.undo(isTooLarge ? Outcome.stateTooLarge : Outcome.error);
-    if (!isTooLarge) this.error = `${this.nf} failed on packet ${this.call.number}: in processShared: ${cause}`;
+    if (!isTooLarge) this.error = `${this.nf} failed on packet ${this.call.packetNumber}: in processShared: ${cause}`;
     return outcome;
   }
 

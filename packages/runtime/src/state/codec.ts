@@ -1,8 +1,9 @@
 import { descend, under, unsupported } from '../values.ts';
 import type { StateReader } from './reader.ts';
+import { EMPTY_SHAPE, type Shape, setMember } from './shape.ts';
 import type { StateWriter } from './writer.ts';
 
-enum Tag {
+export enum Tag {
   int32 = 0,
   float64 = 1,
   text = 2,
@@ -20,12 +21,14 @@ enum Tag {
 }
 
 /** A tag, and then the number in little-endian order. */
-export enum Int32 {
-  valueAt = 1,
-  bytes = 5,
+export enum NumberAt {
+  value = 1,
+  int32End = 5,
+  float64End = 9,
 }
 
 const ancestors: unknown[] = [];
+const stack: unknown[] = Array.from({ length: 256 });
 
 /** Equal values give equal bytes, so comparing bytes tells whether a value has changed. */
 export function encode(out: StateWriter, value: unknown, depth: number): void {
@@ -34,21 +37,17 @@ export function encode(out: StateWriter, value: unknown, depth: number): void {
 }
 
 export function isInt32(value: unknown): value is number {
-  return typeof value === 'number' && (value | 0) === value && !Object.is(value, -0);
-}
-
-export function isInt32At(view: DataView, at: number): boolean {
-  return view.getUint8(at) === Tag.int32;
+  return typeof value === 'number' && (value | 0) === value && (value !== 0 || Object.is(value, 0));
 }
 
 function encodeNumber(out: StateWriter, value: number): void {
   if (isInt32(value)) {
-    const at = out.reserve(5);
+    const at = out.reserve(NumberAt.int32End);
     out.bytes[at] = Tag.int32;
     out.view.setInt32(at + 1, value, true);
     return;
   }
-  const at = out.reserve(9);
+  const at = out.reserve(NumberAt.float64End);
   out.bytes[at] = Tag.float64;
   // NaN has many bit patterns.
   if (Number.isNaN(value)) out.view.setBigUint64(at + 1, 0x7ff8_0000_0000_0000n, true);
@@ -90,6 +89,13 @@ function encodeBytes(out: StateWriter, value: Uint8Array): void {
   else for (let i = 0; i < value.length; i++) bytes[at + i] = value[i];
 }
 
+/** As a Uint8Array of the view's bytes. */
+export function encodeViewedBytes(out: StateWriter, view: DataView, length: number): void {
+  out.byte(Tag.bytes);
+  out.count(length);
+  out.copy(view, 0, length);
+}
+
 function encodeArray(out: StateWriter, value: readonly unknown[], depth: number): void {
   if (Object.getPrototypeOf(value) !== Array.prototype) throw unsupported(value);
   descend(ancestors, depth, value);
@@ -110,6 +116,7 @@ function encodeObject(out: StateWriter, value: Record<string, unknown>, depth: n
   if (prototype !== Object.prototype && prototype !== null) throw unsupported(value);
   descend(ancestors, depth, value);
   out.byte(prototype === null ? Tag.bareObject : Tag.object);
+  let shape: Shape | undefined = EMPTY_SHAPE;
   for (const name in value) {
     const member = value[name];
     if (member === undefined) continue;
@@ -118,30 +125,28 @@ function encodeObject(out: StateWriter, value: Record<string, unknown>, depth: n
     } catch (error) {
       throw under(name, error);
     }
-    out.text(name);
+    shape = shape?.with(name);
+    if (shape === undefined) out.text(name);
+    else shape.name.write(out);
   }
   out.byte(Tag.endOfObject);
 }
 
-/** Whether the next value is a Uint8Array. */
-export function skipBytesTag(from: StateReader): boolean {
-  return from.view.getUint8(from.at++) === Tag.bytes;
-}
-
-export function decode(from: StateReader): unknown {
+/** The stack is in use below `base`. */
+export function decode(from: StateReader, base: number = 0): unknown {
   const tag = from.view.getUint8(from.at++);
-  if (tag !== Tag.int32) return decodeOther(from, tag);
+  if (tag !== Tag.int32) return decodeOther(from, tag, base);
   from.at += 4;
   return from.view.getInt32(from.at - 4, true);
 }
 
-function decodeOther(from: StateReader, tag: number): unknown {
+function decodeOther(from: StateReader, tag: number, base: number): unknown {
   switch (tag) {
     case Tag.float64:
       from.at += 8;
       return from.view.getFloat64(from.at - 8, true);
     case Tag.object:
-      return decodeMembers(from, {});
+      return decodeObject(from, base);
     case Tag.bytes:
       return from.bytes();
     case Tag.text:
@@ -163,22 +168,44 @@ function decodeOther(from: StateReader, tag: number): unknown {
     }
     case Tag.array: {
       const items: unknown[] = [];
-      for (let left = from.count(); left > 0; left--) items.push(decode(from));
+      for (let left = from.count(); left > 0; left--) items.push(decode(from, base));
       return items;
     }
     case Tag.bareObject:
-      return decodeMembers(from, Object.create(null));
+      return decodeMembers(from, Object.create(null), base);
     default:
       throw new Error(`the state of this flow is corrupt: unknown tag ${tag}`);
   }
 }
 
-function decodeMembers(from: StateReader, object: Record<string, unknown>): Record<string, unknown> {
+/** The values wait on a stack until their names have shown the object's shape. */
+function decodeObject(from: StateReader, base: number): object {
+  const { view } = from;
+  let shape = EMPTY_SHAPE;
+  while (view.getUint8(from.at) !== Tag.endOfObject) {
+    const value = decode(from, base + shape.names.length);
+    let next = shape.withNameAt(view, from.at);
+    if (next !== undefined) from.at += next.name.sizeBytes;
+    else {
+      const name = from.text();
+      next = shape.with(name);
+      if (next === undefined) {
+        const object = shape.build(stack, base);
+        setMember(object, name, value);
+        return decodeMembers(from, object, base);
+      }
+    }
+    stack[base + shape.names.length] = value;
+    shape = next;
+  }
+  from.at++;
+  return shape.build(stack, base);
+}
+
+function decodeMembers(from: StateReader, object: object, base: number): object {
   while (from.view.getUint8(from.at) !== Tag.endOfObject) {
-    const value = decode(from);
-    const name = from.text();
-    if (name !== '__proto__') object[name] = value;
-    else Object.defineProperty(object, name, { value, writable: true, enumerable: true, configurable: true });
+    const value = decode(from, base);
+    setMember(object, from.text(), value);
   }
   from.at++;
   return object;

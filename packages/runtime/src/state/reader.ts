@@ -9,7 +9,7 @@ const shortViews: readonly Uint8Array[] = Array.from(
 );
 
 const MAX_CACHED_TEXT: number = 32;
-/** The member names of an NF's objects recur in every packet, and a known string is a far faster property key. */
+/** Short texts recur in every packet, and finding one is far faster than making it. */
 const recentTexts: string[] = new Array<string>(1024).fill('');
 
 /** Reads what a `StateWriter` wrote. */
@@ -25,18 +25,6 @@ export class StateReader {
       value |= (byte & 0x7f) << shift;
     }
     return value;
-  }
-
-  /** Whether the next text equals `text`. If so, moves past it. */
-  skipText(text: string): boolean {
-    const header = this.count();
-    if (header >> 1 !== text.length) return false;
-    const { view, at } = this;
-    if (header & 1) {
-      for (let i = 0; i < text.length; i++) if (view.getUint16(at + 2 * i, true) !== text.charCodeAt(i)) return false;
-    } else if (!isLatin1Text(view, at, text)) return false;
-    this.at = at + (text.length << (header & 1));
-    return true;
   }
 
   text(): string {
@@ -64,12 +52,16 @@ export class StateReader {
     return new Uint8Array(shortViews[length]);
   }
 
-  /** Copies as many of the next counted bytes as fit, and returns their count. */
-  bytesInto(into: Uint8Array): number {
+  /** Copies as many of the next counted bytes as fit, and returns their count. `intoView` covers `into`. */
+  bytesInto(into: Uint8Array, intoView: DataView | undefined): number {
     const count = this.count();
     const { view, at } = this;
     const length = Math.min(count, into.length);
     this.at = at + count;
+    if (intoView !== undefined) {
+      copyBytes(view, at, intoView, 0, length);
+      return count;
+    }
     if (length > MAX_SHORT_BYTES) {
       into.set(new Uint8Array(view.buffer, view.byteOffset + at, length));
       return count;

@@ -1,3 +1,11 @@
+import { copyBytes } from '@snf/packet/internal';
+
+enum Size {
+  firstBytes = 1024,
+  /** After the last byte, so that a whole word can be written there. */
+  slackBytes = 4,
+}
+
 /** Above this, a native copy pays for its call. */
 const MAX_LOOPED_CHARS: number = 96;
 const WIDE: RegExp = /[\u0100-\uffff]/;
@@ -7,17 +15,18 @@ export class StateTooLargeError extends Error {}
 
 /** A growing buffer that refuses to pass its limit before it takes the memory. */
 export class StateWriter {
-  bytes: Uint8Array = new Uint8Array(1024);
+  bytes: Uint8Array = new Uint8Array(Size.firstBytes);
   view: DataView = new DataView(this.bytes.buffer);
   length: number = 0;
   limit: number = 0;
+  private capacity: number = Size.firstBytes - Size.slackBytes;
 
   /** Makes room, and returns where it starts. `bytes` and `view` may be new afterwards. */
   reserve(sizeBytes: number): number {
     const at = this.length;
     const end = at + sizeBytes;
     if (end > this.limit) throw new StateTooLargeError('the state of this flow is too large');
-    if (end > this.bytes.length) this.grow(end);
+    if (end > this.capacity) this.grow(end);
     this.length = end;
     return at;
   }
@@ -25,6 +34,12 @@ export class StateWriter {
   byte(value: number): void {
     const at = this.reserve(1);
     this.bytes[at] = value;
+  }
+
+  copy(from: DataView, fromAt: number, length: number): void {
+    if (length === 0) return;
+    const at = this.reserve(length);
+    copyBytes(from, fromAt, this.view, at, length);
   }
 
   /** Seven bits a byte, lowest first. */
@@ -64,7 +79,8 @@ export class StateWriter {
   }
 
   private grow(neededBytes: number): void {
-    const bytes = new Uint8Array(Math.max(neededBytes, Math.min(2 * this.bytes.length, this.limit)));
+    this.capacity = Math.max(neededBytes, Math.min(2 * this.bytes.length, this.limit));
+    const bytes = new Uint8Array(this.capacity + Size.slackBytes);
     bytes.set(this.bytes.subarray(0, this.length));
     this.bytes = bytes;
     this.view = new DataView(bytes.buffer);

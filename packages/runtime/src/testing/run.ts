@@ -11,7 +11,7 @@ import { parseDurationUs } from '../quantity.ts';
 import type { AnyNf } from '../setup.ts';
 import { SharedStage } from '../shared/stage.ts';
 import { DEFAULT_SHARED_LIMITS } from '../shared/table.ts';
-import { readState } from '../state/store.ts';
+import { readState } from '../state/entries.ts';
 import { depthLimitOf, type Tunnels } from '../tunnels.ts';
 import { madeFrames, type Outgoing, type ParsedFrame, parseFrame, parseUnder } from './frames.ts';
 import { type ChainEntry, linkOf } from './link.ts';
