@@ -207,11 +207,25 @@ describe('a frame reader', () => {
     const received = [];
     for (let at = 0, turn = 0; at < stream.length; turn++) {
       const end = at + sizes[turn % sizes.length];
-      reader.push(stream.subarray(at, end), (message) => received.push(message));
+      const chunk = Buffer.concat([stream.subarray(at, end), Buffer.alloc(3)]);
+      reader.push(chunk, chunk.length - 3, (message) => received.push(message));
+      chunk.fill(0xff);
       at = end;
     }
     return received.map(contents);
   }
+
+  it('delivers messages that are larger than a slab, or lie across its end', () => {
+    const sizes = fc.array(fc.oneof(fc.nat(40_000), fc.integer({ min: 16_280, max: 16_390 })), { maxLength: 5 });
+    fc.assert(
+      fc.property(sizes, fc.array(fc.integer({ min: 500, max: 70_000 }), { minLength: 1 }), (bodies, chunking) => {
+        const sent = bodies.map((size) => holding(Uint8Array.from({ length: size }, (_, at) => (at + size) % 251)));
+        const stream = Buffer.concat(sent.map((message) => framed(message)));
+        expect(receive(stream, chunking)).toEqual(sent.map(contents));
+      }),
+      { numRuns: 25 },
+    );
+  });
 
   it('delivers the same messages under any chunking', () => {
     fc.assert(

@@ -1,11 +1,12 @@
-import { AT_ONCE, FLEET, HEARTBEAT_US, type Message, type NodeId, type Send, type Stopwatch } from '@snf/core';
-import { Alarm, monotonicUs } from './clock.ts';
+import { FLEET, HEARTBEAT_US, type Message, type NodeId, type Send, type Stopwatch } from '@snf/core';
+import { monotonicUs } from './clock.ts';
+import { Driver } from './driver.ts';
 import { causeOf, UsageError } from './errors.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
 import { type HostNote, noteMessage, noteOf, type Seen, type Setup, type Ticket } from './notes.ts';
-import { createProgram, type Facilities, type Program, type Programs } from './program.ts';
+import { createProgram, type Facilities, type Programs } from './program.ts';
 import { ThreadStopwatch } from './thread-stopwatch.ts';
-import { Interruption, Watchdog } from './watchdog.ts';
+import { Watchdog } from './watchdog.ts';
 
 export { TICKET_VARIABLE, type Ticket } from './notes.ts';
 
@@ -21,7 +22,7 @@ export interface HostOptions {
   handleRefusal?(address: string, cause: string): void;
 }
 
-/** Drives the program of one started process with sockets and timers. */
+/** Joins the program of one started process to its supervisor and its peers. */
 export class Host implements MeshListener, Facilities {
   readonly id: NodeId;
   readonly send: Send = (to: NodeId, message: Message): void =>
@@ -30,18 +31,13 @@ export class Host implements MeshListener, Facilities {
 
   private readonly ticket: Ticket;
   private readonly mesh: Mesh;
-  private readonly alarm: Alarm = new Alarm(() => this.idle());
   private readonly options: HostOptions;
   /** Each one that calls has an id of its own, so that a dead one's link is never taken for its successor's. */
   private supervisor: NodeId = FLEET;
   private address: string | undefined = undefined;
   private seen: Seen = { version: 0, id: FLEET };
-  private program: Program | undefined = undefined;
+  private driver: Driver | undefined = undefined;
   private lastRequest: Promise<void> = Promise.resolve();
-  private pendingFlush: NodeJS.Immediate | undefined = undefined;
-  /** Set during a flush, and so after one that was interrupted: the role must hear nothing until it has been told. */
-  private isHalted: boolean = false;
-  private readonly missed: (() => void)[] = [];
   private watchdog: Watchdog | undefined = undefined;
 
   constructor(ticket: Ticket, options: HostOptions = {}) {
@@ -65,7 +61,7 @@ export class Host implements MeshListener, Facilities {
 
   handle(from: NodeId, message: Message): void {
     const note = noteOf(message);
-    if (this.isHalted) this.missed.push(() => this.handle(from, message));
+    if (this.driver?.isHalted) this.driver.postpone(() => this.handle(from, message));
     else if (note === undefined) this.deliver(from === this.supervisor ? FLEET : from, message);
     else if (note.type === 'call') {
       this.supervisor = from;
@@ -73,21 +69,21 @@ export class Host implements MeshListener, Facilities {
     } else if (from !== this.supervisor) return;
     else if (note.type === 'watch') this.watch(from, note);
     else if (note.type === 'setup') this.lastRequest = this.lastRequest.then(() => this.setUp(note.setup));
-    else if (note.type === 'private') this.program?.handleNote?.(note.body);
+    else if (note.type === 'private') this.driver?.program.handleNote?.(note.body);
     else if (note.type === 'request')
       this.lastRequest = this.lastRequest.then(() => this.serve(from, note.serial, note.request));
   }
 
   handleLinkDown(peer: NodeId): void {
     if (peer === FLEET) process.exit(0);
-    if (this.isHalted) this.missed.push(() => this.handleLinkDown(peer));
-    else if (peer !== this.supervisor) this.program?.role.handleLinkDown(peer, monotonicUs());
+    if (this.driver?.isHalted) this.driver.postpone(() => this.handleLinkDown(peer));
+    else if (peer !== this.supervisor) this.driver?.program.role.handleLinkDown(peer, monotonicUs());
   }
 
   close(): void {
-    this.program = undefined;
+    this.driver?.close();
+    this.driver = undefined;
     process.off('SIGTERM', this.handleSigterm);
-    this.alarm.cancel();
     this.watchdog?.close();
     this.mesh.close();
   }
@@ -98,17 +94,15 @@ export class Host implements MeshListener, Facilities {
 
   /** Ahead of the supervisor's requests, one of which may be waiting for ever. */
   async handOver(): Promise<void> {
-    await this.program?.serve?.({ type: 'handOver' });
+    await this.driver?.program.serve?.({ type: 'handOver' });
   }
 
-  /** One flush for all that a turn of the event loop has read. */
-  idle(): void {
-    if (this.program?.answersAtOnce === true && this.program.role.deadlineUs === Infinity) return;
-    this.pendingFlush ??= setImmediate(this.flushGuarded);
+  idle(isBare: boolean = false): void {
+    this.driver?.idle(isBare);
   }
 
   wake(): void {
-    this.idle();
+    this.driver?.wake();
   }
 
   tell(body: object): boolean {
@@ -118,39 +112,11 @@ export class Host implements MeshListener, Facilities {
   /** A service manager may signal every process at once, and the drain needs this one. */
   private readonly handleSigterm = (): void => void this.say({ type: 'terminated' });
 
-  private readonly flush = (): void => {
-    this.pendingFlush = undefined;
-    if (this.program === undefined || this.isHalted) return;
-    const nowUs = monotonicUs();
-    this.isHalted = true;
-    this.program.role.flush(nowUs);
-    this.isHalted = false;
-    const { deadlineUs } = this.program.role;
-    if (deadlineUs === AT_ONCE) this.idle();
-    else this.alarm.ringIn(deadlineUs - nowUs);
-  };
-
-  private readonly flushGuarded = (): void => {
-    if (this.isHalted) this.pendingFlush = undefined;
-    else if (this.watchdog === undefined || this.program?.callsNfs !== true) this.flush();
-    else this.watchdog.run(this.flush, this.handleInterruption);
-  };
-
-  private readonly handleInterruption = (outcome: Interruption | Error): void => {
-    if (!(outcome instanceof Interruption)) throw outcome;
-    // It may run the `endFlow` of later NFs.
-    this.watchdog?.run(() => {
-      this.program?.giveUpCall?.(outcome.cause);
-      this.isHalted = false;
-      for (const action of this.missed.splice(0)) action();
-      this.flush();
-    }, this.handleInterruption);
-  };
-
   private watch(supervisor: NodeId, { address, limitUs }: HostNote & { type: 'watch' }): void {
     const threadPath = this.options.programs?.watchdogPath;
     if (threadPath === undefined) return;
     this.watchdog ??= new Watchdog({ threadPath, limitUs }, false);
+    if (this.driver !== undefined) this.driver.watchdog = this.watchdog;
     this.watchdog.setContact({ supervisor, address, id: this.id, secret: this.ticket.secret });
   }
 
@@ -161,7 +127,7 @@ export class Host implements MeshListener, Facilities {
       const ids = control.units.flatMap((unit) => [unit, ...unit.loggers]).map(({ id }) => id);
       this.seen = { version: control.version, id: Math.max(this.seen.id, ...ids) };
     }
-    this.program?.role.handle(from, message, monotonicUs());
+    this.driver?.program.role.handle(from, message, monotonicUs());
   }
 
   private say(note: HostNote): boolean {
@@ -172,15 +138,16 @@ export class Host implements MeshListener, Facilities {
 
   private greet(): void {
     const { address, seen } = this;
-    const isReady = this.program !== undefined && address !== undefined;
+    const isReady = this.driver !== undefined && address !== undefined;
     this.send(FLEET, noteMessage(isReady ? { type: 'ready', address, seen } : { type: 'join' }));
     if (isReady) this.options.handleReady?.();
   }
 
   private async setUp(setup: Setup): Promise<void> {
-    if (this.program !== undefined) return;
+    if (this.driver !== undefined) return;
     try {
-      this.program = await createProgram(setup, this, this.options.programs);
+      this.driver = new Driver(await createProgram(setup, this, this.options.programs));
+      this.driver.watchdog = this.watchdog;
       this.address ??= await this.mesh.listen();
       this.greet();
       this.watchdog?.beat();
@@ -193,7 +160,7 @@ export class Host implements MeshListener, Facilities {
   private async serve(asker: NodeId, serial: number, request: { readonly type: string }): Promise<void> {
     let response: HostNote = { type: 'response', serial };
     try {
-      await this.program?.serve?.(request);
+      await this.driver?.program.serve?.(request);
     } catch (error) {
       response = { ...response, error: causeOf(error), isUsage: error instanceof UsageError };
     }
@@ -204,7 +171,7 @@ export class Host implements MeshListener, Facilities {
   /** All processes beat at the same moments, so that an idle supervisor wakes once for all of them. */
   private keepBeating(): void {
     const beat = (): void => {
-      if (this.program === undefined) return;
+      if (this.driver === undefined) return;
       this.beat();
       this.keepBeating();
     };

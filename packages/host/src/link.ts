@@ -1,64 +1,52 @@
-import { writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
-import { FRAME_HEADER_BYTES, FrameReader, frameBody, type Message, writeFrameHeader } from '@snf/core';
+import { FRAME_HEADER_BYTES, FrameReader, frameBody, type Message, WireError, writeFrameHeader } from '@snf/core';
+import { writeBare } from './bare-socket.ts';
 
-/** Below this, copying a body beside its header is cheaper than a gathered write. */
-const COPY_BELOW_BYTES: number = 2048;
+/** Up to this size, copying a body beside its header is cheaper than a gathered write. */
+const FRAME: Uint8Array = new Uint8Array(64 * 1024);
+const FRAME_VIEW: DataView = new DataView(FRAME.buffer);
 
-/** What Node has in a socket without documenting it. Where any of it is missing, the stream does the writing. */
-interface SocketInside {
-  readonly encrypted?: boolean;
-  readonly _handle?: { readonly fd?: number } | null;
+/** NFs must see the same kind of array in every engine, and a Buffer's `slice` does not copy. */
+function allocateSlab(sizeBytes: number): Uint8Array {
+  return new Uint8Array(Buffer.allocUnsafeSlow(sizeBytes).buffer, 0, sizeBytes);
 }
 
 /** Messages over one socket. A write goes to the kernel at once, so it also works from inside a long batch. */
 export class Link {
   readonly socket: Socket;
-  private readonly reader: FrameReader = new FrameReader((sizeBytes) => plain(Buffer.allocUnsafeSlow(sizeBytes)));
+  private readonly deliver: (message: Message) => void;
+  private readonly reader: FrameReader = new FrameReader(allocateSlab);
 
-  constructor(socket: Socket) {
+  constructor(socket: Socket, deliver: (message: Message) => void) {
     this.socket = socket;
+    this.deliver = deliver;
     socket.setNoDelay(true);
   }
 
   send(message: Message): void {
     const { socket } = this;
     const body = frameBody(message);
-    const isSmall = body.length < COPY_BELOW_BYTES;
-    const head = Buffer.allocUnsafe(FRAME_HEADER_BYTES + (isSmall ? body.length : 0));
-    writeFrameHeader(new DataView(head.buffer), head.byteOffset, message, body.length);
-    if (isSmall) {
-      head.set(body, FRAME_HEADER_BYTES);
-      const written = this.writeDirectly(head);
-      if (written < head.length) socket.write(head.subarray(written));
+    const length = FRAME_HEADER_BYTES + body.length;
+    writeFrameHeader(FRAME_VIEW, 0, message, body.length);
+    if (length <= FRAME.length) {
+      FRAME.set(body, FRAME_HEADER_BYTES);
+      const written = writeBare(socket, FRAME, length);
+      if (written < length) socket.write(Buffer.from(FRAME.subarray(written, length)));
       return;
     }
     socket.cork();
-    socket.write(head);
+    socket.write(FRAME.slice(0, FRAME_HEADER_BYTES));
     socket.write(body);
     socket.uncork();
   }
 
-  receive(chunk: Buffer, deliver: (message: Message) => void): void {
-    this.reader.push(plain(chunk), deliver);
-  }
-
-  /** For a lone packet the stream costs more than the system call. Returns how many bytes the kernel took. */
-  private writeDirectly(bytes: Buffer): number {
-    const { socket } = this;
-    const { encrypted, _handle: handle } = socket as SocketInside;
-    if (encrypted === true || socket.connecting || socket.writableLength > 0) return 0;
-    const fd = handle?.fd ?? -1;
+  /** A peer that sends what is no message loses the link. */
+  receive(chunk: Uint8Array, length: number): void {
     try {
-      return fd < 0 ? 0 : writeSync(fd, bytes);
-    } catch {
-      // The socket is full or broken, and the stream knows what to do about both.
-      return 0;
+      this.reader.push(chunk, length, this.deliver);
+    } catch (error) {
+      if (!(error instanceof WireError)) throw error;
+      this.socket.destroy();
     }
   }
-}
-
-/** NFs must see the same kind of array in every engine, and a Buffer's `slice` does not copy. */
-function plain(buffer: Buffer): Uint8Array {
-  return new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length);
 }

@@ -1,7 +1,9 @@
 import { once } from 'node:events';
-import { type AddressInfo, connect, createServer, isIPv4, type Server, type Socket } from 'node:net';
-import { type Message, type NodeId, WireError } from '@snf/core';
-import { formatEndpoint, splitEndpoint } from '@snf/packet/internal';
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import type { Message, NodeId } from '@snf/core';
+import { formatEndpoint } from '@snf/packet/internal';
+import { isLoopback, LOOPBACK, newSocketName, pathOf, placeOf } from './address.ts';
+import { connectBare, makeBare, type Reader } from './bare-socket.ts';
 import {
   ANSWER_BYTES,
   answer,
@@ -16,14 +18,13 @@ import {
 import { Link } from './link.ts';
 import { startsTls, Tls, tlsRefusalCause } from './tls.ts';
 
-const LOOPBACK: string = '127.0.0.1';
 const HELLO_TIMEOUT_MS: number = 60_000;
 
 export interface MeshListener {
   handle(from: NodeId, message: Message): void;
   handleLinkDown(peer: NodeId): void;
-  /** All that one read brought has been handled. */
-  idle(): void;
+  /** All that one read brought has been handled. If it `isBare`, no stream is on the stack, which may thus be unwound. */
+  idle(isBare?: boolean): void;
   /** Either end refused a link. `address` is the other end's, and `cause` speaks of that end as "it". */
   handleRefusal?(address: string, cause: string): void;
 }
@@ -33,27 +34,23 @@ export interface MeshOptions {
   readonly alwaysTls?: boolean;
 }
 
-/** A name could resolve to anything, so only addresses count. */
-function isLoopback(host: string): boolean {
-  const unmapped = host.replace(/^::ffff:/, '');
-  return host === '::1' || (unmapped.startsWith('127.') && isIPv4(unmapped));
-}
-
-/** Gathers a socket's first bytes until they can be judged. */
-function readGreeting(
-  socket: Socket,
+/** Gathers a socket's first bytes until they can be judged, and hears no more after that. */
+function greetingReader(
   judge: (bytes: Buffer) => Verdict | undefined,
   done: (verdict: Verdict, bytes: Buffer) => void,
-): void {
+): Reader {
   let bytes = Buffer.alloc(0);
-  const read = (chunk: Buffer): void => {
-    bytes = Buffer.concat([bytes, chunk]);
-    const verdict = judge(bytes);
-    if (verdict === undefined) return;
-    socket.off('data', read);
-    done(verdict, bytes);
+  let verdict: Verdict | undefined;
+  return (chunk: Uint8Array, length: number): void => {
+    if (verdict !== undefined) return;
+    bytes = Buffer.concat([bytes, chunk.subarray(0, length)]);
+    verdict = judge(bytes);
+    if (verdict !== undefined) done(verdict, bytes);
   };
-  socket.on('data', read);
+}
+
+function readStream(socket: Socket, reader: Reader): Socket {
+  return socket.on('data', (chunk: Buffer) => reader(chunk, chunk.length));
 }
 
 /**
@@ -80,11 +77,14 @@ export class Mesh {
     this.alwaysTls = alwaysTls;
   }
 
-  /** Returns the address to dial. */
-  async listen({ host = LOOPBACK, port = 0 }: { host?: string; port?: number } = {}): Promise<string> {
-    this.server = createServer((socket) => this.accept(socket)).listen(port, host);
-    await once(this.server, 'listening');
-    return formatEndpoint({ address: host, port: (this.server.address() as AddressInfo).port });
+  /** Returns the address to dial. Without a host, only this machine can. */
+  async listen({ host, port = 0 }: { host?: string; port?: number } = {}): Promise<string> {
+    const name = host === undefined && port === 0 && !this.alwaysTls ? newSocketName() : undefined;
+    const place = name === undefined ? { host: host ?? LOOPBACK, port } : { path: pathOf(name) };
+    const server = createServer((socket) => this.accept(socket, name)).listen(place);
+    this.server = server;
+    await once(server, 'listening');
+    return name ?? formatEndpoint({ address: host ?? LOOPBACK, port: (server.address() as AddressInfo).port });
   }
 
   learn(node: NodeId, address: string): void {
@@ -117,25 +117,30 @@ export class Mesh {
 
   private dial(peer: NodeId): Link | undefined {
     const address = this.addresses.get(peer) ?? '';
-    const endpoint = splitEndpoint(address);
-    if (endpoint === undefined || this.isClosed) return undefined;
-    const { address: host, port } = endpoint;
-    const socket = this.needsTls(host)
-      ? this.trackTls(this.loadTls().connect(host, port), address)
-      : this.track(connect(port, host));
-    socket.write(hello(this.self, peer, this.secret));
-    const link = this.open(peer, socket);
-    readGreeting(socket, judgeAnswer, (verdict, bytes) => {
-      if (verdict === 'welcome') return this.read(peer, link, bytes.subarray(ANSWER_BYTES));
+    const place = placeOf(address);
+    if (place === undefined || this.isClosed) return undefined;
+    const isTls = 'host' in place && this.needsTls(place.host);
+    let isWelcome = false;
+    const readGreeting = greetingReader(judgeAnswer, (verdict, bytes) => {
+      isWelcome = verdict === 'welcome';
+      if (isWelcome) return this.receive(link, bytes.subarray(ANSWER_BYTES), bytes.length - ANSWER_BYTES, false);
       this.noteRefusal(address, refusalCause(verdict, bytes));
       socket.destroy();
     });
+    const read: Reader = (chunk, length) =>
+      isWelcome ? this.receive(link, chunk, length, !isTls) : readGreeting(chunk, length);
+    const socket = isTls
+      ? readStream(this.trackTls(this.loadTls().connect(place.host, place.port), address), read)
+      : this.track(connectBare(place, read));
+    socket.write(hello(this.self, peer, this.secret));
+    const link = this.open(peer, socket);
     return link;
   }
 
-  private accept(raw: Socket): void {
-    const host = raw.remoteAddress ?? '';
-    const address = formatEndpoint({ address: host, port: raw.remotePort ?? 0 });
+  /** A caller on a named socket has no address of its own. */
+  private accept(raw: Socket, name: string | undefined): void {
+    const host = name === undefined ? (raw.remoteAddress ?? '') : LOOPBACK;
+    const address = name ?? formatEndpoint({ address: host, port: raw.remotePort ?? 0 });
     const timer = setTimeout(() => raw.destroy(), HELLO_TIMEOUT_MS).unref();
     this.track(raw).on('close', () => clearTimeout(timer));
     raw.once('data', (first: Buffer) => {
@@ -144,18 +149,28 @@ export class Mesh {
       const socket = isTls ? this.trackTls(this.loadTls().accept(raw), address) : raw.resume();
       const judge = (bytes: Buffer): Verdict | undefined =>
         isTls || !this.needsTls(host) ? judgeHello(bytes, this.self, this.secret) : 'plain';
-      readGreeting(socket, judge, (verdict, bytes) => {
-        socket.write(answer(verdict));
+      const readGreeting = greetingReader(judge, (verdict, bytes) => {
         if (verdict === 'welcome') {
           clearTimeout(timer);
-          const peer = senderOf(bytes);
-          return this.read(peer, this.open(peer, socket), bytes.subarray(HELLO_BYTES));
+          return this.welcome(socket, bytes);
         }
         // Destroying it with bytes unread would reset the connection, and could lose the answer.
-        socket.end();
+        socket.end(answer(verdict));
         this.noteRefusal(address, refusalCause(verdict, bytes));
       });
+      readStream(socket, readGreeting);
     });
+  }
+
+  /** `bytes` is all that has come: the hello, and maybe more. */
+  private welcome(accepted: Socket, bytes: Buffer): void {
+    const bare = makeBare(accepted, (chunk, length) => this.receive(link, chunk, length, true));
+    const socket = bare
+      ? this.track(bare)
+      : readStream(accepted, (chunk, length) => this.receive(link, chunk, length, false));
+    socket.write(answer('welcome'));
+    const link = this.open(senderOf(bytes), socket);
+    this.receive(link, bytes.subarray(HELLO_BYTES), bytes.length - HELLO_BYTES, false);
   }
 
   private needsTls(host: string): boolean {
@@ -185,7 +200,10 @@ export class Mesh {
   }
 
   private open(peer: NodeId, socket: Socket): Link {
-    const link = new Link(socket);
+    const link = new Link(socket, (message) => {
+      this.learnFrom(message);
+      this.listener.handle(peer, message);
+    });
     if (!this.links.has(peer)) this.links.set(peer, link);
     socket.on('close', () => {
       if (this.links.get(peer) === link) this.links.delete(peer);
@@ -196,21 +214,8 @@ export class Mesh {
     return link;
   }
 
-  private read(peer: NodeId, link: Link, first: Buffer): void {
-    link.socket.on('data', (chunk: Buffer) => this.receive(peer, link, chunk));
-    this.receive(peer, link, first);
-  }
-
-  private receive(peer: NodeId, link: Link, chunk: Buffer): void {
-    try {
-      link.receive(chunk, (message) => {
-        this.learnFrom(message);
-        this.listener.handle(peer, message);
-      });
-    } catch (error) {
-      if (!(error instanceof WireError)) throw error;
-      link.socket.destroy();
-    }
-    this.listener.idle();
+  private receive(link: Link, chunk: Uint8Array, length: number, isBare: boolean): void {
+    link.receive(chunk, length);
+    this.listener.idle(isBare);
   }
 }

@@ -63,6 +63,12 @@ export class Watchdog {
     this.channel.port2.postMessage(0);
   }
 
+  /** As `run`, but at once: for a caller that Node has called straight from the event loop, and that does no more. */
+  runHere(job: () => void, onInterruption: (outcome: Interruption | RunError) => void): void {
+    this.onInterruption = onInterruption;
+    job();
+  }
+
   /** As `run`. It rejects if the NF hung in admission, which cannot go on from there. */
   guard<Result>(job: () => Result): Promise<Result | Interruption> {
     return new Promise((resolve, reject) => {

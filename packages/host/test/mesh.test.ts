@@ -11,6 +11,7 @@ import { scratch } from './support/scratch.ts';
 
 const KEY = Buffer.alloc(SECRET_BYTES, 'right key');
 const OTHER_KEY = Buffer.alloc(SECRET_BYTES, 'wrong key');
+const OVER_TCP = { host: '127.0.0.1' };
 
 const until = (check: () => unknown) => vi.waitFor(check, { timeout: 10_000, interval: 5 });
 const portOf = (address: string) => Number(address.split(':').at(-1));
@@ -59,7 +60,7 @@ async function recordingProxy(target: string) {
 describe.for([false, true])('with TLS %s', (isTls) => {
   it('carries messages both ways in order, readable on the way only without TLS', async () => {
     const [a, b] = [peer(1, isTls), peer(2, isTls)];
-    const proxy = await recordingProxy(await b.mesh.listen());
+    const proxy = await recordingProxy(await b.mesh.listen(OVER_TCP));
     a.mesh.learn(2, proxy.address);
     const texts = ['first words', 'long'.repeat(100_000), 'last words'];
     for (const text of texts) a.say(2, text);
@@ -88,7 +89,7 @@ describe.for([false, true])('with TLS %s', (isTls) => {
 
   it('refuses another key, and both ends say so', async () => {
     const [a, b] = [peer(1, isTls, OTHER_KEY), peer(2, isTls)];
-    const address = await b.mesh.listen();
+    const address = await b.mesh.listen(OVER_TCP);
     a.mesh.learn(2, address);
     a.say(2, 'unheard');
     await until(() => expect([a.down, b.refusals.length]).toEqual([[2], 1]));
@@ -99,7 +100,7 @@ describe.for([false, true])('with TLS %s', (isTls) => {
 
   it('refuses a caller of another version, and tells it ours', async () => {
     const b = peer(2, isTls);
-    const port = portOf(await b.mesh.listen());
+    const port = portOf(await b.mesh.listen(OVER_TCP));
     const socket = isTls ? new Tls(KEY).connect('127.0.0.1', port) : connect(port, '127.0.0.1');
     socket.write(hello(1, 2, KEY).fill(99, 3, 4));
     expect(Buffer.concat(await socket.toArray())).toEqual(answer('version'));
@@ -130,9 +131,25 @@ it.runIf(process.platform === 'linux')('advertises the host that it was given', 
   expect(await peer(1, false).mesh.listen({ host: '127.0.0.2' })).toMatch(/^127\.0\.0\.2:\d+$/);
 });
 
+it.runIf(process.platform === 'linux')('links the processes of one machine by a named socket', async () => {
+  const [a, b, stranger] = [peer(1, false), peer(2, false), peer(3, false, OTHER_KEY)];
+  const address = await b.mesh.listen();
+  expect(address).toMatch(/^@snf-/);
+  const texts = ['first words', 'long'.repeat(1_000_000), 'last words'];
+  for (const each of [a, stranger]) each.mesh.learn(2, address);
+  stranger.say(2, 'unheard');
+  for (const text of texts) a.say(2, text);
+  await until(() => expect([b.texts.length, stranger.down]).toEqual([3, [2]]));
+  for (const text of b.texts) b.say(1, text);
+  await until(() => expect(a.texts).toEqual(texts));
+  expect(b.refusals).toEqual([`${address} it does not hold the same key`]);
+  a.mesh.close();
+  await until(() => expect(b.down).toEqual([1]));
+});
+
 it('uses TLS for a name', async () => {
   const [a, b] = [peer(1, false), peer(2, false)];
-  const proxy = await recordingProxy(await b.mesh.listen());
+  const proxy = await recordingProxy(await b.mesh.listen(OVER_TCP));
   a.mesh.learn(2, `localhost:${portOf(proxy.address)}`);
   a.say(2, 'some words');
   await until(() => expect(b.texts).toEqual(['some words']));

@@ -12,6 +12,8 @@ import {
   useFakeClock,
 } from './support/supervise.ts';
 
+const ADDRESS = /^(@snf-.+|127\.0\.0\.1:\d+)$/;
+
 /** Each "process" is a `Host` in this one. */
 async function start({ loadChain = async () => emptyChain(), serve = async () => {}, ...options } = {}) {
   useFakeClock();
@@ -45,7 +47,7 @@ async function start({ loadChain = async () => emptyChain(), serve = async () =>
   async function startController() {
     const owner = controllerOwner();
     const id = run.supervisor.launchFor(owner);
-    await until(() => expect(owner.handleReady).toHaveBeenCalledWith(id, expect.stringMatching(/^127\.0\.0\.1:\d+$/)));
+    await until(() => expect(owner.handleReady).toHaveBeenCalledWith(id, expect.stringMatching(ADDRESS)));
     return { owner, id };
   }
   /** Its link stays open, as a stopped process's does. */
