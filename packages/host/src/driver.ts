@@ -1,6 +1,6 @@
 import { AT_ONCE } from '@snf/core';
 import { Alarm, monotonicUs } from './clock.ts';
-import { Lull } from './lull.ts';
+import type { Lull } from './lull.ts';
 import type { Program } from './program.ts';
 import { Interruption, type Watchdog } from './watchdog.ts';
 
@@ -15,12 +15,12 @@ export class Driver {
   isHalted: boolean = false;
 
   private readonly alarm: Alarm = new Alarm(() => this.idle(false));
-  private readonly lull: Lull = new Lull();
+  private readonly lull: Lull;
   private readonly missed: (() => void)[] = [];
   private isPending: boolean = false;
-  private isClosed: boolean = false;
 
-  constructor(program: Program) {
+  constructor(program: Program, lull: Lull) {
+    this.lull = lull;
     this.program = program;
   }
 
@@ -51,7 +51,7 @@ export class Driver {
   }
 
   close(): void {
-    this.isClosed = true;
+    this.isHalted = true;
     this.alarm.cancel();
   }
 
@@ -76,7 +76,7 @@ export class Driver {
 
   private readonly flush = (): void => {
     this.isPending = false;
-    if (this.isClosed || this.isHalted) return;
+    if (this.isHalted) return;
     const { role } = this.program;
     const nowUs = monotonicUs();
     this.isHalted = true;

@@ -2,10 +2,12 @@ import { FLEET, HEARTBEAT_US, type Message, type NodeId, type Send, type Stopwat
 import { monotonicUs } from './clock.ts';
 import { Driver } from './driver.ts';
 import { causeOf, UsageError } from './errors.ts';
+import { Lull } from './lull.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
 import { type HostNote, noteMessage, noteOf, type Seen, type Setup, type Ticket } from './notes.ts';
-import { createProgram, type Facilities, type Programs } from './program.ts';
+import { createProgram, type Facilities, type Program, type Programs } from './program.ts';
 import { ThreadStopwatch } from './thread-stopwatch.ts';
+import { REHEARSAL_LANES, Understudies } from './understudies.ts';
 import { Watchdog } from './watchdog.ts';
 
 export { TICKET_VARIABLE, type Ticket } from './notes.ts';
@@ -25,19 +27,24 @@ export interface HostOptions {
 /** Joins the program of one started process to its supervisor and its peers. */
 export class Host implements MeshListener, Facilities {
   readonly id: NodeId;
-  readonly send: Send = (to: NodeId, message: Message): void =>
-    this.mesh.send(to === FLEET ? this.supervisor : to, message);
+  readonly send: Send = (to: NodeId, message: Message): void => {
+    if (to !== FLEET) this.mesh.send(to, message);
+    else if (message.lane < REHEARSAL_LANES) this.mesh.send(this.supervisor, message);
+  };
   readonly stopwatch: Stopwatch;
 
   private readonly ticket: Ticket;
   private readonly mesh: Mesh;
   private readonly options: HostOptions;
+  private readonly understudies: Understudies = new Understudies(() => this.driver?.program.createUnderstudy?.());
   /** Each one that calls has an id of its own, so that a dead one's link is never taken for its successor's. */
   private supervisor: NodeId = FLEET;
   private address: string | undefined = undefined;
   private seen: Seen = { version: 0, id: FLEET };
   private driver: Driver | undefined = undefined;
   private lastRequest: Promise<void> = Promise.resolve();
+  /** Whether the last read brought more than a rehearsal. */
+  private hasNews: boolean = false;
   private watchdog: Watchdog | undefined = undefined;
 
   constructor(ticket: Ticket, options: HostOptions = {}) {
@@ -61,7 +68,9 @@ export class Host implements MeshListener, Facilities {
 
   handle(from: NodeId, message: Message): void {
     const note = noteOf(message);
+    this.hasNews ||= message.lane < REHEARSAL_LANES;
     if (this.driver?.isHalted) this.driver.postpone(() => this.handle(from, message));
+    else if (message.lane >= REHEARSAL_LANES) this.understudies.handle(from, message);
     else if (note === undefined) this.deliver(from === this.supervisor ? FLEET : from, message);
     else if (note.type === 'call') {
       this.supervisor = from;
@@ -76,11 +85,13 @@ export class Host implements MeshListener, Facilities {
 
   handleLinkDown(peer: NodeId): void {
     if (peer === FLEET) process.exit(0);
+    this.hasNews = true;
     if (this.driver?.isHalted) this.driver.postpone(() => this.handleLinkDown(peer));
     else if (peer !== this.supervisor) this.driver?.program.role.handleLinkDown(peer, monotonicUs());
   }
 
   close(): void {
+    this.understudies.close();
     this.driver?.close();
     this.driver = undefined;
     process.off('SIGTERM', this.handleSigterm);
@@ -98,11 +109,18 @@ export class Host implements MeshListener, Facilities {
   }
 
   idle(isBare: boolean = false): void {
+    this.understudies.idle(isBare);
+    if (!this.hasNews) return;
+    this.hasNews = false;
     this.driver?.idle(isBare);
   }
 
   wake(): void {
     this.driver?.wake();
+  }
+
+  addUnderstudy(lane: number, program: Program): Driver {
+    return this.understudies.add(lane, program);
   }
 
   tell(body: object): boolean {
@@ -146,7 +164,7 @@ export class Host implements MeshListener, Facilities {
   private async setUp(setup: Setup): Promise<void> {
     if (this.driver !== undefined) return;
     try {
-      this.driver = new Driver(await createProgram(setup, this, this.options.programs));
+      this.driver = new Driver(await createProgram(setup, this, this.options.programs), new Lull());
       this.driver.watchdog = this.watchdog;
       this.address ??= await this.mesh.listen();
       this.greet();
@@ -165,7 +183,7 @@ export class Host implements MeshListener, Facilities {
       response = { ...response, error: causeOf(error), isUsage: error instanceof UsageError };
     }
     this.mesh.send(asker, noteMessage(response));
-    this.idle();
+    this.wake();
   }
 
   /** All processes beat at the same moments, so that an idle supervisor wakes once for all of them. */

@@ -1,7 +1,9 @@
+import { controlMessage, FLEET, Logger, Unit } from '@snf/core';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { RunError, UsageError } from '../src/errors.ts';
 import { Host } from '../src/host.ts';
 import { managerOwner } from '../src/owner.ts';
+import { REHEARSAL_LANES } from '../src/understudies.ts';
 import {
   controllerOwner,
   emptyChain,
@@ -12,6 +14,7 @@ import {
   useFakeClock,
 } from './support/supervise.ts';
 
+const SETTINGS = { loggers: 1, clock: 'counter', pushIdleUs: 0 };
 const ADDRESS = /^(@snf-.+|127\.0\.0\.1:\d+)$/;
 
 /** Each "process" is a `Host` in this one. */
@@ -56,6 +59,22 @@ async function start({ loadChain = async () => emptyChain(), serve = async () =>
 }
 
 describe('units and loggers', () => {
+  it('leave a rehearsal to understudies, which have no NF and say nothing to the fleet', async () => {
+    const [ran, heard] = [vi.spyOn(Unit.prototype, 'handle'), vi.spyOn(Logger.prototype, 'handle')];
+    onTestFinished(() => vi.restoreAllMocks());
+    const chain = emptyChain();
+    const { pair, hosts, failures } = await start({ loadChain: async () => chain, settings: SETTINGS });
+    const [unit, logger] = await pair();
+    for (const lane of [0, REHEARSAL_LANES, REHEARSAL_LANES, 0])
+      for (const id of [unit, logger]) hosts.get(id).handle(99, controlMessage({ kind: 'ping' }, lane));
+    for (const { contexts } of [ran.mock, heard.mock])
+      expect(contexts.map((role) => contexts.indexOf(role))).toEqual([0, 1, 1, 0]);
+    expect(ran.mock.contexts.map(({ executor }) => executor.chain === chain)).toEqual([true, false, false, true]);
+    hosts.get(unit).send(FLEET, controlMessage({ kind: 'suspicion', node: unit }, REHEARSAL_LANES));
+    hosts.get(unit).send(FLEET, controlMessage({ kind: 'suspicion', node: logger }));
+    await until(() => expect(failures()).toEqual([`logger ${logger}`]));
+  });
+
   it('are started, set up with the chain and published, and all end with the supervisor', async () => {
     const loadChain = vi.fn(async () => emptyChain());
     const { supervisor, pair, hosts, onFailure } = await start({ loadChain });

@@ -1,5 +1,6 @@
 // What a platform's router builds on.
 export type { Batch } from './batch.ts';
+export { EchoPort } from './echo-port.ts';
 export { type Libc, loadLibc } from './libc.ts';
 export type { Siding, Sidings } from './linux/sidings.ts';
 export type { Peer } from './peers.ts';

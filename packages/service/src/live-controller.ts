@@ -28,7 +28,7 @@ const LATENCY_WINDOW_US: number = 10_000_000;
 const NF_ERROR_QUIET_US: number = 10_000_000;
 
 export interface LiveOptions {
-  readonly host: Facilities<LiveNote>;
+  readonly host: Pick<Facilities<LiveNote>, 'send' | 'tell' | 'wake'>;
   readonly settings: Settings;
   readonly chain: ChainOutline;
   readonly lane: number;
@@ -39,7 +39,7 @@ export interface LiveOptions {
 
 /** One ingress point: it joins a port to a pipeline, and reports on both. */
 export class LiveController implements Role {
-  private readonly host: Facilities<LiveNote>;
+  private readonly host: LiveOptions['host'];
   private readonly pipeline: Pipeline<LiveBatch>;
   private readonly sizes: FlowSizes = new FlowSizes();
   private readonly destination: PortDestination;
@@ -89,6 +89,14 @@ export class LiveController implements Role {
     return (this.pipeline.dispatcher as Controller).hasEveryCopy;
   }
 
+  get units(): Controller['units'] {
+    return (this.pipeline.dispatcher as Controller).units;
+  }
+
+  get packetsIn(): number {
+    return this.pipeline.tally.packets.in;
+  }
+
   get callsNfs(): boolean {
     return this.pipeline.shared.isUsed;
   }
@@ -102,8 +110,8 @@ export class LiveController implements Role {
   }
 
   /** Resolves once packets are served. */
-  async open(ingress: Ingress): Promise<void> {
-    this.destination.port = await openPort(ingress, {
+  async open(ingress: Ingress, open: typeof openPort = openPort): Promise<void> {
+    this.destination.port = await open(ingress, {
       receive: (batch) => this.receive(batch),
       isBehind: () => this.pipeline.input.length >= BEHIND_PACKETS,
       takesSegments: () => this.nextTakesSegments && this.pipeline.admitter.chain.takesSegments,

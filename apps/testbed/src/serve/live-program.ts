@@ -3,6 +3,7 @@ import { type ControllerSetup, causeOf, type Facilities, monotonicUs, type Progr
 import type { Ingress } from '@snf/ports';
 import type { LiveNote } from '@snf/service';
 import { LiveController } from '@snf/service/controller';
+import { Rehearsal } from '@snf/service/rehearsal';
 import type { Keeping } from '@snf/service/state';
 import { loadPlan, type PlanInput } from '../config/load.ts';
 import { loadChain } from '../config/plugins/load-chain.ts';
@@ -70,13 +71,17 @@ export async function liveProgram(setup: LiveSetup, host: Facilities<LiveNote>):
       else if (request.type === 'handOver') await live?.handOver();
       // A new supervisor asks a leader again.
       else if (request.type === 'lead' && live === undefined) {
-        const { lane, term, keeping } = request;
+        const { lane, term, ingress, keeping } = request;
         live = new LiveController({ host, settings, chain: chains.chain, lane, term, keeping });
         chains.lead(live);
         if (roster !== undefined) live.handle(FLEET, roster, monotonicUs());
-        await live.open(request.ingress).catch((error) => {
+        await live.open(ingress).catch((error) => {
           throw new UsageError(causeOf(error));
         });
+        // A successor has traffic, a function lives briefly, and a user's strategy must see no made-up flow.
+        if (term > 0 || ingress.kind === 'platform' || Object.values(settings.bundles).some(Boolean)) return;
+        const chain = await loadChain([], setup.chain);
+        void new Rehearsal({ host, settings, chain, lane, ingress, real: live }).run();
       }
     },
   };
