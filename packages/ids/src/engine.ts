@@ -17,12 +17,13 @@ import { Inspector } from './detect/inspector.ts';
 import type { RuleSet } from './detect/rule-set.ts';
 import { hasKey, innerOf, OuterRound, shellOf } from './detect/tunnels.ts';
 import { type AppHook, listenerOf } from './flow/app-hook.ts';
+import { Express } from './flow/express.ts';
 import { serverVotes } from './flow/roles.ts';
 import { FlowFlag, FlowState, peerOf, SIDES, type Side } from './flow/state.ts';
 import { type Parsing, Stream } from './flow/stream.ts';
+import { PacketCopy } from './packet-copy.ts';
 import { type Datagram, Situation } from './rules/rule.ts';
-
-const DECIDED: number = FlowFlag.dropped | FlowFlag.passed;
+import { sharedKernel } from './scan/kernel.ts';
 
 /** Takes packets through defragmentation and reassembly to the rules. It keeps nothing from one call to the next. */
 export class Engine {
@@ -30,7 +31,9 @@ export class Engine {
   private readonly streams: readonly Stream[];
   private readonly connection: Connection;
   private readonly inspector: Inspector;
-  private readonly parsing: Parsing | undefined;
+  private readonly parsing: Parsing;
+  private readonly copy: PacketCopy | undefined;
+  private readonly express: Express;
   private readonly midstream: boolean;
   private readonly dropsStreams: boolean;
   private ctx!: Context;
@@ -46,33 +49,56 @@ export class Engine {
       (packet) => comesFromServer(packet, () => serverVotes(packet, rules.roles)),
       midstream,
     );
+    const kernel = sharedKernel();
+    this.copy = kernel && new PacketCopy(kernel);
+    this.express = new Express(this.flow, this.connection, this.inspector.app, rules);
     this.midstream = midstream;
     this.dropsStreams = rules.dropsStreams;
   }
 
   process(packet: Packet, ctx: Context): Verdict {
-    const { flow, inspector } = this;
+    const { flow } = this;
     const side = ctx.direction === 'forward' ? 0 : 1;
-    this.begin(ctx);
-    this.inspectOuters(ctx, packet, side);
-    if (packet.isFragment) this.inspectFragment(ctx, packet, side);
-    else if (packet.quoted === undefined) this.inspect(ctx, packet, side, Situation.notReassembled);
-    else this.inspectOutsideFlow(ctx, packet, side, Situation.notReassembled);
+    const { outer } = packet;
+    const copy = this.copy?.take(packet);
+    const isSound = copy?.isSoundTcp() === true;
+    flow.open(ctx);
+    const isExpress = isSound && outer === undefined && this.express.take(ctx, copy as PacketCopy, side);
+    const verdict = isExpress ? 'forward' : this.inspectPacket(ctx, packet, outer, copy, side, isSound);
     flow.save(ctx);
-    return inspector.drops || flow.has(FlowFlag.dropped) ? 'drop' : 'forward';
+    return verdict;
   }
 
   end(ctx: Context): void {
+    this.flow.open(ctx);
     this.begin(ctx);
     this.finishConnection(ctx);
   }
 
-  private parsingOf(hook: AppHook | undefined): Parsing | undefined {
-    if (hook === undefined) return undefined;
+  private inspectPacket(
+    ctx: Context,
+    packet: Packet,
+    outer: Packet | undefined,
+    copy: Datagram | undefined,
+    side: Side,
+    isSound: boolean,
+  ): Verdict {
+    const origin = Situation.notReassembled;
+    this.begin(ctx);
+    if (outer !== undefined) this.inspectOuters(ctx, packet, outer, side);
+    if (copy?.protocol === Protocol.tcp) this.inspectConnection(ctx, copy, side, origin, isSound);
+    else if (copy !== undefined) this.inspectDatagram(ctx, copy, side, origin);
+    else if (packet.isFragment) this.inspectFragment(ctx, packet, side);
+    else if (packet.quoted === undefined) this.inspect(ctx, packet, side, origin);
+    else this.inspectOutsideFlow(ctx, packet, side, origin);
+    return this.inspector.drops || this.flow.has(FlowFlag.dropped) ? 'drop' : 'forward';
+  }
+
+  private parsingOf(hook: AppHook): Parsing {
     const end = (side: Side): void => {
       const { ctx } = this;
       this.streams[side].beginChunk(0);
-      if (!this.flow.has(DECIDED))
+      if (!this.flow.has(FlowFlag.decided))
         hook.end(ctx, senderOf(ctx.flow, side), this.streams[side], this.heldSituation(side));
     };
     const listener = listenerOf(hook, () => this.ctx, end);
@@ -80,10 +106,10 @@ export class Engine {
   }
 
   private begin(ctx: Context): void {
-    if (this.ctx !== ctx) this.ctx = ctx;
-    this.flow.load(ctx);
-    this.streams[0].begin(ctx);
-    this.streams[1].begin(ctx);
+    if (this.ctx !== ctx || !this.flow.isPlain) {
+      for (const stream of this.streams) stream.begin(ctx);
+      this.ctx = ctx;
+    }
     this.inspector.beginPacket();
   }
 
@@ -99,7 +125,7 @@ export class Engine {
 
   private inspectFragment(ctx: Context, packet: Datagram, side: Side): void {
     this.inspectOutsideFlow(ctx, packet, side, Situation.notReassembled);
-    if (this.flow.has(DECIDED)) return;
+    if (this.flow.has(FlowFlag.decided)) return;
     for (const { datagram, isSound } of new Fragments(ctx, '').add(packet, side)) {
       // A tunnel's fragments travel with the flow of the packet in them, if it is open.
       const key = senderOf(ctx.flow, side);
@@ -112,9 +138,13 @@ export class Engine {
   }
 
   /** A tunnel has no flow of its own, and to pass it is not to pass what it carries. */
-  private inspectOuters(ctx: Context, packet: Packet, side: Side): void {
+  private inspectOuters(ctx: Context, packet: Packet, first: Packet, side: Side): void {
     const { inspector } = this;
-    for (let inner = packet, outer = packet.outer; outer !== undefined; inner = outer, outer = outer.outer) {
+    for (
+      let inner = packet, outer: Packet | undefined = first;
+      outer !== undefined;
+      inner = outer, outer = outer.outer
+    ) {
       inspector.outer = new OuterRound(packet, !this.flow.sideHas(side, TcpSideFlag.seen));
       this.inspectOutsideFlow(ctx, shellOf(outer, inner), side, Situation.notReassembled);
       inspector.outer = undefined;
@@ -128,7 +158,7 @@ export class Engine {
   }
 
   private inspectAlone(ctx: Context, packet: Datagram, situation: number): void {
-    if (this.flow.has(DECIDED)) return;
+    if (this.flow.has(FlowFlag.decided)) return;
     const payload = BUFFERS.payload.read(packet);
     this.inspector.nominatePacket(payload);
     if (payload !== undefined) this.inspector.nominateLoose(payload);
@@ -141,17 +171,24 @@ export class Engine {
     if (hasBrokenHeader(packet, ipPayload)) this.inspectOutsideFlow(ctx, packet, side, origin);
     else if (packet.protocol === Protocol.tcp) {
       const hasSoundIp = hasSoundFragments ?? hasRightIpChecksum(packet, ipPayload);
-      this.inspectTcp(ctx, packet, side, origin, hasSoundIp && hasRightTcpChecksum(packet, ipPayload));
-      this.parsing?.dialogue.endIfClosed(ctx, side);
-      this.parsing?.dialogue.endIfClosed(ctx, peerOf(side));
-    } else {
-      const isEstablished = this.flow.sideHas(peerOf(side), TcpSideFlag.seen);
-      const situation = this.enterFlow(side, isEstablished) | origin;
-      if (packet.protocol === Protocol.udp && packet.payloadLength > 0 && !this.flow.has(DECIDED)) {
-        this.parsing?.hook.datagram(ctx, packet, side, situation);
-      }
-      this.inspectAlone(ctx, packet, situation);
+      this.inspectConnection(ctx, packet, side, origin, hasSoundIp && hasRightTcpChecksum(packet, ipPayload));
+    } else this.inspectDatagram(ctx, packet, side, origin);
+  }
+
+  private inspectDatagram(ctx: Context, packet: Datagram, side: Side, origin: number): void {
+    const isEstablished = this.flow.sideHas(peerOf(side), TcpSideFlag.seen);
+    const situation = this.enterFlow(side, isEstablished) | origin;
+    if (packet.protocol === Protocol.udp && packet.payloadLength > 0 && !this.flow.has(FlowFlag.decided)) {
+      this.parsing.hook.datagram(ctx, packet, side, situation);
     }
+    this.inspectAlone(ctx, packet, situation);
+  }
+
+  private inspectConnection(ctx: Context, packet: Datagram, side: Side, origin: number, isSound: boolean): void {
+    this.inspectTcp(ctx, packet, side, origin, isSound);
+    if (!this.flow.eitherSideHas(TcpSideFlag.sentFin) && !this.flow.has(TcpFlowFlag.reset)) return;
+    this.parsing.dialogue.endIfClosed(ctx, side);
+    this.parsing.dialogue.endIfClosed(ctx, peerOf(side));
   }
 
   /** The situation of a packet that belongs to its flow. */
@@ -164,34 +201,36 @@ export class Engine {
   private inspectTcp(ctx: Context, packet: Datagram, side: Side, origin: number, isSound: boolean): void {
     const { flow, connection } = this;
     const isBelieved = connection.believes(side, isSound);
-    if (isBelieved && connection.isReplacedBy(ctx, packet, side)) {
-      this.finishConnection(ctx);
-      for (const stream of this.streams) stream.forgetAlerts();
-      connection.restart(ctx, packet, side, isSound);
-      this.parsing?.hook.restore(ctx, null);
-    }
-    if (flow.has(DECIDED) && (packet.tcpFlags & (TcpFlag.syn | TcpFlag.fin | TcpFlag.rst)) === 0) {
+    if (isBelieved && connection.isReplacedBy(ctx, packet, side)) this.restart(ctx, packet, side, isSound);
+    if (flow.has(FlowFlag.decided) && (packet.tcpFlags & (TcpFlag.syn | TcpFlag.fin | TcpFlag.rst)) === 0) {
       // Only the numbers are kept up, to know the connection's end.
       this.streams[side].tcp.stepOver(packet.tcpSeq, packet.payloadLength);
       return;
     }
     const wasEstablished = flow.isEstablished;
     const trust = connection.track(ctx, packet, side, isSound, isBelieved);
-    if (flow.has(DECIDED)) return;
+    if (flow.has(FlowFlag.decided)) return;
     const hasData = packet.payloadLength > 0;
     // A bare ACK that ends the handshake still belongs to it.
     let situation = this.enterFlow(side, wasEstablished || (hasData && flow.isEstablished)) | origin;
     // With Fast Open the server acts on the data in a SYN.
     if (hasData && this.midstream) situation |= Situation.established;
-    this.inspectHeld(ctx, peerOf(side));
+    if (flow.sideHas(peerOf(side), TcpSideFlag.keepsBytes)) this.inspectHeld(ctx, peerOf(side));
     if (hasData && trust !== undefined && flow.sideHas(side, TcpSideFlag.tracked)) {
       this.inspectSegment(ctx, packet, this.streams[side], situation, trust, isBelieved);
       return;
     }
-    this.inspectHeld(ctx, side);
+    if (flow.sideHas(side, TcpSideFlag.keepsBytes)) this.inspectHeld(ctx, side);
     const isIgnored = trust === undefined && !flow.has(TcpFlowFlag.reset);
     this.inspector.isStray = (isIgnored || !isBelieved) && (situation & Situation.firstOfDirection) === 0;
     this.inspectAlone(ctx, packet, situation);
+  }
+
+  private restart(ctx: Context, packet: Datagram, side: Side, isSound: boolean): void {
+    this.finishConnection(ctx);
+    for (const stream of this.streams) stream.forgetAlerts();
+    this.connection.restart(ctx, packet, side, isSound);
+    this.parsing.hook.restore(ctx, null);
   }
 
   private inspectSegment(
@@ -221,9 +260,11 @@ export class Engine {
 
   private takeChunk(ctx: Context, sender: Datagram, stream: Stream, chunk: Uint8Array, situation: number): void {
     const { parsing } = this;
+    const peer = peerOf(stream.side);
+    const canGoBack = this.flow.sideHas(peer, TcpSideFlag.hasCheckpoint);
     stream.beginChunk(chunk.length);
-    parsing?.dialogue.noteChunk(stream.side, chunk, this.streams[peerOf(stream.side)].moment);
-    parsing?.hook.chunk(ctx, sender, stream, chunk, situation);
+    parsing.dialogue.noteChunk(stream.side, chunk, canGoBack ? this.streams[peer].moment : undefined);
+    parsing.hook.chunk(ctx, sender, stream, chunk, situation);
     this.inspector.nominateChunk(ctx, sender, stream, chunk);
   }
 
@@ -238,6 +279,7 @@ export class Engine {
   ): void {
     const { inspector } = this;
     const { payload } = packet;
+    stream.beginChunk(0);
     const inspect = (chunk: Uint8Array): void => {
       inspector.nominateChunk(ctx, packet, stream, chunk);
       inspector.nominatePacket(payload);
@@ -253,7 +295,8 @@ export class Engine {
   /** Until the receiver has agreed on the numbers, it may well have the bytes of a gap: a drop cannot wait for them. */
   private dropEarly(ctx: Context, packet: Datagram, waiting: Uint8Array | undefined, situation: number): void {
     const { flow, inspector } = this;
-    if (waiting === undefined || flow.has(DECIDED) || !inspector.wouldDrop(ctx, packet, waiting, situation)) return;
+    if (waiting === undefined || flow.has(FlowFlag.decided) || !inspector.wouldDrop(ctx, packet, waiting, situation))
+      return;
     inspector.nominateLoose(waiting);
     inspector.evaluate(ctx, packet, situation);
     if (inspector.drops) flow.set(FlowFlag.dropped);
@@ -261,14 +304,14 @@ export class Engine {
 
   private finishConnection(ctx: Context): void {
     for (const side of SIDES) this.inspectHeld(ctx, side, 0, true);
-    for (const side of SIDES) this.parsing?.dialogue.end(side);
+    for (const side of SIDES) this.parsing.dialogue.end(side);
   }
 
   private inspectHeld(ctx: Context, side: Side, more: number = 0, givesUpGaps: boolean = false): void {
     const { flow, inspector } = this;
     const stream = this.streams[side];
     let sender: Datagram | undefined;
-    while (!flow.has(DECIDED)) {
+    while (!flow.has(FlowFlag.decided)) {
       const chunk = stream.tcp.poll(givesUpGaps);
       if (chunk === undefined) return;
       sender ??= senderOf(ctx.flow, side);

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { compilePrefilter } from '../../../scripts/prefilter-module.ts';
-import { prefilterOf } from '../src/scan/prefilter.ts';
+import { prefilterOf, Span } from '../src/scan/prefilter.ts';
 import { SCAN_STATE_WORDS, Scanner } from '../src/scan/scanner.ts';
 
 const bytesOf = (text) => Uint8Array.from(text, (char) => char.charCodeAt(0));
@@ -75,7 +75,7 @@ describe('the scanner', () => {
   it('finds a literal at the end of a chunk about as long as the prefilter holds', () => {
     const words = [{ text: 'needle in hay', nocase: false }];
     const scanner = new Scanner(literalsOf(words), 0);
-    const blockBytes = prefilterOf([], false).text.length;
+    const blockBytes = prefilterOf([], false).maxTextBytes;
     for (let at = blockBytes - 20; at <= blockBytes; at++) {
       expectNaiveHits([scanner], words, `...${'.'.repeat(at)}${words[0].text}`, [3]);
     }
@@ -92,14 +92,22 @@ describe('the scanner', () => {
 
 describe('the prefilter', () => {
   it('passes over text that holds no literal', () => {
-    const { text, starts, find } = prefilterOf(literalsOf([{ text: 'needle' }, { text: 'xy' }]), false);
+    const prefilter = prefilterOf(literalsOf([{ text: 'needle' }, { text: 'xy' }]), false);
     const hay = bytesOf('some hay, a needle, more hay, xy and a need');
-    text.set(hay);
-    expect([...starts.subarray(0, find(hay.length))]).toEqual([12, 30, 39]);
+    const starts = prefilter.starts.subarray(0, prefilter.find(hay, 0));
+    expect([...starts].map((start) => start - Span.carriedBytes)).toEqual([12, 30, 39]);
+  });
+
+  it('is made again after later ones have taken its memory', () => {
+    const words = [{ text: 'needle', nocase: false }];
+    const scanner = new Scanner(literalsOf(words), 0);
+    const first = prefilterOf([], false);
+    while (!first.isEvicted) prefilterOf(literalsOf([{ text: 'x' }]), false);
+    expectNaiveHits([scanner], words, 'hay, a needle and a needle', [16]);
   });
 
   it('is committed as its source compiles', async () => {
-    const committed = readFileSync(new URL('../src/scan/prefilter-wasm.ts', import.meta.url), 'utf8');
+    const committed = readFileSync(new URL('../src/scan/kernel-wasm.ts', import.meta.url), 'utf8');
     expect(committed).toBe(await compilePrefilter());
   });
 });

@@ -1,4 +1,5 @@
 import { payloadBytes, viewOf } from './bytes.ts';
+import { show } from './check-field.ts';
 import { markChanged } from './checksum.ts';
 import { Protocol } from './constants.ts';
 import { crc32 } from './crc.ts';
@@ -147,6 +148,22 @@ export class PacketView extends HeaderFields implements Packet {
 
   get ipOptions(): Uint8Array {
     return this.lend(this.ipAt + (this.version === 4 ? 20 : 40), Math.min(this.ipPayloadAt, this.headersEndAt));
+  }
+
+  read(part: 'payload' | 'ipPayload' | 'ipPacket', into: Uint8Array): number {
+    this.checkPayloadReadable();
+    if (!(into instanceof Uint8Array)) throw new TypeError(`read needs a Uint8Array to fill, not ${show(into)}`);
+    let at = this.ipAt;
+    let endAt = this.capturedEndAt;
+    if (part === 'ipPacket') (this.quotedBy ?? this).repairLent();
+    else if (part === 'ipPayload') at = this.ipPayloadAt;
+    else if (part === 'payload') {
+      at = this.payloadAt;
+      endAt = payloadEndAt(this);
+    } else throw new TypeError(`read takes 'payload', 'ipPayload' or 'ipPacket', not ${show(part)}`);
+    if (at >= endAt) return 0;
+    into.set(this.arrayOf(at, Math.min(endAt, at + into.length)));
+    return endAt - at;
   }
 
   writePayload(offset: number, bytes: Uint8Array): void {

@@ -74,6 +74,11 @@ export interface Packet {
   readonly quoted: Packet | undefined;
   /** In a tunnel that was opened, a copy of the IP packet around this one. Changes to it are not kept. */
   readonly outer: Packet | undefined;
+  /**
+   * Copies one of the three arrays to the start of `into`, as far as it fits, and gives its whole length. For an NF that
+   * only reads, this is cheaper: nothing is allocated, and nothing has to be compared after the call.
+   */
+  read(part: 'payload' | 'ipPayload' | 'ipPacket', into: Uint8Array): number;
   /** Overwrites captured payload bytes. */
   writePayload(offset: number, bytes: Uint8Array): void;
   /**

@@ -30,21 +30,46 @@ export type AppProtocol = (typeof APP_PROTOCOLS)[number];
 /** `recognize` always has an answer for so many bytes. */
 export const RECOGNIZE_BYTES = 2048;
 
-/** `undefined`: more bytes are needed. `text` is the same bytes, in upper case. */
-type Sign = (text: string, bytes: Uint8Array) => boolean | undefined;
+enum Char {
+  tab = 9,
+  lineFeed = 10,
+  carriageReturn = 13,
+  space = 32,
+  zero = 48,
+  delete = 127,
+}
+
+const MAX_METHOD_BYTES = 64;
+
+/** `undefined`: more bytes are needed. */
+type Sign = (bytes: Uint8Array) => boolean | undefined;
+type Words = (bytes: Uint8Array, at?: number) => boolean | undefined;
 type Signs = readonly (readonly [AppProtocol, Sign])[];
 
-function startsWith(...words: string[]): Sign {
-  const byInitial = new Map<number, string[]>();
-  for (const word of words) byInitial.set(word.charCodeAt(0), [...(byInitial.get(word.charCodeAt(0)) ?? []), word]);
-  return (text) => {
-    if (text === '') return undefined;
-    const alike = byInitial.get(text.charCodeAt(0));
-    if (alike === undefined) return false;
+/** ASCII's letters alone. */
+function upper(byte: number): number {
+  return (byte - 97) >>> 0 < 26 ? byte - 32 : byte;
+}
+
+function hasWordAt(word: string, bytes: Uint8Array, at: number): boolean | undefined {
+  for (let index = 0; index < word.length; index++) {
+    if (at + index === bytes.length) return undefined;
+    if (upper(bytes[at + index]) !== word.charCodeAt(index)) return false;
+  }
+  return true;
+}
+
+/** In any case. */
+function startsWith(...words: string[]): Words {
+  const byInitial: string[][] = Array.from({ length: 256 }, () => []);
+  for (const word of words) byInitial[word.charCodeAt(0)].push(word);
+  return (bytes, at = 0) => {
+    if (at === bytes.length) return undefined;
     let answer: false | undefined = false;
-    for (const word of alike) {
-      if (text.startsWith(word)) return true;
-      if (word.startsWith(text)) answer = undefined;
+    for (const word of byInitial[upper(bytes[at])]) {
+      const has = hasWordAt(word, bytes, at);
+      if (has) return true;
+      if (has === undefined) answer = undefined;
     }
     return answer;
   };
@@ -53,7 +78,7 @@ function startsWith(...words: string[]): Sign {
 /** For each of the first bytes: its value, the values that it may have, or `ANY`. */
 const ANY: readonly number[] = [];
 function shaped(...shape: (number | readonly number[])[]): Sign {
-  return (_text, bytes) => {
+  return (bytes) => {
     for (let at = 0; at < shape.length; at++) {
       if (at === bytes.length) return undefined;
       const allowed = shape[at];
@@ -65,46 +90,71 @@ function shaped(...shape: (number | readonly number[])[]): Sign {
   };
 }
 
-function commands(names: string, separators: string = ' \r\n'): Sign {
+function commands(names: string, separators: string = ' \r\n'): Words {
   return startsWith(...names.split(' ').flatMap((name) => [...separators].map((separator) => name + separator)));
 }
 
 /** A greeting of 220 whose first line has this word, other than in a host's name. */
 function greeting(word: RegExp): Sign {
   const isGreeting = startsWith('220 ', '220-');
-  return (text, bytes) => {
-    const starts = isGreeting(text, bytes);
+  return (bytes) => {
+    const starts = isGreeting(bytes);
     if (!starts) return starts;
-    const end = text.indexOf('\n');
-    return end < 0 ? undefined : word.test(text.slice(0, end).replace(/[\w-]+(\.[\w-]+)*\.[A-Z]{2,}/g, ''));
+    const end = bytes.indexOf(Char.lineFeed);
+    if (end < 0) return undefined;
+    // Upper case would turn a ß into ASCII.
+    const line = latin1(bytes.subarray(0, end)).replaceAll('ß', '\x80').toUpperCase();
+    return word.test(line.replace(/[\w-]+(\.[\w-]+)*\.[A-Z]{2,}/g, ''));
   };
 }
 
-const hasKnownMethod: Sign = commands(
+const hasKnownMethod: Words = commands(
   'GET POST HEAD PUT DELETE OPTIONS TRACE CONNECT PATCH PROPFIND PROPPATCH MKCOL COPY MOVE LOCK UNLOCK CHECKOUT REPORT',
   ' \t',
 );
-const isStatusLine: Sign = startsWith('HTTP/');
-const isRtsp: Sign = startsWith('OPTIONS RTSP:', 'OPTIONS * RTSP/');
+const isStatusLine: Words = startsWith('HTTP/');
+const isRtsp: Words = startsWith('OPTIONS RTSP:', 'OPTIONS * RTSP/');
+
+const isTarget: Words = startsWith('/', 'HTTP:', 'HTTPS:');
+
+function isSpace(byte: number): boolean {
+  return byte === Char.space || (byte >= Char.tab && byte <= Char.carriageReturn);
+}
+
+/** What may stand between the words of a request line. */
+function isBlank(byte: number): boolean {
+  return isSpace(byte) && byte !== Char.lineFeed && byte !== Char.carriageReturn;
+}
 
 /** Servers take blank lines and spaces before a request, any case, and any word as a method. */
-const isHttp: Sign = (whole, bytes) => {
-  const text = whole.replace(/^[\t-\r ]+/, '');
-  const rtsp = isRtsp(text, bytes);
+const isHttp: Sign = (bytes) => {
+  const { length } = bytes;
+  let start = 0;
+  while (start < length && isSpace(bytes[start])) start++;
+  const rtsp = isRtsp(bytes, start);
   if (rtsp !== false) return rtsp ? false : undefined;
-  if (hasKnownMethod(text, bytes) || isStatusLine(text, bytes)) return true;
-  const method = /^[!-~]{1,64}[\t\v\f ]/.exec(text);
-  if (!method) return /^[!-~]{0,64}$/.test(text) ? undefined : false;
-  const end = text.indexOf('\n');
-  if (/[\t\v\f ]HTTP\/\d/.test(text.slice(method[0].length, end < 0 ? undefined : end))) return true;
-  if (end >= 0) return false;
+  if (hasKnownMethod(bytes, start) || isStatusLine(bytes, start)) return true;
+  let methodEnd = start;
+  while (methodEnd < length && bytes[methodEnd] > Char.space && bytes[methodEnd] < Char.delete) methodEnd++;
+  if (methodEnd - start > MAX_METHOD_BYTES) return false;
+  if (methodEnd === length) return undefined;
+  if (methodEnd === start || !isBlank(bytes[methodEnd])) return false;
+  for (let at = methodEnd + 1; at < length; at++) {
+    if (bytes[at] > Char.space) continue;
+    if (bytes[at] === Char.lineFeed) return false;
+    const mayBeVersion = at + 6 < length && (bytes[at + 6] - Char.zero) >>> 0 < 10;
+    if (mayBeVersion && isBlank(bytes[at]) && isStatusLine(bytes, at + 1)) return true;
+  }
   // The version may be beyond a long path.
-  return bytes.length < RECOGNIZE_BYTES ? undefined : /^[\t ]*(\/|HTTPS?:)/.test(text.slice(method[0].length));
+  if (length < RECOGNIZE_BYTES) return undefined;
+  let targetAt = methodEnd + 1;
+  while (targetAt < length && (bytes[targetAt] === Char.tab || bytes[targetAt] === Char.space)) targetAt++;
+  return isTarget(bytes, targetAt) === true;
 };
 
 const startsSsl2Hello: Sign = shaped(ANY, ANY, 1, [0, 3], [0, 1, 2, 3]);
-const isSsl2ClientHello: Sign = (text, bytes) => {
-  const starts = bytes[0] >= 0x80 && startsSsl2Hello(text, bytes);
+const isSsl2ClientHello: Sign = (bytes) => {
+  const starts = bytes[0] >= 0x80 && startsSsl2Hello(bytes);
   if (!starts) return starts;
   const cursor = new Cursor(bytes);
   const length = cursor.uint(2) - 0x8000;
@@ -114,7 +164,6 @@ const isSsl2ClientHello: Sign = (text, bytes) => {
 };
 
 const SIP_METHODS: string[] = 'INVITE REGISTER OPTIONS ACK BYE CANCEL SUBSCRIBE NOTIFY MESSAGE INFO PUBLISH'.split(' ');
-const SIP_START_BYTES = 16;
 const isSip: Sign = startsWith('SIP/2.0 ', ...SIP_METHODS.flatMap((name) => [`${name} SIP:`, `${name} SIPS:`]));
 
 const BINARY: Signs = [
@@ -131,7 +180,7 @@ const BINARY: Signs = [
   ['mqtt', shaped(0x10, ANY, 0, [4, 6], 0x4d, 0x51)],
   ['mqtt', shaped(0x10, ANY, ANY, 0, [4, 6], 0x4d, 0x51)],
   ['dcerpc', shaped(5, 0, [0, 2, 11, 12], ANY, 0x10, 0, 0, 0)],
-  ['dns', (_text, bytes) => resemblesDnsOverTcp(bytes)],
+  ['dns', (bytes) => resemblesDnsOverTcp(bytes)],
 ];
 
 const EITHER_SIDE: Signs = [
@@ -171,11 +220,21 @@ const isDhcpCookie: Sign = shaped(99, 130, 83, 99);
 const hasQuicVersion: Sign = shaped(ANY, 0, 0, 0, 1);
 
 const OVER_UDP: Signs = [
-  ['dhcp', (text, bytes) => startsDhcp(text, bytes) && isDhcpCookie(text, bytes.subarray(DHCP_COOKIE_AT))],
-  ['dns', (_text, bytes) => resemblesDns(bytes, bytes.length)],
-  ['quic', (text, bytes) => bytes[0] >= 0xc0 && bytes[5] <= 20 && bytes.length >= 1200 && hasQuicVersion(text, bytes)],
+  ['dhcp', (bytes) => startsDhcp(bytes) && isDhcpCookie(bytes.subarray(DHCP_COOKIE_AT))],
+  ['dns', (bytes) => resemblesDns(bytes, bytes.length)],
+  ['quic', (bytes) => bytes[0] >= 0xc0 && bytes[5] <= 20 && bytes.length >= 1200 && hasQuicVersion(bytes)],
   ['sip', isSip],
 ];
+
+const byFirstByte: Readonly<Record<Sender, (Signs | undefined)[]>> = { client: Array(256), server: Array(256) };
+
+/** Those that a stream's first byte does not rule out. */
+function signsOf(bytes: Uint8Array, sender: Sender): Signs {
+  if (bytes.length === 0) return OVER_TCP[sender];
+  const known = byFirstByte[sender];
+  known[bytes[0]] ??= OVER_TCP[sender].filter(([, sign]) => sign(bytes.subarray(0, 1)) !== false);
+  return known[bytes[0]] as Signs;
+}
 
 /**
  * The protocol of which `first` is the start of one direction, or a whole datagram, on whatever port.
@@ -187,15 +246,11 @@ export function recognize(
   sender: Sender,
   transport: 'tcp' | 'udp',
 ): AppProtocol | 'unknown' | undefined {
-  const bytes = first.subarray(0, RECOGNIZE_BYTES);
+  const bytes = first.length > RECOGNIZE_BYTES ? first.subarray(0, RECOGNIZE_BYTES) : first;
   const isStream = transport === 'tcp';
   const canGrow = isStream && bytes.length < RECOGNIZE_BYTES;
-  // Upper case would turn a ß into ASCII.
-  const text = latin1(bytes.subarray(0, isStream ? undefined : SIP_START_BYTES))
-    .replaceAll('ß', '\x80')
-    .toUpperCase();
-  for (const [protocol, sign] of isStream ? OVER_TCP[sender] : OVER_UDP) {
-    const answer = sign(text, bytes);
+  for (const [protocol, sign] of isStream ? signsOf(bytes, sender) : OVER_UDP) {
+    const answer = sign(bytes);
     if (answer) return protocol;
     if (answer === undefined && canGrow) return undefined;
   }

@@ -26,3 +26,20 @@ it('survives an NF that throws after a change which cannot be kept', () => {
   });
   expect(openFlow().send(chainOf([broken]))).toBe(Outcome.error);
 });
+
+it.each(['payload', 'ipPayload', 'ipPacket'])('reads a copy of %s, as far as it fits, and lends nothing', (part) => {
+  const chain = chainOf([
+    nf((packet) => {
+      const [roomy, tight] = [new Uint8Array(200), new Uint8Array(1)];
+      const lengths = [packet.read(part, roomy), packet.read(part, tight), packet.read(part, new Uint8Array(0))];
+      expect(packet.hasLent).toBe(false);
+      const bytes = packet[part];
+      expect(lengths).toEqual([bytes.length, bytes.length, bytes.length]);
+      expect([roomy.subarray(0, bytes.length), tight]).toEqual([bytes, bytes.subarray(0, 1)]);
+      expect(() => packet.read('body', roomy)).toThrow("read takes 'payload', 'ipPayload' or 'ipPacket'");
+      expect(() => packet.read(part, [])).toThrow('read needs a Uint8Array to fill');
+    }),
+  ]);
+  openFlow().send(chain);
+  expect(chain.error).toBe('');
+});

@@ -105,26 +105,33 @@ describe('flow state', () => {
 
   it('reads and saves an array that is used again and again, whatever lengths are saved', () => {
     fc.assert(
-      fc.property(fc.nat(300), fc.array(fc.option(fc.uint8Array({ maxLength: 300, size: 'max' }))), (room, puts) => {
-        const into = new Uint8Array(room + 2).subarray(1, -1);
-        let saved = new Uint8Array(0);
-        let other = null;
-        const processPacket = (_, ctx) => {
-          const expected = into.fill(7).slice();
-          expected.set(saved.subarray(0, room));
-          expect([ctx.read('a', into) ?? 0, into]).toEqual([saved.length, expected]);
-          into.reverse();
-          saved = (other ?? into).slice();
-          ctx.put('a', other ?? into);
-          into.fill(9);
-        };
-        const flow = openFlow();
-        const chain = Object.assign(chainOf([nf(processPacket)]), { editsInPlace: true });
-        for (other of [null, null, ...puts, null, null]) {
-          flow.send(chain);
-          expect([chain.error, flow.read('a')]).toEqual(['', saved]);
-        }
-      }),
+      fc.property(
+        fc.nat(300),
+        fc.array(fc.option(fc.uint8Array({ maxLength: 300, size: 'max' }), { freq: 2 })),
+        (room, puts) => {
+          const into = new Uint8Array(room + 2).subarray(1, -1);
+          let saved = new Uint8Array(0);
+          let other = null;
+          let round = 0;
+          const processPacket = (_, ctx) => {
+            const expected = into.fill(7).slice();
+            expected.set(saved.subarray(0, room));
+            expect([ctx.read('a', into) ?? 0, into]).toEqual([saved.length, expected]);
+            into.reverse();
+            saved = (other ?? into).slice();
+            ctx.put('a', other ?? into);
+            into.fill(9);
+            if (round % 3 === 0) ctx.put('grows', 'x'.repeat(round));
+            if (round++ % 4 === 0) expect(ctx.get('a')).toEqual(saved);
+          };
+          const flow = openFlow();
+          const chain = Object.assign(chainOf([nf(processPacket)]), { editsInPlace: true });
+          for (other of [null, null, ...puts, null, null]) {
+            flow.send(chain);
+            expect([chain.error, flow.read('a')]).toEqual(['', saved]);
+          }
+        },
+      ),
       { numRuns: 20 },
     );
   });

@@ -65,6 +65,7 @@ export class Judge {
   endRound(): void {
     if (this.ready.length > 0) this.ready.length = 0;
     this.firstId = this.latest = undefined;
+    this.matcher.forgetViews();
   }
 
   startProgress(): Progress {

@@ -48,6 +48,8 @@ export class AppLayer implements AppHook, Surroundings {
   left: string | undefined = undefined;
   /** Whether the protocol has shown, in this round, that the client is the other end. */
   hasTurned: boolean = false;
+  /** Whether this round has brought it anything. */
+  isInRound: boolean = false;
   side: Side = 0;
   private readonly flow: FlowState;
   private readonly store: Store = new Store();
@@ -76,10 +78,15 @@ export class AppLayer implements AppHook, Surroundings {
     ]);
   }
 
-  chunk(ctx: Context, sender: Datagram, { side }: Stream, bytes: Uint8Array): void {
+  ignores(side: Side): boolean {
     const { identity } = this;
-    if (identity.has(AppFlag.spoke << side) && !identity.has(AppFlag.parses)) return;
-    if (!this.hasRules && !identity.isDecided && identity.has(AppFlag.failed << side)) return;
+    if (identity.has(AppFlag.spoke << side) && !identity.has(AppFlag.parses)) return true;
+    return this.hasRules === false && !identity.isDecided && identity.has(AppFlag.failed << side);
+  }
+
+  chunk(ctx: Context, sender: Datagram, { side }: Stream, bytes: Uint8Array): void {
+    if (this.ignores(side)) return;
+    const { identity } = this;
     const before = identity.protocolOf(side);
     this.begin(ctx, side, sender);
     this.take(side, bytes);
@@ -151,23 +158,28 @@ export class AppLayer implements AppHook, Surroundings {
 
   /** Saves what the round has changed. */
   finish(): void {
-    this.flush();
+    if (this.root !== undefined) this.flush();
     this.abandon();
   }
 
   /** Forgets a round, also one that an error cut short. */
   abandon(): void {
     this.hasRecognised = this.hasTurned = false;
-    if (this.packets[0] === undefined && this.packets[1] === undefined && this.root === undefined) return;
+    if (this.isInRound === true) this.endRound();
+  }
+
+  private endRound(): void {
     this.root = this.left = this.datagramBytes = this.packets[0] = this.packets[1] = undefined;
     if (this.early.length > 0) this.early.length = 0;
     this.store.forget();
     this.store.scratch.free();
     this.judge.endRound();
+    this.isInRound = false;
   }
 
   /** The round's packet, or for the other side one with its addresses and ports only. */
   packetOf(side: Side): Datagram {
+    this.isInRound = true;
     this.packets[side] ??= senderOf(this.store.ctx.flow, side);
     return this.packets[side];
   }
@@ -198,6 +210,7 @@ export class AppLayer implements AppHook, Surroundings {
   }
 
   private begin(ctx: Context, side: Side, packet: Datagram | undefined): void {
+    this.isInRound = true;
     this.store.ctx = ctx;
     this.side = side;
     this.packets[side] = packet;
@@ -209,6 +222,7 @@ export class AppLayer implements AppHook, Surroundings {
 
   private openRoot(): Root {
     if (this.root !== undefined) return this.root;
+    this.isInRound = true;
     this.root = this.identity.has(AppFlag.hasState) ? (this.store.ctx.get(ROOT_KEY) as Root) : { keys: [] };
     this.store.keys = this.root.keys;
     return this.root;

@@ -46,6 +46,7 @@ export class Store {
 
   flush(): void {
     const { ctx, keys, written, retired } = this;
+    if (written.size + retired.size + this.shrunk.size === 0) return;
     for (const [key, part] of this.shrunk) written.set(key, part);
     for (const [key, value] of written) {
       if (retired.has(key)) continue;

@@ -81,11 +81,21 @@ export class Inspector {
     this.streamScan.nominate(ctx, sender, stream.side, chunk, isSettled ? protocol : undefined);
   }
 
-  /** Rules that change flowbits, pass or drop come before the application's rules, and the others after. */
   evaluate(ctx: Context, packet: Datagram, given: number): void {
-    const { candidates, rules, app, stream } = this;
-    const situation = app.hasTurned ? given ^ EITHER_ROLE : given;
+    const { app } = this;
+    const situation = app.hasTurned === true ? given ^ EITHER_ROLE : given;
     const untriggered = this.nominateAlone(packet, situation);
+    if (this.candidates.count + untriggered.length > 0 || app.isInRound === true) {
+      this.evaluateRules(ctx, packet, situation, untriggered);
+    }
+    this.streamScan.finish(ctx);
+    app.finish();
+    this.endRound();
+  }
+
+  /** Rules that change flowbits, pass or drop come before the application's rules, and the others after. */
+  private evaluateRules(ctx: Context, packet: Datagram, situation: number, untriggered: readonly number[]): void {
+    const { candidates, rules, app, stream } = this;
     const { count, ids } = candidates;
     let hasMessages = app.judge.ready.length > 0;
     if (app.early.length > 0) this.evaluateEarly(ctx, packet, situation);
@@ -107,9 +117,6 @@ export class Inspector {
       }
     }
     if (hasMessages) this.actOnMessages(ctx, packet, situation, stream, 'all');
-    this.streamScan.finish(ctx);
-    app.finish();
-    this.endRound();
   }
 
   /** Whether these bytes of a stream, by themselves, would be dropped. A round of its own that changes nothing. */
@@ -139,7 +146,8 @@ export class Inspector {
     const { payload, loose, candidates } = this;
     const group = this.rules.groups.of(packet, situation);
     if (loose !== undefined) (loose === payload ? group.all : group.loose).findAlone(loose, candidates);
-    if (payload !== undefined && payload !== loose) group.packet.findAlone(payload, candidates);
+    if (payload !== undefined && payload !== loose && group.hasPacketTriggers === true)
+      group.packet.findAlone(payload, candidates);
     return group.untriggered;
   }
 

@@ -24,6 +24,11 @@ export class Matcher {
     if (this.extracted.size > 0) this.extracted.clear();
   }
 
+  /** Call when buffers that it has seen may have been refilled. */
+  forgetViews(): void {
+    if (this.views.size > 0) this.views.clear();
+  }
+
   /** Runs an inspection on one of its buffers, as yet untransformed, or on undefined if the message has none. */
   inspect(inspection: Inspection, buffer: Uint8Array | undefined): boolean {
     const bytes = buffer === undefined ? undefined : this.transformed(inspection, buffer);

@@ -8,6 +8,8 @@ import type { Stream } from './stream.ts';
 export interface AppHook {
   /** Without any, a stream's first bytes need not be kept for it. */
   readonly hasRules: boolean;
+  /** Whether it has no use for this side's next chunk. */
+  ignores(side: Side): boolean;
   /** A stream's next bytes, before the stream rules are evaluated on them. */
   chunk(ctx: Context, sender: Datagram, stream: Stream, bytes: Uint8Array, situation: number): void;
   /** A UDP packet with a payload, before the packet rules are evaluated on it. */

@@ -1,5 +1,6 @@
-import { SIDES, type Side, SideWord, TCP_STATE_WORDS, TcpSideFlag, TcpState } from '@snf/protocols';
+import { peerOf, SIDES, type Side, SideWord, TCP_STATE_WORDS, TcpSideFlag, TcpState } from '@snf/protocols';
 import type { Context, StateContext, Value } from '@snf/runtime';
+import { Situation } from '../rules/rule.ts';
 import { SCAN_STATE_WORDS } from '../scan/scanner.ts';
 
 export { peerOf, SIDES, type Side } from '@snf/protocols';
@@ -8,6 +9,7 @@ export { peerOf, SIDES, type Side } from '@snf/protocols';
 export enum FlowFlag {
   dropped = 1 << 8,
   passed = 1 << 9,
+  decided = dropped | passed,
   hasBits = 1 << 10,
   /** A pass rule matched bytes that a better copy may still replace. */
   passedInDoubt = 1 << 11,
@@ -49,13 +51,19 @@ export class FlowState extends TcpState {
     this.fingerprint = fingerprint;
   }
 
-  override load(ctx: StateContext): boolean {
-    const isKnown = super.load(ctx);
-    this.hasNewRules = isKnown && this.words[FINGERPRINT] !== this.fingerprint;
+  open(ctx: StateContext): void {
+    const { words, fingerprint } = this;
+    this.hasNewRules = this.load(ctx) && words[FINGERPRINT] !== fingerprint;
     // Automaton states and rule ids mean nothing under other rules.
-    if (this.hasNewRules) for (const side of SIDES) this.forgetStream(ctx, side);
-    this.words[FINGERPRINT] = this.fingerprint;
-    return isKnown;
+    if (this.hasNewRules === true) for (const side of SIDES) this.forgetStream(ctx, side);
+    words[FINGERPRINT] = fingerprint;
+  }
+
+  /** Whether its streams have nothing to take up from earlier packets. */
+  get isPlain(): boolean {
+    return (
+      this.hasNewRules === false && !this.eitherSideHas(TcpSideFlag.holds | TcpSideFlag.hasResume | SideFlag.hasRaised)
+    );
   }
 
   override restart(ctx: StateContext): void {
@@ -76,6 +84,21 @@ export class FlowState extends TcpState {
 
   private startOf(ctx: Context, side: Side): number {
     return (ctx.get(START_KEYS[side]) as number | undefined) ?? this.word(side, SideWord.unseenBefore);
+  }
+
+  /** As `Situation` bits: the roles that the side's scan is for; 0 if it has not begun, or not for its present role. */
+  scannedRoles(side: Side): number {
+    const flags = this.sideFlags(side);
+    if ((flags & (this.isClient(side) ? SideFlag.scansClient : SideFlag.scansServer)) === 0) return 0;
+    return (
+      (flags & SideFlag.scansClient ? Situation.toServer : 0) | (flags & SideFlag.scansServer ? Situation.toClient : 0)
+    );
+  }
+
+  /** This side has sent, so its peer's next bytes start a message. */
+  noteMessage(side: Side): void {
+    this.clearSide(side, SideFlag.startsMessage);
+    this.setSide(peerOf(side), SideFlag.startsMessage);
   }
 
   /** Nothing will match across this point of the stream. */

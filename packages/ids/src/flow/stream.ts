@@ -32,29 +32,30 @@ export class Stream implements StreamConsumer, Skimmer {
   readonly side: Side;
   readonly tcp: TcpStream;
   readonly skimmer: Skimmer = this;
+  readonly headBytes: number;
   private readonly flow: FlowState;
   private readonly needs: RescanNeeds;
-  private readonly parsing: Parsing | undefined;
+  private readonly parsing: Parsing;
   private readonly raisedKey: string;
   private ctx!: Context;
   private chunkBytes: number = 0;
   /** How many of the last alerts that were noted are this chunk's. */
   private chunkAlerts: number = 0;
 
-  constructor(flow: FlowState, side: Side, needs: RescanNeeds, parsing: Parsing | undefined) {
+  constructor(flow: FlowState, side: Side, needs: RescanNeeds, parsing: Parsing) {
     this.flow = flow;
     this.side = side;
     this.needs = needs;
+    this.headBytes = needs.headBytes;
     this.parsing = parsing;
     this.raisedKey = `raised${side}`;
     this.tcp = new TcpStream(flow, side, this);
   }
 
-  /** Call it for each packet. */
+  /** Call it for each packet, unless `ctx` is the same and the flow is plain. */
   begin(ctx: Context): void {
     if (this.ctx !== ctx) this.ctx = ctx;
     this.tcp.begin(ctx);
-    this.beginChunk(0);
     if (this.flow.hasNewRules) this.tcp.stopSkimming();
     if (this.has(SideFlag.hasRaised) && !this.has(TcpSideFlag.holds | TcpSideFlag.skims)) this.forgetAlerts();
   }
@@ -107,7 +108,7 @@ export class Stream implements StreamConsumer, Skimmer {
   }
 
   save(purpose: 'checkpoint' | 'gap'): Snapshot {
-    const app = purpose === 'checkpoint' ? this.parsing?.dialogue.save(this.side) : undefined;
+    const app = purpose === 'checkpoint' ? this.parsing.dialogue.save(this.side) : undefined;
     return { scan: this.flow.saveScan(this.ctx, this.side), bits: [], app: app ?? null };
   }
 
@@ -118,31 +119,27 @@ export class Stream implements StreamConsumer, Skimmer {
     if (purpose === 'gap') return;
     for (const [name, wasSet] of bits) flow.putBit(ctx, name, wasSet);
     flow.clear(FlowFlag.passedInDoubt);
-    if (app !== null) this.parsing?.dialogue.restore(side, app);
+    if (app !== null) this.parsing.dialogue.restore(side, app);
   }
 
   skip(lostBytes: number): void {
     this.flow.forgetStream(this.ctx, this.side);
     if (this.flow.has(FlowFlag.dropped | FlowFlag.passed)) return;
     this.flow.keepStart(this.ctx, this.side);
-    this.parsing?.hook.gap(this.ctx, this.side, lostBytes);
+    this.parsing.hook.gap(this.ctx, this.side, lostBytes);
   }
 
   restart(): void {
     this.flow.forgetStream(this.ctx, this.side);
-    this.parsing?.dialogue.restart(this.side);
+    this.parsing.dialogue.restart(this.side);
   }
 
   keepDoubt(): void {
     this.flow.clear(FlowFlag.passedInDoubt);
   }
 
-  headBytes(sender: Datagram): number {
-    if (!this.has(TcpSideFlag.skims)) {
-      if (this.parsing?.hook.hasRules) return 0;
-      for (const header of this.needs.headers) if (header.matches(sender)) return 0;
-    }
-    return this.needs.headBytes;
+  maySkim(sender: Datagram): boolean {
+    return !this.parsing.hook.hasRules && !this.needs.headers.some((header) => header.matches(sender));
   }
 
   start(): Snapshot {

@@ -1,4 +1,4 @@
-import type { Packet } from '@snf/runtime';
+import type { Datagram } from '@snf/protocols';
 import type { PacketBufferName } from '../detect/buffers.ts';
 import type { Regex } from '../regex/compiler.ts';
 import type { Base64Mode } from '../transforms/base64.ts';
@@ -6,25 +6,7 @@ import type { AppBufferName, AppNumberName } from './buffer-names.ts';
 import type { Header } from './header.ts';
 import type { HostBit, Threshold } from './shared-keywords.ts';
 
-/** What rules read of a packet. A reassembled datagram has the same. */
-export type Datagram = Readonly<
-  Omit<
-    Packet,
-    | 'srcIp'
-    | 'dstIp'
-    | 'wireLength'
-    | 'vlanId'
-    | 'quoted'
-    | 'outer'
-    | 'srcMac'
-    | 'dstMac'
-    | 'tcpMss'
-    | 'ipPacket'
-    | 'writePayload'
-    | 'setPayload'
-    | 'replace'
-  >
->;
+export type { Datagram };
 
 /** A number, or the name of one that `byte_extract` has read. */
 export type Operand = number | string;

@@ -1,7 +1,6 @@
 import { Automaton, type Hits, type Literal } from './automaton.ts';
-import { GRAM_BYTES, type Prefilter, prefilterOf } from './prefilter.ts';
+import { type Prefilter, prefilterOf, Span } from './prefilter.ts';
 
-const CARRIED_BYTES: number = 3;
 /** With a candidate in this many bytes, and enough of them to tell, skipping gains nothing. */
 const DENSE_BYTES: number = 20;
 const MIN_DENSE_COUNT: number = 10;
@@ -19,31 +18,36 @@ export class FilteredAutomaton {
   private readonly literals: readonly Literal[];
   private readonly nocase: boolean;
   private prefilter: Prefilter | undefined = undefined;
+  private readonly idleBytes: number;
   private idleBytesLeft: number;
-  private readonly carried: Uint8Array = new Uint8Array(CARRIED_BYTES);
+  private readonly carried: Uint8Array = new Uint8Array(Span.carriedBytes);
   private bypassedChunks: number = 0;
 
   constructor(literals: readonly Literal[], nocase: boolean, idleBytes: number) {
     this.automaton = new Automaton(literals, nocase);
     this.literals = literals;
     this.nocase = nocase;
-    this.idleBytesLeft = idleBytes;
+    this.idleBytes = this.idleBytesLeft = idleBytes;
     this.noteUse(0);
   }
 
   /** Returns the state after the last byte, which is the same whether or not the prefilter was used. */
   scan(bytes: Uint8Array, from: number, hits: Hits): number {
+    if (this.prefilter?.isEvicted === true) {
+      this.prefilter = undefined;
+      this.idleBytesLeft = this.idleBytes;
+    }
     if (this.idleBytesLeft >= 0) this.noteUse(bytes.length);
     const { prefilter, automaton } = this;
     const { length } = bytes;
     if (length === 0) return from;
-    if (length < CARRIED_BYTES) return automaton.scan(bytes, this.resolve(from), hits);
+    if (length < Span.carriedBytes) return automaton.scan(bytes, this.resolve(from), hits);
     let state: number;
-    if (prefilter === undefined || this.bypassedChunks > 0 || length > prefilter.text.length - CARRIED_BYTES) {
+    if (prefilter === undefined || this.bypassedChunks > 0 || length > prefilter.maxTextBytes) {
       if (this.bypassedChunks > 0) this.bypassedChunks--;
       state = automaton.scan(bytes, this.resolve(from), hits);
     } else state = this.scanFiltered(prefilter, bytes, from, hits);
-    if (state !== 0 && automaton.isAsDeepAs(state, GRAM_BYTES)) return state;
+    if (state !== 0 && automaton.isAsDeepAs(state, Span.gramBytes)) return state;
     return ~(bytes[length - 3] | (bytes[length - 2] << 8) | (bytes[length - 1] << 16));
   }
 
@@ -62,34 +66,29 @@ export class FilteredAutomaton {
 
   /** The state that it returns is right only if it is as deep as a gram. */
   private scanFiltered(prefilter: Prefilter, bytes: Uint8Array, from: number, hits: Hits): number {
-    const { text } = prefilter;
-    const firstAt = from < 0 ? CARRIED_BYTES : 0;
-    const endAt = firstAt + bytes.length;
-    if (from < 0) unpack(from, text);
-    text.set(bytes, firstAt);
-    const count = prefilter.find(endAt);
+    const count = prefilter.find(bytes, from);
     if (count === 0 && from <= 0) return 0;
-    if (count < MIN_DENSE_COUNT || count * DENSE_BYTES <= endAt)
-      return this.verify(prefilter, count, endAt, from, hits);
+    if (count < MIN_DENSE_COUNT || count * DENSE_BYTES <= bytes.length)
+      return this.verify(prefilter.starts, count, bytes, from, hits);
     this.bypassedChunks = BYPASSED_CHUNKS;
     return this.automaton.scan(bytes, this.resolve(from), hits);
   }
 
   /** Follows the match that was under way, and each candidate. Returns the state at the end, or 0 if none got there. */
-  private verify({ text, starts }: Prefilter, count: number, endAt: number, from: number, hits: Hits): number {
+  private verify(starts: Uint16Array, count: number, text: Uint8Array, from: number, hits: Hits): number {
     const { automaton } = this;
+    const endAt = text.length;
     let state = 0;
     let at = 0;
     if (from > 0) {
       state = automaton.follow(text, -1, 0, endAt, from, hits);
       at = automaton.stoppedAt;
-    } else if (from < 0 && starts[0] < CARRIED_BYTES) {
+    } else if (from < 0 && starts[0] < Span.carriedBytes) {
       // What ends in the carried bytes has been reported.
       state = this.resolve(from);
-      at = CARRIED_BYTES;
     }
     for (let index = 0; index < count; index++) {
-      const startAt = starts[index];
+      const startAt = starts[index] - Span.carriedBytes;
       if (startAt > at) {
         state = 0;
         at = startAt;

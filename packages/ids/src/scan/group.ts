@@ -62,6 +62,9 @@ export class Group {
   /** The rules that nothing nominates, ascending. */
   readonly untriggered: readonly number[];
   readonly keepsHistory: boolean;
+  readonly hasPacketTriggers: boolean;
+  /** Whether all its rules are literals of the stream. */
+  private readonly isLiteral: boolean;
   private readonly members: readonly Member[];
   private readonly keepings: Map<string | undefined, Keeping> = new Map();
   private ofStream: Index | undefined = undefined;
@@ -72,12 +75,19 @@ export class Group {
   constructor(members: readonly Member[]) {
     this.members = members;
     this.untriggered = members.flatMap(({ id, trigger }) => ((trigger.literal ?? trigger.gate) ? [] : id));
+    this.hasPacketTriggers = this.those(false).some(({ trigger }) => trigger.literal ?? trigger.gate);
+    this.isLiteral = members.every(({ plan }) => plan.inspectsStream && plan.isLiteral);
     this.keepsHistory = members.some(({ plan }) => plan.inspectsStream && !plan.isLiteral);
   }
 
   get stream(): Index {
     this.ofStream ??= new Index(this.those(true), true);
     return this.ofStream;
+  }
+
+  /** Given if no rule can match a segment where this scanner of the stream finds nothing. */
+  get onlyScanner(): Scanner | undefined {
+    return this.isLiteral === true ? this.stream.scanner : undefined;
   }
 
   get packet(): Index {

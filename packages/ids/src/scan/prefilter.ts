@@ -1,57 +1,64 @@
 import type { Literal } from './automaton.ts';
-import { PREFILTER_BASE64 } from './prefilter-wasm.ts';
+import { type Kernel, sharedKernel } from './kernel.ts';
 
-/** A literal that the text's end cuts off is found only if it has got this far. */
-export const GRAM_BYTES: number = 4;
-/** All that the prefilter reads of a literal. */
-const PREFIX_BYTES: number = 8;
-
-interface Kernel {
-  readonly memory: { readonly buffer: ArrayBuffer };
-  textAt(): number;
-  startsAt(): number;
-  maxTextBytes(): number;
-  configure(count: number, shortestBytes: number, nocase: boolean): void;
-  addLiteral(lengthBytes: number): void;
-  find(lengthBytes: number): number;
+export enum Span {
+  /** A literal that the text's end cuts off is found only if it has got this far. */
+  gramBytes = 4,
+  /** So many bytes of the stream before a text stand for all that have not. */
+  carriedBytes = 3,
+  /** All that the prefilter reads of a literal. */
+  prefixBytes = 8,
 }
 
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object) => { exports: Kernel };
-};
-
-let compiled: object | undefined;
-
-/** Tells where in `text` a literal may start. */
-export interface Prefilter {
-  readonly text: Uint8Array;
+/** Tells where in a text a literal may start. */
+export class Prefilter {
+  /** They count from `Span.carriedBytes` before the text. */
   readonly starts: Uint16Array;
-  /** Fills `starts`, ascending, for this much of `text`, and returns their count. */
-  readonly find: (lengthBytes: number) => number;
-}
+  readonly maxTextBytes: number;
+  private readonly kernel: Kernel;
+  private readonly filter: number;
+  private readonly generation: number;
 
-function newKernel(): Kernel | undefined {
-  try {
-    compiled ??= new WebAssembly.Module(Uint8Array.from(atob(PREFILTER_BASE64), (char) => char.charCodeAt(0)));
-    return new WebAssembly.Instance(compiled).exports;
-  } catch {
-    return undefined;
+  constructor(kernel: Kernel, literals: readonly Literal[], nocase: boolean) {
+    const { exports, text } = kernel;
+    const long = literals.filter(({ bytes }) => bytes.length >= Span.gramBytes);
+    const shortestBytes = long.reduce((least: number, { bytes }) => Math.min(least, bytes.length), Span.prefixBytes);
+    const make = (): number => exports.newFilter(literals.length, shortestBytes, long.length < literals.length, nocase);
+    let filter = make();
+    if (filter === 0) {
+      kernel.generation++;
+      exports.forgetFilters();
+      filter = make();
+    }
+    for (const { bytes } of literals) {
+      for (let at = 0; at < Math.min(bytes.length, Span.prefixBytes); at++) text[at] = bytes[at];
+      exports.addLiteral(filter, bytes.length);
+    }
+    this.kernel = kernel;
+    this.filter = filter;
+    this.generation = kernel.generation;
+    this.starts = kernel.starts;
+    this.maxTextBytes = text.length;
+  }
+
+  /** Whether its tables have made room for those of later ones. */
+  get isEvicted(): boolean {
+    return this.generation !== this.kernel.generation;
+  }
+
+  /** Fills `starts`, ascending, and returns their count. A negative `carried` is the complement of the carried bytes. */
+  find(bytes: Uint8Array, carried: number): number {
+    const { kernel } = this;
+    let at = kernel.payloadAt;
+    if (bytes !== kernel.payload) {
+      kernel.text.set(bytes);
+      at = kernel.textAt;
+    }
+    return kernel.find(this.filter, at, bytes.length, carried);
   }
 }
 
-/** Undefined without WebAssembly, its SIMD, or the address space for its memory. */
 export function prefilterOf(literals: readonly Literal[], nocase: boolean): Prefilter | undefined {
-  const kernel = newKernel();
-  if (kernel === undefined) return undefined;
-  const text = new Uint8Array(kernel.memory.buffer, kernel.textAt(), kernel.maxTextBytes());
-  const starts = new Uint16Array(kernel.memory.buffer, kernel.startsAt(), text.length);
-  const long = literals.filter(({ bytes }) => bytes.length >= GRAM_BYTES);
-  const shortestBytes = long.reduce((least, { bytes }) => Math.min(least, bytes.length), PREFIX_BYTES);
-  kernel.configure(literals.length, shortestBytes, nocase);
-  for (const { bytes } of literals) {
-    for (let at = 0; at < Math.min(bytes.length, PREFIX_BYTES); at++) text[at] = bytes[at];
-    kernel.addLiteral(bytes.length);
-  }
-  return { text, starts, find: kernel.find };
+  const kernel = sharedKernel();
+  return kernel && new Prefilter(kernel, literals, nocase);
 }

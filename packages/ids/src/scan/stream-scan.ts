@@ -3,11 +3,10 @@ import type { Context } from '@snf/runtime';
 import type { Candidates } from '../detect/candidates.ts';
 import type { RuleSet } from '../detect/rule-set.ts';
 import { HISTORY_BYTES, StreamWindow } from '../detect/stream-window.ts';
-import { type FlowState, peerOf, type Side, SideFlag, scanAt } from '../flow/state.ts';
-import { type Datagram, Situation } from '../rules/rule.ts';
+import { type FlowState, type Side, SideFlag, scanAt } from '../flow/state.ts';
+import type { Datagram } from '../rules/rule.ts';
 import type { Hits } from './automaton.ts';
 import { type Group, mayApply } from './group.ts';
-import { EITHER_ROLE } from './groups.ts';
 
 /** Nominates the stream rules for a chunk, and keeps of the stream only what they can still need. */
 export class StreamScan implements Hits {
@@ -37,8 +36,7 @@ export class StreamScan implements Hits {
       this.protocol = protocol;
       this.nominateInWindow(ctx, group, side, chunk);
     } else group.stream.scanner.scan(chunk, flow.words, scanAt(side), this.candidates);
-    flow.clearSide(side, SideFlag.startsMessage);
-    flow.setSide(peerOf(side), SideFlag.startsMessage);
+    flow.noteMessage(side);
   }
 
   /** Call it once the rules have been evaluated. */
@@ -102,14 +100,13 @@ export class StreamScan implements Hits {
   /** A scan's state holds for one group, so the directions are fixed when it begins: both, if they are only a guess. */
   private rolesOf(ctx: Context, side: Side): number {
     const { flow } = this;
-    const own = flow.isClient(side) ? SideFlag.scansClient : SideFlag.scansServer;
-    if (!flow.sideHas(side, own)) {
+    if (flow.scannedRoles(side) === 0) {
+      const own = flow.isClient(side) ? SideFlag.scansClient : SideFlag.scansServer;
       if (flow.sideHas(side, SideFlag.scansClient | SideFlag.scansServer)) flow.forgetStream(ctx, side);
       const hasSyn = flow.sideHas(0, TcpSideFlag.sentSyn) || flow.sideHas(1, TcpSideFlag.sentSyn);
       const isSure = hasSyn && flow.sideHas(side, TcpSideFlag.sentRightChecksum | TcpSideFlag.offloads);
       flow.setSide(side, isSure ? own : SideFlag.scansClient | SideFlag.scansServer);
     }
-    if (!flow.sideHas(side, SideFlag.scansServer)) return Situation.toServer;
-    return flow.sideHas(side, SideFlag.scansClient) ? EITHER_ROLE : Situation.toClient;
+    return flow.scannedRoles(side);
   }
 }

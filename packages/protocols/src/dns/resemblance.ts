@@ -13,11 +13,13 @@ const NETBIOS_TYPES: readonly number[] = [32, 33];
  * `undefined` if that takes more of it.
  */
 export function resemblesDns(start: Uint8Array, length: number): boolean | undefined {
+  // Most other bytes fail here.
+  if (start.length > 5 && start[4] * 256 + start[5] > MAX_QUESTIONS) return false;
   const cursor = new Cursor(start.subarray(0, length), 0);
   const unsure = start.length < length ? undefined : false;
   const isResponse = (cursor.uint(4) & 0x8000) !== 0;
   const questions = cursor.uint(2);
-  if (length <= HEADER_BYTES || questions > MAX_QUESTIONS) return false;
+  if (length <= HEADER_BYTES) return false;
   const answers = cursor.uint(2);
   cursor.take(4);
   if (cursor.isShort) return unsure;

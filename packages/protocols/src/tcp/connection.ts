@@ -1,7 +1,7 @@
 import { type StateContext, TcpFlag } from '@snf/runtime';
 import type { Datagram } from './datagram.ts';
 import { distance, Trust } from './pieces.ts';
-import { peerOf, SIDES, type Side, SideWord, TcpFlowFlag, TcpSideFlag, type TcpState } from './state.ts';
+import { keyOf, peerOf, SIDES, type Side, SideWord, TcpFlowFlag, TcpSideFlag, type TcpState } from './state.ts';
 import type { TcpStream } from './stream.ts';
 
 const KIND_FLAGS: number = TcpFlag.syn | TcpFlag.ack | TcpFlag.rst;
@@ -51,8 +51,8 @@ export class Connection {
     this.flow = flow;
     this.streams = streams;
     this.isFromServer = isFromServer;
-    this.offerKey = `${flow.prefix}offer`;
-    this.strayKeys = SIDES.map((side) => `${flow.prefix}stray${side}`);
+    this.offerKey = keyOf(`${flow.prefix}offer`);
+    this.strayKeys = SIDES.map((side) => keyOf(`${flow.prefix}stray${side}`));
     this.midstream = midstream;
   }
 
@@ -106,6 +106,15 @@ export class Connection {
     else if (isBelieved && this.onSyn(ctx, packet, side)) trust = Trust.sure;
     if (trust === undefined || isSound || flow.sideHas(side, TcpSideFlag.offloads)) return trust;
     return Trust.wrongChecksum;
+  }
+
+  /** In place of `track` and of the stream's `accept`, for a packet that `isPredicted` and whose payload was consumed. */
+  takePredicted(ctx: StateContext, packet: Datagram, side: Side): void {
+    const { flow } = this;
+    if (flow.sideHas(peerOf(side), TcpSideFlag.tracked)) this.onAck(ctx, packet, side);
+    if (packet.payloadLength === 0) return;
+    flow.advance(side, packet.payloadLength);
+    flow.noteFed(side);
   }
 
   private isClosed(): boolean {

@@ -17,8 +17,10 @@ export interface StreamConsumer {
 
 /** A consumer that may not need all bytes again when earlier ones come. */
 export interface Skimmer {
-  /** How many of the first bytes it needs again; 0 if it needs all. */
-  headBytes(sender: Datagram): number;
+  /** How many of the first bytes it needs again: 1 or more. */
+  readonly headBytes: number;
+  /** False if it needs all of this sender's. */
+  maySkim(sender: Datagram): boolean;
   /** A checkpoint's snapshot of the stream's start. */
   start(): Value;
 }

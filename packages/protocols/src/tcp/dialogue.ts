@@ -36,8 +36,7 @@ export class Dialogue {
 
   /** Call it for each chunk of the stream, with the moment in the peer's checkpoint if it has one. */
   noteChunk(side: Side, chunk: Uint8Array, moment: Moment | undefined): void {
-    this.state.setSide(side, TcpSideFlag.fed);
-    this.state.clearSide(side, TcpSideFlag.ended);
+    this.state.noteFed(side);
     if (moment === undefined) return;
     const seq = (this.streamOf(side).next - chunk.length) | 0;
     moment.peerSeq ??= seq;

@@ -6,6 +6,7 @@ export { Dialogue, type Listener, type Moment } from './dialogue.ts';
 export { Fragments, type Reassembled } from './fragments.ts';
 export { type BytesMessage, orderedBytes } from './ordered-bytes.ts';
 export { Trust } from './pieces.ts';
+export { isPredicted } from './prediction.ts';
 export { comesFromServer } from './roles.ts';
 export { peerOf, SIDES, type Side, SideWord, TCP_STATE_WORDS, TcpFlowFlag, TcpSideFlag, TcpState } from './state.ts';
 export { TcpStream } from './stream.ts';

@@ -1,21 +1,18 @@
 import type { StateContext, Value } from '@snf/runtime';
 import { distance, Pieces } from './pieces.ts';
-import { type Side, SideWord, TcpSideFlag, type TcpState } from './state.ts';
+import { keyOf, type Side, SideWord, TcpSideFlag, type TcpState } from './state.ts';
 
 /** Not the consumer's. */
 const OWN_FLAGS: number = (1 << 20) - 1;
 const MAX_HELD_BYTES: number = 131_072;
 const MAX_HELD_PIECES: number = 1024;
-/** Keeps `unseenBefore` comparable with sequence numbers that wrap. */
-const MAX_LAG: number = 1 << 30;
 
-/** One direction's numbers, flags and held bytes. Call `begin` for each packet. */
+/** One direction's numbers, flags and held bytes. */
 export class Lane {
   ctx!: StateContext;
   readonly state: TcpState;
   readonly side: Side;
   private readonly heldKey: string;
-  private opened: Pieces | undefined = undefined;
   /** As they were before this packet. */
   private oldFlags: number = 0;
   private oldAcked: number = 0;
@@ -28,7 +25,6 @@ export class Lane {
 
   begin(ctx: StateContext): void {
     if (this.ctx !== ctx) this.ctx = ctx;
-    this.opened = undefined;
     this.oldFlags = this.state.sideFlags(this.side) & OWN_FLAGS;
     this.oldAcked = this.state.word(this.side, SideWord.acked);
   }
@@ -37,7 +33,7 @@ export class Lane {
   get isUnchanged(): boolean {
     const { state, side } = this;
     return (
-      this.opened === undefined &&
+      state.held?.[side] === undefined &&
       this.oldFlags === (state.sideFlags(side) & OWN_FLAGS) &&
       this.oldAcked === state.word(side, SideWord.acked)
     );
@@ -52,12 +48,14 @@ export class Lane {
   }
 
   get held(): Pieces {
-    this.opened ??= new Pieces(this.ctx, this.heldKey);
-    return this.opened;
+    const { state, side } = this;
+    state.held ??= [undefined, undefined];
+    state.held[side] ??= new Pieces(this.ctx, this.heldKey);
+    return state.held[side];
   }
 
   keyOf(name: string): string {
-    return `${this.state.prefix}${name}${this.side}`;
+    return keyOf(`${this.state.prefix}${name}${this.side}`);
   }
 
   has(flags: number): boolean {
@@ -96,10 +94,7 @@ export class Lane {
   }
 
   advance(bytes: number): void {
-    const { state, side } = this;
-    const next = (this.next + bytes) | 0;
-    state.setWord(side, SideWord.nextSeq, next);
-    if (distance(this.unseenBefore, next) > MAX_LAG) state.setWord(side, SideWord.unseenBefore, next - MAX_LAG);
+    this.state.advance(this.side, bytes);
   }
 }
 

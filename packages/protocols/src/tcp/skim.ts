@@ -33,8 +33,10 @@ export class Skim {
   headBytesFor(sender: Datagram, seq: number, trust: Trust): number {
     const { lane } = this;
     if (trust !== Trust.sure || !lane.has(TcpSideFlag.keepsStart) || distance(lane.next, seq) > 0) return 0;
+    const { skimmer } = this.consumer;
+    if (skimmer === undefined) return 0;
     const canBegin = !lane.has(NOT_SKIMMABLE) && this.skimmedBytes === 0 && seq === lane.next;
-    return canBegin || lane.has(TcpSideFlag.skims) ? (this.consumer.skimmer?.headBytes(sender) ?? 0) : 0;
+    return lane.has(TcpSideFlag.skims) || (canBegin && skimmer.maySkim(sender)) ? skimmer.headBytes : 0;
   }
 
   take(seq: number, bytes: Uint8Array, headBytes: number): Uint8Array | undefined {

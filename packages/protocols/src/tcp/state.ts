@@ -1,4 +1,5 @@
 import type { StateContext } from '@snf/runtime';
+import type { Pieces } from './pieces.ts';
 
 /** 0 for the flow's first sender, 1 for its peer. */
 export type Side = 0 | 1;
@@ -38,6 +39,8 @@ export enum TcpSideFlag {
   /** All bytes since `unseenBefore` came in order and would be held, but only their head is kept. */
   skims = 1 << 17,
   hasResume = 1 << 19,
+  /** With none of these, `poll` gives nothing. */
+  keepsBytes = holds | skims,
 }
 
 /** The words of one side. Bytes before `unseenBefore` may never have been in the stream. */
@@ -52,7 +55,13 @@ export enum SideWord {
 export const SIDES: readonly Side[] = [0, 1];
 /** A subclass keeps its own words after these. */
 export const TCP_STATE_WORDS: number = 11;
-const SIDE_WORDS: number = 5;
+enum Lag {
+  /** Keeps `unseenBefore` comparable with sequence numbers that wrap. */
+  maxBytes = 1 << 30,
+}
+enum Word {
+  ofSide = 5,
+}
 /** The window scale lies above the flags. */
 const SCALE_SHIFT: number = 27;
 
@@ -60,23 +69,31 @@ export function peerOf(side: Side): Side {
   return side === 0 ? 1 : 0;
 }
 
+/** As a property's name a text becomes the engine's one copy of it, which compares by its address. */
+export function keyOf(text: string): string {
+  return Object.keys({ [text]: 0 })[0];
+}
+
 /** What every packet needs of its connection, kept as one small value. Flags say which other keys exist. */
 export class TcpState {
   readonly words: Int32Array;
   /** Begins the keys of all that is kept for the connection. */
   readonly prefix: string;
+  /** By side: its held bytes, once this call has asked for them. */
+  held: (Pieces | undefined)[] | undefined = undefined;
   private readonly key: string;
   private readonly bytes: Uint8Array;
 
   constructor(prefix: string, extraWords: number = 0) {
     this.prefix = prefix;
-    this.key = `${prefix}flow`;
+    this.key = keyOf(`${prefix}flow`);
     this.words = new Int32Array(TCP_STATE_WORDS + extraWords);
     this.bytes = new Uint8Array(this.words.buffer);
   }
 
   /** Returns whether the flow had a state. */
   load(ctx: StateContext): boolean {
+    this.held = undefined;
     const isKnown = ctx.read(this.key, this.bytes) !== undefined;
     if (!isKnown) this.words.fill(0);
     return isKnown;
@@ -105,11 +122,11 @@ export class TcpState {
   }
 
   word(side: Side, word: SideWord): number {
-    return this.words[1 + side * SIDE_WORDS + word];
+    return this.words[1 + side * Word.ofSide + word];
   }
 
   setWord(side: Side, word: SideWord, value: number): void {
-    this.words[1 + side * SIDE_WORDS + word] = value;
+    this.words[1 + side * Word.ofSide + word] = value;
   }
 
   sideFlags(side: Side): number {
@@ -117,15 +134,33 @@ export class TcpState {
   }
 
   sideHas(side: Side, flags: number): boolean {
-    return (this.words[1 + side * SIDE_WORDS] & flags) !== 0;
+    return (this.words[1 + side * Word.ofSide] & flags) !== 0;
+  }
+
+  eitherSideHas(flags: number): boolean {
+    return ((this.words[1] | this.words[1 + Word.ofSide]) & flags) !== 0;
   }
 
   setSide(side: Side, flags: number): void {
-    this.words[1 + side * SIDE_WORDS] |= flags;
+    this.words[1 + side * Word.ofSide] |= flags;
   }
 
   clearSide(side: Side, flags: number): void {
-    this.words[1 + side * SIDE_WORDS] &= ~flags;
+    this.words[1 + side * Word.ofSide] &= ~flags;
+  }
+
+  /** The stream has given so many more bytes. */
+  advance(side: Side, bytes: number): void {
+    const next = (this.word(side, SideWord.nextSeq) + bytes) | 0;
+    this.setWord(side, SideWord.nextSeq, next);
+    if (((next - this.word(side, SideWord.unseenBefore)) | 0) > Lag.maxBytes) {
+      this.setWord(side, SideWord.unseenBefore, next - Lag.maxBytes);
+    }
+  }
+
+  /** The consumer is given a chunk of this side. */
+  noteFed(side: Side): void {
+    this.setWord(side, SideWord.flags, (this.sideFlags(side) | TcpSideFlag.fed) & ~TcpSideFlag.ended);
   }
 
   scaleOf(side: Side): number {

@@ -14,7 +14,7 @@ const NOT_PLAIN: number = TcpSideFlag.holds | TcpSideFlag.hasCheckpoint | TcpSid
 /**
  * Puts one direction's bytes in order. Bytes that may turn out wrong, or not to be the first, are given at once, but
  * stay held after a checkpoint until they are acknowledged. For each packet call `begin`, and `poll` until it
- * gives nothing.
+ * gives nothing. `begin` may be left out while `ctx` is the same and the side has neither `holds` nor `hasResume`.
  */
 export class TcpStream {
   readonly side: Side;

@@ -89,13 +89,6 @@ function encodeBytes(out: StateWriter, value: Uint8Array): void {
   else for (let i = 0; i < value.length; i++) bytes[at + i] = value[i];
 }
 
-/** As a Uint8Array of the view's bytes. */
-export function encodeViewedBytes(out: StateWriter, view: DataView, length: number): void {
-  out.byte(Tag.bytes);
-  out.count(length);
-  out.copy(view, 0, length);
-}
-
 function encodeArray(out: StateWriter, value: readonly unknown[], depth: number): void {
   if (Object.getPrototypeOf(value) !== Array.prototype) throw unsupported(value);
   descend(ancestors, depth, value);

@@ -2,7 +2,7 @@ import { StateWriter } from './writer.ts';
 
 const NO_WORDS: Int32Array = new Int32Array(0);
 const encoder: StateWriter = new StateWriter();
-encoder.limit = Number.MAX_SAFE_INTEGER;
+encoder.limit = 2 ** 30;
 
 /** A key or a member's name that recurs. It is kept encoded, so it is compared and written a word at a time. */
 export class Name {

@@ -1,4 +1,5 @@
 import { Name } from './name.ts';
+import { ReusedArray } from './reused-array.ts';
 
 export enum Entry {
   /** An entry is [u32 NF id][u32 length of the whole entry][key][value]. */
@@ -16,6 +17,8 @@ export enum Held {
   /** In the slot's field of that name: while the input and every put are numbers of one kind, none is encoded. */
   int32 = 2,
   float64 = 3,
+  /** Bytes in the input state, with the differences that the slot's array has noted. */
+  edited = 4,
 }
 
 /** One key that was used during a call. Slots are reused, and mostly for the same key. */
@@ -33,23 +36,5 @@ export class Slot {
   float64: number = 0.5;
   /** What `get` handed out, if the NF can change it in place. */
   lent: object | undefined = undefined;
-  private array: Uint8Array | undefined = undefined;
-  private arrayView: DataView | undefined = undefined;
-  private arrayLength: number = 0;
-
-  /** For `read`. An array that comes again gets a view, through which it is filled and saved a word at a time. */
-  noteArray(array: Uint8Array): void {
-    if (array !== this.array || array.length !== this.arrayLength) {
-      this.array = array;
-      this.arrayLength = array.length;
-      this.arrayView = undefined;
-    } else if (this.arrayView === undefined && array.length > 0) {
-      this.arrayView = new DataView(array.buffer, array.byteOffset, array.length);
-    }
-  }
-
-  viewOf(value: unknown): DataView | undefined {
-    const { array } = this;
-    return value === array && array?.length === this.arrayLength ? this.arrayView : undefined;
-  }
+  readonly array: ReusedArray = new ReusedArray();
 }

@@ -1,6 +1,6 @@
 import { copyBytes } from '@snf/packet/internal';
 import { describe, explain } from '../values.ts';
-import { decode, encode, encodeViewedBytes, isInt32, NumberAt, Tag } from './codec.ts';
+import { decode, encode, isInt32, NumberAt, Tag } from './codec.ts';
 import { StateReader } from './reader.ts';
 import { Entry, Held, Slot } from './slot.ts';
 import { StateTooLargeError, StateWriter } from './writer.ts';
@@ -55,9 +55,9 @@ export class Store {
     const slot = this.slotOf(nfId, key);
     if (slot.lent === undefined && slot.held <= Held.staged) {
       const { reader } = this;
-      slot.noteArray(into);
+      const view = slot.array.note(into);
       if (!this.seek(slot)) return undefined;
-      if (reader.view.getUint8(reader.at++) === Tag.bytes) return reader.bytesInto(into, slot.viewOf(into));
+      if (reader.view.getUint8(reader.at++) === Tag.bytes) return reader.bytesInto(into, view);
     }
     return readValue(key, this.get(nfId, key), into);
   }
@@ -166,6 +166,7 @@ export class Store {
 
   private currentValue(slot: Slot): unknown {
     if (slot.held === Held.float64) return slot.float64;
+    if (slot.held === Held.edited) this.stage(slot, this.editedBytes(slot));
     if (slot.lent !== undefined) return slot.lent;
     if (!this.seek(slot)) return undefined;
     const value = decode(this.reader);
@@ -188,6 +189,12 @@ export class Store {
   }
 
   private putOther(slot: Slot, value: unknown): void {
+    if (slot.held === Held.input && slot.array.canDiff(value) && this.holdsBytes(slot, slot.array.length)) {
+      slot.held = Held.edited;
+      slot.lent = undefined;
+      if (slot.array.diff(this.state, slot.entryEnd - slot.array.length)) this.changed = true;
+      return;
+    }
     // NaN has many bit patterns, of which the encoding picks one.
     const isFloat = slot.held === Held.float64 && typeof value === 'number' && !isInt32(value) && !Number.isNaN(value);
     if (!isFloat) this.stage(slot, value);
@@ -197,17 +204,28 @@ export class Store {
     }
   }
 
+  /** Whether its input is a Uint8Array of this length. */
+  private holdsBytes(slot: Slot, length: number): boolean {
+    const headerBytes = length < 0x80 ? 2 : 3;
+    return slot.entryEnd - slot.valueAt === headerBytes + length && this.state.getUint8(slot.valueAt) === Tag.bytes;
+  }
+
+  private editedBytes({ array, entryEnd }: Slot): Uint8Array {
+    const view = new DataView(new ArrayBuffer(array.length));
+    copyBytes(this.state, entryEnd - array.length, view, 0, array.length);
+    array.patch(view, array.length);
+    return new Uint8Array(view.buffer);
+  }
+
   private stage(slot: Slot, value: unknown): void {
     if (this.staging.length - this.stagedBytes > this.maxStateBytes) this.compactStaging();
     const staging = this.staging;
     const at = staging.length;
     const othersBytes = this.stagedBytes - slot.stagedLength;
-    const view = slot.viewOf(value);
     this.hasEncodings = true;
     staging.limit = at + this.maxStateBytes - othersBytes;
     try {
-      if (view !== undefined) encodeViewedBytes(staging, view, (value as Uint8Array).length);
-      else if (value !== undefined) encode(staging, value, 0);
+      if (value !== undefined) encode(staging, value, 0);
     } catch (error) {
       // The packet is refused even if the NF catches this, as it is when the total turns out too large.
       if (error instanceof StateTooLargeError) this.overflowed = true;
@@ -264,6 +282,7 @@ export class Store {
       const at = slot.valueAt + shift;
       if (slot.held === Held.int32) to.setInt32(at + NumberAt.value, slot.int32, true);
       else if (slot.held === Held.float64) to.setFloat64(at + NumberAt.value, slot.float64, true);
+      else if (slot.held === Held.edited) slot.array.patch(to, slot.entryEnd + shift);
       else if (slot.stagedLength > 0) copyBytes(this.staging.view, slot.stagedAt, to, at, slot.stagedLength);
     }
   }
@@ -287,7 +306,10 @@ export class Store {
     const at = next.reserve(Entry.headerBytes);
     slot.key.write(next);
     if (slot.held === Held.staged) next.copy(this.staging.view, slot.stagedAt, slot.stagedLength);
-    else encode(next, slot.held === Held.int32 ? slot.int32 : slot.float64, 0);
+    else if (slot.held === Held.edited) {
+      next.copy(this.state, slot.valueAt, slot.entryEnd - slot.valueAt);
+      slot.array.patch(next.view, next.length);
+    } else encode(next, slot.held === Held.int32 ? slot.int32 : slot.float64, 0);
     next.view.setInt32(at, slot.nfId, true);
     next.view.setUint32(at + Entry.lengthAt, next.length - at, true);
   }
