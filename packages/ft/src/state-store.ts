@@ -22,6 +22,8 @@ export class StateStore {
   private readonly budget: StateBudget;
   private readonly rows: Rows;
   private readonly column: number;
+  /** Whether any has been longer than five grains, so that `prefetch` reads further. */
+  private hasLongStates: boolean = false;
   /** @internal Keeps the compiler from dropping the reads of `prefetch`. */
   protected prefetched: number = 0;
 
@@ -78,6 +80,7 @@ export class StateStore {
     const entry = this.at(flow);
     if (words[entry + Field.block] === 0 || !this.arena.serves(words[entry + Field.length], length)) {
       this.delete(flow);
+      this.hasLongStates ||= length > 5 * Grain.bytes;
       const successor = this.arena.successorFor(length);
       if (successor !== undefined) this.moveTo(successor);
       words[entry + Field.block] = this.arena.allocate(length);
@@ -119,6 +122,9 @@ export class StateStore {
     for (let index = 3; index < count; index += 4) {
       sum ^= touch(view, flows[index - 3], mask) ^ touch(view, flows[index - 2], mask);
       sum ^= touch(view, flows[index - 1], mask) ^ touch(view, flows[index], mask);
+    }
+    if (this.hasLongStates === true) {
+      for (let index = 0; index < count; index++) sum ^= view.getInt8((flows[index] + 7 * Grain.bytes) & mask);
     }
     this.prefetched = sum;
   }

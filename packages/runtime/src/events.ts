@@ -12,7 +12,7 @@ export class EventLog {
 
   emit(nf: string, packetNumber: number, data: unknown): void {
     if (this.lines === '') this.sizeBytes = 0;
-    this.line = `{"nf":${JSON.stringify(nf)},"packet":${packetNumber},"data":`;
+    this.line = `{"nf":${quoted(nf)},"packet":${packetNumber},"data":`;
     try {
       this.write(data, 0);
     } catch (error) {
@@ -33,7 +33,7 @@ export class EventLog {
 
   private write(value: unknown, depth: number): void {
     this.ensureRoom(typeof value === 'string' || value instanceof Uint8Array ? value.length : 0);
-    if (typeof value === 'string') this.line += JSON.stringify(value);
+    if (typeof value === 'string') this.line += quoted(value);
     else if (typeof value === 'number') this.line += Number.isFinite(value) ? value : 'null';
     else if (typeof value === 'boolean') this.line += value;
     else if (typeof value === 'bigint') this.line += `"${value}"`;
@@ -68,7 +68,7 @@ export class EventLog {
     for (const name of Object.keys(object)) {
       const member = object[name];
       if (member === undefined) continue;
-      this.line += `${separator}${JSON.stringify(name)}:`;
+      this.line += `${separator}${quoted(name)}:`;
       separator = ',';
       this.writeMember(name, member, depth);
     }
@@ -82,6 +82,11 @@ export class EventLog {
       throw under(step, error);
     }
   }
+}
+
+/** Most texts need no escape, and testing for that is far cheaper than `JSON.stringify`. */
+function quoted(text: string): string {
+  return /[^ !#-[\]-~]/.test(text) ? JSON.stringify(text) : `"${text}"`;
 }
 
 function base64(bytes: Uint8Array): string {

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { Context } from '@snf/runtime';
 import { NOTES_KEY } from '../flow/state.ts';
 import type { Tally } from './threshold.ts';
@@ -36,8 +36,8 @@ export function flowIdOf(ctx: Context): number {
   const notes = openNotes(ctx);
   if (notes.id === undefined) {
     const { protocol, srcAddress, srcPort, dstAddress, dstPort } = ctx.flow;
-    const source = [ctx.tenant, protocol, srcAddress, srcPort, dstAddress, dstPort, ctx.nowUs, ctx.random()].join();
-    notes.id = Number(createHash('sha1').update(source).digest().readBigUInt64BE() >> 13n);
+    const source = `${ctx.tenant},${protocol},${srcAddress},${srcPort},${dstAddress},${dstPort},${ctx.nowUs},${ctx.random()}`;
+    notes.id = Math.floor(Number.parseInt(hash('sha1', source).slice(0, 13), 16) / 2);
   }
   return notes.id;
 }

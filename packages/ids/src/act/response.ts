@@ -18,7 +18,9 @@ function sizeOf(value: Value | undefined): number {
   if (typeof value === 'string') return 3 + value.length * (/[^ !#-[\]-~]/.test(value) ? MAX_JSON_BYTES_PER_CHAR : 1);
   if (value instanceof Uint8Array) return 7 + 2 * value.length;
   if (typeof value !== 'object' || value === null) return value === undefined ? 5 : String(value).length + 3;
-  return Object.entries(value).reduce((sum, [name, member]) => sum + sizeOf(name) + sizeOf(member), 3);
+  let sum = 3;
+  for (const name in value) sum += sizeOf(name) + sizeOf((value as Record<string, Value | undefined>)[name]);
+  return sum;
 }
 
 export function flowKeyOf(flowId: number): string {

@@ -1,5 +1,4 @@
-import { Buffer } from 'node:buffer';
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { type Address, type FlowKey, Protocol } from '@snf/runtime';
 
 const WITH_PORTS: readonly number[] = [Protocol.tcp, Protocol.udp, Protocol.sctp];
@@ -19,8 +18,18 @@ const COUNTERPARTS: Readonly<Record<number, ReadonlyMap<number, number>>> = {
   [Protocol.icmpv6]: bothWays([128, 129], [130, 131], [133, 134], [135, 136], [139, 140], [144, 145]),
 };
 
-function hex(value: Address, bytes: number): string {
-  return value.toString(16).padStart(2 * bytes, '0');
+/** What is hashed: the seed, two addresses, the protocol, a zero and two ports. */
+const input: DataView = new DataView(new ArrayBuffer(40));
+
+/** Returns where it ends. */
+function writeAddress(at: number, address: Address): number {
+  if (typeof address === 'number') {
+    input.setUint32(at, address);
+    return at + 4;
+  }
+  input.setBigUint64(at, address >> 64n);
+  input.setBigUint64(at + 8, address);
+  return at + 16;
 }
 
 /** Community ID version 1, with the seed 0. For ICMP the key's ports are the type and the code. */
@@ -28,13 +37,12 @@ export function communityId({ protocol, srcAddress, srcPort, dstAddress, dstPort
   const isIcmp = protocol in COUNTERPARTS;
   const counterpart = COUNTERPARTS[protocol]?.get(srcPort);
   const hasPorts = isIcmp || WITH_PORTS.includes(protocol);
-  const endOf = (address: Address, port: number): [string, string] => [
-    hex(address, typeof address === 'bigint' ? 16 : 4),
-    hasPorts ? hex(port, 2) : '',
-  ];
-  const ends = [endOf(srcAddress, srcPort), endOf(dstAddress, counterpart ?? dstPort)];
+  const peerPort = counterpart ?? dstPort;
   const isOneWay = isIcmp && counterpart === undefined;
-  const [low, high] = isOneWay || ends[0].join() < ends[1].join() ? ends : ends.reverse();
-  const input = Buffer.from(`0000${low[0]}${high[0]}${hex(protocol, 1)}00${low[1]}${high[1]}`, 'hex');
-  return `1:${createHash('sha1').update(input).digest('base64')}`;
+  const isInOrder = isOneWay || srcAddress < dstAddress || (srcAddress === dstAddress && srcPort < peerPort);
+  const at = writeAddress(writeAddress(2, isInOrder ? srcAddress : dstAddress), isInOrder ? dstAddress : srcAddress);
+  input.setUint16(at, protocol << 8);
+  input.setUint16(at + 2, isInOrder ? srcPort : peerPort);
+  input.setUint16(at + 4, isInOrder ? peerPort : srcPort);
+  return `1:${hash('sha1', new Uint8Array(input.buffer, 0, at + (hasPorts ? 6 : 2)), 'base64')}`;
 }

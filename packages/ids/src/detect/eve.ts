@@ -49,6 +49,7 @@ export function formatTime(epochUs: number): string {
 
 /** `key value, key value`, as lists by key. */
 function metadataOf({ metadata }: Rule): Value | undefined {
+  if (metadata === '') return undefined;
   const values = new Map<string, string[]>();
   for (const [key, value] of commaList(metadata).map(firstWord)) {
     if (value !== '') values.set(key, [...(values.get(key) ?? []), value]);

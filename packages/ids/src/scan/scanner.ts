@@ -5,7 +5,7 @@ import { FilteredAutomaton } from './filtered-automaton.ts';
 export const SCAN_STATE_WORDS: number = 2;
 
 /** A prefilter takes much memory, and most scanners of a large rule set are seldom used. So it comes after this much use. */
-const IDLE_BYTES: number = 1 << 17;
+const IDLE_BYTES: number = 1 << 12;
 
 /** Finds many literals at once. Each kind has an automaton, so that a hit needs no second look at bytes that may be gone. */
 export class Scanner {

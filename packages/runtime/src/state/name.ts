@@ -29,6 +29,11 @@ export class Name {
     this.sizeBytes = length;
   }
 
+  /** Its first two bytes. */
+  get print(): number {
+    return this.head & 0xffff;
+  }
+
   /** Whether the text that was encoded there is this one. */
   isAt(view: DataView, at: number): boolean {
     const { head, sizeBytes } = this;

@@ -25,6 +25,9 @@ export class Shape {
   readonly name: Name = new Name();
   readonly names: readonly string[];
   private branches: Shape[] = [];
+  /** Of each branch's name, so that a search reads no other branch. */
+  private texts: string[] = [];
+  private prints: number[] = [];
   private builds: number = 0;
   private literal: Build | undefined = undefined;
 
@@ -35,17 +38,19 @@ export class Shape {
 
   /** The shape with this member more, if there is room for it. */
   with(name: string): Shape | undefined {
-    const { branches } = this;
-    for (let index = 0; index < branches.length; index++)
-      if (branches[index].name.text === name) return branches[index];
+    const { texts } = this;
+    for (let index = 0; index < texts.length; index++) if (texts[index] === name) return this.branches[index];
     return this.branch(name);
   }
 
   /** The known shape with the member more whose name is encoded there. */
   withNameAt(view: DataView, at: number): Shape | undefined {
-    const { branches } = this;
-    for (let index = 0; index < branches.length; index++)
-      if (branches[index].name.isAt(view, at)) return branches[index];
+    const { prints } = this;
+    // A member's name is followed by a tag, so there are two bytes.
+    const print = view.getUint16(at, true);
+    for (let index = 0; index < prints.length; index++) {
+      if (prints[index] === print && this.branches[index].name.isAt(view, at)) return this.branches[index];
+    }
     return undefined;
   }
 
@@ -64,11 +69,16 @@ export class Shape {
       // As a property's name it becomes the engine's one copy of that text, which compares by its address.
       const shape = new Shape([...this.names, ...Object.keys({ [name]: 0 })]);
       shapeCount++;
-      this.branches.push(shape);
+      const index = this.texts.length;
+      this.branches[index] = shape;
+      this.prints[index] = shape.name.print;
+      this.texts[index] = shape.name.text;
       return shape;
     }
     if (++missCount === Limit.misses) {
       EMPTY_SHAPE.branches = [];
+      EMPTY_SHAPE.texts = [];
+      EMPTY_SHAPE.prints = [];
       shapeCount = missCount = 0;
     }
     return undefined;
