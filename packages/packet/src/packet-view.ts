@@ -152,7 +152,7 @@ export class PacketView extends HeaderFields implements Packet {
 
   read(part: 'payload' | 'ipPayload' | 'ipPacket', into: Uint8Array): number {
     this.checkPayloadReadable();
-    if (!(into instanceof Uint8Array)) throw new TypeError(`read needs a Uint8Array to fill, not ${show(into)}`);
+    if (into?.BYTES_PER_ELEMENT !== 1) throw new TypeError(`read needs a Uint8Array to fill, not ${show(into)}`);
     let at = this.ipAt;
     let endAt = this.capturedEndAt;
     if (part === 'ipPacket') (this.quotedBy ?? this).repairLent();

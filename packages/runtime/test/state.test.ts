@@ -175,6 +175,41 @@ describe('flow state', () => {
     );
   });
 
+  it.each([false, true])('keeps any change to a flat object, put or made in place (in place: %s)', (inPlace) => {
+    const member = fc.oneof(
+      { weight: 6, arbitrary: fc.integer() },
+      { weight: 6, arbitrary: fc.double() },
+      fc.constantFrom(0, -0, Number.NaN, true, null, 'a', 'b', 7n, undefined, [1]),
+    );
+    const change = fc.tuple(fc.constantFrom('n', 'bytes', 'lastSeenUs'), member, fc.constantFrom(0, 0, 1, 2, 3, 4));
+    fc.assert(
+      fc.property(fc.array(fc.array(change, { maxLength: 2 }), { maxLength: 30, size: 'max' }), (packets) => {
+        const flow = openFlow();
+        let model = { n: 1, bytes: 2, lastSeenUs: 0.5 };
+        let changes = [];
+        const processPacket = (_, ctx) => {
+          if (ctx.get('a') === undefined) ctx.put('a', model);
+          for (const [name, value, way] of changes) {
+            const object = ctx.get('a');
+            expect(Object.entries(object)).toEqual(Object.entries(model));
+            if (value === undefined) delete object[name];
+            else object[name] = value;
+            model = { ...object };
+            if (way > 0 && way < 4) ctx.put('a', way === 1 ? { ...object } : object);
+            if (way === 3) object.n = 'too late';
+            if (way > 2) ctx.put('other', `${ctx.get('other')}.`);
+          }
+        };
+        const chain = Object.assign(chainOf([nf(processPacket)]), { editsInPlace: inPlace });
+        for (changes of [[], ...packets]) {
+          flow.send(chain);
+          expect([chain.error, Object.entries(flow.read('a'))]).toEqual(['', Object.entries(model)]);
+        }
+      }),
+      { numRuns: 30 },
+    );
+  });
+
   it('says why it cannot read', () => {
     const flow = openFlow();
     flow.run((ctx) => ctx.put('a', 5));

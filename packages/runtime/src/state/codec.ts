@@ -3,6 +3,7 @@ import type { StateReader } from './reader.ts';
 import { EMPTY_SHAPE, type Shape, setMember } from './shape.ts';
 import type { StateWriter } from './writer.ts';
 
+/** Those below `bytes` are of values that cannot be changed in place. */
 export enum Tag {
   int32 = 0,
   float64 = 1,
@@ -38,6 +39,11 @@ export function encode(out: StateWriter, value: unknown, depth: number): void {
 
 export function isInt32(value: unknown): value is number {
   return typeof value === 'number' && (value | 0) === value && (value !== 0 || Object.is(value, 0));
+}
+
+/** NaN is left out: it has many bit patterns, of which the encoding picks one. */
+export function isFloat64(value: unknown): value is number {
+  return typeof value === 'number' && !isInt32(value) && !Number.isNaN(value);
 }
 
 function encodeNumber(out: StateWriter, value: number): void {

@@ -1,3 +1,6 @@
+import { Tag } from './codec.ts';
+import type { Edits } from './edits.ts';
+
 enum Limit {
   /** Past this length, a native copy is faster than finding what differs. */
   diffBytes = 256,
@@ -8,12 +11,9 @@ enum Limit {
  * and when it is put back, only the words that differ are noted, to be written in place.
  */
 export class ReusedArray {
-  length: number = 0;
+  private length: number = 0;
   private array: Uint8Array | undefined = undefined;
   private view: DataView | undefined = undefined;
-  /** Pairs of an offset and a word. */
-  private edits: Int32Array | undefined = undefined;
-  private editsEnd: number = 0;
 
   /** Returns its view, if it has come before. */
   note(array: Uint8Array): DataView | undefined {
@@ -27,35 +27,21 @@ export class ReusedArray {
     return this.view;
   }
 
-  /** Whether `diff` can take this value. */
-  canDiff(value: unknown): boolean {
-    const { array, length } = this;
-    if (value !== array || this.view === undefined) return false;
-    return (array as Uint8Array).length === length && length >= 4 && length <= Limit.diffBytes;
-  }
-
-  /** Notes how it differs from as many bytes there, and returns whether it does. */
-  diff(saved: DataView, savedAt: number): boolean {
-    this.edits ??= new Int32Array(Limit.diffBytes / 2);
-    const { edits } = this;
-    const view = this.view as DataView;
-    const lastAt = this.length - 4;
-    let end = 0;
-    for (let next = 0; next < lastAt + 4; next += 4) {
-      const at = Math.min(next, lastAt);
+  /** Notes how `value` differs from the saved one between those offsets. False unless it is this array, of that length. */
+  diff(value: unknown, saved: DataView, valueAt: number, valueEnd: number, edits: Edits): boolean {
+    const { view, length } = this;
+    if (value !== this.array || view === undefined || length < 4 || length > Limit.diffBytes) return false;
+    // After the tag, and a count of one byte or two.
+    const offset = length < 0x80 ? 2 : 3;
+    const isAlike = valueEnd - valueAt === offset + length && saved.getUint8(valueAt) === Tag.bytes;
+    if (!isAlike || (value as Uint8Array).length !== length) return false;
+    const savedAt = valueAt + offset;
+    edits.clear();
+    for (let next = 0; next < length; next += 4) {
+      const at = next + 4 > length ? length - 4 : next;
       const word = view.getInt32(at, true);
-      if (word === saved.getInt32(savedAt + at, true)) continue;
-      edits[end++] = at;
-      edits[end++] = word;
+      if (word !== saved.getInt32(savedAt + at, true)) edits.add(offset + at, word);
     }
-    this.editsEnd = end;
-    return end > 0;
-  }
-
-  /** Writes the differences into the saved bytes, or a copy of them, which end at `endAt`. */
-  patch(to: DataView, endAt: number): void {
-    const edits = this.edits as Int32Array;
-    const at = endAt - this.length;
-    for (let index = 0; index < this.editsEnd; index += 2) to.setInt32(at + edits[index], edits[index + 1], true);
+    return true;
   }
 }

@@ -1,3 +1,5 @@
+import { Edits } from './edits.ts';
+import { FlatObject } from './flat-object.ts';
 import { Name } from './name.ts';
 import { ReusedArray } from './reused-array.ts';
 
@@ -17,7 +19,7 @@ export enum Held {
   /** In the slot's field of that name: while the input and every put are numbers of one kind, none is encoded. */
   int32 = 2,
   float64 = 3,
-  /** Bytes in the input state, with the differences that the slot's array has noted. */
+  /** In the input state, but for the slot's edits. */
   edited = 4,
 }
 
@@ -37,4 +39,6 @@ export class Slot {
   /** What `get` handed out, if the NF can change it in place. */
   lent: object | undefined = undefined;
   readonly array: ReusedArray = new ReusedArray();
+  readonly object: FlatObject = new FlatObject();
+  readonly edits: Edits = new Edits();
 }

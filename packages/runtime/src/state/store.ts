@@ -1,6 +1,6 @@
 import { copyBytes } from '@snf/packet/internal';
 import { describe, explain } from '../values.ts';
-import { decode, encode, isInt32, NumberAt, Tag } from './codec.ts';
+import { decode, encode, isFloat64, isInt32, NumberAt, Tag } from './codec.ts';
 import { StateReader } from './reader.ts';
 import { Entry, Held, Slot } from './slot.ts';
 import { StateTooLargeError, StateWriter } from './writer.ts';
@@ -130,7 +130,7 @@ export class Store {
     let at = this.find(slot, from, this.stateEnd);
     if (at === Entry.absent) at = this.find(slot, valuesAt, from);
     slot.held = Held.input;
-    slot.lent = undefined;
+    slot.lent = slot.object.shape = undefined;
     slot.stagedLength = 0;
     slot.entryAt = at;
     if (at === Entry.absent) {
@@ -166,10 +166,16 @@ export class Store {
 
   private currentValue(slot: Slot): unknown {
     if (slot.held === Held.float64) return slot.float64;
-    if (slot.held === Held.edited) this.stage(slot, this.editedBytes(slot));
+    if (slot.held === Held.edited) this.stageEdited(slot);
     if (slot.lent !== undefined) return slot.lent;
     if (!this.seek(slot)) return undefined;
-    const value = decode(this.reader);
+    const { reader } = this;
+    const { at } = reader;
+    let value: unknown = slot.held === Held.input ? slot.object.decode(reader) : undefined;
+    if (value === undefined) {
+      reader.at = at;
+      value = decode(reader);
+    }
     if (typeof value !== 'object' || value === null) return value;
     slot.lent = value;
     this.hasEncodings = true;
@@ -189,32 +195,43 @@ export class Store {
   }
 
   private putOther(slot: Slot, value: unknown): void {
-    if (slot.held === Held.input && slot.array.canDiff(value) && this.holdsBytes(slot, slot.array.length)) {
-      slot.held = Held.edited;
-      slot.lent = undefined;
-      if (slot.array.diff(this.state, slot.entryEnd - slot.array.length)) this.changed = true;
-      return;
-    }
-    // NaN has many bit patterns, of which the encoding picks one.
-    const isFloat = slot.held === Held.float64 && typeof value === 'number' && !isInt32(value) && !Number.isNaN(value);
-    if (!isFloat) this.stage(slot, value);
+    if (slot.held !== Held.float64 || !isFloat64(value)) this.save(slot, value);
     else if (!Object.is(slot.float64, value)) {
       slot.float64 = value;
       this.changed = true;
     }
   }
 
-  /** Whether its input is a Uint8Array of this length. */
-  private holdsBytes(slot: Slot, length: number): boolean {
-    const headerBytes = length < 0x80 ? 2 : 3;
-    return slot.entryEnd - slot.valueAt === headerBytes + length && this.state.getUint8(slot.valueAt) === Tag.bytes;
+  private save(slot: Slot, value: unknown): void {
+    const { edits } = slot;
+    const isEdit =
+      slot.held === Held.input &&
+      (slot.object.diff(value, this.state, slot.valueAt, edits) ||
+        slot.array.diff(value, this.state, slot.valueAt, slot.entryEnd, edits));
+    if (!isEdit) {
+      this.stage(slot, value);
+      return;
+    }
+    slot.held = Held.edited;
+    slot.lent = undefined;
+    if (!edits.isEmpty) this.changed = true;
   }
 
-  private editedBytes({ array, entryEnd }: Slot): Uint8Array {
-    const view = new DataView(new ArrayBuffer(array.length));
-    copyBytes(this.state, entryEnd - array.length, view, 0, array.length);
-    array.patch(view, array.length);
-    return new Uint8Array(view.buffer);
+  /** For a value that is asked for again after it was put. */
+  private stageEdited(slot: Slot): void {
+    const { staging } = this;
+    slot.stagedAt = staging.length;
+    slot.stagedLength = slot.entryEnd - slot.valueAt;
+    staging.limit = staging.length + slot.stagedLength;
+    this.writeEdited(slot, staging);
+    this.stagedBytes += slot.stagedLength;
+    slot.held = Held.staged;
+  }
+
+  private writeEdited({ valueAt, entryEnd, edits }: Slot, to: StateWriter): void {
+    const at = to.length;
+    to.copy(this.state, valueAt, entryEnd - valueAt);
+    edits.apply(to.view, at);
   }
 
   private stage(slot: Slot, value: unknown): void {
@@ -255,7 +272,7 @@ export class Store {
   private settleEncodings(): void {
     for (let i = this.settled; i < this.used; i++) {
       const slot = this.slots[i];
-      if (slot.lent !== undefined) this.stage(slot, slot.lent);
+      if (slot.lent !== undefined) this.save(slot, slot.lent);
       if (slot.held === Held.staged) this.compare(slot);
     }
     this.hasEncodings = false;
@@ -282,7 +299,7 @@ export class Store {
       const at = slot.valueAt + shift;
       if (slot.held === Held.int32) to.setInt32(at + NumberAt.value, slot.int32, true);
       else if (slot.held === Held.float64) to.setFloat64(at + NumberAt.value, slot.float64, true);
-      else if (slot.held === Held.edited) slot.array.patch(to, slot.entryEnd + shift);
+      else if (slot.held === Held.edited) slot.edits.apply(to, at);
       else if (slot.stagedLength > 0) copyBytes(this.staging.view, slot.stagedAt, to, at, slot.stagedLength);
     }
   }
@@ -306,10 +323,8 @@ export class Store {
     const at = next.reserve(Entry.headerBytes);
     slot.key.write(next);
     if (slot.held === Held.staged) next.copy(this.staging.view, slot.stagedAt, slot.stagedLength);
-    else if (slot.held === Held.edited) {
-      next.copy(this.state, slot.valueAt, slot.entryEnd - slot.valueAt);
-      slot.array.patch(next.view, next.length);
-    } else encode(next, slot.held === Held.int32 ? slot.int32 : slot.float64, 0);
+    else if (slot.held === Held.edited) this.writeEdited(slot, next);
+    else encode(next, slot.held === Held.int32 ? slot.int32 : slot.float64, 0);
     next.view.setInt32(at, slot.nfId, true);
     next.view.setUint32(at + Entry.lengthAt, next.length - at, true);
   }
