@@ -1,18 +1,12 @@
-import { Heartbeats } from '@snf/ft';
 import { SparePool } from '@snf/packing/internal';
 import type { UnitLimits } from '../settings.ts';
-import type { Failure, Member, NodeId, Roster, RosterUnit, Usage } from '../wire/control.ts';
+import type { Failure, Member, NodeId, Roster, Usage } from '../wire/control.ts';
 import { controlMessage, type Message, type Role, type Send } from '../wire/message.ts';
 import { Backoff } from './backoff.ts';
+import { type Group, isLive, isReady, newGroup, rosterUnits, type Worker, type WorkerRole } from './group.ts';
+import { SILENCE_LIMIT_US, SilenceWatch } from './silence-watch.ts';
 
-export const HEARTBEAT_US: number = 200_000;
-/** A process that is silent for this long is fenced. */
-export const SILENCE_LIMIT_US: number = 1_400_000;
-/** The last copy of a unit's state is worth a longer wait. */
-const LAST_COPY_LIMIT_US: number = 30_000_000;
 const SURPLUS_US: number = 300_000;
-
-export type WorkerRole = Failure['role'];
 
 /** Starts and stops processes. Each then reports to the fleet through `handleReady`, `heard` and `handleExit`. */
 export interface Processes {
@@ -49,24 +43,6 @@ interface Survivor extends Member {
   readonly unit: NodeId;
 }
 
-interface Worker {
-  readonly id: NodeId;
-  readonly role: WorkerRole;
-  readonly group: Group;
-  address: string | undefined;
-  faultUs: number | undefined;
-}
-
-/** A unit with its loggers. */
-interface Group {
-  readonly id: NodeId;
-  status: 'starting' | RosterUnit['status'];
-  loggers: Worker[];
-  /** The roster that first showed it as leaving or dead. */
-  version: number;
-  address: string;
-}
-
 /** Keeps as many units as the controllers use, plus warm spares. It alone declares a process dead. */
 export class Fleet implements Role {
   /** Apart, so that an NF that cannot be set up delays no logger. */
@@ -75,7 +51,7 @@ export class Fleet implements Role {
   private readonly options: FleetOptions;
   private readonly workers: Map<NodeId, Worker> = new Map();
   private readonly usages: Map<NodeId, Usage> = new Map();
-  private readonly heartbeats: Heartbeats = new Heartbeats(HEARTBEAT_US);
+  private readonly silence: SilenceWatch;
   private readonly pool: SparePool;
   private groups: Group[] = [];
   /** The units of a reload, which nobody is told of until `promote`. */
@@ -91,6 +67,7 @@ export class Fleet implements Role {
 
   constructor(options: FleetOptions) {
     this.options = options;
+    this.silence = new SilenceWatch(this.workers, options.loggers > 0);
     this.pool = new SparePool({ ...options.limits, surplusUs: options.surplusUs ?? SURPLUS_US });
   }
 
@@ -123,7 +100,7 @@ export class Fleet implements Role {
 
   /** Starts a successor for each unit. */
   stage(): void {
-    const count = this.groups.filter(({ status }) => status === 'starting' || status === 'ready').length;
+    const count = this.groups.filter(isLive).length;
     while (this.staged.length < Math.max(1, count)) this.startGroup(this.staged);
   }
 
@@ -160,7 +137,7 @@ export class Fleet implements Role {
   adopt(survivors: readonly Survivor[], version: number, nowUs: number): void {
     this.version = version;
     for (const unit of [...new Set(survivors.map((each) => each.unit))].sort((a, b) => a - b)) {
-      const group: Group = { id: unit, status: 'ready', loggers: [], version: 0, address: '' };
+      const group = newGroup(unit, 'ready');
       this.groups.push(group);
       for (const { id, address } of survivors.filter((each) => each.unit === unit)) {
         this.enlist(id, id === unit ? 'unit' : 'logger', group);
@@ -176,7 +153,7 @@ export class Fleet implements Role {
     const { group } = worker;
     worker.address = address;
     if (worker.role === 'unit') group.address = address;
-    this.heartbeats.heard(id, nowUs);
+    this.silence.heartbeats.heard(id, nowUs);
     this.backoffs[worker.role].handleSuccess();
     const isWhole = group.address !== '' && group.loggers.filter(isReady).length >= this.options.loggers;
     if (group.status === 'starting' && isWhole) group.status = 'ready';
@@ -184,7 +161,7 @@ export class Fleet implements Role {
   }
 
   heard(id: NodeId, nowUs: number): void {
-    if (this.workers.get(id)?.address !== undefined) this.heartbeats.heard(id, nowUs);
+    if (this.workers.get(id)?.address !== undefined) this.silence.heartbeats.heard(id, nowUs);
   }
 
   /** For a fault that the host caused itself, so that detection is timed from the fault. */
@@ -211,14 +188,7 @@ export class Fleet implements Role {
 
   /** Call it once per heartbeat interval, after reading whatever has come in. */
   checkHeartbeats(nowUs: number): void {
-    this.heartbeats.check(nowUs);
-    // Units first: when both are silent, the logger is then the last copy, and is waited for.
-    const workers = [...this.workers.values()].sort((a, b) => Number(b.role === 'unit') - Number(a.role === 'unit'));
-    for (const worker of workers) {
-      if (this.heartbeats.silenceUs(worker.id, nowUs) > this.silenceLimitUs(worker, nowUs)) {
-        this.handleExit(worker.id, nowUs);
-      }
-    }
+    this.silence.check(nowUs, (id) => this.handleExit(id, nowUs));
   }
 
   flush(nowUs: number): void {
@@ -226,7 +196,7 @@ export class Fleet implements Role {
     const used = new Set(usages.flatMap((usage) => usage.using));
     const seenVersion = Math.min(...usages.map((usage) => usage.version));
     for (const group of this.groups) {
-      if (group.status === 'starting' || group.status === 'ready') continue;
+      if (isLive(group)) continue;
       if (!used.has(group.id) && seenVersion >= group.version) this.remove(group);
       else if (used.has(group.id) && group.status === 'leaving') this.setStatus(group, 'ready');
     }
@@ -236,18 +206,8 @@ export class Fleet implements Role {
     if (this.isStale) this.publish();
   }
 
-  private silenceLimitUs({ role, group }: Worker, nowUs: number): number {
-    const hasOtherCopy =
-      role === 'unit'
-        ? this.options.loggers === 0 || group.loggers.some(isReady)
-        : this.workers.has(group.id)
-          ? this.heartbeats.silenceUs(group.id, nowUs) < SILENCE_LIMIT_US / 2
-          : group.loggers.length > 1;
-    return hasOtherCopy ? SILENCE_LIMIT_US : LAST_COPY_LIMIT_US;
-  }
-
   private resize(used: ReadonlySet<NodeId>, wanted: number, nowUs: number): void {
-    const live = this.groups.filter(({ status }) => status === 'starting' || status === 'ready');
+    const live = this.groups.filter(isLive);
     const target = this.pool.size(live.filter(({ id }) => used.has(id)).length, wanted);
     for (let count = live.length; count < target && this.mayStart('unit', nowUs); count++) this.startGroup();
     const unused = live.filter(({ id, status }) => status === 'ready' && !used.has(id));
@@ -274,7 +234,7 @@ export class Fleet implements Role {
   }
 
   private startGroup(among: Group[] = this.groups): void {
-    const group: Group = { id: this.options.newId(), status: 'starting', loggers: [], version: 0, address: '' };
+    const group = newGroup(this.options.newId(), 'starting');
     among.push(group);
     this.start(group.id, 'unit', group);
     for (let count = 0; count < this.options.loggers; count++) this.start(this.options.newId(), 'logger', group);
@@ -293,13 +253,13 @@ export class Fleet implements Role {
 
   private stop(id: NodeId): void {
     if (!this.workers.delete(id)) return;
-    this.heartbeats.forget(id);
+    this.silence.heartbeats.forget(id);
     this.options.launcher.stop(id);
   }
 
   private condemn(worker: Worker, nowUs: number): void {
     const { id, role, group } = worker;
-    const silenceUs = this.heartbeats.silenceUs(id, nowUs);
+    const silenceUs = this.silence.heartbeats.silenceUs(id, nowUs);
     const wasSilent = silenceUs > SILENCE_LIMIT_US;
     if (this.staged.includes(group)) {
       this.options.onDeath?.({ id, wasSilent, losesState: false });
@@ -335,17 +295,10 @@ export class Fleet implements Role {
   }
 
   private publish(): void {
-    const units: RosterUnit[] = [];
-    for (const { id, address, status, loggers } of this.groups) {
-      const members: Member[] = loggers
-        .filter(isReady)
-        .map((logger) => ({ id: logger.id, address: logger.address ?? '' }));
-      if (status !== 'starting') units.push({ id, address, status, loggers: members });
-    }
     const roster: Roster = {
       kind: 'roster',
       version: ++this.version,
-      units,
+      units: rosterUnits(this.groups),
       manager: this.manager,
       generation: this.generation,
       failures: this.failures,
@@ -354,8 +307,4 @@ export class Fleet implements Role {
     this.isStale = false;
     for (const user of this.usages.keys()) this.options.send(user, controlMessage(roster));
   }
-}
-
-function isReady(worker: Worker): boolean {
-  return worker.address !== undefined;
 }
