@@ -1,7 +1,7 @@
 // The entry of every process that snf starts. Its first argument names its role, for whoever reads `ps`.
 
 import { isMainThread } from 'node:worker_threads';
-import type { Facilities, Programs } from '@snf/host';
+import type { Facilities, Program, Programs, UnitSetup } from '@snf/host';
 import { Host, TICKET_VARIABLE, type Ticket } from '@snf/host/worker';
 import type { RelaySetup } from './run/engines/relay-program.ts';
 import type { ChainSpec } from './run/supervise.ts';
@@ -11,7 +11,11 @@ import type { LiveSetup } from './serve/live-program.ts';
 /** Each is imported on demand, so that a process parses only what it runs. */
 const programs: Programs = {
   watchdogPath: WATCHDOG_PATH,
-  loadChain: async (spec: ChainSpec) => (await import('./config/plugins/load-chain.ts')).loadChain(spec.nfs, spec),
+  async createUnit(setup: UnitSetup, host: Facilities): Promise<Program> {
+    const spec = setup.chain as ChainSpec;
+    const chain = await (await import('./config/plugins/load-chain.ts')).loadChain(spec.nfs, spec);
+    return (await import('@snf/host/unit')).unitProgram(setup, host, chain);
+  },
   createController: async (setup: RelaySetup | LiveSetup, host: Facilities) =>
     setup.kind === 'relay'
       ? (await import('./run/engines/relay-program.ts')).relayProgram(setup, host)

@@ -1,4 +1,5 @@
 import { lutimesSync, symlinkSync, writeFileSync } from 'node:fs';
+import { unitProgram } from '@snf/host/unit';
 import { buildFrame } from '@snf/packet';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Host } from '../../../packages/host/src/host.ts';
@@ -44,7 +45,10 @@ async function release() {
   const hosts = new Map();
   async function startHost(name, id, createController?) {
     const contact = { host: newAddress(), port: MESH_PORT };
-    const programs = { loadChain: (spec) => loadChain(spec.nfs, spec), createController };
+    const programs = {
+      createUnit: async (setup, host) => unitProgram(setup, host, await loadChain(setup.chain.nfs, setup.chain)),
+      createController,
+    };
     const host = new Host(
       { id, secret: secret.toString('hex'), contact },
       { programs, handleReady: () => candidates.get(name)?.announce(host) },

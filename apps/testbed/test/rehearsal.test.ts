@@ -4,6 +4,7 @@ import { Rehearsal } from '@snf/service/rehearsal';
 import { expect, test } from 'vitest';
 import { loadPlan } from '../src/config/load.ts';
 import { loadChain } from '../src/config/plugins/load-chain.ts';
+import { rehearseRecovery } from '../src/run/rehearse-recovery.ts';
 
 const [CONTROLLER, UNIT, LOGGER] = [1, 2, 3];
 
@@ -45,6 +46,11 @@ test.for([
   await rehearsal.run(200);
   expect([rehearsal.passed, [...lanes]]).toEqual([200, [REHEARSAL_LANES + 1]]);
   expect(controller().pipeline.summary('serve')).toMatchObject({ flows: 48, packets: { in: 200 } });
+});
+
+test('a rehearsed recovery replays packets', async () => {
+  const [{ role, replayed }] = await rehearseRecovery();
+  expect([role, replayed > 0]).toEqual(['unit', true]);
 });
 
 test('a rehearsal gives way to real traffic', async () => {

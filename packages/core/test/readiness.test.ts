@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { checkOverdue, noteOutputs } from '../src/controller/overdue-watch.ts';
 import { controlMessage, Logger, LogType, Message } from '../src/index.ts';
+import { LOGGED_FLOWS, rehearseLogging } from '../src/unit/logger-rehearsal.ts';
 import { REHEARSED_FLOWS, rehearse } from '../src/unit/rehearsal.ts';
 
 const settings = { clock: 'counter', loggers: 1, pushIdleUs: Infinity, sendsEvents: false };
@@ -10,6 +11,10 @@ describe('a rehearsal', () => {
     let nowUs = 0;
     const stopwatch = { readUs: () => (nowUs += 100), ownShare: 1, unitsThatFit: Infinity, resume() {}, pause() {} };
     expect(rehearse(settings, stopwatch)).toBe(2 * REHEARSED_FLOWS);
+  });
+
+  it("has a logger hand its dead unit's flows over", () => {
+    expect(rehearseLogging(settings)).toBe(LOGGED_FLOWS);
   });
 });
 

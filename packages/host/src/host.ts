@@ -1,10 +1,12 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { FLEET, HEARTBEAT_US, type Message, type NodeId, type Send, type Stopwatch } from '@snf/core';
 import { monotonicUs } from './clock.ts';
 import { Driver } from './driver.ts';
 import { causeOf, UsageError } from './errors.ts';
+import { rehearseLinkLoss } from './link-rehearsal.ts';
 import { Lull } from './lull.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
-import { type HostNote, noteMessage, noteOf, type Seen, type Setup, type Ticket } from './notes.ts';
+import { type HostNote, noteMessage, noteOf, type Seen, type Ticket } from './notes.ts';
 import { createProgram, type Facilities, type Program, type Programs } from './program.ts';
 import { ThreadStopwatch } from './thread-stopwatch.ts';
 import { REHEARSAL_LANES, Understudies } from './understudies.ts';
@@ -14,6 +16,10 @@ export { TICKET_VARIABLE, type Ticket } from './notes.ts';
 
 /** Waking up is most of what an idle process costs. */
 const BEAT_MS: number = (2 * HEARTBEAT_US) / 1000;
+/** A unit that has had no work for this long is a spare, and the others have had the cores to start on. */
+const REHEARSE_AFTER_MS: number = 300;
+/** After this many V8 has done the compiling that a replay would set off; more gained nothing. */
+const TAKES: number = 5;
 const MAX_UNSENT_BYTES: number = 32 * 2 ** 20;
 
 export interface HostOptions {
@@ -77,7 +83,7 @@ export class Host implements MeshListener, Facilities {
       this.greet();
     } else if (from !== this.supervisor) return;
     else if (note.type === 'watch') this.watch(from, note);
-    else if (note.type === 'setup') this.lastRequest = this.lastRequest.then(() => this.setUp(note.setup));
+    else if (note.type === 'setup') this.lastRequest = this.lastRequest.then(() => this.setUp(note));
     else if (note.type === 'private') this.driver?.program.handleNote?.(note.body);
     else if (note.type === 'request')
       this.lastRequest = this.lastRequest.then(() => this.serve(from, note.serial, note.request));
@@ -161,7 +167,7 @@ export class Host implements MeshListener, Facilities {
     if (isReady) this.options.handleReady?.();
   }
 
-  private async setUp(setup: Setup): Promise<void> {
+  private async setUp({ setup, rehearses }: HostNote & { type: 'setup' }): Promise<void> {
     if (this.driver !== undefined) return;
     try {
       this.driver = new Driver(await createProgram(setup, this, this.options.programs), new Lull());
@@ -170,8 +176,19 @@ export class Host implements MeshListener, Facilities {
       this.greet();
       this.watchdog?.beat();
       this.keepBeating();
+      if (rehearses) void this.rehearse();
     } catch (error) {
       this.say({ type: 'failed', cause: causeOf(error) });
+    }
+  }
+
+  /** In takes, between which real work is heard. */
+  private async rehearse(): Promise<void> {
+    await sleep(REHEARSE_AFTER_MS, undefined, { ref: false });
+    if (this.driver !== undefined) await rehearseLinkLoss();
+    for (let take = 0; take < TAKES; take++) {
+      this.driver?.program.rehearse?.();
+      await sleep(1, undefined, { ref: false });
     }
   }
 

@@ -16,13 +16,15 @@ interface Waiting {
 /**
  * A fork stops the controller for milliseconds, and a new process takes a core while it starts. So the fleet's news
  * goes out first, and a new unit waits while a spare is taking over from a dead one. Units that start all at once
- * would starve the controller, and the first would be ready no sooner than the last, so they take turns.
+ * would starve the controller, and the first would be ready no sooner than the last, so they take turns. Only those
+ * that are needed before any traffic flows start together.
  */
 export class LaunchQueue {
   private readonly launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void;
   private readonly isReplaying: () => boolean;
   private readonly alarm: Alarm = new Alarm(() => this.drain());
   private readonly atOnce: number;
+  private together: number;
   private waiting: Waiting[] = [];
   /** The units that were launched and are not ready, with when that was. */
   private readonly starting: Map<NodeId, number> = new Map();
@@ -31,7 +33,9 @@ export class LaunchQueue {
     launch: (id: NodeId, role: WorkerRole, unit: NodeId) => void,
     isReplaying: () => boolean,
     atOnce: number,
+    together: number = 0,
   ) {
+    this.together = together;
     this.atOnce = atOnce;
     this.launch = launch;
     this.isReplaying = isReplaying;
@@ -64,8 +68,11 @@ export class LaunchQueue {
     const heldSinceUs = this.isReplaying() ? nowUs - MAX_HOLD_US : Infinity;
     const held = new Set<NodeId>();
     for (const { id, sinceUs } of all.filter(({ role }) => role === 'unit')) {
-      if (sinceUs > heldSinceUs || starting.size >= this.atOnce) held.add(id);
-      else starting.set(id, nowUs);
+      if (sinceUs > heldSinceUs || (starting.size >= this.atOnce && this.together <= 0)) held.add(id);
+      else {
+        starting.set(id, nowUs);
+        this.together--;
+      }
     }
     // A logger for a running unit is never held: that unit's outputs wait for it.
     this.waiting = all.filter(({ unit }) => held.has(unit));

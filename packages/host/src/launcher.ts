@@ -8,6 +8,8 @@ export interface Launch {
   readonly ticket: Ticket;
   /** These become a child's descriptors from 3 on. */
   readonly fds?: readonly number[];
+  /** Whether it may meet a certificate. */
+  readonly speaksTls?: boolean;
 }
 
 /** Starts and stops a supervisor's processes. */

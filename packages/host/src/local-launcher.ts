@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
 import type { NodeId } from '@snf/core';
 import type { Launch, Launcher, LauncherListener } from './launcher.ts';
-import { type ProcessRole, TICKET_VARIABLE } from './notes.ts';
+import { TICKET_VARIABLE } from './notes.ts';
 import { ProcessActivity } from './process-activity.ts';
 
 const WORKER_ENVIRONMENT: NodeJS.ProcessEnv = {
@@ -10,7 +10,7 @@ const WORKER_ENVIRONMENT: NodeJS.ProcessEnv = {
   MALLOC_MMAP_THRESHOLD_: `${2 ** 22}`,
 };
 
-/** Only an NF or a unit's store can meet a certificate, and loading extra ones triples a process's start-up. */
+/** Loading extra certificates triples a process's start-up. */
 const WITHOUT_CERTIFICATES: NodeJS.ProcessEnv = { NODE_EXTRA_CA_CERTS: undefined };
 
 /** With more processes than cores, a compiler thread waits while slow code runs. Only a paced run minds the pauses. */
@@ -39,8 +39,6 @@ export interface LocalOptions {
   /** A smaller one that can only be a logger. */
   readonly loggerPath?: string;
   readonly isPaced: boolean;
-  /** The roles that load the chain. */
-  readonly nfRoles: readonly ProcessRole[];
 }
 
 /** Starts workers as child processes. */
@@ -50,26 +48,24 @@ export class LocalLauncher implements Launcher {
   private readonly unitFlags: readonly string[];
   private readonly workerPath: string;
   private readonly loggerPath: string;
-  private readonly nfRoles: readonly ProcessRole[];
   private readonly children: Map<NodeId, { child: ChildProcess; gone: Promise<void>; activity: ProcessActivity }> =
     new Map();
 
-  constructor({ workerPath, loggerPath = workerPath, isPaced, nfRoles }: LocalOptions, listener: LauncherListener) {
+  constructor({ workerPath, loggerPath = workerPath, isPaced }: LocalOptions, listener: LauncherListener) {
     this.command = [...deathSignalPrefix(), process.execPath, ...process.execArgv, ...(isPaced ? [] : UNPACED_FLAGS)];
     this.unitFlags = isPaced ? [] : UNPACED_UNIT_FLAGS;
     this.workerPath = workerPath;
     this.loggerPath = loggerPath;
-    this.nfRoles = nfRoles;
     this.listener = listener;
     process.on('exit', this.stopAll);
   }
 
-  start({ role, ticket, fds = [] }: Launch): void {
+  start({ role, ticket, fds = [], speaksTls }: Launch): void {
     const { id } = ticket;
     const flags = role === 'unit' ? this.unitFlags : [];
     const script = role === 'logger' ? this.loggerPath : this.workerPath;
     const [command, ...args] = [...this.command, ...flags, script, `snf-${role}`, `${id}`];
-    const certificates = this.nfRoles.includes(role) ? {} : WITHOUT_CERTIFICATES;
+    const certificates = speaksTls ? {} : WITHOUT_CERTIFICATES;
     const child = spawn(command, args, {
       // Out of the terminal's process group, so that Ctrl-C reaches only snf, which then drains them.
       // Windows ends a child with its parent only if it is not detached, so there the child ignores Ctrl-C instead.

@@ -31,14 +31,16 @@ export interface ControllerSetup {
   readonly chain?: ChainData;
 }
 
+export interface UnitSetup {
+  readonly program: 'unit';
+  readonly settings: WorkerSettings;
+  readonly chain: ChainData;
+  readonly store?: StoreSpec;
+}
+
 /** What a new process is to be. */
 export type Setup =
-  | {
-      readonly program: 'unit';
-      readonly settings: WorkerSettings;
-      readonly chain: ChainData;
-      readonly store?: StoreSpec;
-    }
+  | UnitSetup
   | { readonly program: 'logger'; readonly settings: WorkerSettings }
   | { readonly program: 'manager'; readonly settings: ManagerSettings }
   | ControllerSetup;
@@ -63,7 +65,7 @@ export type HostNote =
   /** From a supervisor that dials. The answer is `join`, or `ready` from a process that is set up already. */
   | { readonly type: 'call' }
   | { readonly type: 'join' }
-  | { readonly type: 'setup'; readonly setup: Setup }
+  | { readonly type: 'setup'; readonly setup: Setup; readonly rehearses?: boolean }
   | { readonly type: 'ready'; readonly address: string; readonly seen: Seen }
   | { readonly type: 'failed'; readonly cause: string }
   | { readonly type: 'heartbeat' }

@@ -9,43 +9,45 @@ import {
   type Message,
   type NodeId,
   type Settings,
-  SILENCE_LIMIT_US,
   type WorkerSettings,
 } from '@snf/core';
-import { Heartbeats } from '@snf/ft';
+import { Chains } from './chains.ts';
 import { Alarm, monotonicUs } from './clock.ts';
 import { RunError } from './errors.ts';
 import { SECRET_BYTES } from './handshake.ts';
 import type { Incident } from './incident.ts';
 import { LaunchQueue } from './launch-queue.ts';
 import type { Launcher, LauncherListener, Site } from './launcher.ts';
+import { rehearseLinkLoss } from './link-rehearsal.ts';
+import { Liveness, SILENT } from './liveness.ts';
 import { Mesh, type MeshListener } from './mesh.ts';
 import {
   type ChainData,
-  type ControllerSetup,
   type HostNote,
   noteMessage,
   noteOf,
   type ProcessRole,
-  type Request,
   type Seen,
   type Setup,
   type StoreSpec,
   WATCHDOG,
 } from './notes.ts';
 import type { Owner } from './owner.ts';
-import { Reload } from './reload.ts';
+import { incidentOf, type Process, ProcessTable } from './process-table.ts';
 import { Requests } from './requests.ts';
-import { Starts } from './starts.ts';
 
 export interface SupervisorOptions {
   readonly limits: Settings['units'];
   readonly chain: ChainData;
   readonly settings: WorkerSettings;
   readonly store?: StoreSpec;
+  /** Whether traffic keeps coming during a recovery, which its processes then rehearse. */
+  readonly isPaced?: boolean;
   /** By default its processes dial it, and end with it. */
   readonly site?: Site;
   createLauncher(listener: LauncherListener): Launcher;
+  /** Whether a process of this role, with this chain, may meet a certificate. */
+  speaksTls?(role: ProcessRole, chain: ChainData): boolean;
   /** Whether living units are taking over a dead one's packets. */
   isReplaying(): boolean;
   /** Asked at each failed start. Starts that keep failing end the run only while this holds. Default: true. */
@@ -58,21 +60,6 @@ export interface SupervisorOptions {
 /** A signal for all processes reaches each within this time. */
 const SIGNAL_SKEW_MS: number = 200;
 const REDIAL_MS: number = 100;
-const SILENT: string = 'it fell silent';
-
-interface Process {
-  readonly role: ProcessRole;
-  readonly owner: Owner | undefined;
-  /** The chain that it was last given, once it has been set up. */
-  chain?: ChainData;
-  /** Why it was stopped. */
-  cause?: string;
-  /** It is kept, since a launcher forgets it with the process. */
-  place?: string;
-  hasAnswered: boolean;
-  /** Once it is ready. */
-  address?: string;
-}
 
 /** Drives the fleet with real processes: starts them, sets them up, and listens to their heartbeats. */
 export class Supervisor implements MeshListener, LauncherListener {
@@ -80,37 +67,40 @@ export class Supervisor implements MeshListener, LauncherListener {
   readonly fleet: Fleet;
   /** Set by whoever needs the processes until `close`, even if they are told to end. */
   isDraining: boolean = false;
+  isClosed: boolean = false;
 
   private readonly options: SupervisorOptions;
   private readonly mesh: Mesh;
   private readonly launcher: Launcher;
   private readonly launches: LaunchQueue;
-  private readonly starts: Starts;
+  private readonly liveness: Liveness;
   private readonly backoffs: Readonly<Record<ProcessRole, Backoff>>;
-  private readonly processes: Map<NodeId, Process> = new Map();
+  private readonly processes: ProcessTable;
   private readonly residents: Map<NodeId, (message: Message) => void> = new Map();
   private readonly requests: Requests = new Requests();
-  /** For the processes that have an owner. */
-  private readonly heartbeats: Heartbeats = new Heartbeats(HEARTBEAT_US);
   private readonly alarm: Alarm = new Alarm(() => this.idle());
-  private chain: ChainData;
-  private reloading: Reload | undefined = undefined;
+  private readonly chains: Chains;
   private watch: NodeJS.Timeout | undefined = undefined;
   private address: string = '';
   private lastId: NodeId = FLEET;
   private lastVersion: number = 0;
-  private isClosed: boolean = false;
 
   constructor(options: SupervisorOptions) {
     this.options = options;
-    this.chain = options.chain;
     const { site } = options;
     this.secret = site?.secret ?? randomBytes(SECRET_BYTES);
     this.launcher = options.createLauncher(this);
-    this.starts = new Starts(this.launcher);
+    this.processes = new ProcessTable(this.launcher);
+    this.liveness = new Liveness(this.launcher);
+    this.chains = new Chains(options.chain, this, this.processes);
     // Each unit comes with a logger.
     const atOnce = site === undefined ? Math.ceil(availableParallelism() / 2) : Infinity;
-    this.launches = new LaunchQueue((id, role, unit) => this.launch(id, role, unit), options.isReplaying, atOnce);
+    this.launches = new LaunchQueue(
+      (id, role, unit) => this.launch(id, role, unit),
+      options.isReplaying,
+      atOnce,
+      options.limits.min,
+    );
     this.mesh = new Mesh(site?.id ?? FLEET, this.secret, this);
     this.fleet = new Fleet({
       limits: options.limits,
@@ -141,6 +131,7 @@ export class Supervisor implements MeshListener, LauncherListener {
     // After a pause Node runs timers before it reads, so look only once the sockets have been polled.
     this.watch = setInterval(() => setImmediate(() => this.checkHeartbeats()), HEARTBEAT_US / 1000);
     this.idle();
+    if (this.options.isPaced) void rehearseLinkLoss();
   }
 
   launchFor(owner: Owner): NodeId {
@@ -176,7 +167,7 @@ export class Supervisor implements MeshListener, LauncherListener {
   }
 
   handleAddress(id: NodeId, address: string): void {
-    this.notePlace(id);
+    this.processes.notePlace(id);
     this.mesh.learn(id, address);
     this.call(id);
   }
@@ -186,7 +177,7 @@ export class Supervisor implements MeshListener, LauncherListener {
   }
 
   list(): { id: NodeId; role: ProcessRole; place: string }[] {
-    return [...this.processes].map(([id, { role }]) => ({ id, role, place: this.launcher.placeOf(id) }));
+    return this.processes.list();
   }
 
   /** To a program, from its owner. */
@@ -205,32 +196,8 @@ export class Supervisor implements MeshListener, LauncherListener {
   /** Replaces the units by ones that run `chain`, one reload at a time. If it rejects, all is as it was. */
   async reload(chain: ChainData, signal?: AbortSignal): Promise<void> {
     // One that stands by has no process to replace.
-    if (this.watch === undefined) {
-      this.chain = chain;
-      return;
-    }
-    const { fleet, processes } = this;
-    const generation = this.newId();
-    const isSetUp = (each: Process): boolean => each.chain !== undefined || each.address !== undefined;
-    this.reloading = new Reload(chain, {
-      fleet,
-      isCancelled: () => this.isClosed || signal?.aborted === true,
-      controllers: () =>
-        [...processes].flatMap(([id, each]) => (each.role === 'controller' && isSetUp(each) ? id : [])),
-      prepare: (id) => {
-        const setup = processes.get(id)?.owner?.setup(chain) as Required<ControllerSetup>;
-        return this.request<Request>(id, { type: 'prepare', chain: setup.chain, generation });
-      },
-      commit: (controllers) => {
-        this.chain = chain;
-        fleet.promote(generation);
-        this.idle();
-        return Promise.all(controllers.map((id) => this.request<Request>(id, { type: 'commit' })));
-      },
-    });
-    await this.reloading.run().finally(() => {
-      this.reloading = undefined;
-    });
+    if (this.watch === undefined) this.chains.current = chain;
+    else await this.chains.reload(chain, signal);
   }
 
   /** A fault on purpose. The fleet learns of it as of any other. */
@@ -255,10 +222,9 @@ export class Supervisor implements MeshListener, LauncherListener {
     else if (note.type === 'terminated') this.stopUnlessDraining(from);
     else if (note.type === 'response') this.requests.handleResponse(note);
     else if (note.type === 'failed') {
-      if (this.reloading !== undefined && this.fleet.isStaged(from)) this.reloading.failure = note.cause;
+      this.chains.noteFailure(from, note.cause);
       this.stop(from, note.cause);
     } else if (process.owner !== undefined) {
-      if (process.address !== undefined) this.heartbeats.heard(from, nowUs);
       if (note.type === 'ready') process.owner.handleReady(from, note.address);
       else if (note.type === 'private') process.owner.handleNote?.(from, note.body);
     } else if (note.type === 'ready') {
@@ -296,8 +262,7 @@ export class Supervisor implements MeshListener, LauncherListener {
 
   private heard(id: NodeId, nowUs: number): void {
     this.fleet.heard(id, nowUs);
-    this.starts.heard(id, nowUs);
-    if (this.heartbeats.silenceUs(id, nowUs) > 0) this.heartbeats.heard(id, nowUs);
+    this.liveness.heard(id, nowUs);
   }
 
   private lookAt(id: NodeId, nowUs: number): void {
@@ -308,14 +273,9 @@ export class Supervisor implements MeshListener, LauncherListener {
     if (this.isClosed) return;
     this.attach(id, role, owner);
     const ticket = { id, contact: this.address, secret: Buffer.from(this.secret).toString('hex') };
-    this.launcher.start({ role, unit, ticket, fds: owner?.fds });
-    this.starts.add(id, monotonicUs());
-    this.notePlace(id);
-  }
-
-  private notePlace(id: NodeId): void {
-    const process = this.processes.get(id);
-    if (process !== undefined) process.place = this.launcher.placeOf(id);
+    const speaksTls = this.options.speaksTls?.(role, this.chains.chainFor(id));
+    this.processes.start({ role, unit, ticket, fds: owner?.fds, speaksTls });
+    this.liveness.starts.add(id, monotonicUs());
   }
 
   private say(id: NodeId, note: HostNote): void {
@@ -338,7 +298,8 @@ export class Supervisor implements MeshListener, LauncherListener {
   }
 
   private noteReady(id: NodeId, process: Process, address: string, seen: Seen): void {
-    this.starts.handleReady(id);
+    this.liveness.starts.handleReady(id);
+    if (process.owner !== undefined) this.liveness.watch(id, monotonicUs());
     this.backoffs[process.role].handleSuccess();
     process.address = address;
     this.lastId = Math.max(this.lastId, seen.id);
@@ -346,24 +307,22 @@ export class Supervisor implements MeshListener, LauncherListener {
   }
 
   private stop(id: NodeId, cause?: string): void {
-    const process = this.processes.get(id);
-    if (process !== undefined) process.cause ??= cause;
-    this.starts.forget(id);
+    this.liveness.starts.forget(id);
     this.launches.cancel(id);
-    this.launcher.stop(id);
+    this.processes.stop(id, cause);
   }
 
   private setUp(id: NodeId, process: Process): void {
     const { settings, store } = this.options;
-    const chain = this.reloading !== undefined && this.fleet.isStaged(id) ? this.reloading.chain : this.chain;
+    const chain = this.chains.chainFor(id);
     const worker: Setup =
       process.role === 'unit' ? { program: 'unit', settings, chain, store } : { program: 'logger', settings };
     const setup = process.owner?.setup(chain) ?? worker;
     if ('chain' in setup) process.chain = chain;
     // This is the first that is seen of one that something else started.
-    this.starts.add(id, monotonicUs());
-    this.starts.heard(id, monotonicUs());
-    this.say(id, { type: 'setup', setup });
+    this.liveness.starts.add(id, monotonicUs());
+    this.liveness.starts.heard(id, monotonicUs());
+    this.say(id, { type: 'setup', setup, rehearses: this.options.isPaced });
   }
 
   handleExit(id: NodeId): void {
@@ -371,8 +330,7 @@ export class Supervisor implements MeshListener, LauncherListener {
     if (!this.isClosed) this.fleet.handleExit(id, monotonicUs());
     this.processes.delete(id);
     this.launches.handleStarted(id);
-    this.starts.forget(id);
-    this.heartbeats.forget(id);
+    this.liveness.forget(id);
     this.requests.handleExit(id);
     if (this.isClosed || process === undefined) return;
     if (process.owner !== undefined) {
@@ -391,9 +349,11 @@ export class Supervisor implements MeshListener, LauncherListener {
 
   /** Returns the cause. */
   private report(id: NodeId, process: Process, losesState: boolean): string {
-    const { role, owner, address, place = '', cause = 'it exited' } = process;
+    const { role, owner, address } = process;
     const { isHeldUp, onIncident, onFailure } = this.options;
-    onIncident?.({ kind: address === undefined ? 'failedStart' : 'crash', role, id, place, cause, losesState });
+    const incident = incidentOf(id, process, losesState);
+    const { cause } = incident;
+    onIncident?.(incident);
     const isMissed = address === undefined && (isHeldUp?.() ?? true) && (owner !== undefined || this.fleet.isShort);
     if (isMissed && this.backoffs[role].isLasting) onFailure(new RunError(`a ${role} cannot start: ${cause}`));
     return cause;
@@ -403,11 +363,8 @@ export class Supervisor implements MeshListener, LauncherListener {
     if (this.isClosed) return;
     const nowUs = monotonicUs();
     for (const id of this.requests.loading(nowUs)) this.heard(id, nowUs);
-    for (const { id, cause } of this.starts.pollFailed(nowUs)) this.stop(id, cause);
+    for (const { id, cause } of this.liveness.pollFailed(nowUs)) this.stop(id, cause);
     this.fleet.checkHeartbeats(nowUs);
-    this.heartbeats.check(nowUs);
-    for (const id of this.processes.keys())
-      if (this.heartbeats.silenceUs(id, nowUs) > SILENCE_LIMIT_US) this.stop(id, SILENT);
     this.idle();
   }
 }

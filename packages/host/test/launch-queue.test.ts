@@ -5,9 +5,9 @@ import { LaunchQueue } from '../src/launch-queue.ts';
 beforeEach(() => void vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'setImmediate', 'performance'] }));
 afterEach(() => void vi.useRealTimers());
 
-function queueOf(units: number[], atOnce: number, isReplaying = () => false) {
+function queueOf(units: number[], atOnce: number, isReplaying = () => false, together = 0) {
   const launched: number[] = [];
-  const queue = new LaunchQueue((id) => launched.push(id), isReplaying, atOnce);
+  const queue = new LaunchQueue((id) => launched.push(id), isReplaying, atOnce, together);
   for (const id of units) queue.add(id, 'unit', id);
   const after = (ms: number) => {
     vi.advanceTimersByTime(ms);
@@ -17,6 +17,15 @@ function queueOf(units: number[], atOnce: number, isReplaying = () => false) {
 }
 
 describe('a launch queue', () => {
+  it('starts the units that a run needs together, and the spare after them', () => {
+    const { queue, after } = queueOf([1, 2, 3, 4], 1, () => false, 3);
+    expect(after(1)).toEqual([1, 2, 3]);
+    for (const id of [1, 2]) queue.handleStarted(id);
+    expect(after(1)).toEqual([1, 2, 3]);
+    queue.handleStarted(3);
+    expect(after(1)).toEqual([1, 2, 3, 4]);
+  });
+
   it('starts units in order, and the next as soon as any is ready or gone', () => {
     const ends = fc.array(fc.tuple(fc.nat(), fc.boolean()), { minLength: 1, maxLength: 12 });
     fc.assert(

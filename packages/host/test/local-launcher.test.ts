@@ -20,12 +20,12 @@ const WORKER = `
 require('fs').writeFileSync(__dirname + '/' + process.argv[3], JSON.stringify([process.argv[2], process.env.SNF_TICKET, process.env.NODE_EXTRA_CA_CERTS]));
 if (process.argv[2] !== 'snf-manager') setInterval(() => {}, 1000);`;
 
-test('a child gets its role and ticket, extra certificates only if it runs NFs, and each way of ending is reported once', async () => {
+test('a child gets its role and ticket, extra certificates only if it speaks TLS, and each way of ending is reported once', async () => {
   const folder = scratch({ 'worker.cjs': WORKER, 'ca.pem': rootCertificates[0] });
   vi.stubEnv('NODE_EXTRA_CA_CERTS', join(folder, 'ca.pem'));
   onTestFinished(() => void vi.unstubAllEnvs());
   const exits = [];
-  const options = { workerPath: join(folder, 'worker.cjs'), isPaced: false, nfRoles: ['unit'] as const };
+  const options = { workerPath: join(folder, 'worker.cjs'), isPaced: false };
   const launcher = new LocalLauncher(options, { handleExit: (id) => exits.push(id) });
   onTestFinished(() => launcher.close());
   const ticket = (id) => ({ id, contact: '', secret: 'ab' });
@@ -34,7 +34,7 @@ test('a child gets its role and ticket, extra certificates only if it runs NFs, 
     [2, 'unit'],
     [3, 'logger'],
   ])
-    launcher.start({ role, unit: id, ticket: ticket(id) });
+    launcher.start({ role, unit: id, ticket: ticket(id), speaksTls: role === 'unit' });
   const seenBy = (id) => vi.waitFor(() => JSON.parse(readFileSync(join(folder, `${id}`), 'utf8')), 30_000);
   expect(await seenBy(2)).toEqual(['snf-unit', JSON.stringify(ticket(2)), join(folder, 'ca.pem')]);
   expect(await seenBy(3)).toEqual(['snf-logger', JSON.stringify(ticket(3)), null]);
@@ -49,7 +49,7 @@ test.runIf(process.platform === 'linux')(
   'a killed child is seen to end at once, and a stopped one is not',
   async () => {
     const folder = scratch({ 'worker.cjs': WORKER });
-    const options = { workerPath: join(folder, 'worker.cjs'), isPaced: true, nfRoles: [] };
+    const options = { workerPath: join(folder, 'worker.cjs'), isPaced: true };
     const launcher = new LocalLauncher(options, { handleExit() {} });
     onTestFinished(() => launcher.close());
     launcher.start({ role: 'unit', unit: 1, ticket: { id: 1, contact: '', secret: 'ab' } });

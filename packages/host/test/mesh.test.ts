@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { answer, hello, SECRET_BYTES } from '../src/handshake.ts';
 import { secretFromKeyFile } from '../src/kubernetes/environment.ts';
+import { rehearseLinkLoss } from '../src/link-rehearsal.ts';
 import { Mesh } from '../src/mesh.ts';
 import { noteMessage, noteOf } from '../src/notes.ts';
 import { Tls } from '../src/tls.ts';
@@ -145,6 +146,13 @@ it.runIf(process.platform === 'linux')('links the processes of one machine by a 
   expect(b.refusals).toEqual([`${address} it does not hold the same key`]);
   a.mesh.close();
   await until(() => expect(b.down).toEqual([1]));
+});
+
+it('rehearses the loss of a link, and leaves no socket open', async () => {
+  const open = () => process.getActiveResourcesInfo().filter((name) => /Pipe|TCP/.test(name)).length;
+  const before = open();
+  await rehearseLinkLoss();
+  await until(() => expect(open()).toBeLessThanOrEqual(before));
 });
 
 it('uses TLS for a name', async () => {

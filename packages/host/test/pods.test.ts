@@ -6,6 +6,7 @@ import { labelOf } from '../src/kubernetes/labels.ts';
 import { PodLauncher } from '../src/kubernetes/pod-launcher.ts';
 import { PodSite } from '../src/kubernetes/pod-site.ts';
 import { managerOwner } from '../src/owner.ts';
+import { unitProgram } from '../src/unit-program.ts';
 import { apiError, fakeApi, podOf, TEMPLATE } from './support/fake-api.ts';
 import { controllerOwner, emptyChain, passTimeUntil, supervise, until, useFakeClock } from './support/supervise.ts';
 
@@ -177,7 +178,12 @@ describe.runIf(process.platform === 'linux')('a supervisor of pods', () => {
       async onCreate(pod) {
         const contact = { host: newAddress(), port: MESH_PORT };
         const ticket = { id: Number(labelOf(pod, 'id')), secret: secret.toString('hex'), contact };
-        hosts.set(pod.metadata.name, new Host(ticket, { programs: { loadChain } }));
+        hosts.set(
+          pod.metadata.name,
+          new Host(ticket, {
+            programs: { createUnit: async (setup, host) => unitProgram(setup, host, await loadChain(setup.chain)) },
+          }),
+        );
         await hosts.get(pod.metadata.name).start();
         return { podIP: contact.host };
       },

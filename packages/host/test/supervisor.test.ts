@@ -4,6 +4,7 @@ import { RunError, UsageError } from '../src/errors.ts';
 import { Host } from '../src/host.ts';
 import { managerOwner } from '../src/owner.ts';
 import { REHEARSAL_LANES } from '../src/understudies.ts';
+import { unitProgram } from '../src/unit-program.ts';
 import {
   controllerOwner,
   emptyChain,
@@ -14,7 +15,6 @@ import {
   useFakeClock,
 } from './support/supervise.ts';
 
-const SETTINGS = { loggers: 1, clock: 'counter', pushIdleUs: 0 };
 const ADDRESS = /^(@snf-.+|127\.0\.0\.1:\d+)$/;
 
 /** Each "process" is a `Host` in this one. */
@@ -23,7 +23,7 @@ async function start({ loadChain = async () => emptyChain(), serve = async () =>
   const hosts = new Map();
   const launches = [];
   const programs = {
-    loadChain,
+    createUnit: async (setup, host) => unitProgram(setup, host, await loadChain(setup.chain)),
     createController: async (_setup, host) => ({
       role: idleRole(),
       serve,
@@ -63,7 +63,7 @@ describe('units and loggers', () => {
     const [ran, heard] = [vi.spyOn(Unit.prototype, 'handle'), vi.spyOn(Logger.prototype, 'handle')];
     onTestFinished(() => vi.restoreAllMocks());
     const chain = emptyChain();
-    const { pair, hosts, failures } = await start({ loadChain: async () => chain, settings: SETTINGS });
+    const { pair, hosts, failures } = await start({ loadChain: async () => chain });
     const [unit, logger] = await pair();
     for (const lane of [0, REHEARSAL_LANES, REHEARSAL_LANES, 0])
       for (const id of [unit, logger]) hosts.get(id).handle(99, controlMessage({ kind: 'ping' }, lane));

@@ -4,6 +4,7 @@ export { checkNf, checkSchema } from './check-nf.ts';
 export { type Count, CounterTotals } from './counters.ts';
 export { EffectKind, EffectReader } from './effects.ts';
 export { type Bindings, type Occasion, openFlow, pruneFlow, runEnd, runPacket, runTick } from './flow-runner.ts';
+export { rehearsalChain } from './rehearsal-chain.ts';
 export { type ChainLink, NfSetupError, type Sharer } from './setup.ts';
 export { ChangeFeed } from './shared/change-feed.ts';
 export { readShare } from './shared/read-share.ts';

@@ -1,6 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { LocalLauncher, Supervisor, type SupervisorOptions } from '@snf/host/supervision';
 import type { NfSpec, Plan } from '../config/plan.ts';
+import { maySpeakTls } from '../config/plugins/may-speak-tls.ts';
 
 /** The bundle puts all of its files in one folder. */
 export const WORKER_PATH: string = fileURLToPath(new URL('./worker.js', import.meta.url));
@@ -37,8 +38,12 @@ export function createSupervisor({
   createLauncher,
   ...options
 }: Options): Supervisor {
-  const nfRoles = controllersRunNfs ? (['unit', 'controller'] as const) : (['unit'] as const);
+  // A controller of live traffic loads the chain of every later reload too.
+  const speaksTls = (role: string, chain: ChainSpec): boolean =>
+    role === 'unit'
+      ? options.store !== undefined || chain.nfs.some(maySpeakTls)
+      : role === 'controller' && controllersRunNfs;
   createLauncher ??= (listener) =>
-    new LocalLauncher({ workerPath: WORKER_PATH, loggerPath: LOGGER_PATH, isPaced, nfRoles }, listener);
-  return new Supervisor({ ...options, limits: plan.units, chain: chainSpecOf(plan), createLauncher });
+    new LocalLauncher({ workerPath: WORKER_PATH, loggerPath: LOGGER_PATH, isPaced }, listener);
+  return new Supervisor({ ...options, isPaced, limits: plan.units, chain: chainSpecOf(plan), createLauncher, speaksTls });
 }

@@ -9,6 +9,8 @@ import type { WaitingRoom } from './waiting-room.ts';
 
 /** How many idle flows may be moving off units at once, so that traffic goes on beside them. */
 const MAX_EVACUATIONS: number = 2048;
+/** At first the packets that have waited come first. Each flow that is passed makes room for a quarter of one more. */
+const FIRST_EVACUATIONS: number = 64;
 
 export interface EvacuatorOptions {
   readonly inFlight: InFlight;
@@ -42,7 +44,8 @@ export class Evacuator {
         const flow = unit.evacuatedUpTo;
         // A flow's held work will move it.
         if (sender.lastUnit(flow) !== unit || room.lineOf(flow) !== undefined) continue;
-        if (!maySend || !inFlight.hasRoom || releaser.evacuations >= MAX_EVACUATIONS) break;
+        const most = Math.min(MAX_EVACUATIONS, FIRST_EVACUATIONS + (flow >> 2));
+        if (!maySend || !inFlight.hasRoom || releaser.evacuations >= most) break;
         releaser.evacuations++;
         move.setPseudo(WorkKind.packet, flow, WorkFlag.skipped);
         inFlight.open(move, 0, 0);

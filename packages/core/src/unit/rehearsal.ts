@@ -1,7 +1,9 @@
 import { LaneClocks } from '@snf/clocks/internal';
-import { Rows } from '@snf/flows';
+import { Admission, Rows } from '@snf/flows';
 import { LogType } from '@snf/ft/internal';
-import { type Bindings, Chain } from '@snf/runtime/internal';
+import { buildFrame, LinkType } from '@snf/packet';
+import { PacketView } from '@snf/packet/internal';
+import { rehearsalChain } from '@snf/runtime/internal';
 import type { WorkerSettings } from '../settings.ts';
 import type { NodeId, ViewUnit } from '../wire/control.ts';
 import { AT_ONCE, controlMessage, type Message, MessageType, type Role, type Send } from '../wire/message.ts';
@@ -12,22 +14,19 @@ import { Logger } from './logger.ts';
 import type { Stopwatch } from './stopwatch.ts';
 import { Unit } from './unit.ts';
 
-/** Enough for V8 to compile the path and fill its caches, and too few for it to optimize for a chain with no NF. */
+/** A rehearsal keeps real work waiting, so it is short. */
 export const REHEARSED_FLOWS: number = 96;
 const CONTROLLER: NodeId = 1;
 const CLOCK_WORDS: number = 4;
-const ETHERNET: number = 1;
-const FRAME_BYTES: number = 54;
-const NO_BINDINGS: Bindings = { bindingLength: () => 0, writeBinding: () => {} };
 
-/** An empty TCP segment in IPv4. */
-function sampleFrame(): DataView {
-  const frame = new DataView(new ArrayBuffer(FRAME_BYTES));
-  frame.setUint32(12, 0x0800_4500);
-  frame.setUint16(16, FRAME_BYTES - 14);
-  frame.setUint16(22, 0x4006);
-  frame.setUint16(46, 0x5010);
-  return frame;
+function frameOf(flow: number): Uint8Array {
+  return buildFrame({
+    src: '198.51.100.1',
+    dst: '198.51.100.2',
+    protocol: flow % 2 ? 'tcp' : 'udp',
+    srcPort: 1024 + flow,
+    dstPort: 7,
+  });
 }
 
 function viewUnit(index: number, alive: boolean): ViewUnit {
@@ -37,11 +36,13 @@ function viewUnit(index: number, alive: boolean): ViewUnit {
 
 /**
  * Plays a unit's death and its successor's first packets in memory, so that a spare has run that code before it is
- * needed. The units are its own and have no NF, so nothing of it can be seen. Returns how many outputs were logged.
+ * needed. The units and their chain are its own, so nothing of it can be seen. Returns how many rewritten packets were logged.
  */
 export function rehearse({ clock }: WorkerSettings, stopwatch: Stopwatch): number {
   const settings: WorkerSettings = { clock, loggers: 1, pushIdleUs: Infinity, sendsEvents: false };
-  const chain = new Chain([], { seed: 0, maxStateBytes: 1024 });
+  const chain = rehearsalChain();
+  const admission = new Admission({ maxFlows: REHEARSED_FLOWS, stages: chain.stages });
+  const packet = new PacketView();
   const roles = new Map<NodeId, Role>();
   const mail: { from: NodeId; to: NodeId; message: Message }[] = [];
   const sender =
@@ -61,12 +62,17 @@ export function rehearse({ clock }: WorkerSettings, stopwatch: Stopwatch): numbe
     const send = sender(CONTROLLER);
     for (const id of roles.keys()) send(id, controlMessage({ kind: 'view', units }, 0, epoch));
     const writer = new Writer();
-    const work = Object.assign(new Work(), { flags, view: sampleFrame(), linkType: ETHERNET });
-    work.wireLength = work.capturedLength = work.carriedLength = FRAME_BYTES;
-    for (let flow = 0; flow < REHEARSED_FLOWS; flow++) {
-      work.flow = work.ticket = flow;
-      work.clock = clocks.stamp(flow, flags === WorkFlag.opens);
-      work.write(writer, NO_BINDINGS, undefined);
+    const work = Object.assign(new Work(), { linkType: LinkType.ethernet });
+    for (let ticket = 0; ticket < REHEARSED_FLOWS; ticket++) {
+      const frame = frameOf(ticket);
+      work.view = new DataView(frame.buffer);
+      work.wireLength = work.capturedLength = work.carriedLength = frame.length;
+      packet.parse(frame, work.view, 0, frame.length, frame.length, work.linkType);
+      work.ticket = ticket;
+      work.flow = admission.admit(packet, 0, 0, true);
+      work.flags = admission.flags | flags;
+      work.clock = clocks.stamp(work.flow, flags === WorkFlag.opens);
+      work.write(writer, admission, undefined);
     }
     send(target.unit.id, writer.take(MessageType.work, 0, epoch));
     for (let letter = mail.shift(); letter !== undefined; letter = mail.shift()) {
@@ -76,7 +82,8 @@ export function rehearse({ clock }: WorkerSettings, stopwatch: Stopwatch): numbe
       do role?.flush(0);
       while (role?.deadlineUs === AT_ONCE);
       if (message.type !== LogType.outputs) continue;
-      for (let at = message.start; at < message.end; outputs++) at = output.read(message, at, message.end);
+      for (let at = message.start; at < message.end; outputs += Number(output.patchLength > 0))
+        at = output.read(message, at, message.end);
     }
   };
 

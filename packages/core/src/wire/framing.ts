@@ -16,11 +16,13 @@ export const FRAME_HEADER_BYTES: number = HeaderAt.body;
 export const MAX_MESSAGE_BYTES: number = 2 ** 30;
 /** Small messages share a slab of this size. */
 const SLAB_BYTES: number = 16 * 1024;
+const ENCODER: InstanceType<typeof TextEncoder> = new TextEncoder();
+const DECODER: InstanceType<typeof TextDecoder> = new TextDecoder();
 const IS_TYPE: readonly boolean[] = Array.from({ length: 256 }, (_, type) => type in MessageType || type in LogType);
 
 /** The bytes that follow a message's header on a stream. */
 export function frameBody(message: Message): Uint8Array {
-  if (message.control !== undefined) return new TextEncoder().encode(JSON.stringify(message.control));
+  if (message.control !== undefined) return ENCODER.encode(JSON.stringify(message.control));
   return message.bytes.subarray(message.start, message.end);
 }
 
@@ -35,7 +37,7 @@ export function writeFrameHeader(to: DataView, at: number, message: Message, bod
 
 function parseControl(body: Uint8Array): Control {
   try {
-    const control = JSON.parse(new TextDecoder().decode(body)) as Control;
+    const control = JSON.parse(DECODER.decode(body)) as Control;
     if (typeof control.kind === 'string') return control;
   } catch {
     // Reported below, like any other body that is not a control message.

@@ -36,7 +36,7 @@ export function supervise(options) {
   const onFailure = vi.fn();
   const supervisor = new Supervisor({
     limits: { min: 1, max: 4, spare: 0 },
-    settings: { loggers: 1 },
+    settings: { loggers: 1, clock: 'counter', pushIdleUs: 0 },
     chain: { version: 1 },
     isReplaying: () => false,
     onFailure,

@@ -128,6 +128,8 @@ export async function runCluster(job: Job): Promise<Result> {
     if (earlyFailure !== undefined) throw earlyFailure;
     run = new ClusterRun(job, supervisor);
     supervisor.idle();
+    // Only paced traffic waits for a recovery.
+    if (job.speed !== undefined) await (await import('../rehearse-recovery.ts')).rehearseRecovery();
     const result = await run.feed.run('cluster');
     for (const [role, cause] of failedStarts) printWarning(`a ${role} failed to start: ${cause}`);
     return result;

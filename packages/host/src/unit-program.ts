@@ -1,0 +1,23 @@
+import { type Role, rehearse, Unit } from '@snf/core';
+import { Chain } from '@snf/runtime/internal';
+import type { UnitSetup } from './notes.ts';
+import type { Facilities, Program } from './program.ts';
+import { ThreadStopwatch } from './thread-stopwatch.ts';
+
+export async function unitProgram({ settings, store }: UnitSetup, host: Facilities, chain: Chain): Promise<Program> {
+  const { id, send, stopwatch } = host;
+  const programOf = (role: Role & Pick<Unit, 'giveUpCall' | 'hasWorked'>): Program => ({
+    role,
+    callsNfs: true,
+    giveUpCall: (cause: string): void => role.giveUpCall(cause),
+    rehearse: () => role.hasWorked || rehearse(settings, new ThreadStopwatch(false)),
+    createUnderstudy(): Program {
+      const empty = new Chain([], { seed: 0, maxStateBytes: 1024 });
+      return programOf(new Unit({ id, chain: empty, settings, send, stopwatch: new ThreadStopwatch(false) }));
+    },
+  });
+  const role = store
+    ? await (await import('./redis/store-unit.ts')).storeUnit(store, settings, chain, host)
+    : new Unit({ id, chain, settings, send, stopwatch });
+  return programOf(role);
+}
