@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { generateWorkload } from '@snf/capture';
 import { FLEET } from '@snf/core';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { pathOf } from '../../../packages/host/src/address.ts';
 import { ANSWER_BYTES, HELLO_BYTES, hello, SECRET_BYTES } from '../../../packages/host/src/handshake.ts';
 import { scratch, snf, startSnf } from '../test/support/snf.ts';
 import { MOVE_EVERY_PACKET, outcomeOf, outputFlags, WITNESS_NF } from './support/outcome.ts';
@@ -45,8 +46,8 @@ async function expectAllToDieWith(pid: number, children: Child[]) {
 }
 
 /** Sends these bytes, keeps its own end open, and returns how many came back before the other end hung up. */
-async function bytesAnswered(port: number, greeting: Buffer) {
-  const socket = connect(port, '127.0.0.1');
+async function bytesAnswered(name: string, greeting: Buffer) {
+  const socket = connect(pathOf(name));
   onTestFinished(() => void socket.destroy());
   let hasConnected = false;
   socket.on('error', () => {}).resume();
@@ -54,19 +55,19 @@ async function bytesAnswered(port: number, greeting: Buffer) {
     hasConnected = true;
     socket.write(greeting);
   });
-  await waitFor(`port ${port} to hang up`, () => socket.closed, 15_000);
+  await waitFor(`${name} to hang up`, () => socket.closed, 15_000);
   expect(hasConnected).toBe(true);
   return socket.bytesRead;
 }
 
 describe.skipIf(process.platform !== 'linux')("snf's children", () => {
-  it('show their roles, listen on loopback only, and are gone when the run ends', async () => {
+  it('show their roles, listen on no network, and are gone when the run ends', async () => {
     const { pid, child, children, done } = await startHeldRun();
     expect(childrenOf(pid, 'unit')).toHaveLength(UNITS);
     expect(childrenOf(pid, 'logger')).toHaveLength(UNITS);
     expect(childrenOf(pid)).toHaveLength(2 * UNITS);
     for (const listener of [pid, ...children.map((each) => each.pid)]) {
-      expect(new Set(listenersOf(listener).map(({ host }) => host))).toEqual(new Set(['127.0.0.1']));
+      expect(listenersOf(listener)).toEqual([expect.stringMatching(/^@snf-/)]);
     }
     child.stdin.end(CAPTURE.subarray(HALF));
     expect((await done).status).toBe(0);
@@ -77,9 +78,9 @@ describe.skipIf(process.platform !== 'linux')("snf's children", () => {
     const { pid, child, children, done, cwd, args } = await startHeldRun();
     for (const listener of [{ pid, id: FLEET }, ...children]) {
       // Each hello names the right process, so that the secret is its only fault.
-      for (const { port } of listenersOf(listener.pid)) {
-        expect(await bytesAnswered(port, hello(99, listener.id, randomBytes(SECRET_BYTES)))).toBe(ANSWER_BYTES);
-        expect(await bytesAnswered(port, Buffer.alloc(4 * HELLO_BYTES, 'not a hello '))).toBe(ANSWER_BYTES);
+      for (const name of listenersOf(listener.pid)) {
+        expect(await bytesAnswered(name, hello(99, listener.id, randomBytes(SECRET_BYTES)))).toBe(ANSWER_BYTES);
+        expect(await bytesAnswered(name, Buffer.alloc(4 * HELLO_BYTES, 'not a hello '))).toBe(ANSWER_BYTES);
       }
     }
     expect(children.filter(isAlive)).toEqual(children);

@@ -1,5 +1,5 @@
-import { Chain } from './chain.ts';
 import { defineNf } from './api.ts';
+import { Chain } from './chain.ts';
 import { rewrite } from './rewrite.ts';
 
 /**

@@ -45,5 +45,12 @@ export function createSupervisor({
       : role === 'controller' && controllersRunNfs;
   createLauncher ??= (listener) =>
     new LocalLauncher({ workerPath: WORKER_PATH, loggerPath: LOGGER_PATH, isPaced }, listener);
-  return new Supervisor({ ...options, isPaced, limits: plan.units, chain: chainSpecOf(plan), createLauncher, speaksTls });
+  return new Supervisor({
+    ...options,
+    isPaced,
+    limits: plan.units,
+    chain: chainSpecOf(plan),
+    createLauncher,
+    speaksTls,
+  });
 }

@@ -57,18 +57,18 @@ export function killAfterTest(children: Child[]): void {
   });
 }
 
-/** Where a process listens for TCP. An IPv6 host stays in the kernel's hex. */
-export function listenersOf(pid: number): { host: string; port: number }[] {
+/** Where a process listens: the names of its abstract Unix sockets, and the kernel's hex for its TCP addresses. */
+export function listenersOf(pid: number): string[] {
   const descriptors = unlessGone(() => readdirSync(`/proc/${pid}/fd`)) ?? [];
   const held = new Set(descriptors.map((fd) => unlessGone(() => readlinkSync(`/proc/${pid}/fd/${fd}`))));
-  const LISTEN = '0A';
-  return ['tcp', 'tcp6']
-    .flatMap((table) => unlessGone(() => readFileSync(`/proc/${pid}/net/${table}`, 'utf8').split('\n')) ?? [])
-    .map((line) => line.trim().split(/\s+/))
-    .filter((fields) => fields[3] === LISTEN && held.has(`socket:[${fields[9]}]`))
-    .map((fields) => {
-      const [hex, port] = fields[1].split(':');
-      const host = hex.length === 8 ? new Uint8Array(Uint32Array.of(Number(`0x${hex}`)).buffer).join('.') : hex;
-      return { host, port: Number(`0x${port}`) };
-    });
+  const rows = (table: string) =>
+    (unlessGone(() => readFileSync(`/proc/${pid}/net/${table}`, 'utf8').split('\n')) ?? []).map((line) =>
+      line.trim().split(/\s+/),
+    );
+  const [LISTEN, ACCEPTS] = ['0A', '00010000'];
+  const tcp = ['tcp', 'tcp6']
+    .flatMap(rows)
+    .filter((fields) => fields[3] === LISTEN && held.has(`socket:[${fields[9]}]`));
+  const unix = rows('unix').filter((fields) => fields[3] === ACCEPTS && held.has(`socket:[${fields[6]}]`));
+  return [...tcp.map((fields) => fields[1]), ...unix.map((fields) => fields[7].replace(/@+$/, ''))];
 }
