@@ -24,6 +24,8 @@ const WINDOW_PACKETS: number = 2 ** 17;
 /** So that what one more read brings is not refused before admission. */
 const BEHIND_PACKETS: number = 1024;
 const REPORT_US: number = 250_000;
+/** After a pause a report waits this long, so that it holds up neither the packet that ended the pause nor its reply. */
+const REPORT_DELAY_US: number = 5000;
 const LATENCY_WINDOW_US: number = 10_000_000;
 const NF_ERROR_QUIET_US: number = 10_000_000;
 
@@ -52,6 +54,8 @@ export class LiveController implements Role {
   private reported: { atUs: number; activity: number; isSettled: boolean } = { atUs: 0, activity: 0, isSettled: true };
   /** False while a reload has prepared a chain that must be given single packets. */
   private nextTakesSegments: boolean = true;
+  /** Infinity while there is nothing new to report. */
+  private reportUs: number = Infinity;
   private latencySinceUs: number = 0;
   private nfErrorUs: number = -Infinity;
 
@@ -81,8 +85,7 @@ export class LiveController implements Role {
   }
 
   get deadlineUs(): number {
-    const reportUs = this.activity === this.reported.activity ? Infinity : this.reported.atUs + REPORT_US;
-    return Math.min(this.pipeline.deadlineUs, reportUs);
+    return Math.min(this.pipeline.deadlineUs, this.reportUs);
   }
 
   get hasEveryCopy(): boolean {
@@ -187,12 +190,15 @@ export class LiveController implements Role {
 
   flush(nowUs: number): void {
     const { pipeline } = this;
+    // What has been released need not wait for the books.
+    this.destination.port?.flush();
     pipeline.flush(nowUs);
     this.destination.port?.flush();
     if (pipeline.tally.firstNfError !== undefined) this.warnOfNfError(pipeline.tally.firstNfError, nowUs);
+    if (this.reportUs === Infinity && this.activity !== this.reported.activity)
+      this.reportUs = Math.max(this.reported.atUs + REPORT_US, nowUs + REPORT_DELAY_US);
     // Were it to die now, the packets that its last report left open would count as lost.
-    const isDue = nowUs >= this.reported.atUs + REPORT_US || (!this.reported.isSettled && pipeline.isIdle);
-    if (isDue && this.activity !== this.reported.activity) this.report(0, false);
+    if (nowUs >= this.reportUs || (!this.reported.isSettled && pipeline.isIdle)) this.report(0, false);
     if (this.waiters.length > 0) this.wakeWaiters();
   }
 
@@ -241,6 +247,7 @@ export class LiveController implements Role {
     };
     const news = { report, recovered, pulse: this.pulse(controller), usage: billing.unreported(tenantName) };
     if (this.host.tell({ type: 'report', isPolled, ...news })) billing.clear();
+    this.reportUs = Infinity;
     this.reported = { atUs: nowUs, activity: this.activity, isSettled: pipeline.isIdle };
   }
 

@@ -92,6 +92,7 @@ export class Controller implements Role {
   private isSwamped: boolean = false;
   private bytesSinceScaling: number = 0;
   private nextScalingUs: number = 0;
+  private owesResize: boolean = false;
   private hasRoster: boolean = false;
   private hasStarted: boolean = false;
   private isOpen: boolean = false;
@@ -329,6 +330,7 @@ export class Controller implements Role {
     table.publishView();
     this.sender.flush();
     if (this.hasStarted) this.sharedLog?.flush();
+    if (this.owesResize) this.resize();
     table.publishUsage();
     if (this.options.completions !== undefined)
       for (const unit of table.active) checkOverdue(unit, nowUs, this.options.send);
@@ -410,8 +412,16 @@ export class Controller implements Role {
 
   private scale(): void {
     const { nowUs } = this.clock;
+    // A live packet that comes after a pause is sent first.
+    this.owesResize = this.options.isLive === true && this.isOpen && nowUs > this.nextScalingUs + SCALING_INTERVAL_US;
     this.nextScalingUs = nowUs + SCALING_INTERVAL_US;
     if (this.stalls?.check(nowUs)) this.grouped = undefined;
+    if (!this.owesResize) this.resize();
+  }
+
+  private resize(): void {
+    const { nowUs } = this.clock;
+    this.owesResize = false;
     if (!this.isModelled && this.costs.servedUs > 0) this.demand.read(nowUs);
     this.supply.scale(this.bytesSinceScaling, nowUs);
     this.bytesSinceScaling = 0;
