@@ -8,7 +8,7 @@ const MAX_COUNT: number = 2 ** 31 - 1;
 export class LaneClocks {
   private readonly stamper: Stamper;
   private readonly rows: Rows;
-  private readonly changedColumn: number;
+  private readonly column: number;
   /** A new flow's clocks start above it. So of two flows that have had one key or port, a successor can tell the later. */
   private highest: number = 0;
 
@@ -16,7 +16,7 @@ export class LaneClocks {
   constructor(rows: Rows, column: number) {
     this.stamper = new Stamper(rows, column);
     this.rows = rows;
-    this.changedColumn = column + 2;
+    this.column = column;
   }
 
   stamp(flow: number, isFirst: boolean): number {
@@ -24,6 +24,19 @@ export class LaneClocks {
     const clock = this.stamper.stamp(flow);
     if (clock > this.highest) this.highest = clock;
     return clock;
+  }
+
+  /** `stamp` for the flows at the first `count` of these places, none of which is new. Their clocks go to `clocks`. */
+  stampAll(flows: Int32Array, places: Uint8Array, count: number, clocks: Float64Array): void {
+    const { column } = this;
+    const { doubles, width } = this.rows;
+    let { highest } = this;
+    for (let index = 0; index < count; index++) {
+      const clock = ++doubles[(Math.imul(flows[places[index]], width) + column) >> 1];
+      if (clock > highest) highest = clock;
+      clocks[index] = clock;
+    }
+    this.highest = highest;
   }
 
   /** For a flow whose state is lost: skips a clock, so that no copy can pass for the new state. Returns the last lost. */
@@ -53,6 +66,6 @@ export class LaneClocks {
   }
 
   private changedAt(flow: number): number {
-    return (flow * this.rows.width + this.changedColumn) >>> 1;
+    return (flow * this.rows.width + this.column + 2) >>> 1;
   }
 }

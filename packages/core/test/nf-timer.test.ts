@@ -4,14 +4,15 @@ import { describe, expect, it } from 'vitest';
 import { NfTimer } from '../src/unit/nf-timer.ts';
 import { Output } from '../src/wire/output.ts';
 
-const STRIDE = 13;
+const SHORTEST_STRIDE = 13;
+const STRIDE = 127;
 
 /** Makes calls in which each NF takes what `costsOf` says, with `gapUs` between them. */
 function timed(calls: number, costsOf: (call: number, isTimed: boolean) => number[], gapUs = 0.1, ownShare = 1) {
   let nowUs = 0;
   const stopwatch = { readUs: () => nowUs, ownShare, unitsThatFit: Infinity, resume() {}, pause() {} };
   const nfs = costsOf(0, false).length;
-  const timer = new NfTimer(stopwatch, nfs, STRIDE);
+  const timer = new NfTimer(stopwatch, nfs);
   const chain = {} as Chain;
   const output = new Output();
   const result = { trueUs: new Array(nfs).fill(0), toldUs: new Array(nfs).fill(0), toldCalls: 0, samples: 0 };
@@ -37,7 +38,7 @@ function timed(calls: number, costsOf: (call: number, isTimed: boolean) => numbe
 describe('an NF timer', () => {
   it("tells about each NF's true total, whatever pattern the costs repeat", () => {
     const costUs = fc.integer({ min: 10, max: 20 });
-    const patterns = fc.array(fc.tuple(costUs, costUs), { minLength: 1, maxLength: STRIDE - 1 });
+    const patterns = fc.array(fc.tuple(costUs, costUs), { minLength: 1, maxLength: SHORTEST_STRIDE - 1 });
     fc.assert(
       fc.property(patterns, fc.constantFrom(0.02, 0.1, 1, 100), (pattern, scale) => {
         const costs = pattern.map((each) => each.map((us) => us * scale));
@@ -56,11 +57,13 @@ describe('an NF timer', () => {
 
   it('times every call again once they turn slow', () => {
     const before = timed(10_000, () => [1]).samples;
-    expect(timed(10_100, (call) => [call < 10_000 ? 1 : 1000]).samples - before).toBeGreaterThan(100 - 2 * STRIDE);
+    expect(timed(10_500, (call) => [call < 10_000 ? 1 : 1000]).samples - before).toBeGreaterThan(500 - 2 * STRIDE);
   });
 
   it('counts a pause that falls on a sample once', () => {
-    const { trueUs, toldUs } = timed(10_000, (call, isTimed) => [isTimed && call >= 5000 && call < 5013 ? 50_000 : 1]);
+    const { trueUs, toldUs } = timed(10_000, (call, isTimed) => [
+      isTimed && call >= 5000 && call < 5000 + STRIDE ? 50_000 : 1,
+    ]);
     expect(trueUs[0]).toBeGreaterThan(50_000);
     expect(toldUs[0] / trueUs[0]).toBeCloseTo(1, 1);
   });

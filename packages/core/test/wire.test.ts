@@ -1,6 +1,7 @@
 import { CLOCK_ONLY, Delta, GONE, LogType, MAX_FLOW_ID, WireError, writeDelta } from '@snf/ft/internal';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { Group } from '../src/pipeline/group.ts';
 import {
   FRAME_HEADER_BYTES,
   FrameReader,
@@ -11,6 +12,7 @@ import {
 import { controlMessage, Message, MessageType } from '../src/wire/message.ts';
 import { Output } from '../src/wire/output.ts';
 import { Work, WorkFlag } from '../src/wire/work.ts';
+import { writePackets } from '../src/wire/write-packets.ts';
 import { Writer } from '../src/wire/writer.ts';
 
 const [u8, u16, u32] = [8, 16, 32].map((bits) => fc.integer({ min: 0, max: 2 ** bits - 1 }));
@@ -60,7 +62,7 @@ const workFields = {
   capturedLength: fc.integer({ min: 1, max: 2 ** 32 - 1 }),
   linkType: u16,
   peer: u16,
-  kind: fc.nat(15),
+  kind: fc.nat(5),
   tunnelDepth: fc.nat(8),
 };
 const outputFields = { ticket: u32, fate: u8, ran: u8, notes: u8, patchOffset: u32, events: text, error: text };
@@ -74,7 +76,11 @@ const codecs = {
   work: {
     records: fc
       .record({ ...workFields, flags: u8, frame: blob, binding: blob, words: fc.array(fc.integer(), { maxLength: 3 }) })
-      .map((record) => ({ ...record, binding: record.flags & WorkFlag.opens ? record.binding : '' })),
+      .map((record) => ({
+        ...record,
+        binding: record.flags & WorkFlag.opens ? record.binding : '',
+        peer: record.flags & WorkFlag.moved ? record.peer : 0,
+      })),
     write(writer, { frame, binding, words, ...fields }) {
       const bindings = {
         bindingLength: () => binding.length / 2,
@@ -88,8 +94,9 @@ const codecs = {
     loaded: (view) => ({
       ...pick(work, workFields),
       flags: work.flags,
+      peer: work.flags & WorkFlag.moved ? work.peer : 0,
       frame: hexAt(view, work.frameAt, work.carriedLength),
-      binding: hexAt(view, work.stateAt + 2, work.stateLength - 2),
+      binding: work.stateLength === 0 ? '' : hexAt(view, work.stateAt + 2, work.stateLength - 2),
       words: Array.from({ length: work.replicaWords }, (_, index) => view.getInt32(work.replicasAt + index * 4, true)),
     }),
   },
@@ -251,4 +258,46 @@ describe('a frame reader', () => {
     expect(() => receive(framed(new Message(999, 0, 0)))).toThrow('unknown message type 999');
     expect(() => receive(framed(new Message(MessageType.work, 0, 0), MAX_MESSAGE_BYTES + 1))).toThrow('over the limit');
   });
+});
+
+it("a group's packets are written as each would be alone", () => {
+  const packet = fc.record({
+    ...workFields,
+    flags: fc.nat(7),
+    frame: blob,
+    isTaken: fc.boolean(),
+    timeUs: fc.double({ min: 0, max: 1e12, noNaN: true }),
+  });
+  fc.assert(
+    fc.property(fc.array(packet, { maxLength: 20 }), (packets) => {
+      const column = (name) => packets.map((each) => each[name]);
+      const lengths = packets.map(({ frame }) => frame.length / 2);
+      const group = new Group();
+      group.epochUs = 1e15;
+      group.batch = {
+        view: viewOf(bytesOf(column('frame').join(''))),
+        offsets: lengths.map((_, index) => lengths.slice(0, index).reduce((sum, length) => sum + length, 0)),
+        capturedLengths: column('capturedLength'),
+        linkTypes: column('linkType'),
+      };
+      group.indexes.set([...packets.keys()]);
+      group.carriedLengths.set(lengths);
+      const sources = { tickets: 'ticket', flows: 'flow', flags: 'flags', depths: 'tunnelDepth', numbers: 'number' };
+      for (const [to, from] of Object.entries({ ...sources, wireLengths: 'wireLength', flowTimesUs: 'timeUs' })) {
+        group[to].set(column(from));
+      }
+      const members = Uint8Array.from([...packets.keys()].filter((member) => packets[member].isTaken));
+      const clocks = Float64Array.from(members, (member) => packets[member].clock);
+      const lot = { count: members.length, members, clocks, recordAts: new Int32Array(members.length) };
+      const [together, alone] = [new Writer(), new Writer()];
+      writePackets(together, group, lot);
+      for (const [place, member] of members.entries()) {
+        const before = alone.length;
+        Object.assign(group.load(member, new Work()), { clock: clocks[place] }).write(alone, undefined, undefined);
+        expect(lot.recordAts[place]).toBe(before);
+      }
+      expect(hexAt(together.view, 0, together.length)).toBe(hexAt(alone.view, 0, alone.length));
+    }),
+    { numRuns: 50 },
+  );
 });

@@ -11,6 +11,15 @@ enum Field {
   samplesWord = 8,
 }
 
+/** @internal */
+export interface Packets {
+  readonly count: number;
+  readonly flows: Int32Array;
+  readonly flags: Int32Array;
+  readonly timesUs: Float64Array;
+  readonly wireLengths: Uint32Array;
+}
+
 const SHORTEST_FLOWLET_US: number = 1;
 const BPS_PER_BYTE_PER_US: number = 8e6;
 
@@ -74,6 +83,34 @@ export class FlowletTracker {
     this.gapUs = gapUs;
     this.previousBytes = flowletBytes;
     return true;
+  }
+
+  /**
+   * @internal `observe` for each of some packets, whose flows have their rows, with 1 in `starts` for true. The lowest
+   * bit of `flags` is `isFirst`. It is for a tracker without an estimator, and tells nothing else of the flowlets.
+   */
+  observeAll({ count, flows, flags, timesUs, wireLengths }: Packets, starts: Uint8Array): void {
+    const { detector, column } = this;
+    const { doubles: records, width } = this.rows;
+    let started = 0;
+    for (let index = 0; index < count; index++) {
+      const at = (Math.imul(flows[index], width) + column) >> 1;
+      const timeUs = timesUs[index];
+      const bytes = wireLengths[index];
+      const isFirst = (flags[index] & 1) !== 0;
+      const lastUs = isFirst ? timeUs : records[at + Field.lastUs];
+      const nowUs = Math.max(timeUs, lastUs);
+      const gapUs = nowUs - lastUs;
+      const flowletBytes = records[at + Field.bytes];
+      const isNew =
+        isFirst ||
+        detector.startsFlowlet(gapUs === Math.floor(gapUs) ? gapUs : roundToNanosecond(gapUs), flowletBytes, bytes);
+      records[at + Field.lastUs] = nowUs;
+      records[at + Field.bytes] = isNew ? bytes : flowletBytes + bytes;
+      starts[index] = isNew ? 1 : 0;
+      started += starts[index];
+    }
+    this.newFlows += started;
   }
 
   private estimate(estimator: Estimator, at: number, endUs: number): void {

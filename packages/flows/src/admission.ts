@@ -1,14 +1,16 @@
 import { Protocol, TcpFlag } from '@snf/packet';
 import { hasRightChecksums, type PacketView } from '@snf/packet/internal';
 import { AddressIds } from './address-ids.ts';
+import { Admitted } from './admitted.ts';
 import { BoundFlow } from './binding-reader.ts';
 import type { BindingView } from './binding-view.ts';
-import { FlowField, FlowState, FlowTime, Kind, MATCH_BITS, Match } from './flow-record.ts';
+import { FlowField, FlowState, flagsOf, Kind, MATCH_BITS, Match } from './flow-record.ts';
 import { FragmentIds } from './fragment-ids.ts';
 import { FragmentTable } from './fragment-table.ts';
 import { IdleClasses, isConnection } from './idle-classes.ts';
 import { LiveFlows } from './live-flows.ts';
 import { Opener } from './opener.ts';
+import { PlainPath } from './plain-path.ts';
 import { ProbeAt, readProbe, Trait } from './probe.ts';
 import { Reservations } from './reservations.ts';
 import { NONE, type Rows } from './rows.ts';
@@ -30,7 +32,8 @@ export class Admission {
   flags: number = 0;
   /** That packet's time, never decreasing within its flow. After a poll, the time of the flow's end or tick. */
   flowTimeUs: number = 0;
-  private latestUs: number = -Infinity;
+  /** A faster way for most packets, with the same results. */
+  readonly plain: PlainPath;
   private readonly options: AdmissionOptions;
   private readonly probe: Int32Array = new Int32Array(ProbeAt.words);
   private readonly segment: Segment = new Segment();
@@ -42,7 +45,7 @@ export class Admission {
   private readonly vlans: VlanJoin | undefined;
   private readonly opener: Opener;
 
-  constructor(options: AdmissionOptions) {
+  constructor(options: AdmissionOptions, admitted: Admitted = new Admitted()) {
     const { maxFlows, idleTimeoutUs, stages, share = { index: 0, count: 1 } } = options;
     if (!(maxFlows >= 1)) throw new RangeError(`maxFlows must be at least 1, not ${maxFlows}`);
     const { addressIds } = this;
@@ -50,6 +53,7 @@ export class Admission {
     this.options = options;
     this.fragmentIds = new FragmentIds(share);
     this.flows = new LiveFlows(new IdleClasses([], idleTimeoutUs), addressIds, reservations);
+    this.plain = new PlainPath(this.flows, admitted);
     this.vlans = options.vlans === 'strict' ? undefined : new VlanJoin(this.flows);
     this.opener = new Opener(options, { flows: this.flows, addressIds, reservations, vlans: this.vlans, share });
     this.setStages(stages);
@@ -73,12 +77,12 @@ export class Admission {
 
   /** The latest time so far, and 0 before any. */
   get nowUs(): number {
-    return this.latestUs === -Infinity ? 0 : this.latestUs;
+    return this.flows.nowUs === -Infinity ? 0 : this.flows.nowUs;
   }
 
   /** No flow expires or ticks before this time, though none may at it. Infinity without flows. */
   get nextExpiryUs(): number {
-    return Math.max(this.latestUs, Math.min(Math.floor(this.flows.quietUntilUs) + 1, this.flows.ticks.firstDueUs));
+    return Math.max(this.flows.nowUs, Math.min(Math.floor(this.flows.quietUntilUs) + 1, this.flows.ticks.firstDueUs));
   }
 
   /** It tells of the tick that was polled last. */
@@ -100,39 +104,36 @@ export class Admission {
   }
 
   advance(timeUs: number): void {
-    if (timeUs > this.latestUs) this.latestUs = timeUs;
+    if (timeUs > this.flows.nowUs) this.flows.nowUs = timeUs;
   }
 
   /** Advances, and returns true, if no poll would then give a flow. */
   advanceQuietly(timeUs: number): boolean {
     const { flows } = this;
-    const nowUs = Math.max(timeUs, this.latestUs);
+    const nowUs = Math.max(timeUs, flows.nowUs);
     if (nowUs > flows.quietUntilUs || nowUs >= flows.ticks.firstDueUs) return false;
-    this.latestUs = nowUs;
+    flows.nowUs = nowUs;
     return true;
   }
 
   /** The slot of a flow that has now ended, or -1. */
   pollExpired(): number {
-    return this.latestUs > this.flows.quietUntilUs ? this.polled(this.flows.pollExpired(this.latestUs)) : NONE;
+    return this.flows.nowUs > this.flows.quietUntilUs ? this.polled(this.flows.pollExpired(this.flows.nowUs)) : NONE;
   }
 
   /** The slot of a flow that is due to tick, or -1. One tick stands for all of that flow's up to `lateUs`. */
   pollTick(lateUs: number = -Infinity): number {
     const { ticks } = this.flows;
     const dueUs = ticks.firstDueUs;
-    if (dueUs > this.latestUs) return NONE;
+    if (dueUs > this.flows.nowUs) return NONE;
     const slot = ticks.take(lateUs);
-    const times = this.rows.doubles;
-    const at = slot * FlowTime.doubles + FlowTime.latestPacketUs;
-    times[at] = Math.max(times[at], dueUs);
-    this.flowTimeUs = times[at];
+    this.flowTimeUs = this.flows.stamp(slot, dueUs);
     return slot;
   }
 
   /** Ends the oldest flow and returns its slot, or -1 when there is none. */
   pollAny(): number {
-    return this.polled(this.flows.pollAny(this.latestUs));
+    return this.polled(this.flows.pollAny(this.flows.nowUs));
   }
 
   /** The slot of the packet's flow, or a Refusal. A fragment that is to be translated may get another IP id. */
@@ -140,39 +141,22 @@ export class Admission {
     const { probe } = this;
     this.advance(timeUs);
     if (!packet.isFragment) readProbe(packet, probe);
-    else if (!this.fragments.read(packet, tenant, this.latestUs, lookedAhead, probe)) return Refusal.needsLookahead;
+    else if (!this.fragments.read(packet, tenant, this.flows.nowUs, lookedAhead, probe)) return Refusal.needsLookahead;
 
     const segment = this.segmentOf(packet);
     const vlanKey = packet.isFragment ? probe[ProbeAt.vlanKey] : packet.vlanKey | 0;
     this.vlans?.enter(packet.isFragment ? probe[ProbeAt.networkKey] : packet.networkKey);
     const known = this.find(tenant | 0, vlanKey, segment);
-    const match = known !== NONE ? known : this.opener.open(probe, tenant | 0, vlanKey, this.latestUs, timeUs);
+    const match = known !== NONE ? known : this.opener.open(probe, tenant | 0, vlanKey, this.flows.nowUs, timeUs);
     if (match < 0) return match;
+    const slot = match >> MATCH_BITS;
+    this.flowTimeUs = this.flows.stamp(slot, timeUs);
     // An ICMP error is no answer, and keeps no flow alive (RFC 5508).
-    const slot = this.join(match, timeUs, (probe[ProbeAt.traits] & Trait.error) === 0, vlanKey);
+    if ((probe[ProbeAt.traits] & Trait.error) === 0) this.flows.keepAlive(match, vlanKey);
+    this.flags = flagsOf(match);
     if (known === NONE) this.flags |= PacketFlag.first;
     if (segment !== undefined) this.flows.followTcp(slot, segment, match & Match.reverse);
     if (packet.isFragment && this.flows.table.is(slot, FlowState.hasTwoKeys)) this.renumber(packet, tenant, match);
-    return slot;
-  }
-
-  /** `admit` for the common packet: plain, and of the flow that `prefetch` guessed. Else NONE, and nothing changes. */
-  admitGuessed(packet: PacketView, timeUs: number, tenant: number, guess: number): number {
-    if (packet.isPlain !== true) return NONE;
-    const { view, ipAt, protocol } = packet;
-    const src = view.getInt32(ipAt + 12);
-    const dst = view.getInt32(ipAt + 16);
-    const match = this.flows.table.confirm(guess, tenant, protocol, src, dst, view.getInt32(ipAt + 20));
-    if (match === NONE) return NONE;
-    if (protocol !== Protocol.tcp) return this.join(match, timeUs, true, 0);
-    const { segment } = this;
-    segment.flags = view.getUint8(ipAt + 33);
-    if (segment.flags & (TcpFlag.syn | TcpFlag.rst)) return NONE;
-    segment.seq = view.getInt32(ipAt + 24);
-    segment.ack = view.getInt32(ipAt + 28);
-    segment.length = ipAt + packet.ipLength - packet.payloadAt;
-    const slot = this.join(match, timeUs, true, 0);
-    this.flows.followTcp(slot, segment, match & Match.reverse);
     return slot;
   }
 
@@ -183,12 +167,12 @@ export class Admission {
 
   /** For live traffic: this first fragment comes next, after the later ones that were held for it. */
   announce(packet: PacketView, tenant: number): void {
-    this.fragments.announce(packet, tenant, this.latestUs);
+    this.fragments.announce(packet, tenant, this.flows.nowUs);
   }
 
   /**
-   * Loads the memory of packets that are about to be admitted side by side, which is several times faster than one
-   * cache miss after another. It replaces each hint by a guess for `admitGuessed`, and decides nothing.
+   * Loads the memory of flows that are about to be restored side by side, which is several times faster than one
+   * cache miss after another. It spoils the hints, and decides nothing.
    */
   prefetch(hints: Int32Array, slots: Int32Array, count: number): void {
     this.flows.table.prefetch(hints, slots, count);
@@ -243,7 +227,7 @@ export class Admission {
     if (slot >>> 0 !== slot || slot >= Math.max(MIN_RESTORABLE_SLOTS, 2 * maxFlows)) return false;
     if (!this.bound.read(binding, at, this.opener.stageIds)) return false;
     this.vlans?.enter(0);
-    if (!this.opener.restore(slot, this.bound, Math.max(this.latestUs, nowUs), nowUs)) return false;
+    if (!this.opener.restore(slot, this.bound, Math.max(this.flows.nowUs, nowUs), nowUs)) return false;
     this.advance(nowUs);
     return true;
   }
@@ -308,22 +292,6 @@ export class Admission {
     return !isConnected && !opener.keepsTranslation(slot);
   }
 
-  private join(match: number, timeUs: number, keepsAlive: boolean, vlanKey: number): number {
-    const { table } = this.flows;
-    const times = table.records.doubles;
-    const slot = match >> MATCH_BITS;
-    const timesAt = slot * FlowTime.doubles;
-    if (timeUs > times[timesAt + FlowTime.latestPacketUs]) times[timesAt + FlowTime.latestPacketUs] = timeUs;
-    if (keepsAlive) {
-      times[timesAt + FlowTime.lastSeenUs] = this.latestUs;
-      const isAnswer = match & Match.reverse && table.is(slot, FlowState.unanswered | FlowState.awaitsReply);
-      if (isAnswer) this.flows.answer(slot, vlanKey);
-    }
-    this.flowTimeUs = times[timesAt + FlowTime.latestPacketUs];
-    this.flags = (match & Match.reverse ? PacketFlag.reverse : 0) | (match & Match.final ? PacketFlag.returning : 0);
-    return slot;
-  }
-
   private segmentOf(packet: PacketView): Segment | undefined {
     if (packet.protocol !== Protocol.tcp || !packet.hasPorts) return undefined;
     // Hosts discard a segment whose header is impossible, so it moves no connection on.
@@ -342,7 +310,7 @@ export class Admission {
     const binding = this.flows.bindings.view(match >> MATCH_BITS);
     const key = binding.keyBefore(match & Match.final ? 0 : this.opener.stageIds.length);
     const [src, dst] = match & Match.reverse ? [key.dstAddress, key.srcAddress] : [key.srcAddress, key.dstAddress];
-    const ipId = this.fragmentIds.idOf(packet, tenant, src, dst, this.latestUs);
+    const ipId = this.fragmentIds.idOf(packet, tenant, src, dst, this.flows.nowUs);
     if (ipId === packet.ipId) return;
     packet.ipId = ipId;
     packet.finish();

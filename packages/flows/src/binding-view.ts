@@ -1,6 +1,7 @@
 import type { Address, FlowKey } from '@snf/packet';
-import { type PacketView, setPlainAddress, setPlainPort } from '@snf/packet/internal';
+import { flipPlainEnds, type PacketView } from '@snf/packet/internal';
 import { BindingAt, keyBytes, PORTS_BYTES, RESERVATION_HEADER_BYTES, STAGE_BYTES } from './binding-layout.ts';
+import { swap } from './flow-table.ts';
 import type { StageIds } from './stage-ids.ts';
 import { PacketFlag } from './types.ts';
 
@@ -78,16 +79,22 @@ export class BindingView {
     const afterAt = beforeAt + Ipv4Key.nextAt;
     const fromAt = flags & PacketFlag.returning ? afterAt : beforeAt;
     const toAt = flags & PacketFlag.returning ? beforeAt : afterAt;
-    // A packet has its source's field just ahead of its destination's, as a key has.
-    const reverse = flags & PacketFlag.reverse ? 1 : 0;
-    for (let end = 0; end < 2; end++) {
-      const address = view.getInt32(toAt + Ipv4Key.addressesAt + end * 4);
-      const port = view.getUint16(toAt + end * 2);
-      if (address !== view.getInt32(fromAt + Ipv4Key.addressesAt + end * 4)) {
-        setPlainAddress(packet, packet.srcAddressAt + (end ^ reverse) * 4, address);
-      }
-      if (port !== view.getUint16(fromAt + end * 2)) setPlainPort(packet, packet.srcPortAt + (end ^ reverse) * 2, port);
-    }
+    const { view: frame, ipAt } = packet;
+    const isReverse = (flags & PacketFlag.reverse) !== 0;
+    const srcAt = Ipv4Key.addressesAt + (isReverse ? 4 : 0);
+    const dstAt = Ipv4Key.addressesAt + (isReverse ? 0 : 4);
+    const src = view.getInt32(toAt + srcAt);
+    const dst = view.getInt32(toAt + dstAt);
+    const ports = view.getInt32(toAt);
+    const changed = ports ^ view.getInt32(fromAt);
+    // Only what the stage translates is set: an earlier NF may have changed the rest.
+    const mask = (changed >>> 16 === 0 ? 0 : ~0xffff) | ((changed & 0xffff) === 0 ? 0 : 0xffff);
+    flipPlainEnds(
+      packet,
+      src === view.getInt32(fromAt + srcAt) ? 0 : src ^ frame.getInt32(ipAt + 12),
+      dst === view.getInt32(fromAt + dstAt) ? 0 : dst ^ frame.getInt32(ipAt + 16),
+      (frame.getInt32(ipAt + 20) ^ (isReverse ? swap(ports) : ports)) & (isReverse ? swap(mask) : mask),
+    );
   }
 
   /** Where the key that reaches `stage` starts; the complement of that if the stage did not translate it. */

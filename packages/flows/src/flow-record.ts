@@ -76,3 +76,8 @@ export enum Match {
   reverse = 1,
   final = 2,
 }
+
+/** A match's bits as those of PacketFlag. */
+export function flagsOf(match: number): number {
+  return (match & (Match.reverse | Match.final)) << 1;
+}

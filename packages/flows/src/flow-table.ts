@@ -32,19 +32,6 @@ export class FlowTable {
     return NONE;
   }
 
-  /** `guess` with its direction if it is this key's match, else NONE. It saves hashing the key a second time. */
-  confirm(guess: number, tenant: number, kind: number, src: number, dst: number, ports: number): number {
-    const { words } = this.records;
-    const flowAt = (guess >> MATCH_BITS) * FlowField.words;
-    const needed = guess & Match.final ? FlowState.occupied | FlowState.hasTwoKeys : FlowState.occupied;
-    const doubtful = FlowState.ended | FlowState.yields | FlowState.unchecked;
-    if ((words[flowAt + FlowField.state] & (needed | doubtful)) !== needed) return NONE;
-    if (words[flowAt + FlowField.tenant] !== tenant || words[flowAt + FlowField.vlanKey] !== 0) return NONE;
-    return (words[flowAt + FlowField.kind] & Kind.mask) === kind
-      ? directed(words, flowAt, guess, src, dst, ports)
-      : NONE;
-  }
-
   /** Replaces each hash by the match that it most likely leads to, or 0, lists their slots, and loads the records. */
   prefetch(hashes: Int32Array, slots: Int32Array, count: number): void {
     const { cells, mask } = this.index;
@@ -188,13 +175,31 @@ export function hashKey(
   return (srcEnd + dstEnd) | 0;
 }
 
+/** `guess` with its direction if it is this key's match among these records, else NONE. */
+export function confirm(
+  words: Int32Array,
+  guess: number,
+  tenant: number,
+  kind: number,
+  src: number,
+  dst: number,
+  ports: number,
+): number {
+  const flowAt = (guess >> MATCH_BITS) * FlowField.words;
+  const needed = guess & Match.final ? FlowState.occupied | FlowState.hasTwoKeys : FlowState.occupied;
+  const doubtful = FlowState.ended | FlowState.yields | FlowState.unchecked;
+  if ((words[flowAt + FlowField.state] & (needed | doubtful)) !== needed) return NONE;
+  if (words[flowAt + FlowField.tenant] !== tenant || words[flowAt + FlowField.vlanKey] !== 0) return NONE;
+  return (words[flowAt + FlowField.kind] & Kind.mask) === kind ? directed(words, flowAt, guess, src, dst, ports) : NONE;
+}
+
 /** Reads both cache lines of a row. */
 function touch(words: Int32Array, slot: number): number {
   const at = Math.imul(slot, FlowField.words);
   return words[at] ^ words[at | FlowField.guests];
 }
 
-function swap(ports: number): number {
+export function swap(ports: number): number {
   return (ports << 16) | (ports >>> 16);
 }
 

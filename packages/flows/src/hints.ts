@@ -11,17 +11,6 @@ export function hintOf(packet: PacketView, tenant: number): number {
   return hashKey(tenant | 0, packet.vlanKey | 0, packet.protocol, src, view.getInt32(packet.dstAddressAt), ports);
 }
 
-/** Whether an Ethernet frame holds IPv4 without options, and ports, so that `plainHintOf` needs no parser. */
-export function looksPlain(view: DataView, frameAt: number, capturedLength: number): boolean {
-  return capturedLength >= 38 && view.getInt32(frameAt + 12) >> 8 === 0x080045;
-}
-
-export function plainHintOf(view: DataView, frameAt: number, tenant: number): number {
-  const src = view.getInt32(frameAt + 26);
-  const dst = view.getInt32(frameAt + 30);
-  return hashKey(tenant | 0, 0, view.getUint8(frameAt + 23), src, dst, view.getInt32(frameAt + 34));
-}
-
 /** For a binding's original key, or its last. */
 export function bindingHintOf(view: DataView, at: number, isFinal: boolean): number {
   if (at + BindingAt.key > view.byteLength) return 0;

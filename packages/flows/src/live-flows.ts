@@ -4,7 +4,7 @@ import type { BoundFlow } from './binding-reader.ts';
 import { BindingStore } from './binding-store.ts';
 import { DeadlineHeap } from './deadline-heap.ts';
 import { EvictionOrder, type Rank } from './eviction-order.ts';
-import { FlowField, FlowState, FlowTime, Kind } from './flow-record.ts';
+import { FlowField, FlowState, FlowTime, Kind, MATCH_BITS, Match } from './flow-record.ts';
 import { FlowTable } from './flow-table.ts';
 import type { IdleClasses } from './idle-classes.ts';
 import type { Reservations } from './reservations.ts';
@@ -22,6 +22,8 @@ export class LiveFlows {
   readonly table: FlowTable = new FlowTable();
   readonly bindings: BindingStore;
   readonly ticks: Ticks = new Ticks();
+  /** The running maximum of packet time. */
+  nowUs: number = -Infinity;
   opened: number = 0;
   evicted: number = 0;
   /** No poll has a flow to give at or before this time. */
@@ -125,8 +127,25 @@ export class LiveFlows {
     this.changed();
   }
 
-  /** A packet has come in the reverse direction, on these VLANs. */
-  answer(slot: number, vlanKey: number): void {
+  /** The time of the flow's packet or tick, which never runs backwards within the flow. */
+  stamp(slot: number, timeUs: number): number {
+    const times = this.table.records.doubles;
+    const at = slot * FlowTime.doubles + FlowTime.latestPacketUs;
+    if (timeUs <= times[at]) return times[at];
+    times[at] = timeUs;
+    return timeUs;
+  }
+
+  /** A packet with this match has come now, on these VLANs. */
+  keepAlive(match: number, vlanKey: number): void {
+    const slot = match >> MATCH_BITS;
+    this.table.records.doubles[slot * FlowTime.doubles + FlowTime.lastSeenUs] = this.nowUs;
+    if (match & Match.reverse && this.table.is(slot, FlowState.unanswered | FlowState.awaitsReply)) {
+      this.answer(slot, vlanKey);
+    }
+  }
+
+  private answer(slot: number, vlanKey: number): void {
     const { table } = this;
     const before = table.records.get(slot, FlowField.state);
     if (before & FlowState.unanswered) this.evictionOrder.remove(slot);

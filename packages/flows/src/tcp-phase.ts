@@ -21,7 +21,7 @@ export enum Seen {
   /** A RST was the last word. */
   aborted = 0x800,
   all = 0xfff,
-  /** With only these bits of `steadyMask`, the next segment in order changes nothing but a number. */
+  /** With only these bits of `steadyMask`, an ordinary segment changes nothing but the numbers. */
   steady = forwardSeq | reverseSeq | open,
   steadyMask = steady | forwardReset | reverseReset | aborted,
 }
@@ -61,6 +61,19 @@ export function answers(segment: Segment, phase: number, forwardSeq: number): bo
   return (phase & Seen.forwardSeq) === 0 || isWithin(segment.ack - forwardSeq, Window.ack);
 }
 
+/** Whether the connection is under way, and a segment with these flags leaves its phase as it is. */
+export function staysSteady(phase: number, flags: number): boolean {
+  const isOrdinary = (flags & (TcpFlag.fin | TcpFlag.syn | TcpFlag.rst | TcpFlag.ack)) === TcpFlag.ack;
+  return isOrdinary && (phase & Seen.steadyMask) === Seen.steady;
+}
+
+/** What `nextPhase` does to the numbers, for such a segment. */
+export function followSteady(seqs: Int32Array, ownAt: number, seq: number, ack: number, length: number): void {
+  if ((ack - seqs[ownAt ^ 1]) >>> 0 <= Window.ack) seqs[ownAt ^ 1] = ack;
+  const ahead = (seq - seqs[ownAt]) | 0;
+  if (ahead <= Window.seq && ahead >= -Window.seq && ahead + length > 0) seqs[ownAt] = seq + length;
+}
+
 /**
  * The phase after a segment; a new connection's is 0. `seqs` holds the next sequence number of each direction, from
  * `at`, and is updated. `reverse` is 0 or 1.
@@ -69,11 +82,6 @@ export function nextPhase(phase: number, segment: Segment, reverse: number, seqs
   const { flags, seq, ack } = segment;
   const ownAt = at + reverse;
   const otherAt = at + 1 - reverse;
-  const isOrdinary = (flags & (TcpFlag.fin | TcpFlag.syn | TcpFlag.rst | TcpFlag.ack)) === TcpFlag.ack;
-  if (isOrdinary && (phase & Seen.steadyMask) === Seen.steady && seq === seqs[ownAt] && ack === seqs[otherAt]) {
-    seqs[ownAt] = seq + segment.length;
-    return phase;
-  }
   const knowsOwn = (phase & (Seen.forwardSeq << reverse)) !== 0;
   const knowsOther = (phase & (Seen.reverseSeq >> reverse)) !== 0;
   const hasAck = (flags & TcpFlag.ack) !== 0;

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { HashIndex } from '../src/hash-index.ts';
-import { Driver, natStage, redirectStage } from './support.ts';
+import { Driver, frameOf, natStage, redirectStage } from './support.ts';
 import { expectNothingLeft, FAMILIES, stepsAmong } from './traffic.ts';
 import { Twin } from './twin.ts';
 
@@ -74,10 +74,46 @@ test('the hash index keeps every pair reachable through removals that wrap aroun
   );
 });
 
-test('a known flow is admitted by its guess, in both directions and under both keys', () => {
+test('a known flow is admitted by its guess, in both directions and under both keys, but for its first answer', () => {
   const driver = new Driver([natStage()]);
-  const out = '10.0.0.1/5000 192.0.2.1/53';
-  const ends = [out, out, '192.0.2.1/53 10.0.0.1/5000', '192.0.2.1/53 203.0.113.1/5000'];
-  expect(ends.map((each) => driver.send(each).slot)).toEqual([0, 0, 0, 0]);
+  const [out, back] = ['10.0.0.1/5000 192.0.2.1/53', '192.0.2.1/53 10.0.0.1/5000'];
+  const ends = [out, out, back, back, '192.0.2.1/53 203.0.113.1/5000'];
+  expect(ends.map((each) => driver.send(each).slot)).toEqual([0, 0, 0, 0, 0]);
   expect(driver.guessed).toBe(3);
+});
+
+test('the plain path leaves a TCP flow as the general one does', () => {
+  const step = fc.constantFrom(0, 0, 1, -1, 100, -100, 0xffff, -0xffff, 0x1_0000, -0x1_0000, 0x40_0000, 0x40_0001);
+  const segment = fc.record({
+    isReply: fc.boolean(),
+    tcpFlags: fc.constantFrom(16, 16, 16, 16, 16, 16, 24, 24, 17, 2, 18, 4, 0),
+    seqStep: step,
+    ackStep: step,
+    bytes: fc.constantFrom(0, 1, 100),
+    gapUs: fc.integer({ min: -5, max: 20 }),
+  });
+  const rowOf = ({ admission }) => Array.from(admission.rows.words.subarray(0, 16));
+  let guessed = 0;
+  fc.assert(
+    fc.property(fc.array(segment, { maxLength: 40, size: 'max' }), fc.nat(300), (segments, start) => {
+      const [fast, general] = [new Driver(), Object.assign(new Driver(), { takesPlainPath: false })];
+      let timeUs = 1000;
+      for (const { isReply, tcpFlags, seqStep, ackStep, bytes, gapUs } of segments) {
+        const next = fast.admission.flowsSeen > 0 ? rowOf(general).slice(10, 12) : [2 ** 31 - start, -start];
+        const frame = frameOf(isReply ? '192.0.2.1/80 10.0.0.1/5000' : '10.0.0.1/5000 192.0.2.1/80', {
+          protocol: 'tcp',
+          tcpFlags,
+          tcpSeq: (next[Number(isReply)] + seqStep) >>> 0,
+          tcpAck: (next[Number(!isReply)] + ackStep) >>> 0,
+          payload: new Uint8Array(bytes),
+        });
+        timeUs += gapUs;
+        expect(fast.send(frame, timeUs)).toEqual(general.send(frame, timeUs));
+        expect(rowOf(fast)).toEqual(rowOf(general));
+      }
+      guessed += fast.guessed;
+    }),
+    { numRuns: 100 },
+  );
+  expect(guessed).toBeGreaterThan(300);
 });

@@ -1,6 +1,6 @@
 import { AddressSet, buildFrame, formatAddress, LinkType, parseAddress } from '@snf/packet';
 import { PacketView } from '@snf/packet/internal';
-import { Admission, BindingView, hintOf, stageIdsOf } from '../src/index.ts';
+import { Admission, Admitted, BindingView, stageIdsOf } from '../src/index.ts';
 
 const inside = new AddressSet(['10.0.0.0/8', 'fd00::/8']);
 
@@ -51,9 +51,11 @@ export class Driver {
   ended = [];
   guesses = [];
   guessed = 0;
+  takesPlainPath = true;
+  admitted = new Admitted();
 
   constructor(stages = [], options = {}) {
-    this.admission = new Admission({ maxFlows: 1000, stages, ...options });
+    this.admission = new Admission({ maxFlows: 1000, stages, ...options }, this.admitted);
     this.stageIds = stageIdsOf(stages);
   }
 
@@ -93,24 +95,36 @@ export class Driver {
   }
 
   /** Tries the guesses for the last few packets, oldest first: a stale or wrong one must never be taken. */
-  admitByGuess(packet, timeUs, tenant) {
-    const hints = Int32Array.of(hintOf(packet, tenant));
-    this.admission.prefetch(hints, new Int32Array(1), 1);
-    this.guesses = [...this.guesses.slice(-8), hints[0]];
-    for (const guess of this.guesses) {
-      const slot = this.admission.admitGuessed(packet, timeUs, tenant, guess);
-      if (slot < 0) continue;
+  admitByGuess(frame, timeUs, tenant) {
+    const { admitted } = this;
+    const { plain } = this.admission;
+    const frames = {
+      bytes: frame,
+      view: new DataView(frame.buffer, frame.byteOffset, frame.length),
+      offsets: [0],
+      capturedLengths: [frame.length],
+      wireLengths: [frame.length],
+      linkTypes: [LinkType.ethernet],
+      timesUs: [timeUs],
+      tenants: [tenant],
+    };
+    plain.lookUp(frames, 0, 1, new PacketView());
+    this.guesses = [...this.guesses.slice(-8), plain.guesses[0]];
+    admitted.count = 0;
+    for (plain.guesses[0] of this.takesPlainPath ? this.guesses : []) {
+      if (plain.admit(frames, 0, 1) === 0) continue;
       this.guessed++;
-      return slot;
+      return { slot: admitted.flows[0], flags: admitted.flags[0], timeUs: admitted.flowTimesUs[0] };
     }
-    return -1;
+    return undefined;
   }
 
-  send(frame, timeUs = 0, { tenant = 0, lookedAhead = false } = {}) {
+  send(spec, timeUs = 0, { tenant = 0, lookedAhead = false } = {}) {
     this.advance(timeUs);
-    const packet = parse(typeof frame === 'string' ? frameOf(frame) : frame);
-    const guessed = this.admitByGuess(packet, timeUs, tenant);
-    const slot = guessed >= 0 ? guessed : this.admission.admit(packet, timeUs, tenant, lookedAhead);
+    const frame = typeof spec === 'string' ? frameOf(spec) : spec;
+    const guessed = this.admitByGuess(frame, timeUs, tenant);
+    if (guessed !== undefined) return { ...guessed, ...this.binding(guessed.slot) };
+    const slot = this.admission.admit(parse(frame), timeUs, tenant, lookedAhead);
     if (slot < 0) return { refusal: slot };
     return { slot, flags: this.admission.flags, timeUs: this.admission.flowTimeUs, ...this.binding(slot) };
   }

@@ -42,6 +42,8 @@ export class ReplayBuffer {
   /** Counts packets, and wraps; a flow's row holds the count at its last packet. */
   private added: number = 0;
   private next: number = 0;
+  /** @internal Keeps the compiler from dropping the first reads of `addAll`. */
+  protected prefetched: number = 0;
 
   constructor(
     capacity: number,
@@ -81,6 +83,59 @@ export class ReplayBuffer {
     words[ticket * width + Field.state] = follows ? State.pending | State.blocked : State.pending;
     this.size++;
     return ticket;
+  }
+
+  /** @internal `add` for each of these flows, which have their rows. `capacity` is a power of two, and there is room. */
+  addAll(flows: Int32Array, count: number): void {
+    const { words, width, column, capacity, added, next } = this;
+    const { words: flowWords, width: flowWidth } = this.flows;
+    const last = capacity - 1;
+    // The earlier tickets lie anywhere in the ring. Read side by side, their cache misses overlap.
+    for (let index = 0; index < count; index++) {
+      const age = (added + index - flowWords[Math.imul(flows[index], flowWidth) + column]) | 0;
+      this.prefetched ^= words[Math.imul((next + index - (age & ((age - capacity) >> 31))) & last, width)];
+    }
+    for (let index = 0; index < count; index++) {
+      const flow = flows[index];
+      const latestAt = Math.imul(flow, flowWidth) + column;
+      const ticket = (next + index) & last;
+      const age = (added + index - flowWords[latestAt]) | 0;
+      let state = State.pending;
+      if (age > 0 && age < capacity) {
+        const previousAt = Math.imul((ticket - age) & last, width);
+        if (words[previousAt + Field.state] !== State.free && words[previousAt + Field.flow] === flow) {
+          words[previousAt + Field.successor] = ticket;
+          state |= State.blocked;
+        }
+      }
+      flowWords[latestAt] = added + index;
+      const at = Math.imul(ticket, width);
+      words[at + Field.flow] = flow;
+      words[at + Field.successor] = -1;
+      words[at + Field.state] = state;
+    }
+    this.added = (added + count) | 0;
+    this.next = (next + count) & last;
+    this.size += count;
+  }
+
+  /** @internal `arrive` and `release` for the first tickets that are due, and that free no other. Returns how many. */
+  releaseAll(tickets: Int32Array, count: number): number {
+    const { words, width } = this;
+    let index = 0;
+    for (; index < count; index++) {
+      const at = Math.imul(tickets[index], width);
+      if (words[at + Field.state] !== State.pending) break;
+      const successor = words[at + Field.successor];
+      if (successor !== -1) {
+        const stateAt = Math.imul(successor, width) + Field.state;
+        if (words[stateAt] & State.arrived) break;
+        words[stateAt] &= ~State.blocked;
+      }
+      words[at + Field.state] = State.free;
+    }
+    this.size -= index;
+    return index;
   }
 
   flowOf(ticket: number): number {

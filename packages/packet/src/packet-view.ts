@@ -10,7 +10,7 @@ import { linkHeaderOf } from './link-header.ts';
 import { Loan } from './loan.ts';
 import { copyIpPacket, withPayload } from './made-packets.ts';
 import { isCapturedInPart, parseIpAgain, parseQuote } from './parse-frame.ts';
-import { parsePlain } from './parse-plain.ts';
+import { layOutPlain, plainHeaderLength } from './parse-plain.ts';
 import { parseThroughTunnels } from './parse-tunnels.ts';
 import { refuseWrites } from './read-only.ts';
 import { TunnelChecksums } from './tunnel-checksums.ts';
@@ -63,8 +63,10 @@ export class PacketView extends HeaderFields implements Packet {
     this.presentEndAt = offset + presentLength;
     this.changedStart = this.changedEnd = 0;
     this.hasLent = this.isRebuilt = false;
-    // Literals for LinkType.ethernet and ParseResult.ip, as in parsePlain.
-    if (linkType === 1 && parsePlain(this, view, offset, capturedLength, presentLength)) {
+    // Literals for LinkType.ethernet and ParseResult.ip, as in the fast path.
+    const headerLength = linkType === 1 ? plainHeaderLength(view, offset, capturedLength, presentLength) : 0;
+    if (headerLength !== 0) {
+      layOutPlain(this, view, offset, capturedLength, headerLength);
       if (this.depthLimit === 0 || !this.isForTunnelPort()) return 0;
     }
     return this.parseAnyFrame(linkType, capturedLength, this.depthLimit);

@@ -102,9 +102,9 @@ export class NfContext extends StateAccess implements Context {
   }
 
   /** `rewrite`, for a plain packet. */
-  rewritePlain(packet: PacketView): void {
+  readonly rewritePlain = (packet: PacketView): void => {
     this.call.binding().rewritePlain(packet, this.stage, this.call.flags);
-  }
+  };
 
   /** Many flows can end or tick at one packet number, and one flow can tick there many times. */
   private occasionHash(): number {

@@ -40,6 +40,8 @@ export interface SimulationOptions<Batch extends Frames> {
   /** How many packets may be in flight. A power of two. */
   readonly window: number;
   readonly speed?: number;
+  /** The capture runs as fast as the units take it, and has no latency. Default: false. */
+  readonly isUnpaced?: boolean;
   readonly kills?: readonly Kill[];
   readonly observers?: readonly Observer[];
   /** A chain of its own for a unit. Default: all share `chain`. */
@@ -59,6 +61,7 @@ export class Simulation<Batch extends Frames> {
   readonly pipelineNode: Node;
   /** Where the capture's batches go in. */
   readonly intake: Pipeline<Batch>['input'];
+  private readonly isUnpaced: boolean;
 
   constructor(options: SimulationOptions<Batch>) {
     const { chain, destination, hopUs, startupUs, window, speed, kills, packetCostUs = 0, observers = [] } = options;
@@ -77,7 +80,9 @@ export class Simulation<Batch extends Frames> {
       chainFor: options.chainFor ?? (() => chain),
     });
     const { machines } = this;
-    const completions = { pipelineUs: HOPS_PER_PACKET * hopUs };
+    this.isUnpaced = options.isUnpaced === true;
+    const completions = this.isUnpaced ? undefined : { pipelineUs: HOPS_PER_PACKET * hopUs };
+    const latency = this.isUnpaced ? undefined : 'modelled';
     const isSplit = settings.controllers > 1;
     const controllers = Array.from({ length: isSplit ? settings.controllers : 0 }, (_, lane) => {
       const id = machines.newId();
@@ -90,7 +95,7 @@ export class Simulation<Batch extends Frames> {
     for (const user of isSplit ? controllers : [id]) machines.fleet.addUser(user);
     const send = machines.senderOf(id);
     const units = isSplit ? { send, controllers } : { send, completions };
-    this.pipeline = new Pipeline({ chain, settings, destination, window, speed, kills, units, latency: 'modelled' });
+    this.pipeline = new Pipeline({ chain, settings, destination, window, speed, kills, units, latency });
     this.intake = this.pipeline.input;
     const node = machines.add(id, isSplit ? 'splitter' : 'controller', id, this.pipeline);
     machines.soon(() => this.pipeline.dispatcher.start?.());
@@ -108,7 +113,8 @@ export class Simulation<Batch extends Frames> {
       if (pipeline.isDone) return 'done';
       const victim = pipeline.pollVictim();
       if (victim !== undefined) this.machines.crash(this.network.nodes[victim] as Node);
-      const admitUs = Math.max(agenda.nowUs, pipeline.nextUs);
+      const admitUs =
+        this.isUnpaced && pipeline.nextUs !== Infinity ? agenda.nowUs : Math.max(agenda.nowUs, pipeline.nextUs);
       const nextUs = Math.min(admitUs, agenda.nextUs);
       if (nextUs === Infinity || (admitUs === Infinity && nextUs > pipeline.admitter.timeUs + patienceUs))
         return 'stuck';
@@ -146,8 +152,8 @@ export class Simulation<Batch extends Frames> {
     this.agenda.nowUs = nowUs;
     // While the controller only gathers, nothing can come between the packets before the next appointment.
     const untilUs = this.pipelineNode.isGathering ? Math.max(nowUs, this.agenda.nextUs) : nowUs;
-    this.pipeline.admit(nowUs, untilUs);
-    this.agenda.nowUs = Math.max(nowUs, this.pipeline.admitter.timeUs);
+    this.pipeline.admit(nowUs, this.isUnpaced ? Infinity : untilUs);
+    if (!this.isUnpaced) this.agenda.nowUs = Math.max(nowUs, this.pipeline.admitter.timeUs);
     this.pipelineNode.flush();
   }
 

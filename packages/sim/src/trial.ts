@@ -29,6 +29,8 @@ export interface TrialOptions {
   /** Default: 1024. */
   readonly window?: number;
   readonly observers?: readonly Observer[];
+  /** Its releases then go unseen, as in a real run of that kind. Default: false. */
+  readonly isUnpaced?: boolean;
   /** Called as a unit is about to run a packet. */
   beforePacket?(unit: NodeId, packet: number): void;
 }
@@ -51,16 +53,16 @@ export class Trial {
   private readonly violations: Violation[] = [];
   private readonly expected: Transcript & { summary: Summary };
   private readonly transcript: ReturnType<typeof recorder> = recorder();
-  private readonly onceInOrder: OnceInOrder;
+  private readonly onceInOrder: OnceInOrder | undefined;
 
   constructor(options: TrialOptions) {
-    const { capture, chain, settings, hopUs = 65, startupUs = 0, window = 1024 } = options;
+    const { capture, chain, settings, hopUs = 65, startupUs = 0, window = 1024, isUnpaced } = options;
     const witness = new StateWitness(this.report);
     this.expected = runInline(capture, witnessed(chain, witness.learn), settings);
-    this.onceInOrder = new OnceInOrder(this.report);
+    this.onceInOrder = isUnpaced ? undefined : new OnceInOrder(this.report);
     this.fenced = new Fenced(this.report);
     const observers: Observer[] = [
-      this.onceInOrder,
+      ...(this.onceInOrder ? [this.onceInOrder] : []),
       this.fenced,
       new WithinCapacity(this.report),
       new Bounded(this.report, { window, maxUnits: settings.units.max, maxFlows: settings.flows.max }),
@@ -75,7 +77,7 @@ export class Trial {
     };
     const write = (batch: CaptureBatch): void => {
       for (let index = 0; chain.sharers.length > 0 && index < batch.count; index++) {
-        if (batch.omitted[index] !== 0) this.onceInOrder.withdraw(numberOf(batch, index));
+        if (batch.omitted[index] !== 0) this.onceInOrder?.withdraw(numberOf(batch, index));
       }
       this.transcript.destination.write(batch);
     };
@@ -84,9 +86,9 @@ export class Trial {
         witness.check(packet, state);
         options.beforePacket?.(unit, packet);
       });
-    const destination = { ...this.transcript.destination, release, write };
+    const destination = { ...this.transcript.destination, release: isUnpaced ? undefined : release, write };
     const common = { settings, chain, hopUs, startupUs, window, observers, packetCostUs: options.packetCostUs };
-    this.simulation = new Simulation({ ...common, destination, sendsEvents: true, chainFor });
+    this.simulation = new Simulation({ ...common, destination, sendsEvents: true, chainFor, isUnpaced });
     for (const batch of batches) this.simulation.intake.push(batch);
     this.simulation.intake.end();
   }
@@ -98,7 +100,7 @@ export class Trial {
     if (!isDone)
       this.report('I7', `the run is stuck after ${summary.packets.out} of ${expected.summary.packets.out} packets`);
     else {
-      this.onceInOrder.finish(summary, expected.summary.packets.in);
+      this.onceInOrder?.finish(summary, expected.summary.packets.in);
       const counts = ({ packets, unsent, counters, ticks, bytes, flows, usage }: Summary): string =>
         JSON.stringify([packets, unsent, counters, ticks, bytes, flows, usage]);
       if (!sameBytes(transcript.output, expected.output)) this.report('output', "the packets differ from inline's");

@@ -39,6 +39,14 @@ describe('fault schedules', { timeout: 60_000 }, () => {
     );
   });
 
+  it("give the inline engine's output also when the capture is not paced", () => {
+    let replayed = 0;
+    checkSchedules('unpaced', SEED, RUNS / 4, '', ({ summary }) => {
+      for (const recovery of summary.recoveries) replayed += recovery.replayed;
+    });
+    expect(replayed).toBeGreaterThan(0);
+  });
+
   it('of any kind end every packet once and in order, and report each loss', () => {
     let lost = 0;
     let reset = 0;

@@ -1,16 +1,18 @@
 import { previousClock } from '@snf/clocks/internal';
-import { PacketFlag } from '@snf/flows';
+import { GroupSize, PacketFlag } from '@snf/flows';
 import { Barrier, LogType } from '@snf/ft/internal';
 import type { SharedStage } from '@snf/runtime/internal';
+import type { Group } from '../pipeline/group.ts';
 import { loggersPerUnit, type Settings } from '../settings.ts';
 import type { NodeId, Recovery, Roster } from '../wire/control.ts';
 import { AT_ONCE, controlMessage, FLEET, type Message, MessageType, type Role, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
-import { type Work, WorkKind } from '../wire/work.ts';
+import { Work, WorkKind } from '../wire/work.ts';
 import { Checkpointer } from './checkpointer.ts';
 import { Costs } from './costs.ts';
 import { Demand } from './demand.ts';
 import { Evacuator } from './evacuator.ts';
+import { Express } from './express.ts';
 import type { InFlight, Upstream } from './in-flight.ts';
 import { LeasedUnits } from './leased-units.ts';
 import { checkOverdue, noteOutputs } from './overdue-watch.ts';
@@ -86,9 +88,11 @@ export class Controller implements Role {
   private readonly demand: Demand;
   private readonly scheduler: Scheduler;
   private readonly evacuator: Evacuator;
+  private readonly express: Express | undefined;
   private readonly stalls: StallWatch | undefined;
   /** The active units as the room knows them. */
   private grouped: readonly UnitEntry[] | undefined = undefined;
+  private readonly work: Work = new Work();
   private isSwamped: boolean = false;
   private bytesSinceScaling: number = 0;
   private nextScalingUs: number = 0;
@@ -134,7 +138,7 @@ export class Controller implements Role {
       isHurried,
     });
     this.checkpointer = options.keepsFlows ? new Checkpointer({ lane, table, sender, send }) : undefined;
-    const releaser = new Releaser(upstream, table, sender, costs, this.checkpointer);
+    const releaser = new Releaser(upstream, { table, sender, costs, checkpointer: this.checkpointer, isHurried });
     this.resumer = options.keepsFlows ? new Resumer({ inFlight, table, sender, releaser }) : undefined;
     const isLogged = loggersPerUnit(settings) > 0;
     this.sharedLog = options.shared && new SharedLog({ lane, shared: options.shared, table, isLogged, send });
@@ -147,6 +151,10 @@ export class Controller implements Role {
     this.demand = demand;
     this.scheduler = scheduler;
     this.evacuator = new Evacuator({ inFlight, table, sender, releaser, placement, room });
+    const route = (work: Work): void => this.route(work);
+    this.express = isHurried
+      ? new Express({ inFlight, table, sender, placement, scheduler, room, costs, route })
+      : undefined;
     this.options = options;
     this.table = table;
     this.placement = placement;
@@ -174,6 +182,10 @@ export class Controller implements Role {
     if (!this.isOpen || this.options.completions !== undefined) return this.isOpen;
     if (this.isModelled) return !this.supply.isWaiting;
     return this.defers || this.room.workUs < PLANNED_US * this.table.active.length;
+  }
+
+  get groupSize(): number {
+    return this.isModelled || (this.room.size > 0 && this.express === undefined) ? 1 : GroupSize.most;
   }
 
   get isReady(): boolean {
@@ -244,6 +256,18 @@ export class Controller implements Role {
     return this.scheduler.refuses(flow);
   }
 
+  submitGroup(group: Group): void {
+    const { express, traffic } = this;
+    const { count } = group;
+    if (express === undefined) {
+      for (let member = 0; member < count; member++) this.submit(group.load(member, this.work), group.timesUs[member]);
+      return;
+    }
+    traffic.nowUs = Math.max(traffic.nowUs, group.trafficUs[count - 1]);
+    if (this.clock.nowUs >= this.nextScalingUs) this.scale();
+    this.demand.offeredUs += express.submit(group);
+  }
+
   submit(work: Work, timeUs: number): void {
     const { sender, placement, scheduler, inFlight, clock, traffic } = this;
     const { flow, ticket } = work;
@@ -269,6 +293,14 @@ export class Controller implements Role {
         (this.options.isLive === true && last === undefined && line === undefined),
     );
     if (placement.startedFlowlet) inFlight.note(ticket, Note.startedFlowlet);
+    this.route(work);
+  }
+
+  private route(work: Work): void {
+    const { sender, placement, scheduler, inFlight } = this;
+    const { flow, ticket } = work;
+    const line = this.room.lineOf(flow);
+    const last = sender.lastUnit(flow);
     if (line !== undefined) {
       scheduler.hold(work, this.defers ? undefined : placement.place(work, line.planned ?? last, true));
       return;

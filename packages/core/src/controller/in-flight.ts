@@ -1,5 +1,6 @@
 import { PacketFlag, Rows } from '@snf/flows';
 import type { Bindings } from '@snf/runtime/internal';
+import type { Group } from '../pipeline/group.ts';
 import { type Fate, Note, type Output } from '../wire/output.ts';
 import { type Work, WorkKind } from '../wire/work.ts';
 
@@ -54,12 +55,46 @@ export interface Results {
   release(ticket: number): void;
 }
 
+/** Takes the bytes that a unit changed. */
+export interface Patches {
+  /** `length` bytes at `at` replace those at `offset` of the ticket's frame. */
+  patch(ticket: number, offset: number, from: DataView, at: number, length: number): void;
+}
+
 /** What a dispatcher shares with whoever hands it work. */
 export interface Upstream {
   readonly inFlight: InFlight;
   readonly flows: Rows;
   readonly bindings: Bindings;
   readonly results: Results;
+  /** Set if `results` needs nothing else of an output that has only a fate and changed bytes, nor its release. */
+  readonly patches?: Patches | undefined;
+}
+
+function notesOf(packetFlags: number, tunnelDepth: number): number {
+  return (
+    (tunnelDepth << Note.tunnelDepthShift) |
+    (packetFlags & PacketFlag.first ? Note.first : 0) |
+    (packetFlags & PacketFlag.returning ? Note.returning : 0)
+  );
+}
+
+function fillRow(
+  words: Int32Array,
+  ticket: number,
+  flow: number,
+  batch: number,
+  index: number,
+  wireLength: number,
+  notes: number,
+): void {
+  const at = ticket * TicketField.words;
+  words[at + TicketField.flow] = flow;
+  words[at + TicketField.batch] = batch;
+  words[at + TicketField.index] = index;
+  words[at + TicketField.wireLength] = wireLength;
+  words[at + TicketField.notes] = notes;
+  words[at + TicketField.outcome] = Ending.undecided;
 }
 
 /** The one ring of work in flight, from its admission until it is settled. Every stage writes in a ticket's row. */
@@ -89,22 +124,40 @@ export class InFlight {
     return ((this.opened - 1 - ticket) & (this.window - 1)) + 1;
   }
 
+  /** How many more tickets there are. */
+  get room(): number {
+    return this.window - (this.opened - this.settled);
+  }
+
   /** Gives the work its ticket. */
   open(work: Work, batch: number, index: number): void {
-    const { words } = this;
-    const { flags } = work;
+    const kind = work.kind === WorkKind.packet ? 0 : work.kind === WorkKind.tick ? Note.ticks : Note.endsFlow;
     work.ticket = this.opened++ & (this.window - 1);
-    const at = work.ticket * TicketField.words;
-    words[at + TicketField.flow] = work.flow;
-    words[at + TicketField.batch] = batch;
-    words[at + TicketField.index] = index;
-    words[at + TicketField.wireLength] = work.wireLength;
-    words[at + TicketField.outcome] = Ending.undecided;
-    words[at + TicketField.notes] =
-      (work.kind === WorkKind.packet ? 0 : work.kind === WorkKind.tick ? Note.ticks : Note.endsFlow) |
-      (work.tunnelDepth << Note.tunnelDepthShift) |
-      (flags & PacketFlag.first ? Note.first : 0) |
-      (flags & PacketFlag.returning ? Note.returning : 0);
+    fillRow(
+      this.words,
+      work.ticket,
+      work.flow,
+      batch,
+      index,
+      work.wireLength,
+      kind | notesOf(work.flags, work.tunnelDepth),
+    );
+  }
+
+  /** Gives these packets of a group their tickets. */
+  openMembers(group: Group, from: number, to: number, batch: number): void {
+    const { words, doubles } = this;
+    const { indexes, flows, flags, depths, wireLengths, trafficUs, tickets } = group;
+    const last = this.window - 1;
+    const shift = (this.opened - from) & last;
+    for (let member = from; member < to; member++) {
+      const ticket = (shift + member) & last;
+      const notes = notesOf(flags[member], depths[member]);
+      fillRow(words, ticket, flows[member], batch, indexes[member], wireLengths[member], notes);
+      doubles[ticket * TicketTime.doubles + TicketTime.trafficUs] = trafficUs[member];
+      tickets[member] = ticket;
+    }
+    this.opened += to - from;
   }
 
   get(ticket: number, field: TicketField): number {

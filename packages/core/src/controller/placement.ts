@@ -56,10 +56,10 @@ export class Placement {
   startedFlowlet: boolean = false;
   /** Whether its flow moved to a unit that probably lacks the state, and the old unit should hand it over. */
   needsHandover: boolean = false;
+  readonly tracker: FlowletTracker;
 
   private readonly table: UnitTable;
   private readonly clock: { readonly nowUs: number };
-  private readonly tracker: FlowletTracker;
   private readonly assigner: Assigner;
   private readonly replicator: Replicator;
   private readonly supply: Supply;
@@ -120,11 +120,14 @@ export class Placement {
     return this.isHurried ? this.leastCharged() : this.table.active[leastLoaded(this.table.gauges)];
   }
 
+  /** In an unpaced capture: whether new flowlets leave this active unit. */
+  isBehind({ chargedUs }: UnitEntry): boolean {
+    return chargedUs > WORTH_A_MOVE_US && chargedUs - this.leastCharged().chargedUs > WORTH_A_MOVE_US;
+  }
+
   private balance(flow: number, last: UnitEntry | undefined): UnitEntry {
-    if (last === undefined || last.rank < 0) return this.leastCharged();
-    if (last.chargedUs <= WORTH_A_MOVE_US || last.runFlow === flow) return last;
-    const least = this.leastCharged();
-    return last.chargedUs - least.chargedUs > WORTH_A_MOVE_US ? least : last;
+    const stays = last !== undefined && last.rank >= 0 && (last.runFlow === flow || !this.isBehind(last));
+    return stays ? last : this.leastCharged();
   }
 
   private leastCharged(): UnitEntry {

@@ -3,10 +3,20 @@ import type { Message } from '../wire/message.ts';
 import { Fate, Note, Output } from '../wire/output.ts';
 import type { Checkpointer } from './checkpointer.ts';
 import type { Costs } from './costs.ts';
+import { ExpressReleaser } from './express-releaser.ts';
 import { type InFlight, type Results, TicketField, type Upstream } from './in-flight.ts';
 import type { Sender } from './sender.ts';
 import type { UnitEntry } from './unit-entry.ts';
 import type { UnitTable } from './unit-table.ts';
+
+export interface ReleaserParts {
+  readonly table: UnitTable;
+  readonly sender: Sender;
+  readonly costs: Costs;
+  readonly checkpointer: Checkpointer | undefined;
+  /** Whether it is an unpaced capture, whose units are not metered. */
+  readonly isHurried: boolean;
+}
 
 /** Takes the outputs that have passed a unit's egress, and finishes each ticket once, in its flow's order. */
 export class Releaser {
@@ -20,15 +30,14 @@ export class Releaser {
   private readonly sender: Sender;
   private readonly costs: Costs;
   private readonly checkpointer: Checkpointer | undefined;
+  private readonly express: ExpressReleaser | undefined;
   private readonly output: Output = new Output();
 
   constructor(
-    { inFlight, results }: Upstream,
-    table: UnitTable,
-    sender: Sender,
-    costs: Costs,
-    checkpointer?: Checkpointer,
+    { inFlight, results, patches }: Upstream,
+    { table, sender, costs, checkpointer, isHurried }: ReleaserParts,
   ) {
+    this.express = isHurried && patches !== undefined ? new ExpressReleaser(inFlight, sender, patches) : undefined;
     this.checkpointer = checkpointer;
     this.costs = costs;
     this.inFlight = inFlight;
@@ -51,10 +60,12 @@ export class Releaser {
   }
 
   private releaseBatch(unit: UnitEntry, batch: Message): void {
-    const { output, inFlight } = this;
+    const { output, inFlight, express } = this;
     const { buffer } = this.sender;
     const end = batch.start + batch.mark;
     for (let at = batch.start; at < end; ) {
+      if (express !== undefined) at = express.release(unit, batch.view, at, end);
+      if (at === end) return;
       at = output.read(batch, at, end);
       const { ticket } = output;
       if (!buffer.isPending(ticket) || inFlight.get(ticket, TicketField.unit) !== unit.index) continue;

@@ -47,8 +47,9 @@ export class Scheduler {
     this.overload = options.isLive ? new Overload(options.room, options.demand) : undefined;
   }
 
-  hasCredit(unit: UnitEntry): boolean {
-    return !unit.isStalled && unit.chargedUs < this.creditUs * Math.max(unit.share, 0.5);
+  /** Whether it may be sent work, also once it has been sent `aheadUs` more. */
+  hasCredit(unit: UnitEntry, aheadUs: number = 0): boolean {
+    return !unit.isStalled && unit.chargedUs + aheadUs < this.creditUs * Math.max(unit.share, 0.5);
   }
 
   hold(work: Work, plan: UnitEntry | undefined): void {

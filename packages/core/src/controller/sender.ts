@@ -3,9 +3,11 @@ import type { Rows } from '@snf/flows';
 import { ReplayBuffer } from '@snf/ft';
 import type { ReplicaSets } from '@snf/replication/internal';
 import type { Bindings } from '@snf/runtime/internal';
+import type { Group } from '../pipeline/group.ts';
 import { MessageType, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
 import { Work, WorkFlag, WorkKind } from '../wire/work.ts';
+import { type Lot, writePackets } from '../wire/write-packets.ts';
 import type { Costs } from './costs.ts';
 import { FlowColumn, type InFlight, TicketField, TicketTime, type Upstream } from './in-flight.ts';
 import type { UnitEntry } from './unit-entry.ts';
@@ -96,6 +98,34 @@ export class Sender {
     unit.inFlight++;
     unit.chargedUs += chargeUs;
     if (work.wireLength > 0) this.options.table.meterSent(unit, work.wireLength, chargeUs);
+    this.queue(unit);
+  }
+
+  /** `launch` for packets of a group that stay at `unit`, which is not metered. `pricesUs` are by member. */
+  launchAll(group: Group, lot: Lot, unit: UnitEntry, pricesUs: Float64Array): void {
+    const { count, members, clocks, recordAts } = lot;
+    const { tickets } = group;
+    const { words, doubles } = this.inFlight;
+    const { index } = unit;
+    this.clocks.stampAll(group.flows, members, count, clocks);
+    writePackets(unit.writer, group, lot);
+    let chargeUs = 0;
+    for (let place = 0; place < count; place++) {
+      const member = members[place];
+      const ticket = tickets[member];
+      words[ticket * TicketField.words + TicketField.notes] |= Note.stamped;
+      words[ticket * TicketField.words + TicketField.unit] = index;
+      words[ticket * TicketField.words + TicketField.recordAt] = recordAts[place];
+      doubles[ticket * TicketTime.doubles + TicketTime.clock] = clocks[place];
+      doubles[ticket * TicketTime.doubles + TicketTime.chargeUs] = pricesUs[member];
+      chargeUs += pricesUs[member];
+    }
+    const { records } = this;
+    const { view } = unit.writer;
+    for (let place = 0; place < count; place++) records[tickets[members[place]]] = view;
+    unit.slabs.hasWork = true;
+    unit.inFlight += count;
+    unit.chargedUs += chargeUs;
     this.queue(unit);
   }
 

@@ -1,10 +1,11 @@
+import { Slab } from '../wire/writer.ts';
 import type { InFlight } from './in-flight.ts';
 
 /** More than a full window of work takes only with very large packets. */
 const MAX_SLABS: number = 128;
 
 interface Filled {
-  readonly slab: Uint8Array;
+  readonly slab: Slab;
   /** It is free once this many tickets are settled. */
   freeAt: number;
 }
@@ -24,15 +25,15 @@ export class SlabCycle {
     this.inFlight = inFlight;
   }
 
-  readonly next = (slab: Uint8Array, sizeBytes: number): Uint8Array => {
+  readonly next = (slab: Slab, sizeBytes: number): Slab => {
     const { filled, inFlight } = this;
     if (this.hasWork) for (const each of filled) each.freeAt = Math.min(each.freeAt, inFlight.opened);
     this.hasWork = false;
     filled.push({ slab, freeAt: Infinity });
     while (filled[0].freeAt <= inFlight.settled || filled.length > MAX_SLABS) {
       const oldest = filled.shift() as Filled;
-      if (oldest.freeAt <= inFlight.settled && oldest.slab.length >= sizeBytes) return oldest.slab;
+      if (oldest.freeAt <= inFlight.settled && oldest.slab.bytes.length >= sizeBytes) return oldest.slab;
     }
-    return new Uint8Array(sizeBytes);
+    return new Slab(sizeBytes);
   };
 }

@@ -1,7 +1,7 @@
 import { Admission } from '@snf/flows';
 import { type Chain, DEFAULT_SHARED_LIMITS, SharedStage } from '@snf/runtime/internal';
 import { Controller, type ControllerOptions } from '../controller/controller.ts';
-import { InFlight, type Upstream } from '../controller/in-flight.ts';
+import { InFlight } from '../controller/in-flight.ts';
 import type { SharedLog } from '../controller/shared-log.ts';
 import type { Settings } from '../settings.ts';
 import type { Stopwatch } from '../unit/stopwatch.ts';
@@ -12,7 +12,8 @@ import { ChainSwitch } from './chain-switch.ts';
 import type { Destination } from './destination.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { giveUp } from './give-up.ts';
-import { Inline } from './inline.ts';
+import { Group } from './group.ts';
+import { Inline, type InlineUpstream } from './inline.ts';
 import { InputQueue, type TenantFrames, wirePacketsOf } from './input-queue.ts';
 import { type Kill, Kills } from './kills.ts';
 import { type Origin, Origins } from './origins.ts';
@@ -86,7 +87,8 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     this.options = options;
     this.input = new InputQueue(isLive);
     const { stages, tickers, sharers } = chain;
-    this.admission = new Admission({ maxFlows, idleTimeoutUs, vlans, stages, tickers, share, isLive });
+    const group = new Group<Batch>();
+    this.admission = new Admission({ maxFlows, idleTimeoutUs, vlans, stages, tickers, share, isLive }, group);
     this.origins = new Origins(this.admission, destination);
     this.shared = new SharedStage(sharers, settings.shared ?? DEFAULT_SHARED_LIMITS, settings.flows.maxStateBytes);
     this.inFlight = new InFlight(options.window);
@@ -101,8 +103,16 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     const timing = { timeline, readNowUs, timesLatency: latency !== undefined };
     const settler = new Settler({ ...books, ...timing, shared, recycle, isLive });
     const bindings = isLive ? origins : admission;
-    const dispatcher = this.dispatcherFor({ inFlight, flows: admission.rows, bindings, results: settler });
-    this.admitter = new Admitter(chain, { ...books, input, admission, dispatcher, settler, speed, tunnels });
+    const patches = settler.watchesReleases ? undefined : settler;
+    const dispatcher = this.dispatcherFor({
+      inFlight,
+      flows: admission.rows,
+      bindings,
+      results: settler,
+      patches,
+      group,
+    });
+    this.admitter = new Admitter(chain, { ...books, input, admission, group, dispatcher, settler, speed, tunnels });
     this.admitter.epochUs = live?.epochUs ?? 0;
     this.settler = settler;
     this.dispatcher = dispatcher;
@@ -168,6 +178,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
   /** Ends the input here: the packets not yet admitted are left out, as if they had never been read. */
   stop(): void {
     const { input } = this;
+    this.admitter.submitGroup();
     const [batch] = input.batches;
     batch?.omitted.fill(1, input.index, batch.count);
     if (batch !== undefined) this.settler.seal(batch);
@@ -193,7 +204,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
   /** After a call of an NF was interrupted, and the stack with it: that call fails. Then do again what was cut short. */
   giveUpCall(cause: string): void {
     if (this.shared.isInCall) this.shared.giveUpCall(cause);
-    else this.admitter.giveUpCall(cause);
+    else this.dispatcher.giveUpCall?.(cause);
   }
 
   /** It goes over to `chain` once a roster bears this generation. Not while it is switching. Throws for bad stages. */
@@ -276,7 +287,7 @@ export class Pipeline<Batch extends TenantFrames> implements Role {
     this.chainSwitch = undefined;
   }
 
-  private dispatcherFor(upstream: Upstream): Dispatcher {
+  private dispatcherFor(upstream: InlineUpstream<Batch>): Dispatcher {
     const { units, settings, chain, live } = this.options;
     if (units === undefined) return new Inline(upstream, chain as Chain, settings, this.options.stopwatch);
     if ('controllers' in units) return new Splitter(upstream, units);

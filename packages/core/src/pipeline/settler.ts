@@ -1,19 +1,20 @@
 import { StateFullError, WireError } from '@snf/ft/internal';
 import { copyBytes } from '@snf/packet/internal';
 import type { SharedStage } from '@snf/runtime/internal';
-import { Ending, type InFlight, type Results, TicketField, TicketTime } from '../controller/in-flight.ts';
+import { Ending, type InFlight, type Patches, type Results, TicketField, TicketTime } from '../controller/in-flight.ts';
 import { Fate, Note, type Output } from '../wire/output.ts';
 import type { Work } from '../wire/work.ts';
 import { Aftermath } from './aftermath.ts';
 import type { ChainSwitch } from './chain-switch.ts';
 import type { Destination } from './destination.ts';
 import { INLINE_UNIT } from './dispatcher.ts';
+import type { Group } from './group.ts';
 import { Histogram } from './histogram.ts';
 import { type TenantFrames, wirePacketsOf } from './input-queue.ts';
 import { KeptParts } from './kept-parts.ts';
 import type { Origins } from './origins.ts';
 import { ReleaseGate } from './release-gate.ts';
-import type { Streak } from './streak.ts';
+import { Streak, settleForwarded } from './streak.ts';
 import type { Tally } from './tally.ts';
 import { TicketCosts } from './ticket-costs.ts';
 import type { Timeline } from './timeline.ts';
@@ -49,9 +50,11 @@ interface Sealed<Batch> {
 }
 
 /** Puts results back in input order, counts each packet once, and hands on batches when they are whole. */
-export class Settler<Batch extends TenantFrames> implements Results {
+export class Settler<Batch extends TenantFrames> implements Results, Patches {
   readonly latency: Histogram = new Histogram();
   readonly gate: ReleaseGate;
+  /** Whether anything happens at the moment when a packet may leave. */
+  readonly watchesReleases: boolean;
   spectator: Spectator | undefined = undefined;
   /** The host's time. Latency runs to it from a packet's own time, so it includes any wait for admission. */
   nowUs: number = 0;
@@ -60,6 +63,8 @@ export class Settler<Batch extends TenantFrames> implements Results {
 
   private readonly options: SettlerOptions<Batch>;
   private readonly inFlight: InFlight;
+  private readonly bills: boolean;
+  private readonly streak: Streak = new Streak();
   /** Batches by id, from 1: storing a reference for every packet would cost far more. */
   private readonly batches: (Batch | undefined)[] = [undefined];
   private openId: number = 0;
@@ -76,6 +81,8 @@ export class Settler<Batch extends TenantFrames> implements Results {
   constructor(options: SettlerOptions<Batch>) {
     this.options = options;
     this.inFlight = options.inFlight;
+    this.watchesReleases = options.isLive || options.timesLatency || options.destination.release !== undefined;
+    this.bills = options.destination.bill !== undefined;
     this.parts = new KeptParts(options.inFlight);
     this.aftermath = new Aftermath({ ...options, parts: this.parts });
     this.costs = new TicketCosts(options.inFlight.window, options.tally.busyUs.length);
@@ -91,8 +98,7 @@ export class Settler<Batch extends TenantFrames> implements Results {
 
   /** Whether nothing looks at forwarded packets one by one. */
   get takesStreaks(): boolean {
-    const { isLive, timesLatency, destination } = this.options;
-    return !isLive && !timesLatency && !this.spectator && !destination.release && !destination.bill;
+    return !this.watchesReleases && !this.bills && this.spectator === undefined;
   }
 
   /** How many batches wait for their last packets. */
@@ -111,25 +117,29 @@ export class Settler<Batch extends TenantFrames> implements Results {
     this.chainSwitch = undefined;
   }
 
-  /** Gives the work its ticket. A tick or an end has the place of the next packet, if that is a capture's. */
+  /** Gives a tick or an end its ticket. It has the place of the next packet, if that is a capture's. */
   open(work: Work, batch: Batch | undefined, index: number, timeUs: number): void {
     const { inFlight } = this;
-    if (batch !== undefined && batch !== this.batches[this.openId]) this.enlist(batch);
-    inFlight.open(work, batch === undefined ? 0 : this.openId, index);
+    inFlight.open(work, batch === undefined ? 0 : this.idOf(batch), index);
     inFlight.doubles[work.ticket * TicketTime.doubles + TicketTime.trafficUs] = timeUs;
     this.opened = inFlight.opened;
   }
 
-  /** Counts and clears a streak, which ended at `timeUs`. Only the timeline needs it in order, and gets it by a ticket. */
-  closeStreak(streak: Streak, timeUs: number): void {
+  /** Gives these packets of the group their tickets. */
+  openMembers(group: Group<Batch>, from: number, to: number): void {
+    this.inFlight.openMembers(group, from, to, this.idOf(group.batch));
+    this.opened = this.inFlight.opened;
+  }
+
+  /** Counts and clears a streak. Only the timeline needs it in order, and gets it by a ticket. */
+  closeStreak(streak: Streak): void {
     const { inFlight } = this;
     const ticket = inFlight.opened++ & (inFlight.window - 1);
     this.opened = inFlight.opened;
     inFlight.set(ticket, TicketField.notes, Note.streak | Note.finished);
-    inFlight.doubles[ticket * TicketTime.doubles + TicketTime.trafficUs] = timeUs;
+    inFlight.doubles[ticket * TicketTime.doubles + TicketTime.trafficUs] = streak.timeUs;
     inFlight.doubles[ticket * TicketTime.doubles + STREAK_BYTES] = streak.bytes;
     this.options.tally.countStreak(streak);
-    streak.clear();
   }
 
   /** All of the batch's packets have been admitted. */
@@ -145,21 +155,24 @@ export class Settler<Batch extends TenantFrames> implements Results {
       this.costs.keep(ticket, output);
       inFlight.note(ticket, Note.timed);
     }
-    if (output.patchLength === 0) return;
-    const batch = this.batches[inFlight.get(ticket, TicketField.batch)];
-    const index = inFlight.get(ticket, TicketField.index);
-    if (batch === undefined || output.patchOffset + output.patchLength > batch.capturedLengths[index]) {
+    if (output.patchLength > 0) this.patch(ticket, output.patchOffset, output.view, output.patchAt, output.patchLength);
+  }
+
+  patch(ticket: number, offset: number, from: DataView, at: number, length: number): void {
+    const { words } = this.inFlight;
+    const batch = this.batches[words[ticket * TicketField.words + TicketField.batch]];
+    const index = words[ticket * TicketField.words + TicketField.index];
+    if (batch === undefined || offset + length > batch.capturedLengths[index]) {
       throw new WireError('an output lies outside its packet');
     }
-    copyBytes(output.view, output.patchAt, batch.view, batch.offsets[index] + output.patchOffset, output.patchLength);
+    copyBytes(from, at, batch.view, batch.offsets[index] + offset, length);
   }
 
   release(ticket: number): void {
-    const { timesLatency, destination, isLive, shared } = this.options;
-    if (!isLive) {
-      if (timesLatency || destination.release !== undefined) this.forward(ticket, false);
-    } else if (!this.gate.isEmpty || (shared.isUsed && this.inFlight.has(ticket, Note.hasEffects)))
-      this.gate.add(ticket);
+    if (!this.watchesReleases) return;
+    const { isLive, shared } = this.options;
+    if (!isLive) this.forward(ticket, false);
+    else if (!this.gate.isEmpty || (shared.isUsed && this.inFlight.has(ticket, Note.hasEffects))) this.gate.add(ticket);
     else this.leave(ticket);
   }
 
@@ -173,7 +186,7 @@ export class Settler<Batch extends TenantFrames> implements Results {
       const { batch } = sealed.shift() as Sealed<Batch>;
       if (batches.includes(batch)) batches[batches.indexOf(batch)] = undefined;
       // Thousands can gather behind one slow packet, and every search would pay for that ever after.
-      while (batches.length > 1 && batches.at(-1) === undefined) batches.pop();
+      while (batches.length > this.openId + 1 && batches.at(-1) === undefined) batches.pop();
       this.options.destination.write(batch);
     }
   }
@@ -185,11 +198,13 @@ export class Settler<Batch extends TenantFrames> implements Results {
     this.options.destination.follow?.(names);
   }
 
-  private enlist(batch: Batch): void {
+  private idOf(batch: Batch): number {
     const { batches } = this;
+    if (batch === batches[this.openId]) return this.openId;
     const id = batches.includes(batch) ? batches.indexOf(batch) : batches.indexOf(undefined, 1);
     this.openId = id < 0 ? batches.length : id;
     batches[this.openId] = batch;
+    return this.openId;
   }
 
   /** For live traffic. */
@@ -236,7 +251,11 @@ export class Settler<Batch extends TenantFrames> implements Results {
     const { inFlight, spectator, chainSwitch } = this;
     const { words, doubles, window } = inFlight;
     const { tally, timeline, destination, isLive } = this.options;
+    const { takesStreaks, streak } = this;
     for (; inFlight.settled < limit; inFlight.settled++) {
+      if (takesStreaks) settleForwarded(inFlight, limit, timeline, streak);
+      if (streak.packets > 0) tally.countStreak(streak);
+      if (inFlight.settled === limit) break;
       const ticket = inFlight.settled & (window - 1);
       const at = ticket * TicketField.words;
       let notes = words[at + TicketField.notes];
@@ -269,7 +288,7 @@ export class Settler<Batch extends TenantFrames> implements Results {
       if (fate !== Fate.forward) batch.omitted[words[at + TicketField.index]] = 1;
       const decider = fate === Fate.forward ? undefined : this.aftermath.takeDecider(ticket);
       tally.countFate(fate, ran, returning, notes, wireLength, packets, decider);
-      destination.bill?.(batch, words[at + TicketField.index], ran, returning);
+      if (this.bills) destination.bill?.(batch, words[at + TicketField.index], ran, returning);
       timeline.record(timeUs, words[at + TicketField.unit], wireLength);
       if (notes & Note.timed) timeline.addWork(words[at + TicketField.unit], this.takeCosts(ticket, batch));
     }

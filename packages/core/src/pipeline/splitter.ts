@@ -1,13 +1,14 @@
-import { PacketFlag } from '@snf/flows';
+import { GroupSize, PacketFlag } from '@snf/flows';
 import { WireError } from '@snf/ft/internal';
 import type { Upstream } from '../controller/in-flight.ts';
 import { BATCH_BYTES } from '../controller/sender.ts';
 import type { NodeId, Progress, Recovery } from '../wire/control.ts';
 import { controlMessage, type Message, MessageType, type Send } from '../wire/message.ts';
 import { Output } from '../wire/output.ts';
-import { type Work, WorkFlag } from '../wire/work.ts';
+import { Work, WorkFlag } from '../wire/work.ts';
 import { Writer } from '../wire/writer.ts';
 import type { Dispatcher } from './dispatcher.ts';
+import type { Group } from './group.ts';
 
 export interface SplitterOptions {
   /** By lane. */
@@ -18,6 +19,7 @@ export interface SplitterOptions {
 /** Deals admitted flows out to several controllers. The pipeline's window bounds what waits at each. */
 export class Splitter implements Dispatcher {
   readonly deadlineUs: number = Infinity;
+  readonly groupSize: number = GroupSize.most;
   isReady: boolean = false;
 
   private readonly upstream: Upstream;
@@ -25,6 +27,7 @@ export class Splitter implements Dispatcher {
   private readonly writers: Writer[];
   private readonly progress: (Progress | undefined)[];
   private readonly output: Output = new Output();
+  private readonly work: Work = new Work();
   private lastUnit: NodeId = -1;
   private nowUs: number = 0;
 
@@ -75,6 +78,12 @@ export class Splitter implements Dispatcher {
 
   advance(nowUs: number): void {
     this.nowUs = nowUs;
+  }
+
+  submitGroup(group: Group): void {
+    for (let member = 0; member < group.count; member++) {
+      this.submit(group.load(member, this.work), group.timesUs[member]);
+    }
   }
 
   submit(work: Work, timeUs: number): void {

@@ -133,8 +133,10 @@ export class Tally {
     else this.countEnding(fate, nf ?? this.book.names[returning ? this.book.names.length - ran : ran - 1], packets);
   }
 
-  /** For packets that the whole chain forwarded in this process. */
-  countStreak({ packets, bytes, flowlets }: Streak): void {
+  /** Counts and clears it. */
+  countStreak(streak: Streak): void {
+    const { packets, bytes, flowlets } = streak;
+    streak.clear();
     this.book.counter.countWhole(packets, bytes);
     this.flowlets += flowlets;
     this.packets.out += packets;

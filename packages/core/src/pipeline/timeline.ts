@@ -18,10 +18,11 @@ export interface Epoch {
 export class Timeline {
   onEpoch: ((epoch: Epoch) => void) | undefined = undefined;
   latest: Epoch | undefined = undefined;
+  /** The open epoch: its end, its latest packet's time, and its bytes by a unit's id. */
+  endUs: number = -Infinity;
+  lastUs: number = -Infinity;
+  unitBytes: Float64Array = new Float64Array(64);
   private readonly capacityBps: number | undefined;
-  private endUs: number = 0;
-  private lastUs: number = 0;
-  private unitBytes: Float64Array = new Float64Array(64);
   private unitWorkUs: Float64Array = new Float64Array(64);
   private readonly used: NodeId[] = [];
   private epochs: number = 0;

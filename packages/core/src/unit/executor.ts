@@ -8,8 +8,6 @@ import { type Work, WorkFlag, WorkKind } from '../wire/work.ts';
 import { NfTimer } from './nf-timer.ts';
 import type { Stopwatch } from './stopwatch.ts';
 
-/** An NF can turn slow at any packet, and this many then make a slice too long. */
-const STRIDE: number = 13;
 /**
  * Outputs leave, and heartbeats and news get their turn, after each slice of work. Each costs three processes a turn, so
  * within these bounds a slice goes on until it has done as much as still waits, which lasts until more has come.
@@ -47,7 +45,7 @@ export class Executor {
     this.budget = { usedBytes: 0, maxBytes: settings.maxTotalStateBytes ?? Infinity };
     this.stopwatch = stopwatch;
     this.isSpent = stopwatch !== undefined;
-    this.timer = stopwatch && new NfTimer(stopwatch, chain.names.length, STRIDE);
+    this.timer = stopwatch && new NfTimer(stopwatch, chain.names.length);
   }
 
   /** Its time runs from its first work. Between slices no NF runs, so none is interrupted in the middle of a read. */

@@ -4,14 +4,23 @@ import type { Stopwatch } from './stopwatch.ts';
 
 /** Packets that follow each other faster than this are sampled: the clock would cost a good part of their time. */
 const FAST_US: number = 5;
+/** Primes, which keep step with no pattern in the traffic. */
+const STRIDES: readonly number[] = [13, 61, 127];
+/** An NF can turn slow at any packet, so a stride lasts no longer than this. */
+const STRIDE_US: number = 150;
 const REVIEW_US: number = 2000;
+/** Fast calls come in batches, and a pause between two of them says nothing of their rate. */
+const SAMPLING_REVIEW_US: number = 20_000;
+
+function strideFor(callUs: number): number {
+  return callUs < FAST_US ? (STRIDES.findLast((stride) => stride * callUs < STRIDE_US) ?? 1) : 1;
+}
 
 /** Times each NF on every call, or on every `stride`th while calls come fast. */
 export class NfTimer implements Laps {
   /** The latest reading. */
   nowUs: number = 0;
   private readonly stopwatch: Stopwatch;
-  private readonly fastStride: number;
   private readonly lapsUs: Float64Array;
   private stride: number = 1;
   private untilSample: number = 1;
@@ -19,16 +28,14 @@ export class NfTimer implements Laps {
   private reviewedUs: number = 0;
   private callsSinceReview: number = 0;
 
-  /** `fastStride` should be a prime, so that it keeps step with no pattern in the traffic. */
-  constructor(stopwatch: Stopwatch, nfs: number, fastStride: number) {
+  constructor(stopwatch: Stopwatch, nfs: number) {
     this.stopwatch = stopwatch;
-    this.fastStride = fastStride;
     this.lapsUs = new Float64Array(nfs);
   }
 
-  /** For how many more calls `isDue` will return false. */
-  get untimedCalls(): number {
-    return this.untilSample - 1;
+  /** Whether calls come so fast that only some are timed. */
+  get isSampling(): boolean {
+    return this.stride > 1;
   }
 
   /** Call it before each call of the chain. If it returns true, call `start` now and `finish` afterwards. */
@@ -62,8 +69,8 @@ export class NfTimer implements Laps {
     }
     this.sampledUs = nowUs;
     this.callsSinceReview += stride;
-    if (nowUs - this.reviewedUs >= REVIEW_US) {
-      this.stride = nowUs - this.reviewedUs < this.callsSinceReview * FAST_US ? this.fastStride : 1;
+    if (nowUs - this.reviewedUs >= (stride === 1 || sumUs > STRIDE_US ? REVIEW_US : SAMPLING_REVIEW_US)) {
+      this.stride = strideFor((nowUs - this.reviewedUs) / this.callsSinceReview);
       this.reviewedUs = nowUs;
       this.callsSinceReview = 0;
     }

@@ -1,20 +1,20 @@
 import { Gate, NO_STATE } from '@snf/clocks';
 import { CLOCK_MODES, isOlder, previousClock, renewedClock } from '@snf/clocks/internal';
-import { Rows } from '@snf/flows';
+import { GroupSize, Rows } from '@snf/flows';
 import { StateStore } from '@snf/ft';
 import { Delta, LogType, peekDeltaFlows, termOf, UnitLog } from '@snf/ft/internal';
 import type { WorkerSettings } from '../settings.ts';
 import type { Control, NodeId, View } from '../wire/control.ts';
 import { AT_ONCE, controlMessage, FLEET, type Message, MessageType, type Send } from '../wire/message.ts';
 import { Note } from '../wire/output.ts';
-import { Prefetch, peekWorkFlows, Work, WorkFlag, WorkKind } from '../wire/work.ts';
+import { peekWorkFlows, Work, WorkFlag, WorkKind } from '../wire/work.ts';
 import { Writer } from '../wire/writer.ts';
 import type { Executor } from './executor.ts';
 import { StateExchange, UnitColumn } from './state-exchange.ts';
 
 /** A message this short has too few records for their cache misses to overlap. */
 function skippedPrefetch({ start, end }: Message): number {
-  return end - start < 512 ? Prefetch.group : 0;
+  return end - start < 512 ? GroupSize.most : 0;
 }
 
 /** A controller's message that waits for a later slice. */
@@ -39,7 +39,7 @@ export class UnitLane {
   private readonly exchange: StateExchange;
   private readonly work: Work = new Work();
   private readonly delta: Delta = new Delta();
-  private readonly nextFlows: Int32Array = new Int32Array(Prefetch.group);
+  private readonly nextFlows: Int32Array = new Int32Array(GroupSize.most);
   private readonly inbox: Letter[] = [];
   /** Flows whose state has come, and whose parked packets wait for a later slice. */
   private readonly unparked: number[] = [];

@@ -54,14 +54,16 @@ export enum Note {
   gated = 0x20_0000,
   /** From this bit up: how many tunnels were opened. */
   tunnelDepthShift = 26,
+  /** Each of these makes more work at a release. */
+  releasedAlone = rehomes | replayed | evacuates | isNoPacket,
+  /** These make no work at settling, beyond a count. */
+  onlyCounted = startedFlowlet | changedState | first | returning | rehomes | stamped | (-1 << tunnelDepthShift),
 }
 
-enum At {
+export enum OutputAt {
   ticket = 0,
-  fate = 4,
-  ran = 5,
-  notes = 6,
-  parts = 7,
+  /** A byte each, from the lowest: the fate, how many NFs ran, the notes and the parts. */
+  ending = 4,
   patchOffset = 8,
   patchLength = 12,
   patch = 16,
@@ -129,43 +131,52 @@ export class Output {
   write(writer: Writer): void {
     const texts = (this.events === '' ? 0 : Part.events) | (this.error === '' ? 0 : Part.error);
     const parts = texts | (this.timedCalls === 0 ? 0 : Part.costs) | (this.effectsLength === 0 ? 0 : Part.effects);
-    const at = writer.reserve(At.patch + this.patchLength);
+    const at = writer.reserve(OutputAt.patch + this.patchLength);
     const to = writer.view;
-    to.setUint32(at + At.ticket, this.ticket, true);
-    to.setUint8(at + At.fate, this.fate);
-    to.setUint8(at + At.ran, this.ran);
-    to.setUint8(at + At.notes, this.notes);
-    to.setUint8(at + At.parts, parts);
-    to.setUint32(at + At.patchOffset, this.patchOffset, true);
-    to.setUint32(at + At.patchLength, this.patchLength, true);
-    copyBytes(this.view, this.patchAt, to, at + At.patch, this.patchLength);
+    to.setUint32(at + OutputAt.ticket, this.ticket, true);
+    to.setInt32(
+      at + OutputAt.ending,
+      this.fate | ((this.ran & 0xff) << 8) | ((this.notes & 0xff) << 16) | (parts << 24),
+      true,
+    );
+    to.setUint32(at + OutputAt.patchOffset, this.patchOffset, true);
+    to.setUint32(at + OutputAt.patchLength, this.patchLength, true);
+    copyBytes(this.view, this.patchAt, to, at + OutputAt.patch, this.patchLength);
+    if (parts !== 0) this.writeParts(writer, parts);
+  }
+
+  /** Loads the record at `at`, and returns where the next one starts. */
+  read(message: Message, at: number, end: number): number {
+    if (at + OutputAt.patch > end) throw new WireError('an output record is cut short');
+    const from = message.view;
+    if (this.view !== from) this.view = from;
+    this.ticket = from.getUint32(at + OutputAt.ticket, true);
+    const ending = from.getInt32(at + OutputAt.ending, true);
+    this.fate = ending & 0xff;
+    this.ran = (ending >> 8) & 0xff;
+    this.notes = (ending >> 16) & 0xff;
+    this.patchOffset = from.getUint32(at + OutputAt.patchOffset, true);
+    this.patchLength = from.getUint32(at + OutputAt.patchLength, true);
+    this.patchAt = at + OutputAt.patch;
+    const next = this.patchAt + this.patchLength;
+    if (next > end) throw new WireError('an output record is cut short');
+    this.events = '';
+    this.error = '';
+    this.timedCalls = 0;
+    this.effectsLength = 0;
+    return ending >>> 24 === 0 ? next : this.readParts(message, ending >>> 24, next, end);
+  }
+
+  private writeParts(writer: Writer, parts: number): void {
     if (parts & Part.costs) this.writeCosts(writer);
     if (parts & Part.effects) this.writeEffects(writer);
     if (parts & Part.events) writeText(writer, this.events);
     if (parts & Part.error) writeText(writer, this.error);
   }
 
-  /** Loads the record at `at`, and returns where the next one starts. */
-  read(message: Message, at: number, end: number): number {
-    if (at + At.patch > end) throw new WireError('an output record is cut short');
-    const from = message.view;
-    if (this.view !== from) this.view = from;
-    this.ticket = from.getUint32(at + At.ticket, true);
-    this.fate = from.getUint8(at + At.fate);
-    this.ran = from.getUint8(at + At.ran);
-    this.notes = from.getUint8(at + At.notes);
-    this.patchOffset = from.getUint32(at + At.patchOffset, true);
-    this.patchLength = from.getUint32(at + At.patchLength, true);
-    this.patchAt = at + At.patch;
-    const next = this.patchAt + this.patchLength;
-    if (next > end) throw new WireError('an output record is cut short');
-    const parts = from.getUint8(at + At.parts);
-    this.events = '';
-    this.error = '';
-    this.timedCalls = 0;
-    this.effectsLength = 0;
-    const effectsAt = parts & Part.costs ? this.readCosts(from, next, end) : next;
-    const textsAt = parts & Part.effects ? this.readEffects(from, effectsAt, end) : effectsAt;
+  private readParts(message: Message, parts: number, at: number, end: number): number {
+    const effectsAt = parts & Part.costs ? this.readCosts(message.view, at, end) : at;
+    const textsAt = parts & Part.effects ? this.readEffects(message.view, effectsAt, end) : effectsAt;
     return parts < Part.events ? textsAt : this.readTexts(message, parts, textsAt, end);
   }
 

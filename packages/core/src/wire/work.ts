@@ -4,6 +4,7 @@ import type { ReplicaSets } from '@snf/replication/internal';
 import type { EndReason } from '@snf/runtime';
 import type { Bindings } from '@snf/runtime/internal';
 import type { Message } from './message.ts';
+import { At, padded, Trait } from './work-layout.ts';
 import type { Writer } from './writer.ts';
 
 export enum WorkKind {
@@ -33,44 +34,15 @@ export enum WorkFlag {
   peerIsStalled = 128,
 }
 
-/**
- * With many flows, most of a packet's time would go to waiting for memory. So the rows of this many packets are first
- * read in a tight loop, where the cache misses overlap. They must fit the cache together.
- */
-export enum Prefetch {
-  group = 128,
-}
-
-enum At {
-  ticket = 0,
-  flow = 4,
-  clock = 8,
-  nowUs = 16,
-  number = 24,
-  wireLength = 32,
-  capturedLength = 36,
-  carriedLength = 40,
-  linkType = 44,
-  peer = 46,
-  /** Its high four bits are the tunnel depth. */
-  kind = 48,
-  flags = 49,
-  unchangedFor = 50,
-  replicaWords = 54,
-  /** The binding follows its length directly, because together they are a new flow's state. */
-  bindingLength = 55,
-  binding = 57,
-}
-
 /** One packet or pseudo-packet on its way to a unit. Instances are reused: read one before the next is loaded. */
 export class Work {
   kind: number = WorkKind.packet;
   flags: number = 0;
   flow: number = 0;
   /** Epoch microseconds, as the NFs see them. */
-  nowUs: number = 0;
+  nowUs: number = Number.NaN;
   /** The packet's place in the input, from 1. */
-  number: number = 0;
+  number: number = Number.NaN;
   wireLength: number = 0;
   capturedLength: number = 0;
   /** How much of the frame travels: only its headers, when no NF reads payloads. */
@@ -82,7 +54,7 @@ export class Work {
   frameAt: number = 0;
 
   ticket: number = 0;
-  clock: number = 0;
+  clock: number = Number.NaN;
   peer: number = 0;
   /** How many of the flow's latest packets left its state as it was: a replica that much older is still current. */
   unchangedFor: number = 0;
@@ -138,38 +110,32 @@ export class Work {
 
   /** Appends the record, and returns where it starts in `writer.view`. */
   write(writer: Writer, bindings: Bindings, replicas: ReplicaSets | undefined): number {
-    const bindingLength =
-      (this.flags & WorkFlag.opens) === 0 || this.carriesState ? 0 : bindings.bindingLength(this.flow);
-    const words = replicas === undefined ? 0 : replicas.words;
-    const at = writer.reserve(At.binding + bindingLength + words * 4 + this.carriedLength);
+    const { kind, flags, carriedLength } = this;
+    const hasExtras =
+      kind !== WorkKind.packet || (flags & (WorkFlag.opens | WorkFlag.moved)) !== 0 || replicas !== undefined;
+    const bindingLength = (flags & WorkFlag.opens) === 0 || this.carriesState ? 0 : bindings.bindingLength(this.flow);
+    const frameAt = hasExtras ? At.binding + bindingLength + (replicas?.words ?? 0) * 4 : At.extras;
+    const at = writer.reserve(padded(frameAt + carriedLength));
     const to = writer.view;
-    to.setUint32(at + At.ticket, this.ticket, true);
-    to.setUint32(at + At.flow, this.flow, true);
+    if (hasExtras) this.writeExtras(to, at, bindingLength, replicas);
+    if (bindingLength > 0) bindings.writeBinding(this.flow, to, at + At.binding);
+    to.setInt32(at + At.ticket, this.ticket, true);
+    to.setInt32(at + At.flow, this.flow, true);
     to.setFloat64(at + At.clock, this.clock, true);
     to.setFloat64(at + At.nowUs, this.nowUs, true);
     to.setFloat64(at + At.number, this.number, true);
     to.setUint32(at + At.wireLength, this.wireLength, true);
     to.setUint32(at + At.capturedLength, this.capturedLength, true);
-    to.setUint32(at + At.carriedLength, this.carriedLength, true);
-    to.setUint16(at + At.linkType, this.linkType, true);
-    to.setUint16(at + At.peer, this.peer, true);
-    to.setUint8(at + At.kind, this.kind | (this.tunnelDepth << 4));
-    to.setUint8(at + At.flags, this.flags);
-    to.setUint32(at + At.unchangedFor, this.unchangedFor, true);
-    to.setUint8(at + At.replicaWords, words);
-    to.setUint16(at + At.bindingLength, bindingLength, true);
-    if (bindingLength > 0) bindings.writeBinding(this.flow, to, at + At.binding);
-    const replicasAt = at + At.binding + bindingLength;
-    if (replicas !== undefined) {
-      for (let word = 0; word < words; word++) to.setInt32(replicasAt + word * 4, replicas.word(this.flow, word), true);
-    }
-    copyBytes(this.view, this.frameAt, to, replicasAt + words * 4, this.carriedLength);
+    to.setInt32(at + At.carriedLength, carriedLength, true);
+    const traits = (flags << Trait.flagsShift) | (kind << Trait.kindShift) | (hasExtras ? Trait.hasExtras : 0);
+    to.setInt32(at + At.traits, this.linkType | traits | (this.tunnelDepth << Trait.tunnelDepthShift), true);
+    copyBytes(this.view, this.frameAt, to, at + frameAt, carriedLength);
     return at;
   }
 
   /** Loads the record at `at`, and returns where the next one starts. */
   read(from: DataView, at: number, end: number): number {
-    if (at + At.binding > end) throw new WireError('a work record is cut short');
+    if (at + At.extras > end) throw new WireError('a work record is cut short');
     this.setView(from);
     this.ticket = from.getUint32(at + At.ticket, true);
     this.flow = from.getInt32(at + At.flow, true);
@@ -179,25 +145,43 @@ export class Work {
     this.wireLength = from.getUint32(at + At.wireLength, true);
     this.capturedLength = from.getUint32(at + At.capturedLength, true);
     this.carriedLength = from.getUint32(at + At.carriedLength, true);
-    this.linkType = from.getUint16(at + At.linkType, true);
+    const traits = from.getInt32(at + At.traits, true);
+    this.linkType = traits & 0xffff;
+    this.flags = (traits >> Trait.flagsShift) & 0xff;
+    this.kind = (traits >> Trait.kindShift) & Trait.kindMask;
+    this.tunnelDepth = traits >>> Trait.tunnelDepthShift;
+    this.frameAt = at + At.extras;
+    this.unchangedFor = this.replicaWords = this.stateLength = 0;
+    if (traits & Trait.hasExtras) this.readExtras(from, at, end);
+    const next = at + padded(this.frameAt - at + this.carriedLength);
+    if (next > end || this.flow >>> 0 >= MAX_FLOW_ID) throw new WireError('a work record is malformed');
+    return next;
+  }
+
+  private writeExtras(to: DataView, at: number, bindingLength: number, replicas: ReplicaSets | undefined): void {
+    const words = replicas === undefined ? 0 : replicas.words;
+    to.setUint16(at + At.peer, this.peer, true);
+    to.setUint8(at + At.replicaWords, words);
+    to.setUint32(at + At.unchangedFor, this.unchangedFor, true);
+    to.setUint16(at + At.bindingLength, bindingLength, true);
+    const replicasAt = at + At.binding + bindingLength;
+    if (replicas !== undefined) {
+      for (let word = 0; word < words; word++) to.setInt32(replicasAt + word * 4, replicas.word(this.flow, word), true);
+    }
+  }
+
+  private readExtras(from: DataView, at: number, end: number): void {
+    if (at + At.binding > end) throw new WireError('a work record is cut short');
     this.peer = from.getUint16(at + At.peer, true);
-    const kindAndDepth = from.getUint8(at + At.kind);
-    this.kind = kindAndDepth & 15;
-    this.tunnelDepth = kindAndDepth >> 4;
-    this.flags = from.getUint8(at + At.flags);
-    this.unchangedFor = from.getUint32(at + At.unchangedFor, true);
     this.replicaWords = from.getUint8(at + At.replicaWords);
+    this.unchangedFor = from.getUint32(at + At.unchangedFor, true);
     this.stateAt = at + At.bindingLength;
     this.stateLength = 2 + from.getUint16(at + At.bindingLength, true);
     this.replicasAt = this.stateAt + this.stateLength;
     this.frameAt = this.replicasAt + this.replicaWords * 4;
-    if (this.carriesState) {
-      this.stateAt = this.frameAt;
-      this.stateLength = this.carriedLength;
-    }
-    const next = this.frameAt + this.carriedLength;
-    if (next > end || this.flow >>> 0 >= MAX_FLOW_ID) throw new WireError('a work record is malformed');
-    return next;
+    if (!this.carriesState) return;
+    this.stateAt = this.frameAt;
+    this.stateLength = this.carriedLength;
   }
 }
 
@@ -219,6 +203,8 @@ export function wireBytesOf({ view, start, end }: Message): number {
 }
 
 function recordBytes(from: DataView, at: number): number {
+  const carriedBytes = from.getUint32(at + At.carriedLength, true);
+  if ((from.getInt32(at + At.traits, true) & Trait.hasExtras) === 0) return padded(At.extras + carriedBytes);
   const extraBytes = from.getUint16(at + At.bindingLength, true) + from.getUint8(at + At.replicaWords) * 4;
-  return At.binding + extraBytes + from.getUint32(at + At.carriedLength, true);
+  return padded(At.binding + extraBytes + carriedBytes);
 }

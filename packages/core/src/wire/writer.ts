@@ -9,20 +9,37 @@ const SLAB_BYTES: number = 256 * 1024;
  */
 const SLAB_MESSAGES: number = 32;
 
+/** Views of the same bytes. */
+export class Slab {
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+  readonly words: Int32Array;
+  readonly doubles: Float64Array;
+
+  constructor(leastBytes: number) {
+    const buffer = new ArrayBuffer(Math.ceil(leastBytes / 8) * 8);
+    this.bytes = new Uint8Array(buffer);
+    this.view = new DataView(buffer);
+    this.words = new Int32Array(buffer);
+    this.doubles = new Float64Array(buffer);
+  }
+}
+
 /** Takes each slab that a writer has filled, and gives one of at least this size. It need not be zeroed. */
-export type Slabs = (filled: Uint8Array, sizeBytes: number) => Uint8Array;
+export type Slabs = (filled: Slab, sizeBytes: number) => Slab;
 
 /** Gathers records into messages, which it cuts from slabs so that a small message costs no buffer of its own. */
 export class Writer {
-  bytes: Uint8Array = new Uint8Array(FIRST_SLAB_BYTES);
-  view: DataView = new DataView(this.bytes.buffer);
+  slab: Slab = new Slab(FIRST_SLAB_BYTES);
+  bytes: Uint8Array = this.slab.bytes;
+  view: DataView = this.slab.view;
   private start: number = 0;
   private end: number = 0;
   /** How many were cut from this slab. */
   private messages: number = 0;
   private readonly slabs: Slabs;
 
-  constructor(slabs: Slabs = (_filled: Uint8Array, sizeBytes: number) => new Uint8Array(sizeBytes)) {
+  constructor(slabs: Slabs = (_filled: Slab, sizeBytes: number) => new Slab(sizeBytes)) {
     this.slabs = slabs;
   }
 
@@ -31,7 +48,7 @@ export class Writer {
     return this.end - this.start;
   }
 
-  /** Returns where to write a record of this size. It may replace `bytes` and `view`. */
+  /** Returns where to write a record of this size. It may replace the slab and its views. */
   reserve(sizeBytes: number): number {
     if (this.end + sizeBytes > this.bytes.length) this.moveToNewSlab(sizeBytes);
     const at = this.end;
@@ -70,11 +87,12 @@ export class Writer {
     const length = this.length;
     const growth = this.messages < SLAB_MESSAGES ? 2 : this.messages > 2 * SLAB_MESSAGES ? 0.5 : 1;
     const fittingBytes = Math.max(FIRST_SLAB_BYTES, Math.min(Math.floor(this.bytes.length * growth), SLAB_BYTES));
-    const slab = this.slabs(this.bytes, Math.max(fittingBytes, (length + sizeBytes) * 2));
+    const slab = this.slabs(this.slab, Math.max(fittingBytes, (length + sizeBytes) * 2));
     this.messages = 0;
-    slab.set(this.bytes.subarray(this.start, this.end));
-    this.bytes = slab;
-    this.view = new DataView(slab.buffer);
+    slab.bytes.set(this.bytes.subarray(this.start, this.end));
+    this.slab = slab;
+    this.bytes = slab.bytes;
+    this.view = slab.view;
     this.start = 0;
     this.end = length;
   }

@@ -121,7 +121,7 @@ export const schedules = fc.record({
   shared: fc.record({ maxKeys: fc.constantFrom(1000, 1000, 4), maxBytes: fc.constantFrom(1e6, 1e6, 300) }),
 });
 
-export type Schedule = typeof schedules extends fc.Arbitrary<infer Value> ? Value : never;
+export type Schedule = (typeof schedules extends fc.Arbitrary<infer Value> ? Value : never) & { isUnpaced?: boolean };
 
 type Overrides = Parameters<typeof makeSettings>[0];
 
@@ -197,6 +197,7 @@ export function runSchedule(
     startupUs,
     packetCostUs,
     observers,
+    isUnpaced: schedule.isUnpaced,
   });
   for (const saboteur of observers) saboteur.simulation = trial.simulation;
   addJitter(trial.simulation.network, schedule);
@@ -247,6 +248,17 @@ export const properties: Record<string, (schedule: Schedule) => Outcome> = {
     // Flows tick for as long as they live, also through a year in the capture.
     const brief = { ...schedule, flowIdleUs: Math.min(schedule.flowIdleUs, 6000) };
     return runSchedule(brief, { shared: schedule.shared }, true, makeChain(schedule.ports, first, last));
+  },
+
+  /** Nor for a capture that runs as fast as it can, whose packets are sent, released and settled a group at a time. */
+  unpaced(schedule) {
+    const { packets, jitterSeed } = schedule;
+    // Cheap calls are timed only once 2 ms of them have passed, and a timed output goes the ordinary way.
+    const long = Array.from({ length: 6 }, () => packets).flat();
+    const settings = { assigner: 'deadline', controllers: 1, capacityBps: undefined, isUnpaced: true } as const;
+    const packetCostUs = jitterSeed % 4 === 0 ? schedule.packetCostUs || 1 : 4;
+    const flowIdleUs = jitterSeed % 3 === 0 ? schedule.flowIdleUs : 300e6;
+    return runSchedule({ ...schedule, ...settings, packets: long, packetCostUs, flowIdleUs });
   },
 
   /** Any faults, in any recovery mode: every packet still ends once, in order, and no loss goes unreported. */
