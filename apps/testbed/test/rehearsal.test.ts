@@ -55,8 +55,9 @@ test('a rehearsed recovery replays packets', async () => {
 
 test('a rehearsal gives way to real traffic', async () => {
   const { rehearsal, real } = await stage('tun');
-  let packets = 0;
-  Object.defineProperty(real, 'packetsIn', { get: () => (packets += 10) });
-  await rehearsal.run(100);
-  expect(rehearsal.passed).toBe(0);
+  const passedAtLooks = [];
+  const look = () => (passedAtLooks.length < 6 ? passedAtLooks.push(rehearsal.passed) : 6);
+  Object.defineProperty(real, 'packetsIn', { get: look });
+  await rehearsal.run(40);
+  expect([passedAtLooks, rehearsal.passed]).toEqual([[0, 0, 0, 0, 0, 0], 40]);
 });

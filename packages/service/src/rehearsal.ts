@@ -56,11 +56,11 @@ export class Rehearsal {
     this.driver = host.addUnderstudy(lane, { role: this.controller, callsNfs: false });
   }
 
-  /** Ends early if real traffic has done its work, or a process does not answer. */
+  /** Ends early if a process does not answer. Bulk traffic is no substitute, since it takes other branches. */
   async run(packets: number = PACKETS): Promise<void> {
     const { real } = this.options;
     let port: EchoPort | undefined;
-    for (let seen = -1; this.passed + real.packetsIn < packets; ) {
+    for (let seen = -1; this.passed < packets; ) {
       if (seen !== real.packetsIn) {
         seen = real.packetsIn;
         await sleep(QUIET_MS, undefined, { ref: false });
