@@ -32,6 +32,7 @@ const { metafile }: BuildResult<{ metafile: true }> = await build({
     cli: 'apps/testbed/src/cli.ts',
     worker: 'apps/testbed/src/worker.ts',
     watchdog: 'apps/testbed/src/watchdog.ts',
+    'courier-thread': 'packages/ports/src/courier-thread.ts',
     function: 'apps/testbed/src/platform/function-main.ts',
     'check-worker': 'apps/testbed/src/check/worker.ts',
     'test-runner': 'apps/testbed/src/test-runner.ts',

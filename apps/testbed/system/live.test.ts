@@ -95,7 +95,6 @@ it('finishes checksums that were left to offload, and names a cure that works', 
   expect(await endsSeenByServer(lab, BACKENDS[0], 1)).toEqual([{ from: PUBLIC, to: BACKENDS[0] }]);
   await waitFor('the warning', () => /ethtool -K \S+ tx off/.test(service.program.stderr()));
 
-  // Bulk TCP needs the cure: offload also merges segments, which the router cannot forward when they come back.
   await setOffload('off');
   expect(await iperf(lab, BACKENDS[0])).toBe(PUBLIC);
 });

@@ -66,7 +66,8 @@ it('a timeline groups load by epoch and unit, and skips empty epochs', () => {
 
 it('a tally counts each packet once, and charges the NFs that saw it', () => {
   const names = ['a', 'b', 'c'];
-  const fates = fc.constantFrom(...Object.values(Fate).filter((name) => typeof name === 'string'));
+  // The packets of a split segment are counted under their own fates.
+  const fates = fc.constantFrom(...Object.values(Fate).filter((name) => typeof name === 'string' && name !== 'split'));
   const packets = fc.record({
     fate: fates,
     ran: fc.integer({ min: 1, max: 3 }),

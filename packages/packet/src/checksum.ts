@@ -1,6 +1,12 @@
 import { crc32cAfterZeros } from './crc.ts';
 import { ChecksumRule, type Layout, Offset } from './layout.ts';
 
+enum Block {
+  bytes = 16,
+  /** So that the sum of either half of the 32-bit words fits 32 bits. */
+  mostBytes = 0x4_0000,
+}
+
 /** Folds a sum below 2^32 into 16 bits of one's complement. */
 export function fold(sum: number): number {
   const once = (sum & 0xffff) + (sum >>> 16);
@@ -9,11 +15,29 @@ export function fold(sum: number): number {
 
 /** The one's complement sum of the big-endian words from `at` up to `endAt`. */
 export function sumWords(view: DataView, at: number, endAt: number): number {
-  let sum = 0;
-  let i = at;
+  const blockBytes = Math.min(endAt - at, Block.mostBytes) & -Block.bytes;
+  let sum = blockBytes > 0 ? sumBlocks(view, at, at + blockBytes) : 0;
+  let i = blockBytes > 0 ? at + blockBytes : at;
   for (; i + 2 <= endAt; i += 2) sum += view.getUint16(i);
   if (i < endAt) sum += view.getUint8(i) << 8;
   return sum === 0 ? 0 : sum % 0xffff || 0xffff;
+}
+
+/** As `sumWords`, for whole blocks. The sum of byte-swapped words is the swapped sum (RFC 1071). */
+function sumBlocks(view: DataView, at: number, endAt: number): number {
+  let wrapped = 0;
+  let highs = 0;
+  for (let i = at; i < endAt; i += Block.bytes) {
+    const a = view.getInt32(i, true);
+    const b = view.getInt32(i + 4, true);
+    const c = view.getInt32(i + 8, true);
+    const d = view.getInt32(i + 12, true);
+    wrapped = (wrapped + a + b + c + d) | 0;
+    highs = (highs + (a >>> 16) + (b >>> 16) + (c >>> 16) + (d >>> 16)) | 0;
+  }
+  const lows = (wrapped - (highs << 16)) | 0;
+  const swapped = fold((lows & 0xffff) + (lows >>> 16) + (highs & 0xffff) + (highs >>> 16));
+  return (swapped >>> 8) | ((swapped & 0xff) << 8);
 }
 
 /** What a checksummed sum gains when a word changes (RFC 1624). */

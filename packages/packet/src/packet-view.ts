@@ -1,6 +1,7 @@
 import { payloadBytes, viewOf } from './bytes.ts';
 import { show } from './check-field.ts';
 import { markChanged } from './checksum.ts';
+import { writeTransportChecksum } from './compute-checksums.ts';
 import { Protocol } from './constants.ts';
 import { crc32 } from './crc.ts';
 import { payloadEndAt, writePayload } from './edit-payload.ts';
@@ -28,6 +29,8 @@ export class PacketView extends HeaderFields implements Packet {
   hasLent: boolean = false;
   /** Whether `setPayload` or `replace` has moved the frame to bytes of the view's own. */
   isRebuilt: boolean = false;
+  /** Set it after `parse` to have the transport checksum made only once someone could see it. */
+  owesChecksum: boolean = false;
   /** How many tunnels `parse` may open. */
   depthLimit: number = 0;
   private tunnelChecksums: TunnelChecksums | undefined = undefined;
@@ -132,17 +135,17 @@ export class PacketView extends HeaderFields implements Packet {
   }
 
   get payload(): Uint8Array {
-    this.checkPayloadReadable();
+    this.openPayload();
     return this.lend(this.payloadAt, payloadEndAt(this));
   }
 
   get ipPayload(): Uint8Array {
-    this.checkPayloadReadable();
+    this.openPayload();
     return this.lend(this.ipPayloadAt, this.capturedEndAt);
   }
 
   get ipPacket(): Uint8Array {
-    this.checkPayloadReadable();
+    this.openPayload();
     // It is mostly taken to be sent or wrapped, and its checksums go with it.
     (this.quotedBy ?? this).repairLent();
     return this.lend(this.ipAt, this.capturedEndAt);
@@ -153,7 +156,7 @@ export class PacketView extends HeaderFields implements Packet {
   }
 
   read(part: 'payload' | 'ipPayload' | 'ipPacket', into: Uint8Array): number {
-    this.checkPayloadReadable();
+    this.openPayload();
     if (into?.BYTES_PER_ELEMENT !== 1) throw new TypeError(`read needs a Uint8Array to fill, not ${show(into)}`);
     let at = this.ipAt;
     let endAt = this.capturedEndAt;
@@ -169,7 +172,7 @@ export class PacketView extends HeaderFields implements Packet {
   }
 
   writePayload(offset: number, bytes: Uint8Array): void {
-    this.checkPayloadReadable();
+    this.openPayload();
     // An ICMP error's payload has a layout and checksums of its own, which follow as they do for lent bytes.
     const borrows = this.isIcmpError && this.quotedBy === undefined && !this.hasLent;
     if (borrows) this.beginLoan();
@@ -194,6 +197,7 @@ export class PacketView extends HeaderFields implements Packet {
     if (this.quotedBy !== undefined) {
       throw new Error(`${method} does not work on a quoted packet; call setPayload on the ICMP error`);
     }
+    if (this.owesChecksum) this.payChecksum();
     this.repairLent();
   }
 
@@ -272,10 +276,16 @@ export class PacketView extends HeaderFields implements Packet {
     return new Uint8Array(this.backing.buffer, this.backing.byteOffset + at, endAt - at);
   }
 
-  private checkPayloadReadable(): void {
+  private openPayload(): void {
     if (!(this.quotedBy ?? this).payloadReadable) {
       throw new Error('the payload is not available to an NF that declares readsPayload: false');
     }
+    if (this.owesChecksum) this.payChecksum();
+  }
+
+  private payChecksum(): void {
+    this.owesChecksum = false;
+    writeTransportChecksum(this);
   }
 }
 

@@ -17,6 +17,7 @@ export class Batch implements LiveBatch {
   readonly capturedLengths: Int32Array;
   readonly wireLengths: Uint32Array;
   readonly wirePackets: Uint16Array;
+  readonly stepBytes: Uint16Array;
   readonly linkTypes: Uint16Array;
   readonly timesUs: Float64Array;
   readonly epochUs: number = Math.round(performance.timeOrigin * 1000);
@@ -45,6 +46,7 @@ export class Batch implements LiveBatch {
     this.capturedLengths = new Int32Array(slots);
     this.wireLengths = new Uint32Array(slots);
     this.wirePackets = new Uint16Array(slots).fill(1);
+    this.stepBytes = new Uint16Array(slots);
     this.linkTypes = new Uint16Array(slots);
     this.timesUs = new Float64Array(slots);
     this.omitted = new Uint8Array(slots);
@@ -60,6 +62,18 @@ export class Batch implements LiveBatch {
     return this.offsets[index] + this.capturedLengths[index] - this.datagramOffsets[index];
   }
 
+  /** Notes a single packet that lies in its bytes, and returns its index. */
+  add(datagramAt: number, frameAt: number, endAt: number, linkType: number): number {
+    const index = this.count++;
+    this.datagramOffsets[index] = datagramAt;
+    this.offsets[index] = frameAt;
+    this.capturedLengths[index] = this.wireLengths[index] = endAt - frameAt;
+    this.wirePackets[index] = 1;
+    this.stepBytes[index] = 0;
+    this.linkTypes[index] = linkType;
+    return index;
+  }
+
   copyFrom(source: Batch, usedBytes: number, nowUs: number): void {
     this.bytes.set(source.bytes.subarray(0, usedBytes));
     this.count = source.count;
@@ -68,6 +82,7 @@ export class Batch implements LiveBatch {
       this.capturedLengths[i] = source.capturedLengths[i];
       this.wireLengths[i] = source.wireLengths[i];
       this.wirePackets[i] = source.wirePackets[i];
+      this.stepBytes[i] = source.stepBytes[i];
       this.linkTypes[i] = source.linkTypes[i];
       this.timesUs[i] = nowUs;
       this.omitted[i] = this.disguised[i] = 0;
@@ -130,13 +145,7 @@ export class Inbox {
 
   /** Keeps the datagram that was put at `nextAt`, and returns its index. */
   keep(frameAt: number, endAt: number, linkType: number): number {
-    const { slab } = this;
-    const index = slab.count++;
-    slab.datagramOffsets[index] = this.nextAt;
-    slab.offsets[index] = frameAt;
-    slab.capturedLengths[index] = slab.wireLengths[index] = endAt - frameAt;
-    slab.wirePackets[index] = 1;
-    slab.linkTypes[index] = linkType;
+    const index = this.slab.add(this.nextAt, frameAt, endAt, linkType);
     this.nextAt = endAt;
     return index;
   }

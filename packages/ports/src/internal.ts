@@ -7,5 +7,5 @@ export type { Peer } from './peers.ts';
 export { MessageReader } from './platform/message-reader.ts';
 export * from './platform/wire.ts';
 export type { Tunnel } from './port.ts';
-export { TunnelPort } from './tunnel-port.ts';
+export { TunnelPort } from './tunnel/port.ts';
 export { ROUTE_KINDS } from './way-back.ts';

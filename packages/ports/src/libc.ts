@@ -9,13 +9,17 @@ export interface Libc {
   socket(domain: number, type: number, protocol: number): number;
   ioctl(fd: number, request: number, argument: Uint8Array | number): number;
   read(fd: number, into: Uint8Array, sizeBytes: number): number;
+  write(fd: number, from: Uint8Array, sizeBytes: number): number;
+  writev(fd: number, parts: Int32Array, count: number): number;
   bind(fd: number, name: Uint8Array, nameBytes: number): number;
   connect(fd: number, name: Int32Array, nameBytes: number): number;
   getsockname(fd: number, name: Uint8Array, nameBytes: Int32Array): number;
   setsockopt(fd: number, level: number, option: number, value: Int32Array, valueBytes: number): number;
   getsockopt(fd: number, level: number, option: number, value: Int32Array, valueBytes: Int32Array): number;
-  recvmmsg(fd: number, headers: Int32Array, count: number, flags: number, timeout: null): number;
-  sendmmsg(fd: number, headers: Int32Array, count: number, flags: number): number;
+  recvmmsg(fd: number, headers: Int32Array | bigint, count: number, flags: number, timeout: null): number;
+  sendmmsg(fd: number, headers: Int32Array | bigint, count: number, flags: number): number;
+  eventfd(value: number, flags: number): number;
+  poll(fds: Int32Array, count: number, timeoutMs: number): number;
   /** 0 if there is none of that name. */
   interfaceIndex(name: string): number;
   /** Where an array's memory is. It stays there for as long as the array lives. */
@@ -47,6 +51,8 @@ export async function loadLibc(): Promise<Libc | undefined> {
     ioctl: (fd, request, argument) =>
       ioctl(fd, request, typeof argument === 'number' ? 'unsigned long' : 'void *', argument),
     read: library.func('long read(int fd, void *into, size_t size)'),
+    write: library.func('long write(int fd, void *from, size_t size)'),
+    writev: library.func('long writev(int fd, void *parts, int count)'),
     bind: library.func('int bind(int fd, void *name, uint32_t size)'),
     connect: library.func('int connect(int fd, void *name, uint32_t size)'),
     getsockname: library.func('int getsockname(int fd, void *name, void *size)'),
@@ -54,6 +60,8 @@ export async function loadLibc(): Promise<Libc | undefined> {
     getsockopt: library.func('int getsockopt(int fd, int level, int option, void *value, void *size)'),
     recvmmsg: library.func('int recvmmsg(int fd, void *headers, uint32_t count, int flags, void *timeout)'),
     sendmmsg: library.func('int sendmmsg(int fd, void *headers, uint32_t count, int flags)'),
+    eventfd: library.func('int eventfd(uint32_t value, int flags)'),
+    poll: library.func('int poll(void *fds, unsigned long count, int timeout)'),
     interfaceIndex: library.func('uint32_t if_nametoindex(const char *name)'),
     addressOf: (array) => Number(koffi.address(array)),
     errno: () => koffi.errno(),

@@ -17,6 +17,8 @@ export type Ingress =
       readonly name: string;
       /** The open device or socket, inherited from the service, so that it, its routes and its queue outlive any one controller. */
       readonly fd: number;
+      /** False keeps a TUN device's checksum and segmentation offloads off. */
+      readonly offloads?: boolean;
     }
   | {
       readonly kind: 'platform';
@@ -36,12 +38,16 @@ export interface LiveBatch extends Frames {
   readonly tenants: Int32Array;
   /** How many packets each frame is on the wire: more than 1 for a TCP segment, whose wire length is that of them all. */
   readonly wirePackets: Uint16Array;
+  /** How much data each packet of a segment has, but for its last; 0 for a single packet. */
+  readonly stepBytes: Uint16Array;
 }
 
 /** An open ingress. Frames that NFs made leave it in one order with the released packets. */
 export interface Port extends Outlet<LiveBatch> {
   /** Sends a packet back the way it came. */
   release(batch: LiveBatch, index: number): void;
+  /** The packets of a segment, in a batch that is to be recycled like any other. Only a port that gives segments has it. */
+  cut?(batch: LiveBatch, index: number): LiveBatch;
   /** Sends what was gathered. */
   flush(): void;
   /** The batch is finished with; its memory may be reused once its packets have been sent. */
@@ -61,8 +67,6 @@ export interface PortListener {
   receive(batch: LiveBatch): void;
   /** A port whose sender can keep packets reads no more while this holds. It asks again at each `flush`. */
   isBehind?(): boolean;
-  /** While this holds, a TUN port hands on a run of TCP packets as the one segment that the kernel has. */
-  takesSegments?(): boolean;
   /** Something that the operator should know, such as a cure for bad input. Once per cause. */
   warn(message: string): void;
 }

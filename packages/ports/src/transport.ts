@@ -25,6 +25,8 @@ export interface TransportOptions {
   readonly port: number;
   readonly peers: Peers;
   readonly listener: TransportListener;
+  /** The script of a second thread for heavy traffic, where there is to be one. */
+  readonly threadUrl?: URL | undefined;
 }
 
 export interface TransportListener {

@@ -3,7 +3,7 @@ import { buildFrame } from '@snf/packet';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { loadLibc } from '../src/libc.ts';
 import type { LiveBatch } from '../src/port.ts';
-import { TunnelPort } from '../src/tunnel-port.ts';
+import { TunnelPort } from '../src/tunnel/port.ts';
 import { geneve, gwlbOptions, INNER, udpPeer, vxlan } from './support/tunnel.ts';
 
 const frame = (payload: string) => buildFrame({ src: '10.0.0.1', dst: '192.0.2.1', payload });

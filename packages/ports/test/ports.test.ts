@@ -6,7 +6,7 @@ import { openTun } from '../src/index.ts';
 import { loadLibc } from '../src/libc.ts';
 import { Peers } from '../src/peers.ts';
 import type { Ingress, LiveBatch } from '../src/port.ts';
-import { TunnelPort } from '../src/tunnel-port.ts';
+import { TunnelPort } from '../src/tunnel/port.ts';
 import { geneve, gwlbOptions, INNER, option, udpPeer, vxlan } from './support/tunnel.ts';
 
 const frame = (payload: string | Uint8Array = 'hello') => buildFrame({ src: '10.0.0.1', dst: '192.0.2.1', payload });
@@ -142,6 +142,23 @@ describe.for(process.platform === 'linux' ? ['with', 'without'] : [])('tunnel po
     send(datagram);
     expect((await replies(2)).map((reply) => checksumsAreValid(reply.subarray(8)))).toEqual([true, true]);
     expect(warnings).toEqual([expect.stringContaining('ethtool -K')]);
+  });
+
+  it.for([
+    ['vxlan', (inner) => vxlan(1, inner)],
+    ['geneve', (inner) => geneve(1, INNER.ethernet, [option(0x0200, 1, '00000000')], inner)],
+  ])('cuts up a TCP segment that the sender of %s left to its card', async ([kind, wrap]) => {
+    const { send, replies } = await echoing({ kind });
+    const payload = Uint8Array.from({ length: 30_000 }, (_, at) => at * 7 + (at >> 8));
+    const fields = { src: '10.0.0.1', dst: '192.0.2.1', protocol: 'tcp', tcpFlags: 0x10 } as const;
+    const segment = Buffer.from(buildFrame({ ...fields, payload, tcpSeq: 0, ipId: 0 }));
+    segment.writeUInt16BE((0x0a00 + 0x0001 + 0xc000 + 0x0201 + 6 + 20 + payload.length) % 0xffff, 14 + 20 + 16);
+    send(wrap(segment));
+    const packets = Array.from({ length: 21 }, (_, ipId) => {
+      const tcpSeq = ipId * 1460;
+      return wrap(buildFrame({ ...fields, ipId, tcpSeq, payload: payload.subarray(tcpSeq, tcpSeq + 1460) }));
+    });
+    expect(Buffer.concat(await replies(21)).equals(Buffer.concat(packets))).toBe(true);
   });
 
   it.for(['127.0.0.1', '::1'])('does not answer itself on %s', async (address, { skip }) => {

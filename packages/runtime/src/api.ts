@@ -88,11 +88,6 @@ export interface Nf<Schema extends OptionSchema = OptionSchema, Config = OptionV
   readonly options?: Schema;
   /** When no NF of the chain reads payloads, only headers travel to the units. Default: true. */
   readonly readsPayload?: boolean;
-  /**
-   * When every NF of the chain has it, a run of TCP data packets from a TUN device may come as one packet of up to
-   * 64 KB. It needs `readsPayload: false`. Default: false.
-   */
-  readonly takesSegments?: boolean;
   /** When every NF of the chain has it, they see the packets inside tunnels, unless `tunnels` is set. Default: false. */
   readonly insideTunnels?: boolean;
   /** Runs once in each process or thread that loads the NF. Throw an error to reject the options. */

@@ -59,7 +59,6 @@ export class Chain {
   readonly tickers: readonly Ticker[];
   readonly sharers: readonly Sharer[];
   readonly readsPayload: boolean;
-  readonly takesSegments: boolean;
   readonly insideTunnels: boolean;
   readonly endsFlows: boolean;
 
@@ -115,7 +114,6 @@ export class Chain {
     this.names = links.map((link) => link.name);
     this.warnings = warnings;
     this.readsPayload = this.steps.some((step) => step.readsPayload);
-    this.takesSegments = !this.readsPayload && links.every((link) => link.nf.takesSegments === true);
     this.insideTunnels = links.length > 0 && links.every((link) => link.nf.insideTunnels === true);
     this.endsFlows = links.some((link) => link.nf.endFlow !== undefined);
   }

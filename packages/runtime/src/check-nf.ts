@@ -5,7 +5,6 @@ import { describe, isMapping } from './values.ts';
 const OPTIONAL_MEMBERS: Readonly<Record<string, string>> = {
   description: 'string',
   readsPayload: 'boolean',
-  takesSegments: 'boolean',
   insideTunnels: 'boolean',
   setup: 'function',
   endFlow: 'function',
@@ -60,7 +59,6 @@ function nfProblem(nf: unknown): string | undefined {
   for (const [member, needed] of Object.entries(NEEDS)) {
     if (nf[member] !== undefined && nf[needed] === undefined) return `${member} has no effect without ${needed}`;
   }
-  if (nf.takesSegments && nf.readsPayload !== false) return 'takesSegments needs readsPayload: false';
   return undefined;
 }
 

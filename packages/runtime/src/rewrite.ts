@@ -37,8 +37,16 @@ function rewriteAny(packet: Packet, ctx: Parameters<typeof rewrite>[1]): void {
 
 /** Sets only what differs. A later fragment has no ports, and ignores them. */
 function rewriteEnds(packet: Packet, from: FlowKey, to: FlowKey, forward: boolean): void {
-  if (to.srcAddress !== from.srcAddress) packet[forward ? 'srcAddress' : 'dstAddress'] = to.srcAddress;
-  if (to.srcPort !== from.srcPort) packet[forward ? 'srcPort' : 'dstPort'] = to.srcPort;
-  if (to.dstAddress !== from.dstAddress) packet[forward ? 'dstAddress' : 'srcAddress'] = to.dstAddress;
-  if (to.dstPort !== from.dstPort) packet[forward ? 'dstPort' : 'srcPort'] = to.dstPort;
+  // A computed member would take the engine's slow way to each setter.
+  if (forward) {
+    if (to.srcAddress !== from.srcAddress) packet.srcAddress = to.srcAddress;
+    if (to.srcPort !== from.srcPort) packet.srcPort = to.srcPort;
+    if (to.dstAddress !== from.dstAddress) packet.dstAddress = to.dstAddress;
+    if (to.dstPort !== from.dstPort) packet.dstPort = to.dstPort;
+  } else {
+    if (to.srcAddress !== from.srcAddress) packet.dstAddress = to.srcAddress;
+    if (to.srcPort !== from.srcPort) packet.dstPort = to.srcPort;
+    if (to.dstAddress !== from.dstAddress) packet.srcAddress = to.dstAddress;
+    if (to.dstPort !== from.dstPort) packet.srcPort = to.dstPort;
+  }
 }

@@ -52,8 +52,6 @@ export class LiveController implements Role {
   private readonly keeper: Keeper | undefined;
   private waiters: { isMet(): boolean; resolve(): void }[] = [];
   private reported: { atUs: number; activity: number; isSettled: boolean } = { atUs: 0, activity: 0, isSettled: true };
-  /** False while a reload has prepared a chain that must be given single packets. */
-  private nextTakesSegments: boolean = true;
   /** Infinity while there is nothing new to report. */
   private reportUs: number = Infinity;
   private latencySinceUs: number = 0;
@@ -117,7 +115,6 @@ export class LiveController implements Role {
     this.destination.port = await open(ingress, {
       receive: (batch) => this.receive(batch),
       isBehind: () => this.pipeline.input.length >= BEHIND_PACKETS,
-      takesSegments: () => this.nextTakesSegments && this.pipeline.admitter.chain.takesSegments,
       warn: (message) => this.host.tell({ type: 'warning', message }),
     });
     await this.keeper?.start();
@@ -128,19 +125,15 @@ export class LiveController implements Role {
     }
   }
 
-  /** Resolves once the units could switch to `chain` without meeting a packet whose payload stayed behind, or a segment that it does not take. */
+  /** Resolves once the units could switch to `chain` without meeting a packet whose payload stayed behind. */
   async prepare(chain: ChainOutline, generation: number): Promise<void> {
     const { pipeline } = this;
-    const { admitter, inFlight, input } = pipeline;
+    const { admitter, inFlight } = pipeline;
     if (pipeline.isSwitching) await this.until(() => !pipeline.isSwitching);
     const lacksPayloads = chain.readsPayload && !admitter.chain.readsPayload;
     pipeline.expectChain(chain, generation);
-    this.nextTakesSegments = chain.takesSegments;
-    const mayHoldSegments = admitter.chain.takesSegments && !chain.takesSegments;
-    const { pushed } = input;
-    if (mayHoldSegments && input.length > 0) await this.until(() => input.pushed - input.length >= pushed);
     const { opened } = inFlight;
-    if (lacksPayloads || mayHoldSegments) await this.until(() => inFlight.settled >= opened);
+    if (lacksPayloads) await this.until(() => inFlight.settled >= opened);
   }
 
   /** Whether admission has gone over to `chain`. */

@@ -36,6 +36,10 @@ export class PortDestination implements Destination<LiveBatch> {
     this.port?.release(batch, index);
   }
 
+  cut(batch: LiveBatch, index: number): LiveBatch {
+    return (this.port as Required<Port>).cut(batch, index);
+  }
+
   write(batch: LiveBatch): void {
     this.port?.recycle(batch);
   }

@@ -87,6 +87,7 @@ function addServe(program: Command, exit: Exit): void {
     .option('--vxlan <ADDR:PORT>', 'take VXLAN here (repeatable)', repeatable(parseTunnelEndpoint))
     .option('--geneve <ADDR:PORT>', 'take GENEVE here (repeatable)', repeatable(parseTunnelEndpoint))
     .option('--tun <NAME>', 'take IP packets from this TUN device, on Linux (repeatable)', repeatable(String))
+    .option('--no-offloads', 'leave the checksum and segmentation offloads of TUN devices off')
     .option('--interface <NAME>', 'listen on this Linux interface, and send nothing (repeatable)', repeatable(String))
     .option('--peer <CIDR>', 'who may send tunnel packets (repeatable; required with a tunnel)', repeatable(String))
     .option('--mirror', 'the traffic is a copy: send nothing back')

@@ -5,7 +5,6 @@ import type { Bundle } from './plugins/evaluate.ts';
 export interface StandIn {
   readonly standIn: {
     readonly readsPayload: boolean;
-    readonly takesSegments: boolean;
     readonly insideTunnels: boolean;
     readonly endsFlows: boolean;
   };

@@ -11,6 +11,7 @@ export interface IngressFlags {
   peer?: string[];
   mirror?: boolean;
   gwlb?: boolean;
+  offloads?: boolean;
 }
 
 export function checkIngressFlags(flags: IngressFlags): void {
@@ -35,6 +36,7 @@ export function checkIngressFlags(flags: IngressFlags): void {
       interfaces.length > 0 && names.length > interfaces.length && !mirror,
       '--interface only listens, so it can go only with other interfaces, and with tunnels under --mirror',
     ],
+    [flags.offloads === false && tun.length === 0, '--no-offloads applies to --tun'],
     [gwlb && geneve.length === 0, '--gwlb needs --geneve ADDR:6081'],
   ];
   for (const [isWrong, message] of faults) if (isWrong) throw new UsageError(message);
@@ -67,7 +69,7 @@ export async function openIngresses(flags: IngressFlags): Promise<Ingress[]> {
       const fd = await (kind === 'tun' ? openTun : openInterface)(name).catch((error) => {
         throw new UsageError(causeOf(error));
       });
-      ingresses.push({ kind, name, fd });
+      ingresses.push({ kind, name, fd, offloads: flags.offloads !== false });
     }
   }
   return ingresses;

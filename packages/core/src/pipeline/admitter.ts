@@ -20,7 +20,7 @@ const LOOKAHEAD_PACKETS: number = 128;
 /** All that a pipeline needs of a chain that units run. */
 export type ChainOutline = Pick<
   Chain,
-  'names' | 'stages' | 'tickers' | 'sharers' | 'readsPayload' | 'takesSegments' | 'endsFlows' | 'insideTunnels'
+  'names' | 'stages' | 'tickers' | 'sharers' | 'readsPayload' | 'endsFlows' | 'insideTunnels'
 >;
 
 export interface AdmitterParts<Batch extends TenantFrames> {

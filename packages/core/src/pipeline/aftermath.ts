@@ -6,7 +6,7 @@ import type { Destination } from './destination.ts';
 import type { TenantFrames } from './input-queue.ts';
 import type { KeptParts } from './kept-parts.ts';
 import type { Origins } from './origins.ts';
-import { RejectLimit } from './reject-limit.ts';
+import type { RejectLimit } from './reject-limit.ts';
 import type { Tally } from './tally.ts';
 
 export interface AftermathOptions<Batch extends TenantFrames> {
@@ -16,12 +16,12 @@ export interface AftermathOptions<Batch extends TenantFrames> {
   readonly origins: Origins<Batch>;
   readonly destination: Destination<Batch>;
   readonly tally: Tally;
+  readonly rejects: RejectLimit;
 }
 
 /** What follows the chain for a ticket with effects or a rejection: first its shares, and then the frames that it made. */
 export class Aftermath<Batch extends TenantFrames> {
   private readonly options: AftermathOptions<Batch>;
-  private readonly rejects: RejectLimit = new RejectLimit();
   private readonly packet: PacketView = new PacketView();
   /** By ticket, the NF whose `processShared` decided its fate. */
   private readonly deciders: Map<number, string> = new Map();
@@ -94,7 +94,7 @@ export class Aftermath<Batch extends TenantFrames> {
     const index = this.options.inFlight.get(ticket, TicketField.index);
     const answer = buildRejection(this.parse(ticket, batch, this.replacementOf(ticket)));
     if (answer === undefined) return;
-    if (this.rejects.allows(batch.tenants?.[index] ?? 0, timeUs)) this.sendBeside(ticket, batch, answer, true);
+    if (this.options.rejects.allows(batch.tenants?.[index] ?? 0, timeUs)) this.sendBeside(ticket, batch, answer, true);
     else this.options.tally.countUnsent('rateLimit');
   }
 

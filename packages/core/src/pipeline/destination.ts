@@ -9,6 +9,8 @@ export interface Destination<Batch extends Frames> {
   events(lines: string): void;
   /** One packet, as soon as its own flow's order allows. In a capture, `processShared` may yet drop it. */
   release?(batch: Batch, index: number): void;
+  /** The packets of a segment, as a batch that goes to `write` in its turn. Whoever hands in segments must have it. */
+  cut?(batch: Batch, index: number): Batch;
   /** Takes the frames that NFs make. Without it they are only counted. */
   readonly outlet?: Outlet<Batch>;
   /** Set where a tenant goes by more than its number. */

@@ -36,6 +36,7 @@ export class Group<Batch extends TenantFrames = TenantFrames> extends Admitted {
     work.capturedLength = batch.capturedLengths[index];
     work.carriedLength = this.carriedLengths[member];
     work.linkType = batch.linkTypes[index];
+    if (batch.stepBytes !== undefined) work.stepBytes = batch.stepBytes[index];
     work.tunnelDepth = this.depths[member];
     work.setView(batch.view);
     work.frameAt = batch.offsets[index];

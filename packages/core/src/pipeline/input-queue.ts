@@ -2,7 +2,11 @@ import type { Frames } from '@snf/capture';
 import { CaptureClock } from '@snf/capture/internal';
 
 /** Flows of different tenants never meet, whatever their addresses. */
-export type TenantFrames = Frames & { readonly tenants?: Int32Array; readonly wirePackets?: Uint16Array };
+export type TenantFrames = Frames & {
+  readonly tenants?: Int32Array;
+  readonly wirePackets?: Uint16Array;
+  readonly stepBytes?: Uint16Array;
+};
 
 /** More than 1 for a whole TCP segment from a device with offloads. */
 export function wirePacketsOf({ wirePackets }: TenantFrames, index: number): number {

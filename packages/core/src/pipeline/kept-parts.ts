@@ -1,6 +1,7 @@
 import { copyBytes } from '@snf/packet/internal';
 import { EffectReader } from '@snf/runtime/internal';
 import type { InFlight } from '../controller/in-flight.ts';
+import { Message } from '../wire/message.ts';
 import { Note, type Output } from '../wire/output.ts';
 import { Writer } from '../wire/writer.ts';
 
@@ -42,7 +43,13 @@ export class KeptParts {
     return texts;
   }
 
-  keepEffects(ticket: number, { effectsView, effectsAt, effectsLength }: Output): void {
+  /** Whatever the output has of them. */
+  keep(ticket: number, output: Output): void {
+    if (output.events !== '' || output.error !== '') this.addTexts(ticket, output.events, output.error);
+    if (output.effectsLength > 0) this.keepEffects(ticket, output);
+  }
+
+  private keepEffects(ticket: number, { effectsView, effectsAt, effectsLength }: Output): void {
     const { writer, spans, inFlight } = this;
     if (this.views.length === 0) this.views = new Array(inFlight.window).fill(undefined);
     const at = writer.reserve(effectsLength);
@@ -58,6 +65,16 @@ export class KeptParts {
   effectsOf(ticket: number): EffectReader {
     this.reader.open(this.views[ticket] as DataView, this.spans[2 * ticket], this.spans[2 * ticket + 1]);
     return this.reader;
+  }
+
+  /** For a segment that was split, whose effects are outputs. */
+  effectBytesOf(ticket: number): Message {
+    const message = new Message(0, 0, 0);
+    message.view = this.views[ticket] as DataView;
+    message.bytes = new Uint8Array(message.view.buffer);
+    message.start = this.spans[2 * ticket];
+    message.end = message.start + this.spans[2 * ticket + 1];
+    return message;
   }
 
   dropEffects(ticket: number): void {

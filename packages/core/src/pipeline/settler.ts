@@ -1,8 +1,7 @@
-import { StateFullError, WireError } from '@snf/ft/internal';
-import { copyBytes } from '@snf/packet/internal';
+import { StateFullError } from '@snf/ft/internal';
 import type { SharedStage } from '@snf/runtime/internal';
 import { Ending, type InFlight, type Patches, type Results, TicketField, TicketTime } from '../controller/in-flight.ts';
-import { Fate, Note, type Output } from '../wire/output.ts';
+import { Fate, Note, type Output, patchFrame } from '../wire/output.ts';
 import type { Work } from '../wire/work.ts';
 import { Aftermath } from './aftermath.ts';
 import type { ChainSwitch } from './chain-switch.ts';
@@ -13,7 +12,9 @@ import { Histogram } from './histogram.ts';
 import { type TenantFrames, wirePacketsOf } from './input-queue.ts';
 import { KeptParts } from './kept-parts.ts';
 import type { Origins } from './origins.ts';
+import { RejectLimit } from './reject-limit.ts';
 import { ReleaseGate } from './release-gate.ts';
+import { SplitSegments } from './split-segments.ts';
 import { Streak, settleForwarded } from './streak.ts';
 import type { Tally } from './tally.ts';
 import { TicketCosts } from './ticket-costs.ts';
@@ -70,6 +71,7 @@ export class Settler<Batch extends TenantFrames> implements Results, Patches {
   private openId: number = 0;
   private readonly parts: KeptParts;
   private readonly aftermath: Aftermath<Batch>;
+  private readonly splits: SplitSegments<Batch>;
   private readonly costs: TicketCosts;
   /** Settled, and not yet written. */
   private events: string = '';
@@ -84,10 +86,12 @@ export class Settler<Batch extends TenantFrames> implements Results, Patches {
     this.watchesReleases = options.isLive || options.timesLatency || options.destination.release !== undefined;
     this.bills = options.destination.bill !== undefined;
     this.parts = new KeptParts(options.inFlight);
-    this.aftermath = new Aftermath({ ...options, parts: this.parts });
+    const afterChain = { ...options, parts: this.parts, rejects: new RejectLimit() };
+    this.aftermath = new Aftermath(afterChain);
+    this.splits = new SplitSegments(afterChain);
     this.costs = new TicketCosts(options.inFlight.window, options.tally.busyUs.length);
     this.gate = new ReleaseGate(options.inFlight, {
-      share: (ticket) => this.aftermath.share(ticket),
+      share: (ticket) => this.share(ticket),
       leave: (ticket) => this.leave(ticket),
     });
   }
@@ -149,8 +153,7 @@ export class Settler<Batch extends TenantFrames> implements Results, Patches {
 
   apply(ticket: number, output: Output): void {
     const { inFlight } = this;
-    if (output.events !== '' || output.error !== '') this.parts.addTexts(ticket, output.events, output.error);
-    if (output.effectsLength > 0) this.parts.keepEffects(ticket, output);
+    this.parts.keep(ticket, output);
     if (output.timedCalls > 0) {
       this.costs.keep(ticket, output);
       inFlight.note(ticket, Note.timed);
@@ -162,10 +165,7 @@ export class Settler<Batch extends TenantFrames> implements Results, Patches {
     const { words } = this.inFlight;
     const batch = this.batches[words[ticket * TicketField.words + TicketField.batch]];
     const index = words[ticket * TicketField.words + TicketField.index];
-    if (batch === undefined || offset + length > batch.capturedLengths[index]) {
-      throw new WireError('an output lies outside its packet');
-    }
-    copyBytes(from, at, batch.view, batch.offsets[index] + offset, length);
+    patchFrame(batch, index, offset, from, at, length);
   }
 
   release(ticket: number): void {
@@ -208,25 +208,41 @@ export class Settler<Batch extends TenantFrames> implements Results, Patches {
   }
 
   /** For live traffic. */
+  private share(ticket: number): void {
+    if (this.inFlight.fateOf(ticket) !== Fate.split) this.aftermath.share(ticket);
+    else this.splits.share(ticket, this.batches[this.inFlight.get(ticket, TicketField.batch)] as Batch);
+  }
+
+  /** For live traffic. */
   private leave(ticket: number): void {
     const { inFlight, aftermath } = this;
-    if (!inFlight.has(ticket, Note.hasEffects) && inFlight.fateOf(ticket) !== Fate.reject) {
+    const fate = inFlight.fateOf(ticket);
+    if (!inFlight.has(ticket, Note.hasEffects) && fate !== Fate.reject && fate !== Fate.split) {
       this.forward(ticket, false);
       return;
     }
     const batch = this.batches[inFlight.get(ticket, TicketField.batch)];
+    if (fate === Fate.split) {
+      if (this.options.timesLatency) this.recordLatency(ticket);
+      this.splits.leave(ticket, batch as Batch, this.timeOf(ticket));
+      return;
+    }
     this.forward(ticket, this.isForwarded(ticket) && aftermath.replace(ticket, batch as Batch));
     aftermath.send(ticket, batch, this.timeOf(ticket));
   }
 
   private forward(ticket: number, wasReplaced: boolean): void {
     const { inFlight } = this;
-    const { timesLatency, readNowUs, destination } = this.options;
+    const { timesLatency, destination } = this.options;
     if (!this.isForwarded(ticket)) return;
-    if (timesLatency) this.latency.record((readNowUs?.() ?? this.nowUs) - this.timeOf(ticket));
+    if (timesLatency) this.recordLatency(ticket);
     if (wasReplaced) return;
     const batch = this.batches[inFlight.get(ticket, TicketField.batch)] as Batch;
     destination.release?.(batch, inFlight.get(ticket, TicketField.index));
+  }
+
+  private recordLatency(ticket: number): void {
+    this.latency.record((this.options.readNowUs?.() ?? this.nowUs) - this.timeOf(ticket));
   }
 
   private isForwarded(ticket: number): boolean {
@@ -269,11 +285,12 @@ export class Settler<Batch extends TenantFrames> implements Results, Patches {
         this.conclude(ticket);
         notes = words[at + TicketField.notes];
       }
-      if (notes & Note.hasTexts) this.takeTexts(ticket);
       const wireLength = words[at + TicketField.wireLength];
       const timeUs = doubles[ticket * TicketTime.doubles + TicketTime.trafficUs];
       const batch = this.batches[words[at + TicketField.batch]] as Batch;
       const fate = words[at + TicketField.outcome] & Ending.fate;
+      if (fate === Fate.split) this.splits.settle(ticket, notes);
+      if (words[at + TicketField.notes] & Note.hasTexts) this.takeTexts(ticket);
       if (fate === Fate.stateFull && !isLive) this.cutShort(batch, words[at + TicketField.index]);
       const packets = notes & Note.isNoPacket ? 0 : wirePacketsOf(batch, words[at + TicketField.index]);
       spectator?.record(words[at + TicketField.flow], notes, timeUs, wireLength, packets);
@@ -286,9 +303,11 @@ export class Settler<Batch extends TenantFrames> implements Results, Patches {
       const ran = words[at + TicketField.outcome] >> Ending.ranShift;
       const returning = (notes & Note.returning) !== 0;
       if (fate !== Fate.forward) batch.omitted[words[at + TicketField.index]] = 1;
-      const decider = fate === Fate.forward ? undefined : this.aftermath.takeDecider(ticket);
-      tally.countFate(fate, ran, returning, notes, wireLength, packets, decider);
-      if (this.bills) destination.bill?.(batch, words[at + TicketField.index], ran, returning);
+      if (fate !== Fate.split) {
+        const decider = fate === Fate.forward ? undefined : this.aftermath.takeDecider(ticket);
+        tally.countFate(fate, ran, returning, notes, wireLength, packets, decider);
+        if (this.bills) destination.bill?.(batch, words[at + TicketField.index], ran, returning);
+      }
       timeline.record(timeUs, words[at + TicketField.unit], wireLength);
       if (notes & Note.timed) timeline.addWork(words[at + TicketField.unit], this.takeCosts(ticket, batch));
     }

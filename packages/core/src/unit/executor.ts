@@ -6,6 +6,7 @@ import type { WorkerSettings } from '../settings.ts';
 import { Fate, Output } from '../wire/output.ts';
 import { type Work, WorkFlag, WorkKind } from '../wire/work.ts';
 import { NfTimer } from './nf-timer.ts';
+import { SegmentRunner } from './segment-runner.ts';
 import type { Stopwatch } from './stopwatch.ts';
 
 /**
@@ -34,6 +35,7 @@ export class Executor {
   queuedBytes: number = 0;
   private takenBytes: number = 0;
   private readonly packet: PacketView = new PacketView();
+  private readonly segments: SegmentRunner;
   private readonly settings: WorkerSettings;
   private readonly stopwatch: Stopwatch | undefined;
   private readonly timer: NfTimer | undefined;
@@ -42,6 +44,7 @@ export class Executor {
   constructor(chain: Chain, settings: WorkerSettings, stopwatch: Stopwatch | undefined) {
     this.chain = chain;
     this.settings = settings;
+    this.segments = new SegmentRunner(chain, settings.sendsEvents);
     this.budget = { usedBytes: 0, maxBytes: settings.maxTotalStateBytes ?? Infinity };
     this.stopwatch = stopwatch;
     this.isSpent = stopwatch !== undefined;
@@ -68,7 +71,7 @@ export class Executor {
 
   /** Changes the frame in place. Returns whether the flow's state changed. */
   execute(work: Work, bytes: Uint8Array, store: StateStore): boolean {
-    const { output, packet, chain, timer } = this;
+    const { output, chain, timer } = this;
     output.ticket = work.ticket;
     output.patchLength = 0;
     output.timedCalls = 0;
@@ -82,30 +85,31 @@ export class Executor {
       output.events = '';
       output.error = '';
     } else {
-      const isPacket = work.kind === WorkKind.packet;
       const isTimed = timer?.isDue();
       if (isTimed) this.startTiming(timer as NfTimer);
-      if (isPacket) {
-        this.stopwatch?.spend?.(work.wireLength);
-        const { view, frameAt, capturedLength, wireLength, linkType, carriedLength } = work;
-        packet.depthLimit = work.tunnelDepth;
-        packet.parse(bytes, view, frameAt, capturedLength, wireLength, linkType, carriedLength);
-      }
-      if (isPacket) output.fate = runPacket(chain, store, work, packet);
-      else if (work.kind === WorkKind.tick) output.fate = runTick(chain, store, work, work.nfId);
-      else output.fate = runEnd(chain, store, work, work.endReason);
+      if (work.kind === WorkKind.packet) this.stopwatch?.spend?.(work.wireLength);
+      const isSegment = work.kind === WorkKind.packet && work.stepBytes > 0;
+      if (isSegment ? this.segments.run(work, bytes, store, output) : this.run(work, bytes, store)) changed = true;
       if (isTimed) this.finishTiming(timer as NfTimer);
-      output.ran = chain.ran;
-      output.events = this.settings.sendsEvents ? chain.events : '';
-      output.error = output.fate === Fate.error ? chain.error : '';
-      output.setEffects(chain.effects.view, 0, chain.effects.length);
-      changed ||= chain.hasEditedInPlace || chain.nextStateLength >= 0;
-      if (isPacket && (output.fate === Fate.forward || output.fate === Fate.reject)) this.notePatch(work);
     }
     store.setClock(work.flow, work.clock);
     if (!work.endsFlow) return changed;
     if (CLOCK_MODES[this.settings.clock].endsLast) store.delete(work.flow);
     return true;
+  }
+
+  private run(work: Work, bytes: Uint8Array, store: StateStore): boolean {
+    const { output, packet, chain } = this;
+    const { sendsEvents } = this.settings;
+    if (work.kind === WorkKind.packet) {
+      const { view, frameAt, capturedLength, wireLength, linkType, carriedLength } = work;
+      packet.depthLimit = work.tunnelDepth;
+      packet.parse(bytes, view, frameAt, capturedLength, wireLength, linkType, carriedLength);
+      output.take(runPacket(chain, store, work, packet), chain, sendsEvents);
+      output.takePatch(packet, carriedLength);
+    } else if (work.kind === WorkKind.tick) output.take(runTick(chain, store, work, work.nfId), chain, sendsEvents);
+    else output.take(runEnd(chain, store, work, work.endReason), chain, sendsEvents);
+    return chain.hasEditedInPlace || chain.nextStateLength >= 0;
   }
 
   private startTiming(timer: NfTimer): void {
@@ -121,14 +125,5 @@ export class Executor {
     const sliceUs =
       takenBytes >= queuedBytes || takenBytes * SWAMPED < queuedBytes ? SHORTEST_SLICE_US : LONGEST_SLICE_US;
     this.isSpent = timer.nowUs >= this.sliceStartUs + sliceUs;
-  }
-
-  private notePatch(work: Work): void {
-    const { output, packet } = this;
-    if (packet.changedStart >= packet.changedEnd || packet.isRebuilt) return;
-    if (output.view !== work.view) output.view = work.view;
-    output.patchAt = work.frameAt + packet.changedStart;
-    output.patchOffset = packet.changedStart;
-    output.patchLength = Math.min(packet.changedEnd, work.carriedLength) - packet.changedStart;
   }
 }

@@ -1,5 +1,7 @@
+import type { Frames } from '@snf/capture';
 import { WireError } from '@snf/ft/internal';
-import { copyBytes } from '@snf/packet/internal';
+import { copyBytes, type PacketView } from '@snf/packet/internal';
+import type { Chain } from '@snf/runtime/internal';
 import type { Message } from './message.ts';
 import type { Writer } from './writer.ts';
 
@@ -15,6 +17,8 @@ export enum Fate {
   reject = 7,
   sharedFull = 8,
   overMtu = 9,
+  /** A segment whose packets ended in different ways. Its effects are their outputs. */
+  split = 10,
   stateFull = 15,
   givenUp = 16,
 }
@@ -25,6 +29,8 @@ export enum Note {
   moved = 2,
   waited = 4,
   changedState = 8,
+  /** It was cut from a segment, and no NF came near its TCP checksum, so that was never made. */
+  lacksChecksum = 16,
   first = 0x100,
   returning = 0x200,
   /** It is no packet, but the end of a flow. */
@@ -113,6 +119,30 @@ export class Output {
   /** Whether it has nothing but a fate. */
   get isBlank(): boolean {
     return this.patchLength + this.timedCalls + this.effectsLength === 0 && this.events === '' && this.error === '';
+  }
+
+  /** Takes what the chain's last call came to. */
+  take(fate: number, chain: Chain, withEvents: boolean): void {
+    this.fate = fate;
+    this.ran = chain.ran;
+    this.events = withEvents ? chain.events : '';
+    this.error = fate === Fate.error ? chain.error : '';
+    this.setEffects(chain.effects.view, 0, chain.effects.length);
+  }
+
+  /** After `take`: the bytes that changed among the first `carriedLength`, if anything is made of them. */
+  takePatch({ view, frameAt, changedStart, changedEnd, isRebuilt }: PacketView, carriedLength: number): void {
+    const isUsed = (this.fate === Fate.forward || this.fate === Fate.reject) && !isRebuilt;
+    if (isUsed && changedStart < changedEnd)
+      this.setPatch(view, frameAt, changedStart, Math.min(changedEnd, carriedLength));
+    else this.patchLength = 0;
+  }
+
+  setPatch(view: DataView, frameAt: number, start: number, end: number): void {
+    if (this.view !== view) this.view = view;
+    this.patchAt = frameAt + start;
+    this.patchOffset = start;
+    this.patchLength = end - start;
   }
 
   setEffects(view: DataView, at: number, length: number): void {
@@ -220,6 +250,21 @@ export class Output {
     if (parts & Part.error) this.error = decoder.decode(next());
     return at;
   }
+}
+
+/** Writes `length` bytes at `at` of `from` over those at `offset` of a frame. */
+export function patchFrame(
+  batch: Frames | undefined,
+  index: number,
+  offset: number,
+  from: DataView,
+  at: number,
+  length: number,
+): void {
+  if (batch === undefined || offset + length > batch.capturedLengths[index]) {
+    throw new WireError('an output lies outside its packet');
+  }
+  copyBytes(from, at, batch.view, batch.offsets[index] + offset, length);
 }
 
 function writeText(writer: Writer, text: string): void {

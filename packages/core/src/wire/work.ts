@@ -1,5 +1,5 @@
 import { MAX_FLOW_ID, WireError } from '@snf/ft/internal';
-import { copyBytes } from '@snf/packet/internal';
+import { copyBytes, MAX_STEP_BYTES } from '@snf/packet/internal';
 import type { ReplicaSets } from '@snf/replication/internal';
 import type { EndReason } from '@snf/runtime';
 import type { Bindings } from '@snf/runtime/internal';
@@ -81,6 +81,16 @@ export class Work {
 
   set nfId(id: number) {
     this.capturedLength = id;
+  }
+
+  /** How much data each packet of a whole TCP segment has, or else 0. A segment is bare IP, so it stands in the link type. */
+  get stepBytes(): number {
+    return this.linkType > MAX_STEP_BYTES ? this.linkType & MAX_STEP_BYTES : 0;
+  }
+
+  /** After `linkType`. */
+  set stepBytes(bytes: number) {
+    if (bytes > 0) this.linkType = MAX_STEP_BYTES + 1 + bytes;
   }
 
   get endReason(): EndReason {

@@ -93,7 +93,6 @@ const firewall: Nf<OptionSchema, unknown> = defineNf({
   description: 'Accepts, drops or rejects each flow by the first rule that it matches.',
   options: firewallOptions,
   readsPayload: false,
-  takesSegments: true,
   setup: firewallConfig,
 
   processPacket(packet: Packet, ctx: FirewallContext): Verdict {

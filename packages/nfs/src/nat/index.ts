@@ -31,7 +31,6 @@ const nat: Nf<OptionSchema, unknown> = defineNf({
   description: 'Translates inside IPv4 addresses and ports to public ones, and back.',
   options: natOptions,
   readsPayload: false,
-  takesSegments: true,
   setup: natConfig,
 
   pools(config: NatConfig): Pool[] {

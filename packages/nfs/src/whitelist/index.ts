@@ -42,7 +42,6 @@ const whitelist: Nf<OptionSchema, unknown> = defineNf({
   description: 'Passes UDP from outside only in flows in which the inside has sent a request.',
   options: whitelistOptions,
   readsPayload: false,
-  takesSegments: true,
 
   setup: (options: OptionValues<typeof whitelistOptions>): WhitelistConfig => ({
     inside: naming('inside', () => new AddressSet(options.inside)),

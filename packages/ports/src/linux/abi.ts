@@ -47,6 +47,7 @@ export enum Option {
   IPV6_TCLASS = 67,
   UDP_NO_CHECK6_RX = 102,
   UDP_SEGMENT = 103,
+  UDP_GRO = 104,
 }
 
 /** The words of a `struct mmsghdr`. */
@@ -81,11 +82,18 @@ export function controlWords(lengthBytes: number): number {
   return ((lengthBytes + 7) >> 3) << 1;
 }
 
+/** Writes a pointer, and the length that follows it. */
+export function point(words: Int32Array, at: number, address: number, length: number): void {
+  words[at] = address;
+  words[at + 1] = address / 2 ** 32;
+  words[at + 2] = length;
+}
+
 /** The headers of one `recvmmsg` or `sendmmsg`, followed by all that they point to but the data. */
 export class Messages {
   readonly words: Int32Array;
   private readonly count: number;
-  private readonly address: number;
+  readonly address: number;
 
   constructor(libc: Libc, count: number, parts: number) {
     this.count = count;
@@ -93,8 +101,8 @@ export class Messages {
     this.address = libc.addressOf(this.words);
     for (let message = 0; message < count; message++) {
       const at = message * Header.words;
-      this.point(at + Header.name, this.address + this.nameAt(message) * 4, Room.name * 4);
-      this.point(at + Header.control, this.address + this.controlAt(message) * 4, Room.control * 4);
+      point(this.words, at + Header.name, this.address + this.nameAt(message) * 4, Room.name * 4);
+      point(this.words, at + Header.control, this.address + this.controlAt(message) * 4, Room.control * 4);
     }
   }
 
@@ -107,21 +115,14 @@ export class Messages {
   }
 
   setPart(part: number, address: number, sizeBytes: number): void {
-    this.point(this.partAt(part), address, sizeBytes);
+    point(this.words, this.partAt(part), address, sizeBytes);
   }
 
   setParts(message: number, firstPart: number, parts: number): void {
-    this.point(message * Header.words + Header.parts, this.address + this.partAt(firstPart) * 4, parts);
+    point(this.words, message * Header.words + Header.parts, this.address + this.partAt(firstPart) * 4, parts);
   }
 
   private partAt(part: number): number {
     return this.controlAt(this.count) + part * Room.part;
-  }
-
-  /** A pointer, and the length that follows it. */
-  private point(at: number, address: number, length: number): void {
-    this.words[at] = address;
-    this.words[at + 1] = address / 2 ** 32;
-    this.words[at + 2] = length;
   }
 }

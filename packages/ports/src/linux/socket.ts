@@ -70,6 +70,11 @@ export class UdpSocket {
     return this.set(Level.udp, Option.UDP_SEGMENT, 0);
   }
 
+  /** Whether a run of datagrams that the kernel has merged may come as one message. */
+  takeRuns(areWanted: boolean): void {
+    this.set(Level.udp, Option.UDP_GRO, Number(areWanted));
+  }
+
   get drops(): number {
     const info = new Int32Array(DROPS_AT + 1);
     this.libc.getsockopt(this.fd, Level.socket, SocketOption.SO_MEMINFO, info, Int32Array.of(info.byteLength));

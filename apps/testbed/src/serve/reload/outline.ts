@@ -10,14 +10,12 @@ export function outlineOf(nfs: readonly NfSpec[]): Promise<NfSpec[]> {
         tickEvery,
         processShared,
         readsPayload,
-        takesSegments = false,
         insideTunnels = false,
         endFlow,
       } = await loadNf(spec.source);
       if (translate ?? tickEvery ?? processShared) return spec;
       const standIn = {
         readsPayload: readsPayload !== false,
-        takesSegments,
         insideTunnels,
         endsFlows: endFlow !== undefined,
       };

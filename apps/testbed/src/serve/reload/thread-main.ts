@@ -7,7 +7,7 @@ import { loadChain } from '../../config/plugins/load-chain.ts';
 import type { Answer, ChainFacts, Question, ThreadData } from './thread-protocol.ts';
 
 function factsOf(
-  { names, warnings, stages, tickers, sharers, readsPayload, takesSegments, insideTunnels, endsFlows }: Chain,
+  { names, warnings, stages, tickers, sharers, readsPayload, insideTunnels, endsFlows }: Chain,
   loadMs: number,
 ): ChainFacts {
   const data = stages.map(
@@ -31,7 +31,6 @@ function factsOf(
     tickers,
     sharing,
     readsPayload,
-    takesSegments,
     insideTunnels,
     endsFlows,
     loadMs,

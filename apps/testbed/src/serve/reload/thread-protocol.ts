@@ -29,7 +29,6 @@ export interface ChainFacts {
   /** The NFs that share. */
   readonly sharing: readonly string[];
   readonly readsPayload: boolean;
-  readonly takesSegments: boolean;
   readonly insideTunnels: boolean;
   readonly endsFlows: boolean;
   readonly loadMs: number;

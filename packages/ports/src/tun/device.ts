@@ -1,6 +1,6 @@
 import { closeSync, constants, openSync } from 'node:fs';
-import { type Libc, loadLibcFor } from './libc.ts';
-import { Vnet } from './offload.ts';
+import { type Libc, loadLibcFor } from '../libc.ts';
+import { Vnet } from './vnet.ts';
 
 // From linux/if_tun.h, linux/sockios.h and linux/if.h.
 const TUNSETIFF: number = 0x400454ca;

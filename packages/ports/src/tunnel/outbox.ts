@@ -1,5 +1,5 @@
 import { copyBytes } from '@snf/packet/internal';
-import { type Batch, type BatchPool, MAX_DATAGRAM_BYTES } from './batch.ts';
+import { type Batch, type BatchPool, MAX_DATAGRAM_BYTES } from '../batch.ts';
 
 /** Lays made datagrams into batches, so that a transport sends them as it does all others. */
 export class Outbox {
