@@ -5,7 +5,7 @@ import { writeSync } from 'node:fs';
 import { openTun } from '@snf/ports';
 import { loadLibcFor } from '../../packages/ports/src/libc.ts';
 import { bindUdp, growBuffers } from '../../packages/ports/src/node-transport.ts';
-import { setOffloads } from '../../packages/ports/src/tun-device.ts';
+import { setOffloads } from '../../packages/ports/src/tun/device.ts';
 
 /** The last byte of the inner source MAC, which must not stay the far device's own. */
 const SOURCE_MAC_END_AT: number = 8 + 11;

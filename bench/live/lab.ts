@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { compiledCommand } from './compiled.ts';
 
 export type Way = 'vxlan' | 'tun';
-type Role = 'client' | 'server' | 'nf';
+type Role = 'client' | 'router' | 'server' | 'nf';
 
 const SERVER: string = '192.0.2.1';
 const PINGS: number = 50;

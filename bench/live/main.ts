@@ -1,9 +1,9 @@
 import { median } from '../peers/race.ts';
 import { Lab, whatIsMissing } from './lab.ts';
-import { type Audit, bareLoop, NFTABLES, type Path, service } from './paths.ts';
+import { type Audit, bareLoop, NFTABLES, type Path, service, withGro } from './paths.ts';
 
 const ROUNDS: number = 5;
-const SECONDS: number = 1;
+const SECONDS: number = 2;
 
 interface Gauge {
   readonly unit: string;
@@ -71,6 +71,11 @@ export const LIVE_PARTS: Record<string, () => Promise<void>> = {
       NFTABLES,
       service('nat', 'vxlan'),
       service('count', 'vxlan'),
+    ]),
+  'live-vxlan-offloads': () =>
+    race('Bulk TCP on VXLAN, with offloads that nftables has not', THROUGHPUT, [
+      NFTABLES,
+      withGro(service('nat', 'vxlan'), 'snf nat, GRO on its link'),
       { ...service('nat', 'vxlan', true), name: 'snf nat, sender offloads on' },
     ]),
   'live-idle-tun': () => race('The idle round trip on TUN', ROUND_TRIP, [bareLoop('tun'), service('nat', 'tun')]),

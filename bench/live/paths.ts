@@ -41,6 +41,16 @@ export const NFTABLES: Path = {
   },
 };
 
+/** As a network card does by default, and a veth pair does not: it merges a peer's datagrams as they arrive. */
+export function withGro(path: Path, name: string): Path {
+  async function start(lab: Lab): Promise<Audit | undefined> {
+    await lab.run('nf', 'ethtool', '-K', 'eth0', 'gro', 'on');
+    await lab.run('router', 'ethtool', '-K', 'to-nf', 'tso', 'off');
+    return path.start(lab);
+  }
+  return { ...path, name, start };
+}
+
 export function bareLoop(way: Way, offloads: boolean = false): Path {
   const place = way === 'vxlan' ? ['vxlan', '100.64.0.2', '4789'] : [offloads ? 'offloads' : 'tun', 'snf0'];
   const start = async (lab: Lab): Promise<undefined> =>
