@@ -55,8 +55,8 @@ function residentMiB({ pid }: Process): string {
 }
 
 async function measureIdle(service: Service): Promise<void> {
-  // Spare processes are still starting when the service is ready.
-  await sleep(2000);
+  // When the service is ready, spare processes are still starting, and it has yet to rehearse.
+  await sleep(5000);
   const processes = processesOf(service, await service.status());
   const totalMs = (): number => processes.reduce((sum, process) => sum + cpuMs(process), 0);
   const beforeMs = totalMs();

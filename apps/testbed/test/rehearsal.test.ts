@@ -1,16 +1,16 @@
 import { FLEET, Logger, Unit, workerSettings } from '@snf/core';
 import { monotonicUs, REHEARSAL_LANES } from '@snf/host';
+import { rehearsalChain } from '@snf/runtime/internal';
 import { Rehearsal } from '@snf/service/rehearsal';
 import { expect, test } from 'vitest';
 import { loadPlan } from '../src/config/load.ts';
-import { loadChain } from '../src/config/plugins/load-chain.ts';
 import { rehearseRecovery } from '../src/run/rehearse-recovery.ts';
 
 const [CONTROLLER, UNIT, LOGGER] = [1, 2, 3];
 
 async function stage(kind: string, base = {}) {
   const plan = await loadPlan({ sets: [], base: { ...base, nf: [] } });
-  const chain = await loadChain([], { seed: 0, maxStateBytes: 1024 });
+  const chain = rehearsalChain();
   const settings = workerSettings(plan, false);
   const roles = new Map();
   const lanes = new Set();

@@ -9,19 +9,24 @@ const RESOLVED: Promise<void> = Promise.resolve();
 /** Decides when a program's role is flushed, and goes on after a flush that was interrupted. */
 export class Driver {
   readonly program: Program;
-  /** Without one, nothing bounds a call of an NF. */
-  watchdog: Watchdog | undefined = undefined;
   /** Set during a flush, and so after one that was interrupted: the role must hear nothing until it has been told. */
   isHalted: boolean = false;
 
   private readonly alarm: Alarm = new Alarm(() => this.idle(false));
   private readonly lull: Lull;
   private readonly missed: (() => void)[] = [];
+  private watchdog: Watchdog | undefined = undefined;
   private isPending: boolean = false;
 
   constructor(program: Program, lull: Lull) {
     this.lull = lull;
     this.program = program;
+  }
+
+  /** Without one, nothing bounds a call of an NF. */
+  setWatchdog(watchdog: Watchdog): void {
+    this.watchdog = watchdog;
+    watchdog.onInterruption = this.handleInterruption;
   }
 
   /** For what comes while it is halted. */
@@ -37,7 +42,6 @@ export class Driver {
     const { program } = this;
     if (program.answersAtOnce === true && program.role.deadlineUs === Infinity) return;
     if (!isBare || !this.mayHurry()) this.flushLater();
-    else if (this.isGuarded) this.watchdog?.runHere(this.flush, this.handleInterruption);
     else this.flush();
   }
 

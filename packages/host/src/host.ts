@@ -49,8 +49,8 @@ export class Host implements MeshListener, Facilities {
   private seen: Seen = { version: 0, id: FLEET };
   private driver: Driver | undefined = undefined;
   private lastRequest: Promise<void> = Promise.resolve();
-  /** Whether the last read brought more than a rehearsal. */
-  private hasNews: boolean = false;
+  /** The one that has heard something in this read. */
+  private stirred: Driver | undefined = undefined;
   private watchdog: Watchdog | undefined = undefined;
 
   constructor(ticket: Ticket, options: HostOptions = {}) {
@@ -74,10 +74,10 @@ export class Host implements MeshListener, Facilities {
 
   handle(from: NodeId, message: Message): void {
     const note = noteOf(message);
-    this.hasNews ||= message.lane < REHEARSAL_LANES;
+    const driver = message.lane < REHEARSAL_LANES ? this.driver : this.understudies.of(message.lane);
+    this.noteNews(driver);
     if (this.driver?.isHalted) this.driver.postpone(() => this.handle(from, message));
-    else if (message.lane >= REHEARSAL_LANES) this.understudies.handle(from, message);
-    else if (note === undefined) this.deliver(from === this.supervisor ? FLEET : from, message);
+    else if (note === undefined) this.deliver(driver, from === this.supervisor ? FLEET : from, message);
     else if (note.type === 'call') {
       this.supervisor = from;
       this.greet();
@@ -91,7 +91,7 @@ export class Host implements MeshListener, Facilities {
 
   handleLinkDown(peer: NodeId): void {
     if (peer === FLEET) process.exit(0);
-    this.hasNews = true;
+    this.noteNews(this.driver);
     if (this.driver?.isHalted) this.driver.postpone(() => this.handleLinkDown(peer));
     else if (peer !== this.supervisor) this.driver?.program.role.handleLinkDown(peer, monotonicUs());
   }
@@ -115,10 +115,9 @@ export class Host implements MeshListener, Facilities {
   }
 
   idle(isBare: boolean = false): void {
-    this.understudies.idle(isBare);
-    if (!this.hasNews) return;
-    this.hasNews = false;
-    this.driver?.idle(isBare);
+    const { stirred } = this;
+    this.stirred = undefined;
+    stirred?.idle(isBare);
   }
 
   wake(): void {
@@ -136,22 +135,27 @@ export class Host implements MeshListener, Facilities {
   /** A service manager may signal every process at once, and the drain needs this one. */
   private readonly handleSigterm = (): void => void this.say({ type: 'terminated' });
 
+  private noteNews(driver: Driver | undefined): void {
+    if (this.stirred !== undefined && this.stirred !== driver) this.stirred.wake();
+    this.stirred = driver;
+  }
+
   private watch(supervisor: NodeId, { address, limitUs }: HostNote & { type: 'watch' }): void {
     const threadPath = this.options.programs?.watchdogPath;
     if (threadPath === undefined) return;
     this.watchdog ??= new Watchdog({ threadPath, limitUs }, false);
-    if (this.driver !== undefined) this.driver.watchdog = this.watchdog;
+    this.driver?.setWatchdog(this.watchdog);
     this.watchdog.setContact({ supervisor, address, id: this.id, secret: this.ticket.secret });
   }
 
-  private deliver(from: NodeId, message: Message): void {
+  private deliver(driver: Driver | undefined, from: NodeId, message: Message): void {
     const { control } = message;
     if (control?.kind === 'roster') {
       if (from !== FLEET) return;
       const ids = control.units.flatMap((unit) => [unit, ...unit.loggers]).map(({ id }) => id);
       this.seen = { version: control.version, id: Math.max(this.seen.id, ...ids) };
     }
-    this.driver?.program.role.handle(from, message, monotonicUs());
+    driver?.program.role.handle(from, message, monotonicUs());
   }
 
   private say(note: HostNote): boolean {
@@ -171,7 +175,7 @@ export class Host implements MeshListener, Facilities {
     if (this.driver !== undefined) return;
     try {
       this.driver = new Driver(await createProgram(setup, this, this.options.programs), new Lull());
-      this.driver.watchdog = this.watchdog;
+      if (this.watchdog !== undefined) this.driver.setWatchdog(this.watchdog);
       this.address ??= await this.mesh.listen();
       this.greet();
       this.watchdog?.beat();

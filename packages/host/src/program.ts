@@ -37,7 +37,7 @@ export interface Program {
   giveUpCall?(cause: string): void;
   /** From its owner. A note does not wait for earlier requests. */
   handleNote?(note: object): void;
-  /** One like it for a controller's rehearsal, with no NF and none of its state. */
+  /** One like it for a controller's rehearsal, with a made-up chain and none of its state. */
   createUnderstudy?(): Program;
 }
 

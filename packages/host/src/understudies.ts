@@ -1,5 +1,3 @@
-import type { Message, NodeId } from '@snf/core';
-import { monotonicUs } from './clock.ts';
 import { Driver } from './driver.ts';
 import { Lull } from './lull.ts';
 import type { Program } from './program.ts';
@@ -14,8 +12,6 @@ export const REHEARSAL_LANES: number = 128;
 export class Understudies {
   private readonly create: () => Program | undefined;
   private readonly drivers: Map<number, Driver> = new Map();
-  /** The one that has heard something in this read. */
-  private addressed: Driver | undefined = undefined;
 
   constructor(create: () => Program | undefined) {
     this.create = create;
@@ -28,25 +24,14 @@ export class Understudies {
     return driver;
   }
 
-  handle(from: NodeId, message: Message): void {
-    const driver = this.drivers.get(message.lane) ?? this.open(message.lane);
-    if (driver !== this.addressed) this.addressed?.wake();
-    this.addressed = driver;
-    driver?.program.role.handle(from, message, monotonicUs());
-  }
-
-  idle(isBare: boolean): void {
-    const { addressed } = this;
-    this.addressed = undefined;
-    addressed?.idle(isBare);
+  /** A unit's or logger's is made at the lane's first message. */
+  of(lane: number): Driver | undefined {
+    const known = this.drivers.get(lane);
+    const program = known === undefined ? this.create() : undefined;
+    return program === undefined ? known : this.add(lane, program);
   }
 
   close(): void {
     for (const driver of this.drivers.values()) driver.close();
-  }
-
-  private open(lane: number): Driver | undefined {
-    const program = this.create();
-    return program && this.add(lane, program);
   }
 }

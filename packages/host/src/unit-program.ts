@@ -1,5 +1,5 @@
 import { type Role, rehearse, Unit } from '@snf/core';
-import { Chain } from '@snf/runtime/internal';
+import { type Chain, rehearsalChain } from '@snf/runtime/internal';
 import type { UnitSetup } from './notes.ts';
 import type { Facilities, Program } from './program.ts';
 import { ThreadStopwatch } from './thread-stopwatch.ts';
@@ -12,8 +12,9 @@ export async function unitProgram({ settings, store }: UnitSetup, host: Faciliti
     giveUpCall: (cause: string): void => role.giveUpCall(cause),
     rehearse: () => role.hasWorked || rehearse(settings, new ThreadStopwatch(false)),
     createUnderstudy(): Program {
-      const empty = new Chain([], { seed: 0, maxStateBytes: 1024 });
-      return programOf(new Unit({ id, chain: empty, settings, send, stopwatch: new ThreadStopwatch(false) }));
+      return programOf(
+        new Unit({ id, chain: rehearsalChain(), settings, send, stopwatch: new ThreadStopwatch(false) }),
+      );
     },
   });
   const role = store

@@ -29,7 +29,8 @@ export class Watchdog {
   private readonly beats: Int32Array = new Int32Array(new SharedArrayBuffer(4));
   private channel: MessageChannel | undefined = undefined;
   private job: (() => void) | undefined = undefined;
-  private onInterruption: (outcome: Interruption | RunError) => void = () => {};
+  /** `run` sets it. It also serves a job that Node has called straight from the event loop, and that does no more. */
+  onInterruption: (outcome: Interruption | RunError) => void = () => {};
 
   /** Unless it `interruptsAdmission`, a hook of that which takes too long leaves the process silent, to be fenced. */
   constructor({ threadPath, limitUs }: WatchdogOptions, interruptsAdmission: boolean) {
@@ -61,12 +62,6 @@ export class Watchdog {
     this.job = job;
     this.onInterruption = onInterruption;
     this.channel.port2.postMessage(0);
-  }
-
-  /** As `run`, but at once: for a caller that Node has called straight from the event loop, and that does no more. */
-  runHere(job: () => void, onInterruption: (outcome: Interruption | RunError) => void): void {
-    this.onInterruption = onInterruption;
-    job();
   }
 
   /** As `run`. It rejects if the NF hung in admission, which cannot go on from there. */

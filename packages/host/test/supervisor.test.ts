@@ -59,7 +59,7 @@ async function start({ loadChain = async () => emptyChain(), serve = async () =>
 }
 
 describe('units and loggers', () => {
-  it('leave a rehearsal to understudies, which have no NF and say nothing to the fleet', async () => {
+  it('leave a rehearsal to understudies, which have a chain of their own and say nothing to the fleet', async () => {
     const [ran, heard] = [vi.spyOn(Unit.prototype, 'handle'), vi.spyOn(Logger.prototype, 'handle')];
     onTestFinished(() => vi.restoreAllMocks());
     const chain = emptyChain();

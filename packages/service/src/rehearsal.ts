@@ -19,7 +19,7 @@ const MANAGER: NodeId = -1;
 export interface RehearsalOptions {
   readonly host: Facilities<LiveNote>;
   readonly settings: Settings;
-  /** One without NFs. */
+  /** The understudies' own. */
   readonly chain: ChainOutline;
   readonly lane: number;
   readonly ingress: Ingress;
@@ -29,7 +29,7 @@ export interface RehearsalOptions {
 
 /**
  * Sparse traffic takes minutes to make V8 optimize the way of a packet. So a second controller sends made-up packets to
- * understudies in the real units and loggers. They have no NF, and nothing of it is counted or leaves the service.
+ * understudies in the real units and loggers. No NF of the user's runs, and nothing of it is counted or leaves the service.
  */
 export class Rehearsal {
   /** How many packets have come back. */

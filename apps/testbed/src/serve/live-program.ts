@@ -1,6 +1,7 @@
 import { FLEET, type Message, type NodeId, type Role } from '@snf/core';
 import { type ControllerSetup, causeOf, type Facilities, monotonicUs, type Program, UsageError } from '@snf/host';
 import type { Ingress } from '@snf/ports';
+import { rehearsalChain } from '@snf/runtime/internal';
 import type { LiveNote } from '@snf/service';
 import { LiveController } from '@snf/service/controller';
 import { Rehearsal } from '@snf/service/rehearsal';
@@ -80,8 +81,7 @@ export async function liveProgram(setup: LiveSetup, host: Facilities<LiveNote>):
         });
         // A successor has traffic, a function lives briefly, and a user's strategy must see no made-up flow.
         if (term > 0 || ingress.kind === 'platform' || Object.values(settings.bundles).some(Boolean)) return;
-        const chain = await loadChain([], setup.chain);
-        void new Rehearsal({ host, settings, chain, lane, ingress, real: live }).run();
+        void new Rehearsal({ host, settings, chain: rehearsalChain(), lane, ingress, real: live }).run();
       }
     },
   };
