@@ -1,7 +1,9 @@
 // Bundles the snf command from source. Chunks are split so that each process parses only what it runs.
 import { copyFileSync, rmSync, writeFileSync } from 'node:fs';
-import { type BuildOptions, type BuildResult, build } from 'esbuild';
+import { basename } from 'node:path';
+import { type BuildOptions, build } from 'esbuild';
 import { API_ENTRIES } from './api-entries.ts';
+import { writeChunks } from './chunks.ts';
 import { licencesOf } from './licences.ts';
 import { refreshPrefilter } from './prefilter-module.ts';
 
@@ -20,15 +22,26 @@ const forNode: BuildOptions = {
   minifySyntax: true,
   mainFields: ['module', 'main'],
   external: ['koffi', 'esbuild', '@kubernetes/client-node'],
-  // Bundled CommonJS libraries call require for Node's own modules.
-  banner: {
-    js: "import { createRequire as snfCreateRequire } from 'node:module'; const require = snfCreateRequire(import.meta.url);",
-  },
   logLevel: 'warning',
 };
-const { metafile }: BuildResult<{ metafile: true }> = await build({
-  ...forNode,
-  entryPoints: {
+
+/** Writes each entry as a module that runs its chunks. Returns the files that went into them. */
+async function bundle(entryPoints: Record<string, string>, options: BuildOptions): Promise<string[]> {
+  const own = { entryPoints, entryNames: '[name]-[hash]', metafile: true, write: false } as const;
+  const { metafile, outputFiles } = await build({ ...forNode, ...options, ...own });
+  const mainOf = (source: string): string =>
+    basename(Object.entries(metafile.outputs).find(([, output]) => output.entryPoint === source)?.[0] as string);
+  await writeChunks(outdir, outputFiles, Object.values(entryPoints).map(mainOf));
+  for (const [name, source] of Object.entries(entryPoints)) {
+    const contents = `import { runChunk } from './chunk-loader.ts'; await runChunk(import.meta.url, './${mainOf(source)}');`;
+    const stdin = { contents, resolveDir: 'apps/testbed/src' };
+    await build({ ...forNode, stdin, outdir: undefined, outfile: `${outdir}/${name}.js` });
+  }
+  return Object.keys(metafile.inputs);
+}
+
+const inputs: string[] = await bundle(
+  {
     cli: 'apps/testbed/src/cli.ts',
     worker: 'apps/testbed/src/worker.ts',
     watchdog: 'apps/testbed/src/watchdog.ts',
@@ -37,16 +50,11 @@ const { metafile }: BuildResult<{ metafile: true }> = await build({
     'check-worker': 'apps/testbed/src/check/worker.ts',
     'test-runner': 'apps/testbed/src/test-runner.ts',
   },
-  metafile: true,
-  splitting: true,
-});
+  { splitting: true },
+);
 // In one file and without what only other roles use, a logger starts in half the time.
-await build({
-  ...forNode,
-  entryPoints: { logger: 'apps/testbed/src/logger.ts' },
-  external: ['./redis/store-unit.ts'],
-});
-writeFileSync(`${outdir}/THIRD-PARTY-LICENCES.txt`, licencesOf(Object.keys(metafile.inputs)));
+await bundle({ logger: 'apps/testbed/src/logger.ts' }, { external: ['./redis/store-unit.ts'] });
+writeFileSync(`${outdir}/THIRD-PARTY-LICENCES.txt`, licencesOf(inputs));
 // The demo loads it as it would a user's NF.
 copyFileSync('examples/lookup.ts', `${outdir}/lookup.ts`);
 

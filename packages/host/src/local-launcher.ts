@@ -13,12 +13,6 @@ const WORKER_ENVIRONMENT: NodeJS.ProcessEnv = {
 /** Loading extra certificates triples a process's start-up. */
 const WITHOUT_CERTIFICATES: NodeJS.ProcessEnv = { NODE_EXTRA_CA_CERTS: undefined };
 
-/** With more processes than cores, a compiler thread waits while slow code runs. Only a paced run minds the pauses. */
-const UNPACED_FLAGS: readonly string[] = ['--no-concurrent-recompilation'];
-
-/** A large NF's buffers would force a full collection every second, on cores that the other units need. */
-const UNPACED_UNIT_FLAGS: readonly string[] = ['--single-threaded-gc', '--initial-old-space-size=192'];
-
 const SETPRIV_PATHS: readonly string[] = ['/usr/bin/setpriv', '/bin/setpriv'];
 const FLAGS: readonly string[] = ['--pdeathsig', 'KILL'];
 
@@ -38,22 +32,20 @@ export interface LocalOptions {
   readonly workerPath: string;
   /** A smaller one that can only be a logger. */
   readonly loggerPath?: string;
-  readonly isPaced: boolean;
 }
 
 /** Starts workers as child processes. */
 export class LocalLauncher implements Launcher {
   private readonly listener: LauncherListener;
   private readonly command: string[];
-  private readonly unitFlags: readonly string[];
   private readonly workerPath: string;
   private readonly loggerPath: string;
   private readonly children: Map<NodeId, { child: ChildProcess; gone: Promise<void>; activity: ProcessActivity }> =
     new Map();
 
-  constructor({ workerPath, loggerPath = workerPath, isPaced }: LocalOptions, listener: LauncherListener) {
-    this.command = [...deathSignalPrefix(), process.execPath, ...process.execArgv, ...(isPaced ? [] : UNPACED_FLAGS)];
-    this.unitFlags = isPaced ? [] : UNPACED_UNIT_FLAGS;
+  constructor({ workerPath, loggerPath = workerPath }: LocalOptions, listener: LauncherListener) {
+    // A V8 flag of ours would cost each worker the bundle's code cache, and Node's own.
+    this.command = [...deathSignalPrefix(), process.execPath, ...process.execArgv];
     this.workerPath = workerPath;
     this.loggerPath = loggerPath;
     this.listener = listener;
@@ -62,9 +54,8 @@ export class LocalLauncher implements Launcher {
 
   start({ role, ticket, fds = [], speaksTls }: Launch): void {
     const { id } = ticket;
-    const flags = role === 'unit' ? this.unitFlags : [];
     const script = role === 'logger' ? this.loggerPath : this.workerPath;
-    const [command, ...args] = [...this.command, ...flags, script, `snf-${role}`, `${id}`];
+    const [command, ...args] = [...this.command, script, `snf-${role}`, `${id}`];
     const certificates = speaksTls ? {} : WITHOUT_CERTIFICATES;
     const child = spawn(command, args, {
       // Out of the terminal's process group, so that Ctrl-C reaches only snf, which then drains them.

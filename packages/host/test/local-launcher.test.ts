@@ -25,7 +25,7 @@ test('a child gets its role and ticket, extra certificates only if it speaks TLS
   vi.stubEnv('NODE_EXTRA_CA_CERTS', join(folder, 'ca.pem'));
   onTestFinished(() => void vi.unstubAllEnvs());
   const exits = [];
-  const options = { workerPath: join(folder, 'worker.cjs'), isPaced: false };
+  const options = { workerPath: join(folder, 'worker.cjs') };
   const launcher = new LocalLauncher(options, { handleExit: (id) => exits.push(id) });
   onTestFinished(() => launcher.close());
   const ticket = (id) => ({ id, contact: '', secret: 'ab' });
@@ -49,7 +49,7 @@ test.runIf(process.platform === 'linux')(
   'a killed child is seen to end at once, and a stopped one is not',
   async () => {
     const folder = scratch({ 'worker.cjs': WORKER });
-    const options = { workerPath: join(folder, 'worker.cjs'), isPaced: true };
+    const options = { workerPath: join(folder, 'worker.cjs') };
     const launcher = new LocalLauncher(options, { handleExit() {} });
     onTestFinished(() => launcher.close());
     launcher.start({ role: 'unit', unit: 1, ticket: { id: 1, contact: '', secret: 'ab' } });

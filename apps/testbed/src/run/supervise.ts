@@ -44,7 +44,7 @@ export function createSupervisor({
       ? options.store !== undefined || chain.nfs.some(maySpeakTls)
       : role === 'controller' && controllersRunNfs;
   createLauncher ??= (listener) =>
-    new LocalLauncher({ workerPath: WORKER_PATH, loggerPath: LOGGER_PATH, isPaced }, listener);
+    new LocalLauncher({ workerPath: WORKER_PATH, loggerPath: LOGGER_PATH }, listener);
   return new Supervisor({
     ...options,
     isPaced,
