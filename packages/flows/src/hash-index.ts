@@ -5,6 +5,9 @@ export function mix(hash: number, word: number): number {
   return mixed ^ (mixed >>> 13);
 }
 
+/** Each growth places every pair again, which matters more than room while there are few. */
+const QUADRUPLED_BELOW: number = 2 ** 17;
+
 /**
  * Open addressing over (hash, reference) pairs, at most half full. A reference is never 0, which marks a free cell.
  * Owners probe `cells` themselves, since only they can compare keys.
@@ -45,7 +48,7 @@ export class HashIndex {
 
   private grow(): void {
     const old = this.cells;
-    this.cells = new Int32Array(old.length * 2);
+    this.cells = new Int32Array(old.length * (old.length < QUADRUPLED_BELOW ? 4 : 2));
     this.mask = this.cells.length - 2;
     for (let at = 0; at < old.length; at += 2) {
       if (old[at + 1] !== 0) this.place(old[at], old[at + 1]);

@@ -1,5 +1,5 @@
 import { FlowletTracker } from '@snf/flowlet';
-import { GroupSize, PacketFlag, parseFrame } from '@snf/flows';
+import { GroupSize, PacketFlag } from '@snf/flows';
 import { StateStore } from '@snf/ft';
 import { PacketView } from '@snf/packet/internal';
 import { type Chain, openFlow, runEnd, runPacket, runTick } from '@snf/runtime/internal';
@@ -131,6 +131,7 @@ export class Inline<Batch extends TenantFrames> implements Dispatcher {
     const { group } = this.upstream;
     const { chain, store, packet, work, streak } = this;
     const { batch, count, indexes, flows, flags, depths, numbers, trafficUs } = group;
+    const { bytes, view, offsets, capturedLengths, linkTypes } = batch;
     const { takesStreaks } = this.settler;
     for (let { member } = this; member < count; this.member = ++member) {
       if (trafficUs[member] >= streak.endUs) {
@@ -143,7 +144,8 @@ export class Inline<Batch extends TenantFrames> implements Dispatcher {
       work.number = numbers[member];
       if (work.flags & PacketFlag.first) openFlow(store, work.flow, this.upstream.bindings);
       packet.depthLimit = depths[member];
-      parseFrame(packet, batch, indexes[member]);
+      const index = indexes[member];
+      packet.parse(bytes, view, offsets[index], capturedLengths[index], group.wireLengths[member], linkTypes[index]);
       const isTimed = this.startTiming();
       const fate = runPacket(chain, store, work, packet);
       if (!takesStreaks || isTimed || fate !== Fate.forward || chain.effects.length > 0 || chain.events !== '') {
