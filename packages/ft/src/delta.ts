@@ -7,7 +7,10 @@ export const GONE: number = -1;
 /** In place of a length: only the clock is meant. */
 export const CLOCK_ONLY: number = -2;
 
-enum At {
+/** The cache misses of this many flows are taken side by side. */
+export const PREFETCHED_FLOWS: number = 64;
+
+export enum DeltaAt {
   flow = 0,
   clock = 4,
   length = 12,
@@ -16,11 +19,11 @@ enum At {
 
 /** Appends a delta's header, and returns where its bytes go. */
 export function writeDelta(writer: BatchWriter<unknown>, flow: number, clock: number, length: number): number {
-  const at = writer.reserve(At.state + Math.max(0, length));
-  writer.view.setUint32(at + At.flow, flow, true);
-  writer.view.setFloat64(at + At.clock, clock, true);
-  writer.view.setInt32(at + At.length, length, true);
-  return at + At.state;
+  const at = writer.reserve(DeltaAt.state + Math.max(0, length));
+  writer.view.setUint32(at + DeltaAt.flow, flow, true);
+  writer.view.setFloat64(at + DeltaAt.clock, clock, true);
+  writer.view.setInt32(at + DeltaAt.length, length, true);
+  return at + DeltaAt.state;
 }
 
 /** Appends a delta with the flow's whole state. */
@@ -39,11 +42,11 @@ export class Delta {
 
   /** Loads the record at `at`, and returns where the next one starts. */
   read(from: DataView, at: number, end: number): number {
-    if (at + At.state > end) throw new WireError('a delta is cut short');
-    this.flow = from.getInt32(at + At.flow, true);
-    this.clock = from.getFloat64(at + At.clock, true);
-    this.length = from.getInt32(at + At.length, true);
-    this.stateAt = at + At.state;
+    if (at + DeltaAt.state > end) throw new WireError('a delta is cut short');
+    this.flow = from.getInt32(at + DeltaAt.flow, true);
+    this.clock = from.getFloat64(at + DeltaAt.clock, true);
+    this.length = from.getInt32(at + DeltaAt.length, true);
+    this.stateAt = at + DeltaAt.state;
     const next = this.stateAt + Math.max(0, this.length);
     if (next > end || this.flow >>> 0 >= MAX_FLOW_ID) throw new WireError('a delta is malformed');
     return next;
@@ -53,9 +56,9 @@ export class Delta {
 /** Lists the flows of the next deltas, as many as fit, and returns how many. It checks nothing. */
 export function peekDeltaFlows(from: DataView, start: number, end: number, flows: Int32Array): number {
   let count = 0;
-  for (let at = start; count < flows.length && at + At.state <= end; ) {
-    flows[count++] = from.getInt32(at + At.flow, true) & (MAX_FLOW_ID - 1);
-    at += At.state + Math.max(0, from.getInt32(at + At.length, true));
+  for (let at = start; count < flows.length && at + DeltaAt.state <= end; ) {
+    flows[count++] = from.getInt32(at + DeltaAt.flow, true) & (MAX_FLOW_ID - 1);
+    at += DeltaAt.state + Math.max(0, from.getInt32(at + DeltaAt.length, true));
   }
   return count;
 }

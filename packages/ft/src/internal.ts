@@ -2,6 +2,7 @@
 export { StateFullError } from './arena.ts';
 export { Barrier } from './barrier.ts';
 export { CLOCK_ONLY, Delta, GONE, peekDeltaFlows, writeDelta, writeState } from './delta.ts';
+export { EditedWords } from './edits.ts';
 export { Egress } from './egress.ts';
 export {
   type BatchWriter,

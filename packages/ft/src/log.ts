@@ -1,6 +1,6 @@
 /** The messages of the logging protocol. */
 export enum LogType {
-  /** Unit to logger: output records for `mark` bytes, then deltas. `sequence` numbers it. */
+  /** Unit to logger: output records for `mark` bytes, then deltas, edits first. `sequence` numbers it. */
   log = 1,
   /** Logger to unit: it holds batch `sequence`. */
   logged = 2,

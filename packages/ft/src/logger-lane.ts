@@ -1,5 +1,6 @@
 import { copyState } from './arena.ts';
-import { CLOCK_ONLY, Delta, GONE, writeDelta, writeState } from './delta.ts';
+import { CLOCK_ONLY, Delta, GONE, PREFETCHED_FLOWS, peekDeltaFlows, writeDelta, writeState } from './delta.ts';
+import { applyEdit, isEdit } from './edits.ts';
 import { type Batch, FULL_BATCH_BYTES, type LogLink, LogType, termOf, WireError } from './log.ts';
 import { OutputLogger } from './output-logger.ts';
 
@@ -12,6 +13,7 @@ export class LoggerLane<Made extends Batch> {
   private readonly link: LogLink<Made>;
   private readonly logger: OutputLogger<Made>;
   private readonly delta: Delta = new Delta();
+  private readonly nextFlows: Int32Array = new Int32Array(PREFETCHED_FLOWS);
   private controller: number | undefined = undefined;
   /** For a controller that has not made itself known yet: the unit can hear of it sooner. */
   private readonly waiting: Made[] = [];
@@ -121,7 +123,15 @@ export class LoggerLane<Made extends Batch> {
   private apply({ view, end }: Made, start: number): void {
     const { delta } = this;
     const { store } = this.logger;
-    for (let at = start; at < end; ) {
+    for (let at = start, prefetched = 0; at < end; prefetched--) {
+      if (prefetched <= 0) {
+        prefetched = peekDeltaFlows(view, at, end, this.nextFlows);
+        store.prefetch(this.nextFlows, prefetched);
+      }
+      if (isEdit(view, at, end)) {
+        at = applyEdit(store, view, at, end);
+        continue;
+      }
       at = delta.read(view, at, end);
       const { flow, clock, length } = delta;
       if (length >= 0) store.set(flow, clock, view, delta.stateAt, length);

@@ -8,6 +8,12 @@ enum Field {
   words = 4,
 }
 
+/** A bit beside the length. */
+enum Length {
+  isCopied = 1 << 31,
+  mask = 0x7fff_ffff,
+}
+
 /** Counts the bytes of state in the stores that share it. */
 export interface StateBudget {
   usedBytes: number;
@@ -64,7 +70,17 @@ export class StateStore {
   }
 
   length(flow: number): number {
-    return this.rows.words[this.at(flow) + Field.length];
+    return this.rows.words[this.at(flow) + Field.length] & Length.mask;
+  }
+
+  /** @internal Whether the flow has a state that was marked as copied, and has not been `set` since. */
+  isCopied(flow: number): boolean {
+    return this.rows.words[this.at(flow) + Field.length] < 0;
+  }
+
+  /** @internal For a flow that has a state. */
+  markCopied(flow: number, isCopied: boolean): void {
+    this.rows.words[this.at(flow) + Field.length] = this.length(flow) | (isCopied ? Length.isCopied : 0);
   }
 
   /** Whether the budget allows the flow a state of this length. `set` does not ask: state that moves must be kept. */
@@ -78,7 +94,7 @@ export class StateStore {
     this.setClock(flow, clock);
     const { words } = this.rows;
     const entry = this.at(flow);
-    if (words[entry + Field.block] === 0 || !this.arena.serves(words[entry + Field.length], length)) {
+    if (words[entry + Field.block] === 0 || !this.arena.serves(this.length(flow), length)) {
       this.delete(flow);
       this.hasLongStates ||= length > 5 * Grain.bytes;
       const successor = this.arena.successorFor(length);
@@ -86,7 +102,7 @@ export class StateStore {
       words[entry + Field.block] = this.arena.allocate(length);
     }
     const { arena } = this;
-    this.budget.usedBytes += length - words[entry + Field.length];
+    this.budget.usedBytes += length - this.length(flow);
     words[entry + Field.length] = length;
     copyState(from, at, arena.view, arena.offsetOf(words[entry + Field.block]), length);
   }
@@ -102,8 +118,8 @@ export class StateStore {
     if (!this.has(flow)) return;
     const { words } = this.rows;
     const entry = this.at(flow);
-    this.arena.free(words[entry + Field.block], words[entry + Field.length]);
-    this.budget.usedBytes -= words[entry + Field.length];
+    this.arena.free(words[entry + Field.block], this.length(flow));
+    this.budget.usedBytes -= this.length(flow);
     words[entry + Field.block] = 0;
     words[entry + Field.length] = 0;
   }

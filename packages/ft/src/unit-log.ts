@@ -1,4 +1,5 @@
-import { GONE, writeDelta, writeState } from './delta.ts';
+import { GONE, PREFETCHED_FLOWS, writeDelta, writeState } from './delta.ts';
+import { EditBuffer, type EditedWords } from './edits.ts';
 import { type Batch, type BatchWriter, FULL_BATCH_BYTES, type LogLink, LogType } from './log.ts';
 import { Quorum } from './quorum.ts';
 import { RetainedLog } from './retained-log.ts';
@@ -6,8 +7,13 @@ import type { Rows } from './rows.ts';
 import type { StateStore } from './state-store.ts';
 
 const SNAPSHOT_PART_BYTES: number = 256 * 1024;
+/** A whole state is logged once a batch, so a flow that comes again in one is expected to come this often. */
+const EXPECTED_REPEATS: number = 16;
 
-/** A unit's side of logging: it batches outputs with their deltas, and keeps each batch until egress has it. */
+/**
+ * A unit's side of logging: it batches outputs with their deltas, and keeps each batch until egress has it. A state is
+ * marked as copied in the store while the loggers, given all deltas so far, have its bytes. Only then does an edit do.
+ */
 export class UnitLog<Made extends Batch> {
   private readonly writer: BatchWriter<Made>;
   private readonly link: LogLink<Made>;
@@ -20,14 +26,17 @@ export class UnitLog<Made extends Batch> {
   /** With no loggers at all, outputs go straight to this controller. */
   private unlogged: number | undefined = undefined;
   private openSequence: number = 1;
+  private readonly edits: EditBuffer = new EditBuffer();
+  /** The flows whose whole state the open batch is to carry. */
   private readonly changed: number[] = [];
+  private readonly nextFlows: Int32Array = new Int32Array(PREFETCHED_FLOWS);
   private changedBytes: number = 0;
   /** Pairs of a flow and a clock. */
   private readonly forgotten: number[] = [];
 
   /**
    * `rows` are the store's. At the even `column` of each it keeps the batch with the flow's latest output, as a double
-   * that is negative while that batch is open and has a delta for the flow.
+   * that is negative while that batch is open and is to carry the flow's whole state.
    */
   constructor(link: LogLink<Made>, store: StateStore, rows: Rows, column: number) {
     this.writer = link.writer;
@@ -51,7 +60,7 @@ export class UnitLog<Made extends Batch> {
 
   /** Whether the open batch should be closed before more is added. */
   get isFull(): boolean {
-    return this.changedBytes >= FULL_BATCH_BYTES;
+    return this.changedBytes + this.edits.length >= FULL_BATCH_BYTES;
   }
 
   /** Whether every logger holds the flow's present state, so that it may leave the unit. */
@@ -59,19 +68,25 @@ export class UnitLog<Made extends Batch> {
     return Math.abs(this.rows.doubles[(flow * this.rows.width + this.column) >>> 1]) <= this.loggedSequence;
   }
 
-  /** Call it after appending a packet's output to the link's writer. */
-  record(flow: number, needsDelta: boolean): void {
+  /**
+   * Call it after appending a packet's output to the link's writer, and before the next packet runs. `edited` has all
+   * that the packet changed in place, and is emptied.
+   */
+  record(flow: number, needsDelta: boolean, edited: EditedWords): void {
     const { doubles, width } = this.rows;
     const at = (flow * width + this.column) >>> 1;
-    if (doubles[at] === -this.openSequence) return;
-    doubles[at] = needsDelta ? -this.openSequence : this.openSequence;
-    if (!needsDelta) return;
-    this.changed.push(flow);
-    this.changedBytes += this.store.length(flow);
+    const latest = doubles[at];
+    if (latest !== -this.openSequence) {
+      const isWhole = needsDelta && this.addDelta(flow, edited, latest === this.openSequence);
+      doubles[at] = isWhole ? -this.openSequence : this.openSequence;
+    }
+    edited.count = 0;
   }
 
   forget(flow: number, clock: number): void {
     if (this.unlogged === undefined) this.forgotten.push(flow, clock);
+    // The loggers' clock can lag, so they may drop a state that the unit keeps.
+    if (this.store.has(flow)) this.store.markCopied(flow, false);
   }
 
   handleLogged(logger: number, sequence: number): void {
@@ -96,7 +111,7 @@ export class UnitLog<Made extends Batch> {
     return this.quorum.setLoggers(loggers);
   }
 
-  /** Closes the open batch, even an empty one. A flow that changed several times in it has one delta. */
+  /** Closes the open batch, even an empty one. A flow has its whole state in it once at most, after any edits. */
   flush(epoch: number): void {
     const outputBytes = this.writer.length;
     if (this.unlogged === undefined) this.writeDeltas();
@@ -120,8 +135,9 @@ export class UnitLog<Made extends Batch> {
     const { lane } = this.link;
     for (let flow = 0; flow < store.limit; flow++) {
       if (store.has(flow) && owns(flow)) writeState(writer, store, flow, store.clock(flow));
+      else if (store.has(flow)) store.markCopied(flow, false);
       // Or a successor of the controller would bring an ended flow back from an older copy.
-      else if (!store.has(flow) && store.clock(flow) > 0) writeDelta(writer, flow, store.clock(flow), GONE);
+      else if (store.clock(flow) > 0) writeDelta(writer, flow, store.clock(flow), GONE);
       if (writer.length >= SNAPSHOT_PART_BYTES) this.link.send(logger, writer.take(LogType.snapshot, lane, epoch));
     }
     this.link.send(logger, writer.take(LogType.snapshot, lane, epoch));
@@ -132,15 +148,39 @@ export class UnitLog<Made extends Batch> {
     for (const batch of this.retained.after(0)) this.link.send(logger, batch);
   }
 
+  /** Returns whether it will be the whole state. */
+  private addDelta(flow: number, edited: EditedWords, isRepeat: boolean): boolean {
+    const { store } = this;
+    const length = store.length(flow);
+    const editBytes = isRepeat ? edited.sizeBytes * EXPECTED_REPEATS : edited.sizeBytes;
+    if (store.isCopied(flow) && editBytes <= length && !edited.areTooMany) {
+      this.edits.add(store, flow, edited);
+      return false;
+    }
+    this.changed.push(flow);
+    this.changedBytes += length;
+    return true;
+  }
+
   private writeDeltas(): void {
     const { writer, store, forgotten } = this;
+    if (this.edits.length > 0) this.edits.moveTo(writer);
     for (let index = 0; index < forgotten.length; index += 2) {
       writeDelta(writer, forgotten[index], forgotten[index + 1], GONE);
     }
     forgotten.length = 0;
-    for (const flow of this.changed) {
-      if (store.has(flow)) writeState(writer, store, flow, store.clock(flow));
-      else writeDelta(writer, flow, store.clock(flow), GONE);
+    const { changed, nextFlows } = this;
+    for (let index = 0; index < changed.length; index++) {
+      if (index % PREFETCHED_FLOWS === 0) {
+        const count = Math.min(PREFETCHED_FLOWS, changed.length - index);
+        for (let next = 0; next < count; next++) nextFlows[next] = changed[index + next];
+        store.prefetch(nextFlows, count);
+      }
+      const flow = changed[index];
+      if (store.has(flow)) {
+        writeState(writer, store, flow, store.clock(flow));
+        store.markCopied(flow, true);
+      } else writeDelta(writer, flow, store.clock(flow), GONE);
     }
   }
 }

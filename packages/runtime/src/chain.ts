@@ -1,4 +1,5 @@
 import { PacketFlag, type Stage, stageIdsOf, type Ticker } from '@snf/flows';
+import type { EditedWords } from '@snf/ft/internal';
 import type { PacketView } from '@snf/packet/internal';
 import type { EndReason } from './api.ts';
 import { enterCall, leaveCall, Mark } from './call-marks.ts';
@@ -66,6 +67,8 @@ export class Chain {
   ran: number = 0;
   /** For a caller that has no use for a state as it was. */
   editsInPlace: boolean = false;
+  /** For a caller that logs them: edits in place are added to it. */
+  edited: EditedWords | undefined = undefined;
   /** Set for a call that is timed. */
   laps: Laps | undefined = undefined;
   hasEditedInPlace: boolean = false;
@@ -291,7 +294,7 @@ export class Chain {
 
   private commit(): void {
     const { store } = this.call;
-    this.hasEditedInPlace = this.editsInPlace && store.commitInPlace();
+    this.hasEditedInPlace = this.editsInPlace && store.commitInPlace(this.edited);
     if (this.hasEditedInPlace) return;
     this.nextStateLength = store.commit();
     this.nextState = store.next.view;

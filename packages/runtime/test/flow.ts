@@ -1,4 +1,5 @@
 import { Admission } from '@snf/flows';
+import { EditedWords } from '@snf/ft/internal';
 import { buildFrame, LinkType } from '@snf/packet';
 import { PacketView } from '@snf/packet/internal';
 import { Chain } from '../src/internal.ts';
@@ -34,10 +35,15 @@ export function openFlow(srcPort = 1000) {
     valueBytes: () => flow.state.length - fresh.byteLength,
     send(chain, flags = 0) {
       const [state, at, length] = placed();
+      chain.edited = new EditedWords();
       const outcome = chain.process(packet, flags, 5, ++flow.packets, state, at, length);
       const input = new Uint8Array(state.buffer, 7, length);
-      if (chain.hasEditedInPlace) flow.state = input.slice();
-      else if (Buffer.compare(input, flow.state)) throw new Error('the input changed');
+      // As a logger does, so that every test of state also checks the list of edited words.
+      const { offsets, count, areTooMany } = chain.edited;
+      if (areTooMany) flow.state = input.slice();
+      for (const offset of offsets.subarray(0, count)) flow.state.set(input.subarray(offset, offset + 4), offset);
+      if (count > 0 && !chain.hasEditedInPlace) throw new Error('an edit was listed, but none was made');
+      if (Buffer.compare(input, flow.state)) throw new Error('the input changed where no edit was listed');
       if (chain.nextStateLength >= 0)
         flow.state = new Uint8Array(chain.nextState.buffer.slice(0, chain.nextStateLength));
       return outcome;

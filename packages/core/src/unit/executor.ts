@@ -1,5 +1,6 @@
 import { CLOCK_MODES } from '@snf/clocks/internal';
 import type { StateBudget, StateStore } from '@snf/ft';
+import { EditedWords } from '@snf/ft/internal';
 import { PacketView } from '@snf/packet/internal';
 import { type Chain, pruneFlow, runEnd, runPacket, runTick } from '@snf/runtime/internal';
 import type { WorkerSettings } from '../settings.ts';
@@ -25,6 +26,8 @@ export class Executor {
   readonly budget: StateBudget;
   /** What the last record came to. */
   readonly output: Output = new Output();
+  /** What it changed in place. The log empties it, since a segment whose NF hung takes two calls of `execute`. */
+  readonly edited: EditedWords;
   /** Whether further work should wait for the next slice. Never, without a stopwatch. */
   isSpent: boolean;
   /** Whether a slice has had any work. */
@@ -43,6 +46,9 @@ export class Executor {
 
   constructor(chain: Chain, settings: WorkerSettings, stopwatch: Stopwatch | undefined) {
     this.chain = chain;
+    // Units in one process can share a chain.
+    chain.edited ??= new EditedWords();
+    this.edited = chain.edited;
     this.settings = settings;
     this.segments = new SegmentRunner(chain, settings.sendsEvents);
     this.budget = { usedBytes: 0, maxBytes: settings.maxTotalStateBytes ?? Infinity };

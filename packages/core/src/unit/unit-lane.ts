@@ -263,7 +263,7 @@ export class UnitLane {
     executor.lane = -1;
     executor.output.notes = changed ? notes | Note.changedState : notes;
     executor.output.write(this.outputs);
-    this.log.record(work.flow, changed || arrives || this.settings.logsEveryPacket === true);
+    this.log.record(work.flow, changed || arrives || this.settings.logsEveryPacket === true, executor.edited);
     if (!work.endsFlow) this.exchange.handleProcessed(work, changed || arrives, this.trafficUs);
     // Cleared at once, before another controller's packet can kill this unit.
     if (isSuspect || this.log.isFull) this.log.flush(this.epoch);

@@ -1,3 +1,5 @@
+import type { EditedWords } from '@snf/ft/internal';
+
 /** The words in which a value differs from the one that is saved, when it has the same length. */
 export class Edits {
   /** Pairs of an offset and a word. */
@@ -15,6 +17,11 @@ export class Edits {
   add(offset: number, word: number): void {
     this.pairs[this.end++] = offset;
     this.pairs[this.end++] = word;
+  }
+
+  /** Lists them for a value that starts at `at` of its state. */
+  list(into: EditedWords, at: number): void {
+    for (let index = 0; index < this.end; index += 2) into.add(at + this.pairs[index]);
   }
 
   /** Writes them into the saved value, or a copy of it, which starts at `at`. */

@@ -1,6 +1,8 @@
+import type { EditedWords } from '@snf/ft/internal';
 import { copyBytes } from '@snf/packet/internal';
 import { describe, explain } from '../values.ts';
 import { decode, encode, isFloat64, isInt32, NumberAt, Tag } from './codec.ts';
+import { listChanges } from './list-changes.ts';
 import { StateReader } from './reader.ts';
 import { Entry, Held, Slot } from './slot.ts';
 import { StateTooLargeError, StateWriter } from './writer.ts';
@@ -93,8 +95,12 @@ export class Store {
   }
 
   /** Writes the changes into the input itself, if each fits its place. Returns whether there were any, and they did. */
-  commitInPlace(): boolean {
+  commitInPlace(edited?: EditedWords): boolean {
     if (this.changed === false || this.resized === true) return false;
+    if (edited !== undefined) {
+      for (let i = 0; i < this.used; i++)
+        listChanges(this.slots[i], this.state, this.stateAt, this.staging.view, edited);
+    }
     this.patch(this.state, 0);
     return true;
   }

@@ -15,7 +15,8 @@ const digest = defineNf({
     // Some packets leave the state as it was, which lets older replicas serve.
     if (packet.ipId % 3 !== 0) {
       ctx.put('sum', (Math.imul(ctx.get('sum') ?? 7, 31) + packet.ipId + Math.floor(ctx.random() * 100)) >>> 0);
-      ctx.put('tail', new Uint8Array(ctx.get('sum') % 40));
+      // A resized state is logged whole, and any other as an edit.
+      if (ctx.get('sum') % 3 === 0) ctx.put('tail', new Uint8Array(ctx.get('sum') % 40));
     }
     const sum = ctx.get('sum') ?? 0;
     packet.ttl = 1 + (sum % 250);
