@@ -71,7 +71,7 @@ export function fastClick(program: string | undefined, workload: Workload): Job 
 }
 
 export function clusterRow(workload: Workload): Row {
-  return speedRow(snfNat('cluster', workload), tcprewrite(workload), { atLeast: 1 });
+  return speedRow(snfNat('cluster', workload), tcprewrite(workload), { atLeast: workload.sizeBytes ? 1 : 1.3 });
 }
 
 /** The short form, for `npm run bench`. */

@@ -1,9 +1,11 @@
 import { assignRow } from './assign.ts';
+import { snfCounter } from './counter.ts';
 import { ahoCorasick, hyperscan, snfIds } from './ids.ts';
 import type { Workload } from './input.ts';
 import { clusterRow, fastClick, snfNat, tcprewrite } from './nat.ts';
 import { pcapParser, snfReader } from './read.ts';
 import { type Row, speedRow } from './rows.ts';
+import { onBase } from './snf.ts';
 
 export interface Options {
   readonly packets: number;
@@ -44,9 +46,24 @@ function ids({ packets }: Options): Row[] {
   const share = mixed(Math.ceil(packets / AHO_CORASICK_DIVISOR));
   const shareRow = speedRow(snfIds(share), ahoCorasick(share));
   return [
-    speedRow(snfIds(mixed(packets)), hyperscan(mixed(packets)), { atLeast: 0.5 }),
+    speedRow(snfIds(mixed(packets)), hyperscan(mixed(packets)), { atLeast: 0.6 }),
     { ...shareRow, work: `${shareRow.work}, only ${share.packets} packets` },
   ];
+}
+
+/** Ten times the packets in as many flows, so that start and warm-up count for little. */
+function large({ packets }: Options): Row[] {
+  const workload = small(10 * packets, small(packets).flows);
+  return [
+    speedRow(snfNat('inline', workload), tcprewrite(workload), { atLeast: 3 }),
+    speedRow(snfNat('cluster', workload), tcprewrite(workload), { atLeast: 1.6 }),
+  ].map((row) => ({ ...row, work: `${row.work}, ${workload.packets} packets` }));
+}
+
+function base({ packets }: Options): Row[] {
+  const setups = ['inline', 'cluster'] as const;
+  const jobs = setups.flatMap((setup) => [snfNat(setup, small(packets)), snfCounter(setup, small(packets))]);
+  return jobs.map((job) => ({ ...speedRow(job, onBase(job), { atLeast: 1.5 }), unit: 'x the base' }));
 }
 
 function read({ packets }: Options): Row[] {
@@ -79,6 +96,8 @@ export const PARTS: Readonly<Record<string, (options: Options) => Row[]>> = {
   defaults: ({ packets }) => [speedRow(snfNat('defaults', small(packets)), tcprewrite(small(packets)))],
   cluster: ({ packets }) => [clusterRow(small(packets)), clusterRow(mixed(packets))],
   inline,
+  large,
+  base,
   'one-flow': oneFlow,
   ids,
   read,

@@ -9,21 +9,20 @@ export function copyBytes(from: DataView, fromAt: number, to: DataView, toAt: nu
     copyShortOrLong(from, fromAt, to, toAt, length);
     return;
   }
+  // Integers, because a float's NaN bits need not survive a copy.
   const tailAt = length - 8;
   const tailLow = from.getInt32(fromAt + tailAt, true);
   const tailHigh = from.getInt32(fromAt + tailAt + 4, true);
   for (let i = 0; i < tailAt; i += 8) {
-    const bits = from.getFloat64(fromAt + i, true);
-    // biome-ignore lint/suspicious/noSelfCompare: only the bits of a NaN need not survive a copy as a double.
-    if (bits === bits) to.setFloat64(toAt + i, bits, true);
-    else copyShortOrLong(from, fromAt + i, to, toAt + i, 8);
+    to.setInt32(toAt + i, from.getInt32(fromAt + i, true), true);
+    to.setInt32(toAt + i + 4, from.getInt32(fromAt + i + 4, true), true);
   }
   to.setInt32(toAt + tailAt, tailLow, true);
   to.setInt32(toAt + tailAt + 4, tailHigh, true);
 }
 
 function copyShortOrLong(from: DataView, fromAt: number, to: DataView, toAt: number, length: number): void {
-  if (length <= 8) {
+  if (length < 8) {
     for (let i = 0; i < length; i++) to.setUint8(toAt + i, from.getUint8(fromAt + i));
     return;
   }
