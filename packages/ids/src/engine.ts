@@ -63,6 +63,8 @@ export class Engine {
     const copy = this.copy?.take(packet);
     const isSound = copy?.isSoundTcp() === true;
     flow.open(ctx);
+    if (copy?.protocol === Protocol.udp && outer === undefined && this.express.passesDatagram(copy, side))
+      return 'forward';
     const isExpress = isSound && outer === undefined && this.express.take(ctx, copy as PacketCopy, side);
     const verdict = isExpress ? 'forward' : this.inspectPacket(ctx, packet, outer, copy, side, isSound);
     flow.save(ctx);

@@ -12,6 +12,20 @@ const RULE_SETS = [
   rules(...LITERALS, 'flow:to_client; content:"EDL";', 'drop tcp|content:"LEpin";', 'pass tcp|content:"pinpin";'),
   rules(...LITERALS, 'tcpv4-csum:invalid;', 'ipv6.hdr; content:"|60|";', 'tcp.hdr; content:"|0f a0|"; ttl:64;'),
 ];
+const UDP_RULE_SETS = [
+  rules(
+    ...LITERALS,
+    'alert udp|flow:to_client; content:"EDL";',
+    'drop udp|content:"stop";',
+    'pass udp|content:"pinpin";',
+  ),
+  rules(
+    'alert udp|content:"NEE"; depth:3;',
+    'alert udp|flow:to_server; dsize:1;',
+    'alert udp|dns.query; content:"pin";',
+  ),
+];
+const QUERY = '\0\x01\x01\0\0\x01\0\0\0\0\0\0\x03pin\0\0\x01\0\x01';
 const IPV6 = [
   { src: '2001:db8::1', dst: '2001:db8::2' },
   { src: '2001:db8::2', dst: '2001:db8::1' },
@@ -48,6 +62,35 @@ function framesOf(steps, isIpv6, isOneWay) {
   });
 }
 
+const datagram = fc.record({
+  text: fc.constantFrom('', 'x', 'NEEDLE', 'a PIN', 'EDL', 'NEE', 'DLE', 'stop', 'pinpin', QUERY),
+  isAnswer: fc.boolean(),
+  port: fc.constantFrom(53, 5000),
+});
+
+function datagramOf({ text, isAnswer, port }) {
+  const [asker, answerer] = isAnswer ? ['dst', 'src'] : ['src', 'dst'];
+  const ends = { [asker]: '10.0.0.1', [answerer]: '10.0.0.2' };
+  return udp(text, { ...ends, [`${asker}Port`]: 4000, [`${answerer}Port`]: port });
+}
+
+function expectTwins(text, frames) {
+  const fast = testNf(ids, { rules: text });
+  vi.stubGlobal('WebAssembly', undefined);
+  const plain = testNf(ids, { rules: text });
+  vi.unstubAllGlobals();
+  for (const frame of frames) {
+    if (frame[14] === 0x45 && frame[16] * 256 + frame[17] > frame.length - 14) continue;
+    const [one, other] = [fast, plain].map((run) => {
+      const { verdict, events, state } = run.send(frame);
+      return JSON.stringify([verdict, events, state], (_, value) =>
+        value instanceof Uint8Array ? Buffer.from(value).toString('hex') : value,
+      );
+    });
+    expect(one).toBe(other);
+  }
+}
+
 afterEach(() => {
   vi.unstubAllGlobals();
   vi.restoreAllMocks();
@@ -58,22 +101,19 @@ it('gives the same verdicts, alerts and state with the copy and the short way as
   const steps = fc.array(step, { maxLength: 40, size: 'max' });
   fc.assert(
     fc.property(fc.constantFrom(...RULE_SETS), steps, fc.nat(3), fc.nat(3), fc.nat(3), (text, all, a, b, c) => {
-      const fast = testNf(ids, { rules: text });
-      vi.stubGlobal('WebAssembly', undefined);
-      const plain = testNf(ids, { rules: text });
-      vi.unstubAllGlobals();
-      for (const frame of [...(a > 1 ? HANDSHAKE : []), ...framesOf(all, b === 0, c === 0)]) {
-        if (frame[14] === 0x45 && frame[16] * 256 + frame[17] > frame.length - 14) continue;
-        const [one, other] = [fast, plain].map((run) => {
-          const { verdict, events, state } = run.send(frame);
-          return JSON.stringify([verdict, events, state], (_, value) =>
-            value instanceof Uint8Array ? Buffer.from(value).toString('hex') : value,
-          );
-        });
-        expect(one).toBe(other);
-      }
+      expectTwins(text, [...(a > 1 ? HANDSHAKE : []), ...framesOf(all, b === 0, c === 0)]);
     }),
     { numRuns: 50 },
   );
   expect(take.mock.results.filter(({ value }) => value).length).toBeGreaterThan(15);
+});
+
+it('gives the same for datagrams', () => {
+  const passes = vi.spyOn(Express.prototype, 'passesDatagram');
+  const datagrams = fc.array(datagram, { minLength: 10, maxLength: 30 });
+  fc.assert(
+    fc.property(fc.constantFrom(...UDP_RULE_SETS), datagrams, (text, all) => expectTwins(text, all.map(datagramOf))),
+    { numRuns: 30 },
+  );
+  expect(passes.mock.results.filter(({ value }) => value).length).toBeGreaterThan(15);
 });

@@ -84,6 +84,10 @@ export class AppLayer implements AppHook, Surroundings {
     return this.hasRules === false && !identity.isDecided && identity.has(AppFlag.failed << side);
   }
 
+  ignoresDatagram(packet: Datagram, side: Side): boolean {
+    return !this.awaitsDatagram(packet, side) && this.identity.protocol !== 'dns';
+  }
+
   chunk(ctx: Context, sender: Datagram, { side }: Stream, bytes: Uint8Array): void {
     if (this.ignores(side)) return;
     const { identity } = this;
@@ -96,8 +100,7 @@ export class AppLayer implements AppHook, Surroundings {
 
   datagram(ctx: Context, packet: Datagram, side: Side): void {
     const { identity } = this;
-    // A server answers a query whatever came before it.
-    if (!identity.has(AppFlag.spoke << side) || (packet.dstPort === DNS_PORT && identity.protocol === 'failed')) {
+    if (this.awaitsDatagram(packet, side)) {
       this.hasRecognised = !identity.has(AppFlag.spoke << side);
       if (!identity.isDecided || identity.protocol === 'failed') this.recognizeDatagram(side, packet.payload);
       identity.bits |= AppFlag.spoke << side;
@@ -251,6 +254,12 @@ export class AppLayer implements AppHook, Surroundings {
     }
   }
 
+  /** Whether it may yet show the protocol. A server answers a query whatever came before it. */
+  private awaitsDatagram(packet: Datagram, side: Side): boolean {
+    const { identity } = this;
+    return !identity.has(AppFlag.spoke << side) || (packet.dstPort === DNS_PORT && identity.protocol === 'failed');
+  }
+
   private recognizeDatagram(side: Side, bytes: Uint8Array): void {
     const found = recognize(bytes, this.senderAt(side), 'udp') ?? 'unknown';
     const isFirst = !this.identity.isDecided;
@@ -278,7 +287,7 @@ export class AppLayer implements AppHook, Surroundings {
     const before = root.first?.[side] ?? NO_BYTES;
     // Bytes after a gap begin anew; those before it are too few to be of use.
     const isAfterGap = (root.lost?.[side] ?? 0) > 0;
-    const all = isAfterGap && !hasFailed ? bytes : joined([before, bytes]);
+    const all = before.length === 0 || (isAfterGap && !hasFailed) ? bytes : joined([before, bytes]);
     const found = hasFailed ? 'unknown' : this.recognizeFirst(side, all);
     if (found === 'unknown') identity.bits |= AppFlag.failed << side;
     if (found === 'unknown' && identity.has(AppFlag.failed << peer)) {

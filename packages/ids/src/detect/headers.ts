@@ -11,8 +11,9 @@ const IPV4_HEADER: Uint8Array = new Uint8Array(60);
 const IPV4_VIEW: DataView = new DataView(IPV4_HEADER.buffer);
 
 /** Suricata counts an ICMP message's router addresses or timestamps as header, if they are all there. */
-function icmpExtraBytes({ protocol, icmpType, ipPayload, payloadLength }: Datagram): number {
-  if (protocol !== Protocol.icmp) return 0;
+function icmpExtraBytes(packet: Datagram): number {
+  if (packet.protocol !== Protocol.icmp) return 0;
+  const { icmpType, ipPayload, payloadLength } = packet;
   let sizeBytes = 0;
   if (icmpType === ROUTER_ADVERTISEMENT) sizeBytes = 4 * ipPayload[4] * ipPayload[5];
   else if (icmpType === TIMESTAMP || icmpType === TIMESTAMP_REPLY) sizeBytes = TIMESTAMPS_BYTES;

@@ -10,6 +10,8 @@ export interface AppHook {
   readonly hasRules: boolean;
   /** Whether it has no use for this side's next chunk. */
   ignores(side: Side): boolean;
+  /** Whether it has no use for this side's datagram. */
+  ignoresDatagram(packet: Datagram, side: Side): boolean;
   /** A stream's next bytes, before the stream rules are evaluated on them. */
   chunk(ctx: Context, sender: Datagram, stream: Stream, bytes: Uint8Array, situation: number): void;
   /** A UDP packet with a payload, before the packet rules are evaluated on it. */

@@ -1,15 +1,15 @@
 import { type Connection, isPredicted, TcpSideFlag } from '@snf/protocols';
 import type { Context } from '@snf/runtime';
 import type { RuleSet } from '../detect/rule-set.ts';
-import type { Datagram } from '../rules/rule.ts';
+import { type Datagram, Situation } from '../rules/rule.ts';
 import type { Hits } from '../scan/automaton.ts';
 import type { Groups } from '../scan/groups.ts';
 import type { AppHook } from './app-hook.ts';
 import { FlowFlag, type FlowState, peerOf, type Side, SideFlag, scanAt } from './state.ts';
 
 /**
- * The short way for a segment that its connection expects, where only literals can match and none is there. It leaves the
- * flow as the engine's long way would.
+ * The short way for a segment that its connection expects, or a datagram of a known flow, where only literals can match
+ * and none is there. It leaves the flow as the engine's long way would.
  */
 export class Express implements Hits {
   private readonly flow: FlowState;
@@ -53,6 +53,18 @@ export class Express implements Hits {
     }
     this.connection.takePredicted(ctx, packet, side);
     return true;
+  }
+
+  /** For a whole UDP packet. Returns false if it needs the long way, and changes nothing. */
+  passesDatagram(packet: Datagram, side: Side): boolean {
+    const { flow } = this;
+    if (flow.hasNewRules === true || flow.has(FlowFlag.decided) || !flow.sideHas(side, TcpSideFlag.seen)) return false;
+    if (!this.app.ignoresDatagram(packet, side)) return false;
+    const group = this.groups.of(packet, flow.isClient(side) ? Situation.toServer : Situation.toClient);
+    if (group.untriggered.length > 0) return false;
+    this.hasHit = false;
+    if (packet.payloadLength > 0) group.all.findAlone(packet.payload, this);
+    return !this.hasHit;
   }
 
   add(): void {

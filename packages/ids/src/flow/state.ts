@@ -105,7 +105,7 @@ export class FlowState extends TcpState {
   forgetStream(ctx: StateContext, side: Side): void {
     if (this.sideHas(side, SideFlag.hasHistory)) ctx.delete(HISTORY_KEYS[side]);
     this.clearSide(side, UNDER_WAY);
-    this.words.fill(0, scanAt(side), scanAt(side) + SCAN_STATE_WORDS);
+    for (let word = 0; word < SCAN_STATE_WORDS; word++) this.words[scanAt(side) + word] = 0;
   }
 
   saveScan(ctx: Context, side: Side): Scan {
