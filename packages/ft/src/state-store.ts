@@ -126,6 +126,10 @@ export class StateStore {
 
   /** @internal Loads these flows' rows and states side by side, so that their cache misses overlap. It spoils `flows`. */
   prefetch(flows: Int32Array, count: number): void {
+    if (this.hasLongStates === true) {
+      this.prefetchLong(flows, count);
+      return;
+    }
     const { view, column } = this;
     const { words, width } = this.rows;
     const mask = (view.byteLength - 1) & 0x7fff_ffff;
@@ -139,8 +143,21 @@ export class StateStore {
       sum ^= touch(view, flows[index - 3], mask) ^ touch(view, flows[index - 2], mask);
       sum ^= touch(view, flows[index - 1], mask) ^ touch(view, flows[index], mask);
     }
-    if (this.hasLongStates === true) {
-      for (let index = 0; index < count; index++) sum ^= view.getInt8((flows[index] + 7 * Grain.bytes) & mask);
+    this.prefetched = sum;
+  }
+
+  /** Reads each state's first three cache lines, and its last. */
+  private prefetchLong(flows: Int32Array, count: number): void {
+    const { view, column } = this;
+    const { words, width } = this.rows;
+    const mask = (view.byteLength - 1) & 0x7fff_ffff;
+    let sum = 0;
+    for (let index = 0; index < count; index++) {
+      const row = (Math.imul(flows[index], width) + column) >>> 0;
+      if (row + Field.length >= words.length) continue;
+      const at = Math.imul(words[row + Field.block], Grain.bytes);
+      sum ^= view.getInt8(at & mask) ^ view.getInt8((at + 4 * Grain.bytes) & mask);
+      sum ^= view.getInt8((at + 8 * Grain.bytes) & mask) ^ view.getInt8((at + words[row + Field.length] - 1) & mask);
     }
     this.prefetched = sum;
   }
