@@ -1,4 +1,4 @@
-import { closeSync, constants, fstatSync, openSync, readSync, statSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, read as readAsync, readSync, statSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { gunzip } from './compression/gzip.ts';
@@ -11,6 +11,9 @@ export type { CaptureSource, FileFormat };
 
 const STDIN_FD: number = 0;
 const CHUNK_BYTES: number = 64 * 1024;
+/** A hand-over between threads costs as much as reading a small batch, and a small file is not worth a thread. */
+const AHEAD_BATCH_BYTES: number = 2 * 1024 * 1024;
+const AHEAD_AFTER_BYTES: number = 4 * 1024 * 1024;
 
 /** Fewer than any capture has, and enough for every signature here. */
 const SIGNATURE_BYTES: number = 4;
@@ -47,6 +50,7 @@ function release(chunks: AsyncGenerator<Uint8Array>): void {
 
 function fileInput(fd: number): Input {
   let isOpen = true;
+  let isReadingAhead = false;
   let plain: AsyncGenerator<Uint8Array> | undefined;
   function read(room: Uint8Array): number {
     // Inflating may still be under way after a close, when the descriptor can belong to another file.
@@ -61,6 +65,14 @@ function fileInput(fd: number): Input {
   async function* chunksFrom(start: Uint8Array): AsyncGenerator<Uint8Array> {
     for (let chunk = start; chunk.length > 0; chunk = readChunk(CHUNK_BYTES)) yield chunk;
   }
+  function feedPlain(reader: CaptureReader): boolean {
+    const length = read(reader.room());
+    reader.fill(length);
+    return length > 0;
+  }
+  function closeIfUnused(): void {
+    if (!isOpen && !isReadingAhead && fd !== STDIN_FD) closeSync(fd);
+  }
   const input: Input = {
     readBytes: 0,
     feed(reader: CaptureReader): boolean {
@@ -70,14 +82,30 @@ function fileInput(fd: number): Input {
         input.feed = feedFrom(plain);
       } else {
         reader.write(start);
-        input.feed = (): boolean => reader.fill(read) > 0;
+        input.feed = feedPlain;
       }
       return true;
+    },
+    feedAhead(reader: CaptureReader): Promise<void> | undefined {
+      if (plain !== undefined || input.readBytes < AHEAD_AFTER_BYTES) return undefined;
+      const room = reader.room(AHEAD_BATCH_BYTES);
+      isReadingAhead = true;
+      return new Promise((resolve: () => void): void => {
+        readAsync(fd, room, 0, room.length, null, (error: Error | null, length: number): void => {
+          if (error === null) {
+            reader.fill(length);
+            input.readBytes += length;
+          }
+          isReadingAhead = false;
+          closeIfUnused();
+          resolve();
+        });
+      });
     },
     close(): void {
       isOpen = false;
       if (plain !== undefined) release(plain);
-      if (fd !== STDIN_FD) closeSync(fd);
+      closeIfUnused();
     },
   };
   return input;

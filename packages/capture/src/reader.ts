@@ -35,12 +35,15 @@ export class CaptureReader {
     return length;
   }
 
-  /** Lets `read` put bytes straight into the next batch's memory, and returns its count of them. */
-  fill(read: (room: Uint8Array) => number): number {
-    this.reserve(BATCH_BYTES);
-    const length = read(this.slab.bytes.subarray(this.filledBytes));
+  /** The free part of the next batch's memory, to read straight into. The next call must be `fill`. */
+  room(batchBytes: number = BATCH_BYTES): Uint8Array {
+    this.reserve(batchBytes);
+    return this.slab.bytes.subarray(this.filledBytes);
+  }
+
+  /** So many bytes of the `room` are now the capture's next. */
+  fill(length: number): void {
     this.filledBytes += length;
-    return length;
   }
 
   /** The whole records so far. Throws at an invalid record, but only once those before it were given. */

@@ -16,6 +16,11 @@ export interface CaptureSource {
    * record is given first, as are the files that follow, and the call after that rejects with a CaptureError.
    */
   read(): Promise<CaptureBatch | undefined>;
+  /**
+   * From now on another thread reads a large file's next batch while the last is in use. That pays if the caller has
+   * work to do on each, and a core is free.
+   */
+  readAhead?(): void;
   /** Releases the input. A pending `read` gives undefined. */
   close(): void;
 }
@@ -25,6 +30,8 @@ export interface Input {
   readBytes: number;
   /** Gives the reader more bytes. False at the end. */
   feed(reader: CaptureReader): boolean | Promise<boolean>;
+  /** Starts a `feed` on another thread, if that is worth it. It never fails: the next `feed` meets any end or error. */
+  feedAhead?(reader: CaptureReader): Promise<void> | undefined;
   close(): void;
 }
 
@@ -65,6 +72,9 @@ export class Source implements CaptureSource {
   /** Overlapping reads take turns. After a failure this stays rejected, and so does every later read. */
   private lastRead: Promise<CaptureBatch | undefined> = Promise.resolve(undefined);
   private isClosed: boolean = false;
+  private readsAhead: boolean = false;
+  /** Until it settles, the reader is the input's. */
+  private feeding: Promise<void> | undefined = undefined;
 
   constructor(parts: readonly Part[]) {
     this.name = parts.length === 1 ? parts[0].name : `${parts[0].name} and ${parts.length - 1} more`;
@@ -93,6 +103,10 @@ export class Source implements CaptureSource {
     return this.lastRead;
   }
 
+  readAhead(): void {
+    this.readsAhead = true;
+  }
+
   close(): void {
     this.isClosed = true;
     this.closeInput();
@@ -118,11 +132,14 @@ export class Source implements CaptureSource {
 
   private async nextOfPart(): Promise<CaptureBatch | undefined> {
     this.input ??= this.parts[this.index].open();
-    const { input, reader } = this;
+    const { input, reader, feeding } = this;
+    this.feeding = undefined;
+    if (feeding !== undefined) await feeding;
     while (!this.isClosed) {
       const batch = reader.poll();
       if (batch !== undefined) {
         this.formats[this.index] ??= batch.format;
+        if (this.readsAhead) this.feeding = input.feedAhead?.(reader);
         return batch;
       }
       if (await input.feed(reader)) continue;

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { constants, gunzipSync, gzipSync } from 'node:zlib';
 import { buildSync } from 'esbuild';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { CaptureError, generateWorkload } from '../src/index.ts';
 import { sourceOf } from '../src/internal.ts';
 import { openCapture } from '../src/node.ts';
@@ -22,6 +22,40 @@ function file(name: string, bytes: Uint8Array) {
   writeFileSync(`${directory}/${name}`, bytes);
   return `${directory}/${name}`;
 }
+
+describe('reading ahead', () => {
+  const large = join(...generateWorkload({ packets: 8000, sizeBytes: 1200 }));
+
+  async function openAhead(paths) {
+    const source = await openCapture(paths);
+    source.readAhead();
+    return source;
+  }
+
+  it.each([
+    ['whole', large],
+    ['cut', large.subarray(0, -7)],
+    ['corrupt', Buffer.from(large).fill(0xee, 5_000_000, 5_004_000)],
+    ['joined', join(large.subarray(0, 24 + 1216 * 5000), capture, capture)],
+  ])('gives the same of a %s file and of the next, in fewer batches', async (name, bytes) => {
+    const paths = [file(`ahead-${name}`, bytes), file('ahead-next', capture)];
+    const [plain, ahead] = [await openCapture(paths), await openAhead(paths)];
+    const reads = [plain, ahead].map((source) => vi.spyOn(source, 'read'));
+    const [expected, { output, error }] = [await drain(plain), await drain(ahead)];
+    expect(output.equals(expected.output)).toBe(true);
+    expect(error).toEqual(expected.error);
+    expect(reads[1].mock.calls.length).toBeLessThan(reads[0].mock.calls.length);
+  });
+
+  it('can be closed while a read is under way', async () => {
+    const source = await openAhead(file('ahead-closed', large));
+    while (source.readBytes < 5_000_000) await source.read();
+    const pending = source.read();
+    await undefined;
+    source.close();
+    expect(await pending).toBeUndefined();
+  });
+});
 
 describe('files', () => {
   it.each([
