@@ -1,10 +1,10 @@
-import { Pipeline, workerSettings } from '@snf/core';
+import { Pipeline, Unit, workerSettings } from '@snf/core';
 import { ids } from '@snf/nfs';
 import { buildIpPacket, LinkType, TcpFlag } from '@snf/packet';
 import { defineNf } from '@snf/runtime';
 import { Chain } from '@snf/runtime/internal';
 import fc from 'fast-check';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { linkOf } from '../../runtime/src/testing/link.ts';
 import { Agenda } from '../src/agenda.ts';
 import { Machines } from '../src/machines.ts';
@@ -114,7 +114,7 @@ function wireOf({ bytes, offsets, capturedLengths, stepBytes }, index) {
   return packetsOf({ protocol: 'tcp', ...ip, ttl, tos, srcPort, dstPort, tcpWindow, ...rest }, step);
 }
 
-function serve(chain, batch, crashesUnit = false) {
+function serve(chain, batch, crashesUnit = false, earlier = []) {
   const agenda = new Agenda();
   const settings = makeSettings({ units: { max: 1 } });
   const network = new Network(agenda, { hopUs: HOP_US, capacityBps: 1e9, observers: [] });
@@ -165,8 +165,14 @@ function serve(chain, batch, crashesUnit = false) {
   };
   runUntil(() => pipeline.dispatcher.isReady);
   machines.isBooting = false;
+  for (const one of earlier) {
+    const released = result.wire.length;
+    node.act(() => pipeline.receive(one));
+    runUntil(() => result.wire.length > released);
+  }
+  const admitted = pipeline.tally.packets.in;
   node.act(() => pipeline.receive(batch));
-  runUntil(() => pipeline.tally.packets.in > 0);
+  runUntil(() => pipeline.tally.packets.in > admitted);
   if (crashesUnit) machines.crash(network.nodes[pipeline.dispatcher.units[0].id]);
   node.act(() => pipeline.input.end());
   runUntil(() => pipeline.isDone);
@@ -224,6 +230,34 @@ it.for([true, false])('keeps a segment whole that is rewritten, counted and told
   const deeds = ['age', 'count', 'emit'].map((name) => [name, 1]);
   const segments = [{ payload: new Uint8Array(60_000), step: 1448, isPushed: true }];
   expect(compare(() => makeChain(undefined, doer(reads, deeds)), segments).seen).toMatchObject({ whole: 1, split: 0 });
+});
+
+it('logs what the packets of a segment changed before its NF hung on one', () => {
+  const chain = makeChain(undefined, doer(false, []));
+  const { process } = chain;
+  let calls = 0;
+  // As the watchdog does, it unwinds the whole stack.
+  chain.process = (...all) => {
+    if (++calls === 4) throw new Error('interrupted');
+    return process.apply(chain, all);
+  };
+  for (const method of ['handle', 'flush'] as const) {
+    const original = Unit.prototype[method];
+    const spy = vi.spyOn(Unit.prototype, method).mockImplementation(function (...all) {
+      try {
+        original.apply(this, all);
+      } catch {
+        this.giveUpCall('it hung');
+      }
+    });
+    onTestFinished(() => spy.mockRestore());
+  }
+  const fields = { src: '10.0.0.1', dst: '198.18.0.1', ipId: 1, protocol: 'tcp', srcPort: 5000, dstPort: 80 };
+  const segment = { ...fields, tcpSeq: 1, tcpFlags: TcpFlag.ack, payload: new Uint8Array(300) };
+  const packet = () => batchOf([buildIpPacket(segment)]);
+  const hanging = batchOf([buildIpPacket(segment)], [100], [packetsOf(segment, 100)]);
+  const { seen, result } = serve(chain, packet(), true, [packet(), hanging]);
+  expect([seen.recoveries, JSON.parse(result.events).data]).toEqual([1, 4]);
 });
 
 it('lets the ids judge each packet by its own size and checksum', () => {
