@@ -1,19 +1,16 @@
-import { previousClock } from '@snf/clocks/internal';
-import { GroupSize, PacketFlag } from '@snf/flows';
 import { Barrier, LogType } from '@snf/ft/internal';
 import type { SharedStage } from '@snf/runtime/internal';
 import type { Group } from '../pipeline/group.ts';
 import { loggersPerUnit, type Settings } from '../settings.ts';
 import type { NodeId, Recovery, Roster } from '../wire/control.ts';
 import { AT_ONCE, controlMessage, FLEET, type Message, MessageType, type Role, type Send } from '../wire/message.ts';
-import { Note } from '../wire/output.ts';
-import { Work, WorkKind } from '../wire/work.ts';
+import type { Work } from '../wire/work.ts';
 import { Checkpointer } from './checkpointer.ts';
 import { Costs } from './costs.ts';
 import { Demand } from './demand.ts';
 import { Evacuator } from './evacuator.ts';
-import { Express } from './express.ts';
-import type { InFlight, Upstream } from './in-flight.ts';
+import type { Upstream } from './in-flight.ts';
+import { Intake } from './intake.ts';
 import { LeasedUnits } from './leased-units.ts';
 import { checkOverdue, noteOutputs } from './overdue-watch.ts';
 import { Placement } from './placement.ts';
@@ -76,8 +73,6 @@ export class Controller implements Role {
   private readonly leases: LeasedUnits | undefined;
   private readonly supply: Supply;
   private takeover: Takeover | undefined;
-  private readonly placement: Placement;
-  private readonly inFlight: InFlight;
   private readonly sender: Sender;
   private readonly releaser: Releaser;
   private readonly barrier: Barrier<Message, UnitEntry>;
@@ -88,13 +83,11 @@ export class Controller implements Role {
   private readonly demand: Demand;
   private readonly scheduler: Scheduler;
   private readonly evacuator: Evacuator;
-  private readonly express: Express | undefined;
+  private readonly intake: Intake;
   private readonly stalls: StallWatch | undefined;
   /** The active units as the room knows them. */
   private grouped: readonly UnitEntry[] | undefined = undefined;
-  private readonly work: Work = new Work();
   private isSwamped: boolean = false;
-  private bytesSinceScaling: number = 0;
   private nextScalingUs: number = 0;
   private owesResize: boolean = false;
   private hasRoster: boolean = false;
@@ -151,16 +144,16 @@ export class Controller implements Role {
     this.demand = demand;
     this.scheduler = scheduler;
     this.evacuator = new Evacuator({ inFlight, table, sender, releaser, placement, room });
-    const route = (work: Work): void => this.route(work);
-    this.express = isHurried
-      ? new Express({ inFlight, table, sender, placement, scheduler, room, costs, route })
-      : undefined;
+    const scaleIfDue = (): void => {
+      if (clock.nowUs >= this.nextScalingUs) this.scale();
+    };
+    const stages = { inFlight, table, sender, placement, scheduler, room, costs, demand };
+    const modes = { defers, isHurried, isLive, followsTraffic: this.isModelled || !isUnpaced };
+    this.intake = new Intake({ ...stages, ...modes, clock, traffic, scaleIfDue });
     this.options = options;
     this.table = table;
-    this.placement = placement;
     this.sender = sender;
     this.releaser = releaser;
-    this.inFlight = upstream.inFlight;
     const keepLoggers = (unit: UnitEntry, ids: readonly NodeId[]): void => {
       const kept = unit.loggers.filter(({ id }) => ids.includes(id));
       table.setLoggers(unit, kept);
@@ -185,7 +178,7 @@ export class Controller implements Role {
   }
 
   get groupSize(): number {
-    return this.isModelled || (this.room.size > 0 && this.express === undefined) ? 1 : GroupSize.most;
+    return this.isModelled ? 1 : this.intake.groupSize;
   }
 
   get isReady(): boolean {
@@ -257,62 +250,11 @@ export class Controller implements Role {
   }
 
   submitGroup(group: Group): void {
-    const { express, traffic } = this;
-    const { count } = group;
-    if (express === undefined) {
-      for (let member = 0; member < count; member++) this.submit(group.load(member, this.work), group.timesUs[member]);
-      return;
-    }
-    traffic.nowUs = Math.max(traffic.nowUs, group.trafficUs[count - 1]);
-    if (this.clock.nowUs >= this.nextScalingUs) this.scale();
-    this.demand.offeredUs += express.submit(group);
+    this.intake.submitGroup(group);
   }
 
   submit(work: Work, timeUs: number): void {
-    const { sender, placement, scheduler, inFlight, clock, traffic } = this;
-    const { flow, ticket } = work;
-    if (timeUs > traffic.nowUs) traffic.nowUs = timeUs;
-    if (timeUs > clock.nowUs && (this.isModelled || this.options.completions !== undefined)) clock.nowUs = timeUs;
-    sender.buffer.add(flow);
-    const line = this.room.lineOf(flow);
-    const last = sender.lastUnit(flow);
-    if (work.kind !== WorkKind.packet) {
-      const unit = placement.keep(last);
-      if (line === undefined && scheduler.hasCredit(unit)) sender.launch(work, last, unit, undefined);
-      else scheduler.hold(work, undefined);
-      return;
-    }
-    this.bytesSinceScaling += work.wireLength;
-    this.demand.offeredUs += this.costs.packetUs(flow);
-    if (clock.nowUs >= this.nextScalingUs) this.scale();
-    // A flow's very first packet may have been refused.
-    placement.observe(
-      work,
-      timeUs,
-      (work.flags & PacketFlag.first) !== 0 ||
-        (this.options.isLive === true && last === undefined && line === undefined),
-    );
-    if (placement.startedFlowlet) inFlight.note(ticket, Note.startedFlowlet);
-    this.route(work);
-  }
-
-  private route(work: Work): void {
-    const { sender, placement, scheduler, inFlight } = this;
-    const { flow, ticket } = work;
-    const line = this.room.lineOf(flow);
-    const last = sender.lastUnit(flow);
-    if (line !== undefined) {
-      scheduler.hold(work, this.defers ? undefined : placement.place(work, line.planned ?? last, true));
-      return;
-    }
-    const unit = placement.place(work, last, sender.buffer.isBlocked(ticket));
-    if (!scheduler.hasCredit(unit)) {
-      scheduler.hold(work, this.defers ? undefined : unit);
-      return;
-    }
-    if (last !== undefined && last !== unit) inFlight.note(ticket, Note.moved);
-    sender.launch(work, last, unit, placement.replicas);
-    if (placement.needsHandover) sender.handOver(last as UnitEntry, unit, flow, previousClock(work.clock));
+    this.intake.submit(work, timeUs);
   }
 
   handle(from: NodeId, message: Message, nowUs: number): void {
@@ -455,8 +397,7 @@ export class Controller implements Role {
     const { nowUs } = this.clock;
     this.owesResize = false;
     if (!this.isModelled && this.costs.servedUs > 0) this.demand.read(nowUs);
-    this.supply.scale(this.bytesSinceScaling, nowUs);
-    this.bytesSinceScaling = 0;
+    this.supply.scale(this.intake.takeBytes(), nowUs);
   }
 
   private pump(): void {
