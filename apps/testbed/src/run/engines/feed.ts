@@ -70,7 +70,8 @@ export class Feed {
     this.cluster = cluster;
     // Both need a free core, which units do not leave, and a paced run minds the pauses.
     if (cluster === undefined && speed === undefined) {
-      job.source.readAhead?.();
+      // Fetching every payload from another core's cache costs as much as reading it here.
+      if (!chain.readsPayload) job.source.readAhead?.();
       this.tuningUs = LONG_RUN_US;
     }
     const runner =
