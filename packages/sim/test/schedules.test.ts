@@ -1,5 +1,6 @@
+import { ReplayBuffer } from '@snf/ft';
 import fc from 'fast-check';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { checkSchedules, properties, runSchedule, type Schedule, schedules } from './support/schedules.ts';
 
 const SEED = 1;
@@ -40,11 +41,15 @@ describe('fault schedules', { timeout: 60_000 }, () => {
   });
 
   it("give the inline engine's output also when the capture is not paced", () => {
+    const stages = [vi.spyOn(ReplayBuffer.prototype, 'addAll'), vi.spyOn(ReplayBuffer.prototype, 'releaseAll')];
+    onTestFinished(() => void vi.restoreAllMocks());
     let replayed = 0;
-    checkSchedules('unpaced', SEED, RUNS / 4, '', ({ summary }) => {
+    checkSchedules('unpaced', SEED, RUNS / 2, '', ({ summary }) => {
       for (const recovery of summary.recoveries) replayed += recovery.replayed;
     });
     expect(replayed).toBeGreaterThan(0);
+    expect(stages[0]).toHaveBeenCalled();
+    expect(stages[1].mock.results.reduce((sum, { value }) => sum + value, 0)).toBeGreaterThan(500);
   });
 
   it('of any kind end every packet once and in order, and report each loss', () => {

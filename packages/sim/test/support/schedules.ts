@@ -198,6 +198,11 @@ export function runSchedule(
     packetCostUs,
     observers,
     isUnpaced: schedule.isUnpaced,
+    beforePacket(unit) {
+      // As for cheap calls in a long run, few are timed. A timed output is released alone.
+      const { role } = trial.simulation.network.nodes[unit];
+      if (schedule.isUnpaced) role.executor.timer.stride = 13;
+    },
   });
   for (const saboteur of observers) saboteur.simulation = trial.simulation;
   addJitter(trial.simulation.network, schedule);
@@ -253,8 +258,7 @@ export const properties: Record<string, (schedule: Schedule) => Outcome> = {
   /** Nor for a capture that runs as fast as it can, whose packets are sent, released and settled a group at a time. */
   unpaced(schedule) {
     const { packets, jitterSeed } = schedule;
-    // Cheap calls are timed only once 2 ms of them have passed, and a timed output goes the ordinary way.
-    const long = Array.from({ length: 6 }, () => packets).flat();
+    const long = [...packets, ...packets];
     const settings = { assigner: 'deadline', controllers: 1, capacityBps: undefined, isUnpaced: true } as const;
     const packetCostUs = jitterSeed % 4 === 0 ? schedule.packetCostUs || 1 : 4;
     const flowIdleUs = jitterSeed % 3 === 0 ? schedule.flowIdleUs : 300e6;
