@@ -43,8 +43,7 @@ export function createSupervisor({
     role === 'unit'
       ? options.store !== undefined || chain.nfs.some(maySpeakTls)
       : role === 'controller' && controllersRunNfs;
-  createLauncher ??= (listener) =>
-    new LocalLauncher({ workerPath: WORKER_PATH, loggerPath: LOGGER_PATH }, listener);
+  createLauncher ??= (listener) => new LocalLauncher({ workerPath: WORKER_PATH, loggerPath: LOGGER_PATH }, listener);
   return new Supervisor({
     ...options,
     isPaced,
