@@ -34,7 +34,10 @@ export interface FrameColumns {
   readonly tenants?: Int32Array | undefined;
 }
 
-/** Admits the common packets, which are plain and of a known flow, stage by stage over a group of frames. */
+/**
+ * Admits the common packets, which are plain and of a known flow, stage by stage over a group of frames. Its loops are
+ * arrow functions, in which V8 takes the fields of a lone instance for constants.
+ */
 export class PlainPath {
   /** The flows that the frames of the group most likely have. */
   readonly guessedFlows: Int32Array = new Int32Array(GroupSize.most);
@@ -62,7 +65,6 @@ export class PlainPath {
    * comes after something to be polled. Returns the index of that one, or `end`.
    */
   readonly admit = ({ view, offsets, timesUs, tenants }: FrameColumns, start: number, end: number): number => {
-    // With a call in the loop, V8 would load each of these again for every packet.
     const { flows, guesses, headerLengths, first, admitted: into } = this;
     const { words, doubles } = flows.table.records;
     const { quietUntilUs } = flows;

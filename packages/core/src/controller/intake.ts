@@ -3,6 +3,7 @@ import { GroupSize, PacketFlag } from '@snf/flows';
 import type { Group } from '../pipeline/group.ts';
 import { Note } from '../wire/output.ts';
 import { Work, WorkKind } from '../wire/work.ts';
+import { CAN_WRITE_PACKETS } from '../wire/write-packets.ts';
 import type { Demand } from './demand.ts';
 import { Express, type ExpressParts } from './express.ts';
 import type { UnitEntry } from './unit-entry.ts';
@@ -29,7 +30,8 @@ export class Intake {
 
   constructor(parts: IntakeParts) {
     this.parts = parts;
-    this.express = parts.isHurried ? new Express({ ...parts, route: (work: Work) => this.route(work) }) : undefined;
+    const route = (work: Work): void => this.route(work);
+    this.express = parts.isHurried && CAN_WRITE_PACKETS ? new Express({ ...parts, route }) : undefined;
   }
 
   /** Once work waits, each packet may change whether the next is taken. */

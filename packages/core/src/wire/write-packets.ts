@@ -12,6 +12,9 @@ export interface Lot {
   readonly recordAts: Int32Array;
 }
 
+/** `writePackets` stores words in the host's byte order, and the wire's is little-endian. */
+export const CAN_WRITE_PACKETS: boolean = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
+
 /** Appends the records that `Work.write` would, to a writer that holds only work. */
 export function writePackets(writer: Writer, group: Group, lot: Lot): void {
   const { count, members, recordAts } = lot;
