@@ -11,8 +11,12 @@ export type { CaptureSource, FileFormat };
 
 const STDIN_FD: number = 0;
 const CHUNK_BYTES: number = 64 * 1024;
-/** A hand-over between threads costs as much as reading a small batch, and a small file is not worth a thread. */
-const AHEAD_BATCH_BYTES: number = 2 * 1024 * 1024;
+/**
+ * A hand-over between threads costs as much as reading a small batch. A larger one is slow to write again in a virtual
+ * machine, where Linux caches it in blocks of memory that it has handed back to the host.
+ */
+const AHEAD_BATCH_BYTES: number = 512 * 1024;
+/** A small file is not worth a thread. */
 const AHEAD_AFTER_BYTES: number = 4 * 1024 * 1024;
 
 /** Fewer than any capture has, and enough for every signature here. */
