@@ -17,10 +17,16 @@ module.exports = {
   },
 };`;
 
+const SHARING = `module.exports = {
+  name: 'sharing',
+  processPacket: (_, ctx) => ctx.share('all'),
+  processShared: (_, ctx) => ctx.put('seen', (ctx.get('seen') ?? 0) + 1),
+};`;
+
 /** A service that has passed a packet of each of 20 flows, and has its spare. */
-async function start() {
-  const cwd = scratch({ 'fragile.js': FRAGILE });
-  const service = await startService(cwd, ['--nf', 'fragile.js', '--json', '--set', 'units.max=2']);
+async function start(nf = FRAGILE) {
+  const cwd = scratch({ 'nf.js': nf });
+  const service = await startService(cwd, ['--nf', 'nf.js', '--json', '--set', 'units.max=2']);
   for (let flow = 0; flow < 20; flow++) service.send(1, 1000 + flow);
   await service.replies(20);
   const signal = async (name, picks) => {
@@ -75,6 +81,19 @@ it.runIf(IS_LINUX).each([
   expect((await service.logged('flows lost their state')).flowsReset).toBe(20);
   const end = await service.stop();
   expect([end.status, end.json().flowsReset]).toEqual([1, 20]);
+});
+
+it.runIf(IS_LINUX).each([
+  ['alone', 0, ({ isLeader }) => isLeader],
+  ['with every logger', 1, ({ role, isLeader }) => role === 'logger' || isLeader],
+])('when the leader dies %s, counts %i losses of the shared state', async (_, losses, picks) => {
+  const service = await start(SHARING);
+  await service.signal('SIGKILL', picks);
+  await service.logged('took over');
+  expect(await (await service.get('/metrics')).text()).toContain(`snf_shared_resets_total ${losses}\n`);
+  const end = await service.stop();
+  expect([end.status, end.json().sharedResets]).toEqual([losses, losses]);
+  expect(end.stderr.includes('the shared state was lost')).toBe(losses > 0);
 });
 
 it.runIf(IS_LINUX)('counts the packets that a drain gives up, admitted or not', async () => {

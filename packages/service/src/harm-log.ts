@@ -10,8 +10,8 @@ function noneOfEach(): RoleCounts {
 }
 
 /** Whether a crash or a drain has cost packets or state. It decides the exit status. */
-export function hasLosses({ packets, flowsReset }: Counters): boolean {
-  return packets.lost > 0 || flowsReset > 0 || packets.causes.killedUnit > 0;
+export function hasLosses({ packets, flowsReset, sharedResets }: Counters): boolean {
+  return packets.lost > 0 || flowsReset > 0 || sharedResets > 0 || packets.causes.killedUnit > 0;
 }
 
 /** Logs and counts crashes and failed starts, and logs each loss once. */
@@ -21,6 +21,7 @@ export class HarmLog {
   private readonly log: Log;
   private lostPackets: number = 0;
   private flowsReset: number = 0;
+  private sharedResets: number = 0;
   private stateFull: { packets: number; atUs: number } = { packets: 0, atUs: -Infinity };
 
   constructor(log: Log) {
@@ -36,10 +37,12 @@ export class HarmLog {
   }
 
   /** With the service's totals. */
-  handleCounters({ packets, flowsReset }: Counters): void {
+  handleCounters({ packets, flowsReset, sharedResets }: Counters): void {
     const [lost, reset] = [packets.lost - this.lostPackets, flowsReset - this.flowsReset];
     if (lost > 0) this.log.error({ lost, causes: packets.causes }, 'packets were lost');
     if (reset > 0) this.log.error({ flowsReset: reset }, 'flows lost their state, and were reset');
+    if (sharedResets > this.sharedResets) this.log.error({ sharedResets }, 'the shared state was lost');
+    this.sharedResets = sharedResets;
     this.lostPackets = packets.lost;
     this.flowsReset = flowsReset;
     const refused = (packets.causes.stateFull ?? 0) - this.stateFull.packets;

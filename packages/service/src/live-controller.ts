@@ -54,6 +54,7 @@ export class LiveController implements Role {
   private reported: { atUs: number; activity: number; isSettled: boolean } = { atUs: 0, activity: 0, isSettled: true };
   /** Infinity while there is nothing new to report. */
   private reportUs: number = Infinity;
+  private hasResetShared: boolean = false;
   private latencySinceUs: number = 0;
   private nfErrorUs: number = -Infinity;
 
@@ -119,10 +120,9 @@ export class LiveController implements Role {
     });
     await this.keeper?.start();
     await this.until(() => this.pipeline.dispatcher.isReady);
-    if (this.isSuccessor && this.callsNfs && !this.pipeline.sharedLog.hasRecalled) {
-      const outcome = this.keeper === undefined ? 'starts afresh' : 'goes back to the last checkpoint';
-      this.host.tell({ type: 'warning', message: `no logger had a copy of the shared state, so it ${outcome}` });
-    }
+    if (!this.isSuccessor || !this.callsNfs || this.pipeline.sharedLog.hasRecalled) return;
+    this.hasResetShared = true;
+    this.report(0, false);
   }
 
   /** Resolves once the units could switch to `chain` without meeting a packet whose payload stayed behind. */
@@ -224,6 +224,7 @@ export class LiveController implements Role {
     const report: ControllerReport = {
       counters: {
         ...{ packets, bytes, bypassed, state, usage, flows, flowlets, flowsEvicted, flowsReset: controller.flowsReset },
+        sharedResets: Number(this.hasResetShared),
         unsent,
         counters,
         ticks,

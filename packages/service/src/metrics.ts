@@ -33,6 +33,7 @@ function countersOf({ counters, crashes, failedStarts, reloads, events }: AdminS
     ['bytes_out', 'Bytes that were released, without tunnel headers.', bytes.out],
     ['flows', 'Flows that were opened.', counters.flows],
     ['flows_reset', 'Flows that started afresh because their state was lost.', counters.flowsReset],
+    ['shared_resets', 'Takeovers after which no logger had the shared state.', counters.sharedResets],
     ['flows_evicted', 'Unanswered flows that gave way in a full table.', counters.flowsEvicted],
     ['ticks', 'Ticks of flows, by result.', by('result', counters.ticks)],
     ['flowlets', 'Flowlets that were placed.', counters.flowlets],

@@ -43,6 +43,8 @@ export interface Counters
   readonly work: readonly NfWork[];
   readonly flows: number;
   readonly flowsReset: number;
+  /** Takeovers after which no logger had the shared keys. */
+  readonly sharedResets: number;
   readonly flowsEvicted: number;
   readonly flowlets: number;
   /** Datagrams that were not admitted as packets, or could not be sent, by cause. */

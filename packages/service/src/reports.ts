@@ -35,6 +35,7 @@ function noCounts(nfs: readonly string[]): Counters {
     work: noWork(nfs),
     flows: 0,
     flowsReset: 0,
+    sharedResets: 0,
     flowsEvicted: 0,
     flowlets: 0,
     discards: {},

@@ -145,8 +145,8 @@ export async function serve(flags: ServeFlags): Promise<number> {
   const isBilled = await closeRecords(records, log);
   admin?.close();
   const last = await adminStatus(service, records, 0);
-  const { packets, unsent, counters, ticks, flowsReset } = last.counters;
-  log.info({ packets, unsent, counters, ticks, flowsReset, events: last.events }, 'stopped');
+  const { packets, unsent, counters, ticks, flowsReset, sharedResets } = last.counters;
+  log.info({ packets, unsent, counters, ticks, flowsReset, sharedResets, events: last.events }, 'stopped');
   if (flags.json) await print(`${JSON.stringify(summaryOf(last))}\n`);
   const status = hasFailed || !isBilled || hasLosses(last.counters) ? 1 : 0;
   // Events that a stalled reader left behind are counted as dropped; the usual last flush would wait for it for ever.
