@@ -20,8 +20,8 @@ describe('a rehearsal', () => {
 
 describe('a unit with work', () => {
   /** The times at which it is asked after, if it answers every `everyUs` until `untilUs`. */
-  function askedUs(everyUs, untilUs, endUs) {
-    const unit = { id: 7, inFlight: 1, awaitedUs: Infinity, usualWaitUs: 0, overdueUs: Infinity };
+  function askedUs(everyUs, untilUs, endUs, chargedUs = 0) {
+    const unit = { id: 7, inFlight: 1, awaitedUs: Infinity, usualWaitUs: 0, chargedUs, overdueUs: Infinity };
     const asked = [];
     for (let nowUs = 0; nowUs <= endUs; nowUs += 100) {
       if (nowUs <= untilUs && nowUs % everyUs === 0) noteOutputs(unit, nowUs);
@@ -34,6 +34,11 @@ describe('a unit with work', () => {
     const asked = askedUs(500, 100_000, 1_100_000);
     expect(asked[0]).toBe(101_000);
     expect(asked.length).toBeLessThan(25);
+  });
+
+  it('is left alone from the start while its work explains the wait', () => {
+    expect(askedUs(10_000, 300_000, 300_000, 14_000)).toEqual([]);
+    expect(askedUs(10_000, 300_000, 300_000)).not.toEqual([]);
   });
 
   it('is left alone once its slow pace is known', () => {

@@ -1,12 +1,27 @@
 import { expect, it } from 'vitest';
 import { Lull } from '../src/lull.ts';
 
-const poll = (lull: Lull, fromUs: number, gapUs: number, count: number) =>
-  Array.from({ length: count }, (_, index) => lull.poll(fromUs + index * gapUs));
+/** Wakes a process again and again. It waits for `idleShare` of each gap. */
+function waker() {
+  let [nowUs, idleUs] = [0, 0];
+  const lull = new Lull(() => idleUs);
+  return (gapUs, count, idleShare = 0.9) =>
+    Array.from({ length: count }, () => {
+      nowUs += gapUs;
+      idleUs += gapUs * idleShare;
+      return lull.poll(nowUs);
+    });
+}
 
 it('holds for sparse wake-ups, ends under load, and comes back after it', () => {
-  const lull = new Lull();
-  expect(poll(lull, 0, 1000, 100)).not.toContain(false);
-  expect(poll(lull, 100_000, 50, 2000).slice(100)).not.toContain(true);
-  expect(poll(lull, 210_000, 100, 4)).not.toContain(false);
+  const wake = waker();
+  expect(wake(1000, 100)).not.toContain(false);
+  expect(wake(50, 2000).slice(100)).not.toContain(true);
+  expect([...wake(10_000, 1), ...wake(100, 4)]).not.toContain(false);
+});
+
+it('does not hold for a process that wakes seldom because it is short of CPU', () => {
+  const wake = waker();
+  expect(wake(5000, 20, 0).slice(1)).not.toContain(true);
+  expect(wake(5000, 20)).not.toContain(false);
 });

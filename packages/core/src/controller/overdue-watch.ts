@@ -28,5 +28,7 @@ export function noteOutputs(unit: UnitEntry, nowUs: number): void {
 
 function startWaiting(unit: UnitEntry, nowUs: number): void {
   unit.awaitedUs = nowUs;
-  unit.overdueUs = nowUs + Math.max(LEAST_PATIENCE_US, 1.5 * unit.usualWaitUs);
+  // A new unit has no usual wait yet, but its work tells how long a slice will take.
+  const expectedUs = Math.max(unit.usualWaitUs, Math.min(unit.chargedUs, LONGEST_USUAL_US));
+  unit.overdueUs = nowUs + Math.max(LEAST_PATIENCE_US, 1.5 * expectedUs);
 }

@@ -10,6 +10,8 @@ const SLOTS: number = 64;
 const SLOT_BYTES: number = MAX_DATAGRAM_BYTES + 192;
 /** One full batch, so that the rest of the event loop gets its turn. */
 const DATAGRAMS_PER_TURN: number = 256;
+/** For the main socket. While turns are slow, a backlog would wait there, where no bound on overload sees it. */
+const CATCHING_UP_DATAGRAMS: number = 1024;
 /** More than a buffer holds, so that a flood cannot keep `skip` going. */
 const MAX_SKIPPED: number = 8192;
 
@@ -58,7 +60,7 @@ export class Receiver {
 
   resume(): void {
     this.watch ??= this.libc.watch(this.fd, () => {
-      this.read(this.fd);
+      this.read(this.fd, CATCHING_UP_DATAGRAMS);
       this.afterRead?.();
     });
   }
@@ -69,8 +71,8 @@ export class Receiver {
   }
 
   /** One turn's worth, from any socket of the port. Returns whether that emptied it. */
-  read(fd: number): boolean {
-    const limit = this.datagrams + DATAGRAMS_PER_TURN;
+  read(fd: number, most: number = DATAGRAMS_PER_TURN): boolean {
+    const limit = this.datagrams + most;
     let isEmpty = false;
     // The listener may close the socket whenever it is handed a batch.
     while (this.datagrams < limit && !isEmpty && this.watch !== undefined) {
