@@ -1,4 +1,3 @@
-import { monotonicUs } from './clock.ts';
 import { Driver } from './driver.ts';
 import { Lull } from './lull.ts';
 import type { Program } from './program.ts';
@@ -19,8 +18,8 @@ export class Understudies {
   }
 
   add(lane: number, program: Program): Driver {
-    // Its packets come fast, and each stands for a lone one, so all time counts as idle.
-    const driver = new Driver(program, new Lull(monotonicUs, 2 ** 20));
+    // Its packets come fast, and each stands for a lone one.
+    const driver = new Driver(program, new Lull({ mostWakes: 2 ** 20, leastIdleShare: 0 }));
     this.drivers.set(lane, driver);
     return driver;
   }

@@ -3,12 +3,13 @@ import { Lull } from '../src/lull.ts';
 
 /** Wakes a process again and again. It waits for `idleShare` of each gap. */
 function waker() {
-  let [nowUs, idleUs] = [0, 0];
-  const lull = new Lull(() => idleUs);
+  let nowUs = 0;
+  const loop = { idleTime: 0 };
+  const lull = new Lull(undefined, loop);
   return (gapUs, count, idleShare = 0.9) =>
     Array.from({ length: count }, () => {
       nowUs += gapUs;
-      idleUs += gapUs * idleShare;
+      loop.idleTime += (gapUs * idleShare) / 1000;
       return lull.poll(nowUs);
     });
 }
