@@ -1,4 +1,6 @@
 const WINDOW_US: number = 4000;
+/** A recovery keeps a process busy for less than this, and gains from being flushed at once. */
+const STARVED_AFTER_US: number = 30_000;
 
 export interface LullBounds {
   /** In one window. */
@@ -18,6 +20,8 @@ export class Lull {
   private readonly loop: { readonly idleTime: number };
   private startUs: number = -Infinity;
   private idleUs: number = 0;
+  /** The end of the last window in which it waited. */
+  private restedUs: number = 0;
   private wakes: number = 0;
   private wasBusy: boolean = false;
 
@@ -37,7 +41,8 @@ export class Lull {
     const idleUs = this.loop.idleTime * 1000;
     const elapsedUs = nowUs - this.startUs;
     const hadManyWakes = this.wakes > mostWakes && elapsedUs < 2 * WINDOW_US;
-    this.wasBusy = hadManyWakes || (this.wakes > 0 && idleUs - this.idleUs < leastIdleShare * elapsedUs);
+    if (this.wakes === 0 || idleUs - this.idleUs >= leastIdleShare * elapsedUs) this.restedUs = nowUs;
+    this.wasBusy = hadManyWakes || nowUs - this.restedUs > STARVED_AFTER_US;
     this.startUs = nowUs;
     this.idleUs = idleUs;
     this.wakes = 0;

@@ -23,6 +23,7 @@ it('holds for sparse wake-ups, ends under load, and comes back after it', () => 
 
 it('does not hold for a process that wakes seldom because it is short of CPU', () => {
   const wake = waker();
-  expect(wake(5000, 20, 0).slice(1)).not.toContain(true);
+  expect(wake(5000, 5, 0)).not.toContain(false);
+  expect(wake(5000, 20, 0).slice(5)).not.toContain(true);
   expect(wake(5000, 20)).not.toContain(false);
 });
