@@ -3,7 +3,6 @@ import { type NodeId, Pipeline, type PipelineOptions } from '@snf/core';
 import { Alarm, monotonicUs, ThreadStopwatch } from '@snf/host';
 import type { Job, Result } from '../types.ts';
 import { Guard } from './guard.ts';
-import { tuneCompiler } from './tune-compiler.ts';
 
 export const WINDOW_PACKETS: number = 2 ** 14;
 /** Packets that run in this process wait for nothing, and a small ring stays in the cache. */
@@ -13,7 +12,6 @@ const MAX_HELD_BATCHES: number = 64;
 /** While input keeps coming, partial batches still go after this many packets, or they would hold up the window. */
 const FLUSH_EVERY_PACKETS: number = 4096;
 const PROGRESS_US: number = 100_000;
-const LONG_RUN_US: number = 100_000;
 
 /** Units in other processes. */
 export interface Cluster {
@@ -60,7 +58,6 @@ export class Feed {
   private failure: { error: unknown } | undefined = undefined;
   private flushedPackets: number = 0;
   private progressUs: number = 0;
-  private tuningUs: number = Infinity;
 
   constructor(job: Job, cluster?: Cluster) {
     const { chain, plan: settings, sink: destination, speed, kills } = job;
@@ -68,12 +65,9 @@ export class Feed {
     const latency = speed === undefined ? undefined : 'measured';
     this.job = job;
     this.cluster = cluster;
-    // Both need a free core, which units do not leave, and a paced run minds the pauses.
-    if (cluster === undefined && speed === undefined) {
-      // Fetching every payload from another core's cache costs as much as reading it here.
-      if (!chain.readsPayload) job.source.readAhead?.();
-      this.tuningUs = LONG_RUN_US;
-    }
+    // It needs a free core, which units do not leave, and a paced run minds the pauses.
+    // Fetching every payload from another core's cache costs as much as reading it here.
+    if (cluster === undefined && speed === undefined && !chain.readsPayload) job.source.readAhead?.();
     const runner =
       cluster === undefined
         ? { stopwatch: new ThreadStopwatch(true), readNowUs: (): number => this.nowUs }
@@ -131,10 +125,6 @@ export class Feed {
     if (victim !== undefined) {
       pipeline.flush(nowUs);
       this.cluster?.kill(victim);
-    }
-    if (nowUs >= this.tuningUs) {
-      this.tuningUs = Infinity;
-      tuneCompiler();
     }
     if (nowUs >= this.progressUs) {
       this.progressUs = nowUs + PROGRESS_US;
