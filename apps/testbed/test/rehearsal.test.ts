@@ -14,9 +14,11 @@ async function stage(kind: string, base = {}) {
   const settings = workerSettings(plan, false);
   const roles = new Map();
   const lanes = new Set();
+  const receivers = new Set();
   const flush = (role) => role.flush(monotonicUs());
   const sender = (from) => (to, message) => {
     lanes.add(message.lane);
+    receivers.add(to);
     if (to === FLEET || !roles.has(to)) return;
     setImmediate(() => {
       roles.get(to).handle(from, message, monotonicUs());
@@ -35,7 +37,7 @@ async function stage(kind: string, base = {}) {
   const loggers = settings.loggers === 0 ? [] : [{ id: LOGGER, address: '' }];
   const real = { packetsIn: 0, units: [{ id: UNIT, address: '', loggers }] };
   const rehearsal = new Rehearsal({ host, settings: plan, chain, lane: 1, ingress: { kind }, real });
-  return { rehearsal, real, lanes, controller: () => roles.get(CONTROLLER) };
+  return { rehearsal, real, lanes, receivers, controller: () => roles.get(CONTROLLER) };
 }
 
 test.for([
@@ -46,6 +48,13 @@ test.for([
   await rehearsal.run(200);
   expect([rehearsal.passed, [...lanes]]).toEqual([200, [REHEARSAL_LANES + 1]]);
   expect(controller().pipeline.summary('serve')).toMatchObject({ flows: 48, packets: { in: 200 } });
+});
+
+test('a rehearsal reports nothing to the real fleet', async () => {
+  const { rehearsal, receivers, controller } = await stage('tun');
+  await rehearsal.run(20);
+  controller().handleLinkDown(UNIT, monotonicUs());
+  expect([receivers.has(UNIT), receivers.has(FLEET)]).toEqual([true, false]);
 });
 
 test('a rehearsed recovery replays packets', async () => {

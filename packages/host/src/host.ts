@@ -33,10 +33,8 @@ export interface HostOptions {
 /** Joins the program of one started process to its supervisor and its peers. */
 export class Host implements MeshListener, Facilities {
   readonly id: NodeId;
-  readonly send: Send = (to: NodeId, message: Message): void => {
-    if (to !== FLEET) this.mesh.send(to, message);
-    else if (message.lane < REHEARSAL_LANES) this.mesh.send(this.supervisor, message);
-  };
+  readonly send: Send = (to: NodeId, message: Message): void =>
+    this.mesh.send(to === FLEET ? this.supervisor : to, message);
   readonly stopwatch: Stopwatch;
 
   private readonly ticket: Ticket;

@@ -5,5 +5,5 @@ export type { ControllerSetup, StoreSpec, UnitSetup } from './notes.ts';
 export type { Facilities, Program, Programs } from './program.ts';
 export { checkStoreUrl, withoutCredentials } from './store-url.ts';
 export { ThreadStopwatch } from './thread-stopwatch.ts';
-export { REHEARSAL_LANES } from './understudies.ts';
+export { REHEARSAL_LANES, withoutFleet } from './understudies.ts';
 export { Interruption, Watchdog } from './watchdog.ts';

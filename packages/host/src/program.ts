@@ -9,6 +9,7 @@ import {
   type WorkerSettings,
 } from '@snf/core';
 import type { ControllerSetup, Setup, UnitSetup } from './notes.ts';
+import { withoutFleet } from './understudies.ts';
 
 /** What a process offers to the program that it runs. */
 export interface Facilities<Note extends object = object> {
@@ -49,12 +50,12 @@ export interface Programs {
   createController(setup: ControllerSetup, host: Facilities): Promise<Program>;
 }
 
-function loggerProgram(settings: WorkerSettings, host: Facilities): Program {
+function loggerProgram(settings: WorkerSettings, { id, send }: Pick<Facilities, 'id' | 'send'>): Program {
   return {
-    role: new Logger({ id: host.id, settings, send: host.send }),
+    role: new Logger({ id, settings, send }),
     answersAtOnce: true,
     rehearse: () => rehearseLogging(settings),
-    createUnderstudy: (): Program => loggerProgram(settings, host),
+    createUnderstudy: (): Program => loggerProgram(settings, { id, send: withoutFleet(send) }),
   };
 }
 

@@ -1,9 +1,17 @@
+import { FLEET, type Message, type NodeId, type Send } from '@snf/core';
 import { Driver } from './driver.ts';
 import { Lull } from './lull.ts';
 import type { Program } from './program.ts';
 
 /** A controller rehearses on its own lane plus this. No controller has such a lane. */
 export const REHEARSAL_LANES: number = 128;
+
+/** An understudy's `send`. The fleet would take its reports for the real role's, and act on real processes. */
+export function withoutFleet(send: Send): Send {
+  return (to: NodeId, message: Message): void => {
+    if (to !== FLEET) send(to, message);
+  };
+}
 
 /**
  * The roles that play a controller's rehearsal in one process, on its real links, so that the real role hears nothing

@@ -3,6 +3,7 @@ import { type Chain, rehearsalChain } from '@snf/runtime/internal';
 import type { UnitSetup } from './notes.ts';
 import type { Facilities, Program } from './program.ts';
 import { ThreadStopwatch } from './thread-stopwatch.ts';
+import { withoutFleet } from './understudies.ts';
 
 export async function unitProgram({ settings, store }: UnitSetup, host: Facilities, chain: Chain): Promise<Program> {
   const { id, send, stopwatch } = host;
@@ -13,7 +14,13 @@ export async function unitProgram({ settings, store }: UnitSetup, host: Faciliti
     rehearse: () => role.hasWorked || rehearse(settings, new ThreadStopwatch(false)),
     createUnderstudy(): Program {
       return programOf(
-        new Unit({ id, chain: rehearsalChain(), settings, send, stopwatch: new ThreadStopwatch(false) }),
+        new Unit({
+          id,
+          chain: rehearsalChain(),
+          settings,
+          send: withoutFleet(send),
+          stopwatch: new ThreadStopwatch(false),
+        }),
       );
     },
   });

@@ -70,8 +70,9 @@ describe('units and loggers', () => {
     for (const { contexts } of [ran.mock, heard.mock])
       expect(contexts.map((role) => contexts.indexOf(role))).toEqual([0, 1, 1, 0]);
     expect(ran.mock.contexts.map(({ executor }) => executor.chain === chain)).toEqual([true, false, false, true]);
-    hosts.get(unit).send(FLEET, controlMessage({ kind: 'suspicion', node: unit }, REHEARSAL_LANES));
-    hosts.get(unit).send(FLEET, controlMessage({ kind: 'suspicion', node: logger }));
+    const suspect = (role, node) => role.options.send(FLEET, controlMessage({ kind: 'suspicion', node }));
+    for (const { contexts } of [ran.mock, heard.mock]) suspect(contexts[1], unit);
+    suspect(ran.mock.contexts[0], logger);
     await until(() => expect(failures()).toEqual([`logger ${logger}`]));
   });
 

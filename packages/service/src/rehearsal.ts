@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { type ChainOutline, type Control, controlMessage, FLEET, type NodeId, type Settings } from '@snf/core';
-import { type Facilities, monotonicUs, REHEARSAL_LANES, within } from '@snf/host';
+import { type Facilities, monotonicUs, REHEARSAL_LANES, within, withoutFleet } from '@snf/host';
 import type { Ingress } from '@snf/ports';
 import { EchoPort } from '@snf/ports/internal';
 import { LiveController } from './live-controller.ts';
@@ -47,7 +47,7 @@ export class Rehearsal {
     const units = { ...settings.units, min: controllers, max: controllers };
     this.options = options;
     this.controller = new LiveController({
-      host: { send: host.send, tell: () => true, wake: () => this.driver.wake() },
+      host: { send: withoutFleet(host.send), tell: () => true, wake: () => this.driver.wake() },
       settings: { ...settings, controllers, units, leases: 'whole' },
       chain,
       lane,
