@@ -11,6 +11,7 @@ const COUNT_NF: string = 'apps/testbed/k8s/count.ts';
 const LEADER: string = 'snf/leader=true';
 const MAX_FAILURES: number = 4;
 const LIGHT_PPS: number = 100;
+const BRISK_PPS: number = 300;
 const HEAVY_PPS: number = 900;
 
 const WORK: string | undefined = process.env.SNF_K8S_WORK;
@@ -219,6 +220,21 @@ function reloadOptions(): Promise<string> {
   return reload(111, '--set-json', `config.nf=${JSON.stringify(chain)}`);
 }
 
+/** As a drain may. Only a leader that finishes its packets leaves no gap in the counts. */
+async function deleteTogether(): Promise<string> {
+  await atRest();
+  const { largestFlows } = await statusOf(manager);
+  const group = await pods(`snf/unit=${largestFlows[0].unit}`);
+  const logger = group.find(({ name }) => name.includes('-logger-'));
+  assert(logger, 'the largest flow has no logger');
+  return followingLeader(async () => {
+    await run('kubectl', 'delete', 'pod', logger.name, manager.name, leader.name, '--wait=false');
+    await readyPod(LEADER, leader);
+    await atRest();
+    return `deleted ${logger.name}`;
+  });
+}
+
 /** To the others, a node without its link is like one without power. It then comes back with its old pods. */
 async function loseNode(): Promise<string> {
   await atRest();
@@ -292,6 +308,7 @@ try {
   await step("delete a unit's pod under the new manager", () => amidTraffic(LIGHT_PPS, deleteUnit));
   await step('kill the leading controller', () => amidTraffic(LIGHT_PPS, () => replaceLeader(crash), true));
   await step('delete the leader while there is no manager', () => amidTraffic(LIGHT_PPS, leadAlone, true));
+  await step('delete the leader, the manager and a logger', () => amidTraffic(BRISK_PPS, deleteTogether, true));
   await step('lose a node', () => amidTraffic(LIGHT_PPS, loseNode, true));
   await step('drain a node', () => amidTraffic(LIGHT_PPS, drain, true));
   await step('upgrade to another seed', upgrade);

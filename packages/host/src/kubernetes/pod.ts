@@ -17,6 +17,8 @@ import {
 } from './environment.ts';
 
 const HAND_OVER_LIMIT_MS: number = 3000;
+/** A drain may end the leader and the manager too. The leader then needs its workers, since no one would replace them. */
+const LINGER_MS: number = 700;
 
 const warn: (message: string) => void = sparingly((message) => console.error(message));
 
@@ -67,7 +69,7 @@ async function runController(programs: Programs): Promise<void> {
 /** The program of a unit's, logger's or controller's pod. It goes on while there is no manager. */
 export async function runPod(role: string, id: string | undefined, programs: Programs): Promise<void> {
   // A container's first process ignores a signal for which it has no handler.
-  process.on('SIGTERM', () => process.exit(0));
+  process.on('SIGTERM', () => setTimeout(() => process.exit(0), LINGER_MS));
   try {
     await (role === 'snf-controller' ? runController(programs) : startHost(Number(id), programs));
   } catch (error) {
