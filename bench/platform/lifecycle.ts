@@ -1,7 +1,7 @@
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { childrenOf } from '../../apps/testbed/system/support/processes.ts';
+import { childrenOf } from '../../apps/testbed/test/support/processes.ts';
 import { formatRecord, parseRecord, RECORD_NAME } from '../../packages/platform/src/folder/formats.ts';
 import { interrupted, residentBytes } from '../scaling/processes.ts';
 import { Edge } from './edge.ts';

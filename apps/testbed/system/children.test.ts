@@ -7,9 +7,9 @@ import { FLEET } from '@snf/core';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { pathOf } from '../../../packages/host/src/address.ts';
 import { ANSWER_BYTES, HELLO_BYTES, hello, SECRET_BYTES } from '../../../packages/host/src/handshake.ts';
+import { type Child, childrenOf, isAlive, isStopped, killAfterTest, listenersOf } from '../test/support/processes.ts';
 import { scratch, snf, startSnf } from '../test/support/snf.ts';
 import { MOVE_EVERY_PACKET, outcomeOf, outputFlags, WITNESS_NF } from './support/outcome.ts';
-import { type Child, childrenOf, isAlive, isStopped, killAfterTest, listenersOf } from './support/processes.ts';
 import { waitFor } from './support/wait.ts';
 
 const UNITS = 3;

@@ -2,9 +2,9 @@ import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { generateWorkload } from '@snf/capture';
 import { describe, expect, it } from 'vitest';
+import { type Child, childrenOf, isAlive, killAfterTest } from '../test/support/processes.ts';
 import { scratch, snf, startSnf } from '../test/support/snf.ts';
 import { outcomeOf, outputFlags, WITNESS_NF } from './support/outcome.ts';
-import { type Child, childrenOf, isAlive, killAfterTest } from './support/processes.ts';
 import { waitFor } from './support/wait.ts';
 
 const PACKETS = 9000;

@@ -2,9 +2,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { generateWorkload } from '@snf/capture';
 import { describe, expect, it } from 'vitest';
+import { childrenOf, isAlive, killAfterTest } from '../test/support/processes.ts';
 import { type SnfOptions, scratch, snf, startSnf } from '../test/support/snf.ts';
 import { WITNESS_NF } from './support/outcome.ts';
-import { childrenOf, isAlive, killAfterTest } from './support/processes.ts';
 import { waitFor } from './support/wait.ts';
 
 const FILE_HEADER_BYTES = 24;

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { generateWorkload } from '@snf/capture';
 import { describe, expect, it } from 'vitest';
+import { type Child, childrenOf, isAlive, killAfterTest, killTogether } from '../test/support/processes.ts';
 import { scratch, snf, startSnf } from '../test/support/snf.ts';
 import { outcomeOf, outputFlags, WITNESS_NF } from './support/outcome.ts';
-import { type Child, childrenOf, isAlive, isStopped, killAfterTest } from './support/processes.ts';
 import { waitFor } from './support/wait.ts';
 
 const PACKETS = 9000;
@@ -45,13 +45,6 @@ async function runWithFault(flags: string[], fault: (unit: Child, loggers: Child
   const run = await done;
   expect(children.filter(isAlive)).toEqual([]);
   return { run, cwd };
-}
-
-/** All are stopped first, so that none outlives another by enough to hand anything over. */
-async function killTogether(...victims: Child[]) {
-  for (const { pid } of victims) process.kill(pid, 'SIGSTOP');
-  await waitFor('the victims to stop', () => victims.every(({ pid }) => isStopped(pid)));
-  for (const { pid } of victims) process.kill(pid, 'SIGKILL');
 }
 
 const rolesOf = (run: Awaited<ReturnType<typeof snf>>) =>
@@ -94,13 +87,13 @@ describe.skipIf(process.platform !== 'linux')('faults in real processes', () => 
   });
 
   it.each([0, 1])('with two loggers, a unit may die together with logger %i', async (index) => {
-    const { run, cwd } = await runWithFault(sets('loggers=2'), (unit, loggers) => killTogether(unit, loggers[index]));
+    const { run, cwd } = await runWithFault(sets('loggers=2'), (unit, loggers) => killTogether([unit, loggers[index]]));
     await expectInlinesOutcome(run, cwd);
     expect(rolesOf(run).sort()).toEqual(['logger', 'unit']);
   });
 
   it('a unit that dies together with its only logger fails the run, which says so', async () => {
-    const { run } = await runWithFault([], (unit, [logger]) => killTogether(unit, logger));
+    const { run } = await runWithFault([], (unit, [logger]) => killTogether([unit, logger]));
     expect(run.status).toBe(1);
     const { flowsReset, packets } = run.json();
     expect(flowsReset).toBeGreaterThan(0);

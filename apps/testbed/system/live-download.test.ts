@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ServiceStatus } from '@snf/service';
 import { expect, it } from 'vitest';
+import { signalAll } from '../test/support/processes.ts';
 import { scratch } from '../test/support/snf.ts';
 import { BACKENDS, curl, NAT, startLab } from './support/lab.ts';
 import { waitFor } from './support/wait.ts';
@@ -69,7 +70,7 @@ it.for(['vxlan', 'tun'] as const)(
     await service.until('the unit to be recovered', ({ counters }) => counters.recoveries.unit > 0, trickle);
 
     // The status does not say whose logger is whose: killing all of them takes the busy one too.
-    for (const { pid } of pidsOf(await burst(), 'logger')) process.kill(pid, 'SIGKILL');
+    signalAll(pidsOf(await burst(), 'logger'), 'SIGKILL');
     await service.until('a logger to be recovered', ({ counters }) => counters.recoveries.logger > 0, trickle);
 
     writeFileSync(join(folder, 'version.mjs'), versionNf(2));

@@ -5,10 +5,10 @@ import { buildFrame } from '@snf/packet';
 import type { ServiceStatus } from '@snf/service';
 import { expect, it } from 'vitest';
 import { udpPeer, vxlan } from '../../../packages/ports/test/support/tunnel.ts';
+import { childrenOf, isAlive } from '../test/support/processes.ts';
 import { startService, until } from '../test/support/service.ts';
 import { scratch } from '../test/support/snf.ts';
 import { BACKENDS, CLIENT, curl, NAT, PUBLIC, startLab } from './support/lab.ts';
-import { childrenOf, isAlive } from './support/processes.ts';
 
 const BURST_BYTES = 2_000_000;
 const FAULTS = [

@@ -23,18 +23,12 @@ const SHARING = `module.exports = {
   processShared: (_, ctx) => ctx.put('seen', (ctx.get('seen') ?? 0) + 1),
 };`;
 
-/** A service that has passed a packet of each of 20 flows, and has its spare. */
+/** A service that has passed a packet of each of 20 flows. Its spare and its standby may still be starting. */
 async function start(nf = FRAGILE) {
   const cwd = scratch({ 'nf.js': nf });
   const service = await startService(cwd, ['--nf', 'nf.js', '--json', '--set', 'units.max=2']);
   for (let flow = 0; flow < 20; flow++) service.send(1, 1000 + flow);
   await service.replies(20);
-  const signal = async (name, picks) => {
-    const { processes, units } = await service.status();
-    const victims = processes.filter((each) => picks(each, units));
-    for (const { place } of victims) process.kill(Number(place), name);
-    return victims.length;
-  };
   const readyz = (answer) =>
     until(async () => {
       const response = await service.get('/readyz');
@@ -44,7 +38,7 @@ async function start(nf = FRAGILE) {
     service.child.kill('SIGTERM');
     return service.done;
   };
-  return { ...service, broken: join(cwd, 'broken'), signal, readyz, stop };
+  return { ...service, broken: join(cwd, 'broken'), readyz, stop };
 }
 
 it.runIf(IS_LINUX)('serves while no spare or standby can start, and outlives a time with no unit', async () => {
@@ -52,14 +46,14 @@ it.runIf(IS_LINUX)('serves while no spare or standby can start, and outlives a t
   writeFileSync(service.broken, '');
   const isIdle = ({ id, role, isLeader }, units) =>
     role === 'controller' ? !isLeader : role === 'unit' && !units.some((unit) => unit.id === id);
-  await service.signal('SIGKILL', isIdle);
+  await service.kill(isIdle);
   for (const role of ['unit', 'controller'])
     expect((await service.logged(`a ${role} failed to start`, 2)).cause).toContain('the database is away');
   service.send(1, 1000);
   await service.replies(21);
   await service.readyz('200 ready');
 
-  await service.signal('SIGKILL', ({ id }, units) => units.some((unit) => unit.id === id));
+  await service.kill(({ id }, units) => units.some((unit) => unit.id === id));
   expect((await service.logged('packets do not pass')).cause).toBe('no unit');
   await service.readyz('503 no unit');
   service.send(1, 1000);
@@ -77,7 +71,7 @@ it.runIf(IS_LINUX).each([
   ['its logger and the leader', ({ role, isLeader }) => role === 'unit' || role === 'logger' || isLeader],
 ])('tells of the flows that are reset when a unit dies with %s', async (_, picks) => {
   const service = await start();
-  await service.signal('SIGKILL', picks);
+  await service.kill(picks);
   expect((await service.logged('flows lost their state')).flowsReset).toBe(20);
   const end = await service.stop();
   expect([end.status, end.json().flowsReset]).toEqual([1, 20]);
@@ -88,7 +82,7 @@ it.runIf(IS_LINUX).each([
   ['with every logger', 1, ({ role, isLeader }) => role === 'logger' || isLeader],
 ])('when the leader dies %s, counts %i losses of the shared state', async (_, losses, picks) => {
   const service = await start(SHARING);
-  await service.signal('SIGKILL', picks);
+  await service.kill(picks);
   await service.logged('took over');
   expect(await (await service.get('/metrics')).text()).toContain(`snf_shared_resets_total ${losses}\n`);
   const end = await service.stop();
@@ -99,7 +93,7 @@ it.runIf(IS_LINUX).each([
 it.runIf(IS_LINUX)('counts the packets that a drain gives up, admitted or not', async () => {
   const service = await start();
   writeFileSync(service.broken, '');
-  await service.signal('SIGKILL', ({ role }) => role === 'unit');
+  await service.kill(({ role }) => role === 'unit');
   await service.logged('a unit failed to start');
   for (let flow = 0; flow < 50; flow++) service.send(1, 1000 + flow);
   await service.readyz('503 no unit');

@@ -73,8 +73,7 @@ test.runIf(IS_LINUX)('a reload adds, moves and removes NFs, and the books follow
   expect((await service.logged('reload failed')).cause).toContain('not here');
   service.hangUp(`[${nat}, ${b}]`);
   await service.logged('reloaded', 2);
-  for (const { isLeader, place } of (await service.status()).processes)
-    if (isLeader) process.kill(Number(place), 'SIGKILL');
+  await service.kill(({ isLeader }) => isLeader);
   await service.logged('took over');
   await service.pass(1000);
   await until(() => expect(service.linesOf('events.jsonl').at(-1)).toMatchObject({ nf: 'b', data: { seen: 2, port } }));

@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { childrenOf } from '../test/support/processes.ts';
 import { BACKENDS, NAT, PUBLIC } from './support/lab.ts';
 import { functionOf, startTenantLab } from './support/lab-platform.ts';
-import { childrenOf } from './support/processes.ts';
 import { waitFor } from './support/wait.ts';
 
 /** Each end sends its standard input, and prints what it gets. */

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { IS_LINUX } from '../test/support/platform.ts';
+import { childrenOf, isAlive, killAfterTest } from '../test/support/processes.ts';
 import { jsonLines, startService, until } from '../test/support/service.ts';
 import { scratch, snf } from '../test/support/snf.ts';
-import { childrenOf, isAlive, killAfterTest } from './support/processes.ts';
 
 /** Made by the first release with a platform, after two packets of one flow. Never write it anew. */
 const FORMAT_1 = fileURLToPath(new URL('../test/fixtures/platform-1', import.meta.url));

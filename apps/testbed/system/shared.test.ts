@@ -53,8 +53,7 @@ it('shared state outlasts a takeover, a reload, SIGTERM and SIGKILL, and a flow 
   await until(() => expect(service.ticks()).toBeGreaterThan(0));
   expect([await service.pass(), await service.pass(8)]).toMatchObject([{ count: 2 }, { count: 1 }]);
 
-  const { processes } = await service.status();
-  process.kill(Number(processes.find(({ isLeader }) => isLeader).place), 'SIGKILL');
+  await service.kill(({ isLeader }) => isLeader);
   await service.logged('took over');
   const ticks = service.ticks();
   await until(() => expect(service.ticks()).toBeGreaterThan(ticks + 1));

@@ -2,6 +2,7 @@ import { cpSync, existsSync, readdirSync, readFileSync, renameSync, statSync } f
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { IS_LINUX } from '../test/support/platform.ts';
+import { signalAll } from '../test/support/processes.ts';
 import { jsonLines, startService, until } from '../test/support/service.ts';
 import { scratch, snf } from '../test/support/snf.ts';
 import { STORED } from '../test/support/state.ts';
@@ -36,12 +37,7 @@ function project() {
       service.child.kill(signal);
       return service.done;
     }
-    async function kill(isVictim) {
-      const { processes } = await service.status();
-      const pids = processes.filter(isVictim).map(({ place }) => Number(place));
-      for (const signal of ['SIGSTOP', 'SIGKILL']) for (const pid of pids) process.kill(pid, signal);
-    }
-    return { ...service, ask, stop, kill };
+    return { ...service, ask, stop };
   }
   return { cwd, state, saved, start, events: () => jsonLines(readFileSync(join(cwd, 'events.jsonl'), 'utf8')) };
 }
@@ -71,7 +67,7 @@ describe.runIf(IS_LINUX)('snf serve --state', () => {
       [4, 1026],
     ]);
     // As systemd stops a service.
-    for (const { place } of (await second.status()).processes) process.kill(Number(place), 'SIGTERM');
+    signalAll(await second.processes(), 'SIGTERM');
     expect((await second.stop('SIGTERM')).status).toBe(0);
     expect(events()).toEqual([]);
 

@@ -124,9 +124,8 @@ test.runIf(IS_LINUX)(
     );
     expect(await nextEvent()).toEqual({ seen: 3, version: 2, tag: 'new' });
 
-    const { processes, reloads } = await service.status();
-    expect(reloads).toEqual({ done: 1, failed: 2 });
-    for (const { role, place } of processes) if (role === 'unit') process.kill(Number(place), 'SIGKILL');
+    expect((await service.status()).reloads).toEqual({ done: 1, failed: 2 });
+    await service.kill(({ role }) => role === 'unit');
     expect(await nextEvent()).toEqual({ seen: 4, version: 2, tag: 'new' });
     service.child.kill('SIGINT');
     expect((await service.done).status).toBe(0);

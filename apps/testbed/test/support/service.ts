@@ -1,6 +1,7 @@
 import { buildFrame } from '@snf/packet';
 import { expect, vi } from 'vitest';
 import { udpPeer, vxlan } from '../../../../packages/ports/test/support/tunnel.ts';
+import { killTogether } from './processes.ts';
 import { startSnf } from './snf.ts';
 
 export const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 10 });
@@ -32,6 +33,12 @@ export async function startService(cwd: string, args: string[], command = 'serve
     peer.socket.send(vxlan(vni, frame), peer.port, '127.0.0.1');
     return frame.length;
   };
+  const status = async () => (await get('/status')).json();
+  /** Its processes that `picks` is true of, given each of them and the units in use. */
+  const processes = async (picks = (_process, _units) => true) => {
+    const { processes: all, units } = await status();
+    return all.filter((each) => picks(each, units)).map(({ place }) => ({ pid: Number(place) }));
+  };
   return {
     ...run,
     peer,
@@ -39,7 +46,9 @@ export async function startService(cwd: string, args: string[], command = 'serve
     logged,
     get,
     send,
-    status: async () => (await get('/status')).json(),
+    status,
+    processes,
+    kill: async (picks) => killTogether(await processes(picks)),
     replies: (count: number) => until(() => expect(peer.heard).toHaveLength(count)),
   };
 }

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 
 export interface Child {
   pid: number;
@@ -50,11 +50,25 @@ export function isStopped(pid: number): boolean {
   return statOf(pid)?.state === 'T';
 }
 
+/** A process may end by itself after it was listed, as one does that fails to start or retires. */
+export function signalAll(victims: { pid: number }[], signal: NodeJS.Signals): void {
+  for (const { pid } of victims) unlessGone(() => process.kill(pid, signal));
+}
+
+/** All are stopped first, so that none outlives another by enough to hand anything over. */
+export async function killTogether(victims: { pid: number }[]): Promise<void> {
+  const isRunning = ({ pid }: { pid: number }) => !'TZX'.includes(statOf(pid)?.state ?? 'X');
+  signalAll(victims, 'SIGSTOP');
+  try {
+    await vi.waitFor(() => expect(victims.filter(isRunning)).toEqual([]), { timeout: 30_000, interval: 1 });
+  } finally {
+    signalAll(victims, 'SIGKILL');
+  }
+}
+
 /** Keeps a failing test from leaving these behind. */
 export function killAfterTest(children: Child[]): void {
-  onTestFinished(() => {
-    for (const child of children.filter(isAlive)) unlessGone(() => process.kill(child.pid, 'SIGKILL'));
-  });
+  onTestFinished(() => signalAll(children.filter(isAlive), 'SIGKILL'));
 }
 
 /** Where a process listens: the names of its abstract Unix sockets, and the kernel's hex for its TCP addresses. */
