@@ -18,6 +18,14 @@ const COUNT = `export default {
     return 'forward';
   },
 };`;
+const WATCH = `export default {
+  name: 'watch',
+  setup: (_options, { isMirror }) => ({ isMirror }),
+  processPacket(packet, ctx) {
+    ctx.emit(ctx.config);
+    return packet.srcPort === 1000 ? 'forward' : 'reject';
+  },
+};`;
 
 const descendantsOf = (pid: number) => childrenOf(pid).flatMap((child) => [child, ...descendantsOf(child.pid)]);
 
@@ -75,4 +83,24 @@ test.runIf(IS_LINUX)('a folder in format 1 opens, and its flow outlasts a deploy
   expect(await platform.ask()).toBe('seen 3');
   platform.child.kill('SIGTERM');
   expect((await platform.done).status).toBe(0);
+});
+
+test.runIf(IS_LINUX)('on a mirror a function is told so and billed, and nothing is sent back', async () => {
+  const cwd = scratch({ 'watch.mjs': WATCH });
+  const { peer, send, child, done } = await startPlatform(cwd, 'edge', '--mirror');
+  const deployed = await snf(['deploy', 'watch', '--tenant', '7', '--nf', './watch.mjs', '--platform', 'edge'], {
+    cwd,
+  });
+  expect(deployed.status, deployed.stderr).toBe(0);
+  for (const srcPort of [1000, 1001]) send(7, srcPort);
+  await until(async () => {
+    const { stdout } = await snf(['logs', 'watch', '--events', '--platform', 'edge'], { cwd });
+    expect(jsonLines(stdout).map(({ data }) => data)).toEqual([{ isMirror: true }, { isMirror: true }]);
+  });
+  child.kill('SIGTERM');
+  expect((await done).status).toBe(0);
+  const usage = jsonLines(readFileSync(join(cwd, 'edge', 'usage.jsonl'), 'utf8'));
+  expect(usage.reduce((sum, { packets }) => sum + packets, 0)).toBe(2);
+  peer.socket.send('last', peer.port, '127.0.0.2');
+  await until(() => expect(peer.heard.map(({ bytes }) => `${bytes}`)).toEqual(['last']));
 });
