@@ -16,7 +16,8 @@ const DEEDS = {
     if (n % 500 === 0) return 'drop';
     if (n % 7 === 0) packet.setPayload(packet.payload);
     if (n % 5 === 0) packet.ttl--;
-    if (n % 100 === 1) ctx.send(packet.ipPacket);
+    // A copy of the client's packet would skip the NAT, and the server would answer it with a reset.
+    if (n % 100 === 1 && packet.srcPort === 80) ctx.send(packet.ipPacket);
     if (n % 3 === 0) ctx.share('all', 1);`,
 };
 
